@@ -1,0 +1,112 @@
+"""Flags that several commands share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from .._experiment import Experiment
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+PATH = click.Path(path_type=Path)
+
+
+class _OneOrMany(click.ParamType):  # type: ignore[type-arg]
+    """A number, or several with commas between them."""
+
+    def __init__(self, kind: type, *, always_many: bool = False) -> None:
+        self.kind, self.always_many, self.name = kind, always_many, kind.__name__
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        parts = str(value).split(",")
+        # "2,500" is a thousands separator and "0,01" a decimal comma far more often than either is a list.
+        if not self.always_many and len(parts) > 1 and self.kind is float and not all("." in p or "e" in p for p in parts):
+            self.fail(f"{value!r} is ambiguous: write decimals with a point, as in 0.01 or 0.0,0.02", param, ctx)
+        try:
+            numbers = tuple(self.kind(part) for part in parts)
+        except ValueError:
+            self.fail(f"{value!r} is not a {'whole ' * (self.kind is int)}number, or several with commas", param, ctx)
+        return numbers if self.always_many or len(numbers) > 1 else numbers[0]
+
+
+def _choice(*names: str) -> click.Choice[str]:
+    return click.Choice(names)
+
+
+# Every default is None, so that only the flags really given override a file.
+_FLAGS: dict[str, dict[str, Any]] = {
+    "qubits": {"type": int, "metavar": "N", "help": "Number of qubits. [10]"},
+    "alpha": {"type": float, "metavar": "A", "help": "Field α, in rad per unit of time. [1]"},
+    "points": {"type": int, "metavar": "K", "help": "Number of sensing times. [12]"},
+    "step": {"type": float, "metavar": "DT", "help": "Time step: t_k = k·DT. [one period over K points]"},
+    "periods": {"type": float, "metavar": "P", "help": "Window in periods of the signal, in place of --step."},
+    "shots": {"type": _OneOrMany(int), "metavar": "S", "help": "Shots a point, or one count each: 900,300,… [2500]"},
+    "total_time": {"type": float, "metavar": "T", "help": "Sensing time to spend, in place of a shot count."},
+    "trials": {"type": int, "metavar": "R", "help": "Repeat the sampling and compare the methods. [1]"},
+    "seed": {"type": int, "metavar": "X", "help": "Random seed. [drawn, and recorded]"},
+    "probe": {"type": _choice("ghz", "ramsey"), "help": "Entangled or unentangled qubits. [ghz]"},
+    "layout": {"type": _choice("chain", "tree"), "help": "GHZ preparation on Aer. [chain]"},
+    "quadratures": {"type": _choice("x", "xy"), "help": "xy also gives the sign of α. [x]"},
+    "dephasing": {"type": float, "metavar": "RATE", "help": "Each qubit's dephasing rate γ."},
+    "t1": {"type": float, "metavar": "T1", "help": "Each qubit's relaxation time."},
+    "t2": {"type": float, "metavar": "T2", "help": "Each qubit's coherence time."},
+    "gate_error": {"type": float, "metavar": "P", "help": "Depolarizing parameter of each two-qubit gate."},
+    "readout_error": {"type": _OneOrMany(float), "metavar": "P", "help": "Flip probability, or P(1|0),P(0|1)."},
+    "collective_dephasing": {"type": float, "metavar": "S", "help": "Spread of a detuning common to all qubits."},
+    "imperfection": {"type": float, "metavar": "G", "help": "The paper's additive noise, of size 0.25·G."},
+    "noise_model": {"metavar": "FILE", "help": "An Aer NoiseModel saved as JSON."},
+    "backend": {"metavar": "NAME", "help": "aer, synthetic, fake_…, ibm_… or module:name. [aer]"},
+    "route": {"type": _choice("folded", "full"), "help": "How Aer runs the circuit. [folded]"},
+    "twin": {"is_flag": True, "help": "Simulate the device from its calibration, and send nothing."},
+    "time_unit": {"type": _choice("s", "ms", "us", "ns"), "help": "Unit of times, and of rates. [us on a device]"},
+    "mode": {"type": _choice("emulate", "sense"), "help": "Program the field, or sense a real one. [emulate]"},
+    "reference": {"type": float, "metavar": "RATE", "help": "Known rotation added when sensing."},
+    "physical_qubits": {"type": _OneOrMany(int, always_many=True), "metavar": "I,J,…", "help": "Qubits to use."},
+    "mitigate": {"is_flag": True, "help": "Undo each qubit's readout error on a device or its twin."},
+    "model": {"type": _choice("correlation", "general"), "help": "What ml fits. general frees phase and offset."},
+    "decay": {"type": _choice("exponential", "gaussian", "none"), "help": "The envelope that ml fits."},
+    "epsilon": {"type": float, "metavar": "E", "help": "Radius of psd's ball. [from the error bars]"},
+    "alpha_range": {"type": float, "nargs": 2, "metavar": "LO HI", "help": "Where α is known to lie."},
+    "extend": {"type": int, "metavar": "STEPS", "help": "Continue the reconstruction past the window."},
+    "title": {"metavar": "TEXT", "help": "A heading for the report."},
+}
+
+
+def setting_options(*keys: str, **helps: str) -> Decorator:
+    """The flags of these experiment keys; a keyword gives a key whose help text differs for the command."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        for key in reversed([*helps, *keys]):
+            flag = _FLAGS[key] | ({"help": helps[key]} if key in helps else {})
+            name = key.replace("_", "-")
+            declaration = f"--{name}/--no-{name}" if flag.get("is_flag") else f"--{name}"
+            command = click.option(declaration, key, default=None, **flag)(command)
+        return command
+
+    return decorate
+
+
+def experiment_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """An optional experiment file, passed as `file`, and a flag for each of its keys."""
+    file = click.argument("file", metavar="[EXPERIMENT.toml]", required=False, type=PATH)
+    return file(setting_options(*_FLAGS)(command))
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace what an earlier run left at --out.")
+
+
+def given(flags: dict[str, Any]) -> dict[str, Any]:
+    """The flags that the user set."""
+    return {key: value for key, value in flags.items() if value is not None}
+
+
+def build_experiment(file: Path | None, flags: dict[str, Any]) -> Experiment:
+    """The file's experiment, if there is a file, with the flags on top."""
+    from .._experiment import load_experiment
+
+    return load_experiment(file, given(flags))
