@@ -1,0 +1,82 @@
+"""The same programs as general semidefinite ones, solved through cvxpy."""
+
+import warnings
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from ._certificate import certify
+from ._gram import decompose
+from ._problem import Fit, Problem
+
+# Clarabel is the more accurate, but its time grows as the sixth power of the matrix's order and its memory as the fourth.
+MAX_CLARABEL_ORDER = 48
+SECONDS = 60.0
+
+
+def solve(problem: Problem, radius: float | None) -> Fit:
+    """The sequence of least G₀ within `radius`, or the nearest one if there is no radius or nothing within it."""
+    size, rows = problem.size, len(problem.target)
+    unknown, misfit = cp.Variable(rows), cp.Variable(rows)
+    link = misfit == problem.target - cp.multiply(problem.weight, unknown)
+    constraints = [link, cp.reshape(_gram_map(size, rows) @ unknown, (rows, rows), order="C") >> 0]
+    if rows > size:
+        constraints.append(unknown[size] == 0)
+    if problem.g0 is not None:
+        constraints.append(unknown[0] == problem.g0)
+    if radius is not None:
+        constraints.append(cp.norm(misfit) <= radius)
+    program = cp.Problem(cp.Minimize(cp.norm(misfit) if radius is None else unknown[0]), constraints)
+    if not _run(program, rows):
+        if radius is None:
+            raise RuntimeError(f"cvxpy found no nearest PSD sequence: its status is {program.status}")
+        return solve(problem, None)
+
+    solution = np.asarray(unknown.value)
+    frequencies, masses = decompose(solution if rows == size else solution[:size] + 1j * solution[size:], 1e-7)
+    if rows == size:
+        frequencies, masses = _pair_up(frequencies, masses)
+    if problem.g0 is not None and len(masses):
+        masses *= problem.g0 / masses.sum()
+    phases = np.outer(np.arange(size), frequencies)
+    sequence = np.concatenate([np.cos(phases) @ masses, np.sin(phases) @ masses])[:rows]
+    dual = -np.asarray(link.dual_value, dtype=float)
+    level = float((dual * problem.weight) @ sequence / sequence[0]) if sequence[0] > 0 else 0.0
+    g0 = -1.0 if problem.g0 is None else problem.g0
+    lower_bounds = certify(problem.target, problem.weight, size, dual, level, radius or 0.0, g0)
+    residual = float(np.linalg.norm(problem.target - problem.weight * sequence))
+    return Fit(frequencies, masses, sequence, residual, *lower_bounds)
+
+
+def _run(program: cp.Problem, order: int) -> bool:
+    with warnings.catch_warnings():
+        # The answer's accuracy is measured afterwards.
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        try:
+            if order <= MAX_CLARABEL_ORDER:
+                program.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10, time_limit=SECONDS)
+            else:
+                program.solve(cp.SCS, eps=1e-9, time_limit_secs=SECONDS)
+        except cp.SolverError:
+            return False
+    return program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
+
+
+def _gram_map(size: int, rows: int) -> sparse.csr_array:
+    """The linear map from a sequence to its Gram matrix, which for complex data is [[Re, −Im], [Im, Re]]."""
+    lag = np.arange(size)[:, None] - np.arange(size)
+    source, sign = np.abs(lag), np.ones((size, size))
+    if rows > size:
+        source = np.block([[source, source + size], [source + size, source]])
+        sign = np.block([[sign, -np.sign(lag)], [np.sign(lag), sign]])
+    return sparse.csr_array((sign.ravel(), (np.arange(rows * rows), source.ravel())), shape=(rows * rows, rows))
+
+
+def _pair_up(frequencies: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Join the tones at ±ω of a real sequence."""
+    on_axis = np.abs(np.sin(frequencies)) < 1e-10
+    kept = on_axis | (frequencies > 0)
+    folded = np.where(on_axis, np.pi * (np.cos(frequencies) < 0), frequencies)[kept]
+    order = np.argsort(folded)
+    return folded[order], np.where(on_axis, masses, 2 * masses)[kept][order]
