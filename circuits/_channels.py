@@ -1,0 +1,59 @@
+"""Quantum channels as superoperator matrices, in Qiskit's column-stacking convention.
+
+Aer's own constructors take milliseconds for each channel, and a device's schedule needs thousands.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Channel: TypeAlias = NDArray[np.complex128]
+# A noisy circuit is a sequence of channels, each with the one or two qubits that it acts on.
+Step: TypeAlias = tuple[Channel, tuple[int, ...]]
+
+
+def unitary(matrix: NDArray[np.complex128]) -> Channel:
+    """ρ → UρU†."""
+    size = len(matrix) ** 2
+    return (matrix.conj()[:, None, :, None] * matrix[None, :, None, :]).reshape(size, size)
+
+
+def rotation(angle: float) -> Channel:
+    """RZ(angle)."""
+    phase = complex(math.cos(angle), math.sin(angle))
+    return np.diag([1, phase, phase.conjugate(), 1])
+
+
+def depolarizing(parameter: float, qubits: int) -> Channel:
+    """ρ → (1 − p)ρ + p·I/2^qubits."""
+    identity = np.eye(2**qubits, dtype=complex).ravel()
+    return (1 - parameter) * np.eye(4**qubits) + parameter / 2**qubits * np.outer(identity, identity)
+
+
+def relaxation(time: float, decay_rate: float, coherence_rate: float) -> Channel:
+    """Decay to |0> at the rate 1/T1, with coherence lost at the rate 1/T2."""
+    excited, coherence = math.exp(-decay_rate * time), math.exp(-coherence_rate * time)
+    channel = np.diag(np.array([1, coherence, coherence, excited], dtype=complex))
+    channel[0, 3] = 1 - excited
+    return channel
+
+
+def side_by_side(first: Channel, second: Channel) -> Channel:
+    """The two-qubit channel of one channel on each qubit."""
+    return np.einsum("abcd,efgh->eafbgchd", first.reshape(2, 2, 2, 2), second.reshape(2, 2, 2, 2)).reshape(16, 16)
+
+
+def confusion(one_for_zero: float, zero_for_one: float) -> NDArray[np.float64]:
+    """The matrix P(read | true) of a readout with the errors P(1|0) and P(0|1)."""
+    return np.array([[1 - one_for_zero, zero_for_one], [one_for_zero, 1 - zero_for_one]])
+
+
+def readout(probabilities: NDArray[np.float64]) -> Channel:
+    """Measure, and leave in the qubit the bit that is read with the probabilities P(read | true)."""
+    channel = np.zeros((4, 4), dtype=complex)
+    channel[::3, ::3] = probabilities
+    return channel

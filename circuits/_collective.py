@@ -1,0 +1,65 @@
+"""Averages over a Gaussian rotation angle that all qubits share.
+
+Such noise is not local, so it is no channel that can be folded. But any probability is a trigonometric polynomial
+in the angle, and its average is a weighted sum over a few angles, exact to rounding.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._outcomes import Floats, normalized
+
+# Offsets to the angle, and their weights.
+Rule: TypeAlias = tuple[Floats, Floats]
+
+# A Gaussian falls to 1e-14 at this many standard deviations.
+_TAIL = 8.0
+# A single qubit's signal, a + b·cos + c·sin, is fixed by its values at these offsets.
+THIRDS = 2 * np.pi / 3 * np.arange(3)
+
+
+def averaging_rule(spread: float, degree: int, *, one_harmonic: bool = False) -> Rule:
+    """A rule for harmonics up to `degree`, when the angle has the standard deviation `spread`.
+
+    With `one_harmonic`, the polynomial must hold a constant and the harmonic `degree` alone.
+    """
+    if spread == 0:
+        return np.zeros(1), np.ones(1)
+    # Beyond this the angle is uniform on the circle, to rounding.
+    spread = min(spread, 2 * _TAIL)
+    if one_harmonic:
+        # cos(degree·offset) = exp(−(degree·spread)²/2), in a form that is accurate for a small spread.
+        offset = 2 * math.asin(math.sqrt(-math.expm1(-((degree * spread) ** 2) / 2) / 2)) / degree
+        return np.array([-offset, offset]), np.full(2, 0.5)
+    spacing = 2 * np.pi / (degree * spread + _TAIL)
+    reach = math.ceil(_TAIL / spacing)
+    if reach < degree:
+        # The trapezoid rule, fine enough that no harmonic aliases into the Gaussian's band.
+        nodes = spacing * np.arange(-reach, reach + 1)
+        weights = np.exp(-(nodes**2) / 2)
+        return spread * nodes, weights / weights.sum()
+    count = 2 * degree + 1
+    damping = np.exp(-((np.arange(degree + 1) * spread) ** 2) / 2)
+    return 2 * np.pi / count * np.arange(count), np.fft.irfft(damping, count)
+
+
+def tally_probabilities(means: Floats, repeats: NDArray[np.int64], spread: float) -> Floats:
+    """The distribution of the number of ones among qubits that are independent but for their shared angle.
+
+    `means` holds <(−1)^bit> at the offsets THIRDS (rows) for each kind of qubit (columns), and `repeats` the number
+    of qubits of each kind.
+    """
+    qubits = int(repeats.sum())
+    # In a product state, harmonic m has a weight below exp(−m²/2n).
+    offsets, weights = averaging_rule(spread, min(qubits, math.ceil(_TAIL * math.sqrt(qubits))))
+    ones = (1 - (1 + 2 * np.cos(offsets[:, None] - THIRDS)) / 3 @ means) / 2
+    shifts = np.exp(-2j * np.pi * np.fft.rfftfreq(qubits + 1)) - 1
+    transform = np.zeros_like(shifts)
+    for weight, row in zip(weights, ones, strict=True):
+        transform += weight * np.prod((1 + row[:, None] * shifts) ** repeats[:, None], axis=0)
+    return normalized(np.fft.irfft(transform, qubits + 1))
