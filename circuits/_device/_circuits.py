@@ -1,0 +1,208 @@
+"""Sensing circuits that a device can run as they are."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit.circuit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.providers import BackendV2
+
+from .._checks import PROBES, QUADRATURES, check_choice, check_qubits, sensing_times
+from .._outcomes import Floats
+from ._calibration import Calibration, read_calibration
+from ._layout import choose_qubits, tree_depth
+from ._schedule import Operation, Scheduler, Stage
+from ._timing import Clock
+
+# Circuits × qubits. Each takes about a kilobyte.
+MAX_CIRCUIT_QUBITS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DeviceCircuits:
+    """An experiment laid out on a device, from `device_circuits`. Times are in seconds.
+
+    Attributes:
+        circuits: Scheduled circuits in the device's gates, by time and then x before y. Each has the metadata
+            {"point": k, "quadrature": "x" or "y"}. Bit i of its register "meas" reads `physical_qubits[i]`.
+        times: The sensing times as rounded. Analyse with these.
+        probe: "ghz" or "ramsey".
+        quadratures: "x" or "xy".
+        physical_qubits: The qubits in use.
+        couplers: (control, target) of each CNOT, in order.
+        two_qubit_depth: The number of layers of two-qubit gates.
+        durations: The length of each circuit, readout included.
+        preparation_idle: The time that entangled qubits wait during preparation, summed over the qubits. A real
+            detuning α shifts the GHZ signal's phase by about α times this.
+        predicted_contrast: The signal's amplitude at each time, to first order in each calibrated error.
+        readout_errors: The calibrated P(1|0) and P(0|1) of each bit, in an array of shape (n, 2).
+        calibration: The figures of the parts in use, fit for JSON. "assumed" lists those that the device lacks.
+        readout_circuits: Two circuits that prepare and read all zeros and all ones, to measure the readout errors.
+    """
+
+    circuits: tuple[QuantumCircuit, ...]
+    times: Floats
+    probe: str
+    quadratures: str
+    physical_qubits: tuple[int, ...]
+    couplers: tuple[tuple[int, int], ...]
+    two_qubit_depth: int
+    durations: Floats
+    preparation_idle: float
+    predicted_contrast: Floats
+    readout_errors: Floats
+    calibration: dict[str, Any]
+    readout_circuits: tuple[QuantumCircuit, ...]
+
+
+def device_circuits(
+    backend: BackendV2,
+    qubits: int,
+    times: ArrayLike,
+    *,
+    angles: Callable[[Floats], ArrayLike],
+    quadratures: str = "x",
+    physical_qubits: Sequence[int] | None = None,
+    probe: str = "ghz",
+) -> DeviceCircuits:
+    """Lay a sensing experiment out on a device's own couplers, without SWAPs.
+
+    Each circuit prepares the probe, has every qubit wait for the sensing time, rotates each by RZ(angle), and
+    measures. The signal's phase is n·(angle + α·t) for a real detuning α, plus an offset from preparation.
+
+    Args:
+        backend: Any BackendV2 with a cx, cz or ecr gate.
+        qubits: The number of qubits n.
+        times: Sensing times in seconds. They are rounded to the device's clock, and a uniform grid stays uniform.
+        angles: Gives each time's programmed angle in radians, from the array of rounded times. `lambda t: alpha * t`
+            emulates a field. To sense a real one, give a known reference rotation, or zero.
+        quadratures: "x", or "xy" for a second circuit at each time.
+        physical_qubits: The qubits to use. By default they are chosen for the best contrast at the mean time.
+        probe: "ghz" or "ramsey".
+
+    Returns:
+        The circuits, with what the calibration predicts for them.
+
+    Raises:
+        ValueError: If an argument is out of range, or the device has too few usable qubits.
+    """
+    check_qubits(qubits)
+    check_choice("probe", probe, PROBES)
+    check_choice("quadratures", quadratures, QUADRATURES)
+    calibration = read_calibration(backend, qubits)
+    clock = Clock.of(calibration.target)
+    times = clock.rounded(sensing_times(times))
+    if len(times) * len(quadratures) * qubits > MAX_CIRCUIT_QUBITS:
+        raise ValueError(f"circuits × qubits is limited to {MAX_CIRCUIT_QUBITS:,}: ask for fewer times")
+    if "delay" not in calibration.target:
+        raise ValueError(f"{calibration.name} has no delay instruction, so it cannot sense: use another device")
+    turns = _programmed_angles(angles, times)
+    chosen, edges = choose_qubits(calibration, qubits, physical_qubits, float(times.mean()), entangle=probe == "ghz")
+
+    scheduler = Scheduler(calibration, clock, chosen)
+    preparation = scheduler.preparation([edges[0][0]] if edges else chosen, edges)
+    rotation = scheduler.local(dict.fromkeys(chosen, ("rz",)))
+    read_in_y = dict.fromkeys(chosen[:1] if probe == "ghz" else chosen, ("sdg", "h"))
+    bases = {
+        name: scheduler.local({**dict.fromkeys(chosen, ("h",)), **(read_in_y if name == "y" else {})})
+        for name in quadratures
+    }
+    flips = [scheduler.local(dict.fromkeys(chosen, names)) for names in ((), ("x",))]
+
+    register = QuantumRegister(calibration.size, "q")
+    start = _appended(QuantumCircuit(register, ClassicalRegister(qubits, "meas")), chosen)
+    prepared = _appended(start, chosen, preparation.operations)
+    turn = _appended(start, chosen, rotation.operations)
+    endings = {name: _measured(start, chosen, stage) for name, stage in bases.items()}
+    circuits = []
+    for point, (time, angle) in enumerate(zip(times.tolist(), turns.tolist(), strict=True)):
+        sensed = _appended(prepared, chosen, [(clock.delay(time), (qubit,)) for qubit in chosen]) if time else prepared
+        turned = sensed.compose(turn.assign_parameters([angle]))
+        for name, ending in endings.items():
+            circuits.append(_named(turned.compose(ending), f"point_{point}_{name}", point=point, quadrature=name))
+
+    stages = [preparation, rotation, *bases.values(), *flips]
+    gates = {(gate.name, on) for stage in stages for gate, on in stage.operations if gate.name != "delay"}
+    reading = max(calibration.required("measure", (qubit,)).duration for qubit in chosen)
+    fixed = np.array([preparation.duration + rotation.duration + stage.duration + reading for stage in bases.values()])
+    exposed = _once_used(preparation.operations)
+    return DeviceCircuits(
+        circuits=tuple(circuits),
+        times=times,
+        probe=probe,
+        quadratures=quadratures,
+        physical_qubits=chosen,
+        couplers=tuple(edges),
+        two_qubit_depth=tree_depth(edges),
+        durations=(times[:, None] + fixed).ravel(),
+        preparation_idle=math.fsum(clock.seconds(gate) for gate, _ in exposed if gate.name == "delay"),
+        predicted_contrast=_contrast(scheduler, exposed + rotation.operations + bases["x"].operations, times, probe),
+        readout_errors=np.array([calibration.readout_errors(qubit) for qubit in chosen], dtype=float),
+        calibration=calibration.record(chosen, gates),
+        readout_circuits=tuple(
+            _named(_measured(start, chosen, stage), f"readout_{bit}", prepared=bit) for bit, stage in enumerate(flips)
+        ),
+    )
+
+
+def _programmed_angles(angles: Callable[[Floats], ArrayLike], times: Floats) -> Floats:
+    if not callable(angles):
+        raise ValueError("angles must be a function of the rounded times, such as lambda t: alpha * t")
+    found = np.asarray(angles(times.copy()))
+    if found.shape not in ((), times.shape) or found.dtype.kind not in "iuf" or not np.isfinite(found).all():
+        raise ValueError(f"angles must give one finite angle for each of the {len(times)} times")
+    return np.full(times.shape, found, dtype=float)
+
+
+def _appended(circuit: QuantumCircuit, qubits: Sequence[int], operations: Sequence[Operation] = ()) -> QuantumCircuit:
+    """A copy of the circuit with one more stage, which a barrier closes."""
+    longer = circuit.copy()
+    for gate, where in operations:
+        longer.append(gate, where)
+    if operations:
+        longer.barrier(qubits)
+    return longer
+
+
+def _measured(circuit: QuantumCircuit, qubits: Sequence[int], stage: Stage) -> QuantumCircuit:
+    measured = _appended(circuit, qubits, stage.operations)
+    measured.measure(qubits, measured.clbits)
+    return measured
+
+
+def _named(circuit: QuantumCircuit, name: str, **metadata: Any) -> QuantumCircuit:
+    circuit.name, circuit.metadata = name, metadata
+    return circuit
+
+
+def _once_used(operations: list[Operation]) -> list[Operation]:
+    """The operations without the delays that qubits spend in |0>."""
+    used: set[int] = set()
+    kept = []
+    for gate, where in operations:
+        if gate.name != "delay":
+            used.update(where)
+        if where[0] in used:
+            kept.append((gate, where))
+    return kept
+
+
+def _contrast(scheduler: Scheduler, operations: list[Operation], times: Floats, probe: str) -> Floats:
+    """Each qubit leaves exp(−time in use/T2) of the signal, each gate 1 − p, and each readout 1 − P(1|0) − P(0|1)."""
+    calibration: Calibration = scheduler.calibration
+    left = {qubit: 1 - sum(calibration.readout_errors(qubit)) for qubit in scheduler.qubits}
+    for gate, where in operations:
+        if gate.name == "delay":
+            duration = scheduler.clock.seconds(gate)
+        else:
+            duration = calibration.required(gate.name, where).duration
+            left[where[0]] *= 1 - calibration.depolarization(gate.name, where)
+        for qubit in where:
+            left[qubit] *= math.exp(-duration * calibration.rates(qubit)[1])
+    each = np.array([share * np.exp(-times * calibration.rates(qubit)[1]) for qubit, share in left.items()])
+    return each.prod(axis=0) if probe == "ghz" else each.mean(axis=0)

@@ -1,0 +1,238 @@
+"""Which qubits to use, and the tree of couplers that entangles them.
+
+Every part costs −ln of the share of contrast that it leaves, so the best tree is the cheapest. Finding it is
+NP-hard, so this searches: it spreads a tree over the device from each root, with more or fewer of the worst couplers
+left out, and cuts each such tree down to its cheapest n qubits.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import rustworkx
+from numpy.typing import NDArray
+
+from ._calibration import DEAD_ERROR, Calibration
+
+# (parent, child) for each entangling gate, in an order in which they can run.
+Edges: TypeAlias = list[tuple[int, int]]
+
+# Depth also costs what a calibration leaves out, such as crosstalk. So a tree may be this much deeper than the
+# shallowest one found, and deeper still only if that doubles the contrast.
+_DEPTH_SLACK = 1.2
+_DEPTH_PENALTY = math.log(2)
+# The share of the couplers that each round of the search keeps.
+_SHARES_KEPT = (1.0, 0.95, 0.88, 0.78)
+# Roots × couplers. It bounds the search on large all-to-all devices, where the root hardly matters.
+_SEARCH_BUDGET = 50_000
+
+
+@dataclass(frozen=True)
+class _Costs:
+    qubit: dict[int, float]
+    # For each qubit, the cost of the coupler to each neighbour.
+    coupler: dict[int, dict[int, float]]
+    # What a qubit pays for each layer of gates that it spends entangled.
+    layer: dict[int, float]
+
+
+def choose_qubits(
+    calibration: Calibration, count: int, given: Sequence[int] | None, time: float, *, entangle: bool
+) -> tuple[tuple[int, ...], Edges]:
+    """The qubits, and the couplers between them, with the best contrast found for a sensing time in seconds."""
+    if count > calibration.size:
+        raise ValueError(f"{count} qubits were asked for, but {_how_many_usable(calibration, entangle)}")
+    if given is not None:
+        _check_given(calibration, count, given)
+    candidates = _working(calibration) if given is None else [int(qubit) for qubit in given]
+    costs = _costs(calibration, candidates, time, entangle)
+    if not entangle or count == 1:
+        if len(candidates) < count:
+            raise ValueError(f"{count} qubits were asked for, but {_how_many_usable(calibration, False)}")
+        return tuple(sorted(candidates, key=costs.qubit.__getitem__)[:count] if given is None else candidates), []
+    groups = _connected_groups(costs.coupler)
+    if len(groups[0]) < count:
+        if given is None:
+            raise ValueError(f"{count} qubits were asked for, but {_how_many_usable(calibration, True)}")
+        dead = [pair for pair, gate in calibration.couplers(candidates).items() if gate[2].error >= DEAD_ERROR]
+        raise ValueError(
+            f"physical_qubits {sorted(set(candidates) - groups[0])} are not joined to the others by working couplers "
+            f"of {calibration.name}{f' (dead: {dead})' if dead else ''}: choose connected qubits, or leave it out"
+        )
+    edges = _best_tree(costs, [qubit for group in groups if len(group) >= count for qubit in sorted(group)], count)
+    return tuple([edges[0][0], *(child for _, child in edges)] if given is None else candidates), edges
+
+
+def tree_depth(edges: Edges) -> int:
+    """The number of layers that these gates take."""
+    return max(_layers_left(edges).values(), default=0)
+
+
+def _working(calibration: Calibration) -> list[int]:
+    return [qubit for qubit in range(calibration.size) if calibration.fault(qubit) is None]
+
+
+def _how_many_usable(calibration: Calibration, entangle: bool) -> str:
+    name, size, working = calibration.name, calibration.size, _working(calibration)
+    if not entangle or not working:
+        return f"{len(working)} of the {size} qubits of {name} are usable: ask for fewer, or use another device"
+    couplers = calibration.couplers(range(size))
+    dead = sum(figures.error >= DEAD_ERROR for _, _, figures in couplers.values())
+    if dead == len(couplers):
+        reason = f"all {dead} are calibrated as dead" if dead else "it has no cx, cz or ecr gate"
+        return f"{name} has no usable coupler ({reason}), so it cannot make a GHZ state: use another device"
+    usable = len(_connected_groups(_costs(calibration, working, 0.0, True).coupler)[0])
+    return (
+        f"only {usable} of the {size} qubits of {name} are usable together, joined by working couplers (dead qubits: "
+        f"{size - len(working)}, dead couplers: {dead}): ask for at most {usable}, or use another device"
+    )
+
+
+def _check_given(calibration: Calibration, count: int, given: Sequence[int]) -> None:
+    array = np.asarray(given)
+    if array.shape != (count,) or array.dtype.kind not in "iu" or len(set(array.tolist())) < count:
+        raise ValueError(f"physical_qubits must list {count} different qubit numbers, not {given!r}")
+    for qubit in array.tolist():
+        if not 0 <= qubit < calibration.size:
+            raise ValueError(f"physical_qubits holds {qubit}, but {calibration.name} has 0 to {calibration.size - 1}")
+        if fault := calibration.fault(qubit):
+            raise ValueError(f"physical_qubits holds {qubit}, which is unusable because {fault}: choose another")
+
+
+def _costs(calibration: Calibration, qubits: list[int], time: float, entangle: bool) -> _Costs:
+    couplers = calibration.couplers(qubits) if entangle else {}
+    working = {pair: figures for pair, (_, _, figures) in couplers.items() if figures.error < DEAD_ERROR}
+    layer = float(np.median([figures.duration for figures in working.values()] or [0]))
+    costs = _Costs({}, {qubit: {} for qubit in qubits}, {})
+    for qubit in qubits:
+        coherence = calibration.rates(qubit)[1]
+        pulse = max(figures.error for figures in calibration.local_gates(qubit).values())
+        readout = calibration.required("measure", (qubit,)).error
+        # A qubit takes about three one-qubit pulses.
+        costs.qubit[qubit] = coherence * time - math.log1p(-2 * readout) - 3 * math.log1p(-2 * pulse)
+        costs.layer[qubit] = coherence * layer
+    for (first, second), figures in working.items():
+        costs.coupler[first][second] = costs.coupler[second][first] = -math.log1p(-4 / 3 * figures.error)
+    return costs
+
+
+def _connected_groups(coupler: dict[int, dict[int, float]]) -> list[set[int]]:
+    """The groups of qubits that couplers join, largest first."""
+    graph: rustworkx.PyGraph[int, None] = rustworkx.PyGraph()
+    node = dict(zip(coupler, graph.add_nodes_from(coupler), strict=True))
+    graph.add_edges_from_no_data([(node[a], node[b]) for a in coupler for b in coupler[a] if a < b])
+    groups = [{graph[index] for index in group} for group in rustworkx.connected_components(graph)]
+    return sorted(groups, key=lambda group: (-len(group), min(group))) or [set()]
+
+
+def _best_tree(costs: _Costs, roots: list[int], count: int) -> Edges:
+    trees = [(_tree_cost(costs, edges), tree_depth(edges), edges) for edges in _candidates(costs, roots, count)]
+    limit = math.ceil(_DEPTH_SLACK * min(depth for _, depth, _ in trees) - 1e-9)
+    return min(trees, key=lambda tree: (tree[0] + _DEPTH_PENALTY * (tree[1] > limit), tree[1]))[2]
+
+
+def _candidates(costs: _Costs, roots: list[int], count: int) -> Iterator[Edges]:
+    # Half of each end's cost counts towards a coupler's, so that leaving couplers out also leaves out bad qubits.
+    weights = {
+        qubit: {other: cost + (costs.qubit[qubit] + costs.qubit[other]) / 2 for other, cost in neighbours.items()}
+        for qubit, neighbours in costs.coupler.items()
+    }
+    every = [weight for neighbours in weights.values() for weight in neighbours.values()]
+    roots = sorted(roots, key=costs.qubit.__getitem__)[: max(1, 2 * _SEARCH_BUDGET // len(every))]
+    for threshold in sorted(set(np.quantile(every, _SHARES_KEPT).tolist())):
+        kept = {qubit: [q for q in near if near[q] <= threshold] for qubit, near in weights.items()}
+        for qubit, near in kept.items():
+            # A neighbour that leads further goes first.
+            near.sort(key=lambda other: (-min(len(kept[other]), 3), weights[qubit][other]))
+        for root in roots:
+            rounds = _spread(kept, root, count)
+            if rounds:
+                least = next(d for d in range(len(rounds) + 1) if sum(map(len, rounds[:d])) >= count - 1)
+                for depth in sorted({least, (least + len(rounds)) // 2, len(rounds)}):
+                    yield _deepest_first(_cheapest_part(costs, rounds[:depth], count))
+
+
+def _spread(neighbours: dict[int, list[int]], root: int, count: int) -> list[Edges]:
+    """Rounds in which every qubit reached takes on one more: enough for `count` qubits, with some to choose from."""
+    reached, active = {root}, {root: iter(neighbours[root])}
+    rounds: list[Edges] = []
+    spare = 3
+    while active and spare:
+        spare -= len(reached) >= count
+        rounds.append([])
+        for parent, options in list(active.items()):
+            child = next((qubit for qubit in options if qubit not in reached), None)
+            if child is None:
+                del active[parent]
+            else:
+                reached.add(child)
+                active[child] = iter(neighbours[child])
+                rounds[-1].append((parent, child))
+    return [edges for edges in rounds if edges] if len(reached) >= count else []
+
+
+def _cheapest_part(costs: _Costs, rounds: list[Edges], count: int) -> Edges:
+    """The cheapest subtree with the root and `count` qubits in all, by dynamic programming from the leaves."""
+    edges = [edge for layer in rounds for edge in layer]
+    # Entry k is the least cost of k further qubits below a qubit.
+    below: dict[int, NDArray[np.float64]] = {}
+    shares: dict[int, NDArray[np.intp] | None] = {}
+    for parent, child in reversed(edges):
+        price = costs.coupler[parent][child] + costs.qubit[child] + costs.layer[child]
+        branch = np.zeros(1 + min(len(below[child]) if child in below else 1, count - 1))
+        branch[1:] = price + below[child][: count - 1] if child in below else price
+        below[parent], shares[child] = _merge(below[parent], branch, count) if parent in below else (branch, None)
+    wanted = Counter({edges[0][0]: count - 1})
+    chosen = []
+    for parent, child in edges:
+        share = shares[child]
+        if taken := wanted[parent] if share is None else int(share[wanted[parent]]):
+            chosen.append((parent, child))
+            wanted[parent] -= taken
+            wanted[child] = taken - 1
+    return chosen
+
+
+def _merge(
+    first: NDArray[np.float64], second: NDArray[np.float64], count: int
+) -> tuple[NDArray[np.float64], NDArray[np.intp]]:
+    """The least first[i] + second[j] for each i + j below `count`, and the j that gives it."""
+    table = np.full((len(second), len(first) + len(second)), np.inf)
+    table[:, : len(first)] = second[:, None] + first
+    # Rereading the table with rows one entry shorter shifts row j by j.
+    table = table.ravel()[: -len(second)].reshape(len(second), -1)[:, :count]
+    return table.min(axis=0), table.argmin(axis=0)
+
+
+def _deepest_first(edges: Edges) -> Edges:
+    """The same tree in its shallowest order: each parent starts with the child that has most layers ahead."""
+    children: dict[int, list[int]] = {}
+    layers: Counter[int] = Counter()
+    for parent, child in reversed(edges):
+        children[parent] = sorted([*children.get(parent, ()), child], key=layers.__getitem__)
+        layers[parent] = max(layers[other] + turn for turn, other in enumerate(reversed(children[parent]), 1))
+    order = [edges[0][0], *(child for _, child in edges)]
+    return [(parent, child) for parent in order for child in reversed(children.get(parent, []))]
+
+
+def _layers_left(edges: Edges) -> dict[int, int]:
+    """The layers from each qubit's first gate to the end, with every gate as late as it can be."""
+    layers: dict[int, int] = {}
+    for parent, child in reversed(edges):
+        layers[parent] = layers[child] = max(layers.get(parent, 0), layers.get(child, 0)) + 1
+    return layers
+
+
+def _tree_cost(costs: _Costs, edges: Edges) -> float:
+    # Decay during a qubit's own gates is part of their error.
+    idle = _layers_left(edges)
+    for parent, child in edges:
+        idle[parent] -= 1
+        idle[child] -= 1
+    couplers = sum(costs.coupler[parent][child] for parent, child in edges)
+    return couplers + sum(costs.qubit[qubit] + layers * costs.layer[qubit] for qubit, layers in idle.items())
