@@ -10,7 +10,9 @@ class Notice:
     Attributes:
         code: A stable identifier for programs to match on.
         message: The cause and, where there is one, the remedy.
+        rows: The samples that it is about, counted from 1 in the order given. Empty if it is about them all.
     """
 
     code: str
     message: str
+    rows: tuple[int, ...] = ()

@@ -1,0 +1,70 @@
+"""The even grid, if any, that sample times lie on. Rounded times lie only near it, and it may have gaps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+MAX_SPARSE_STEPS = 2047
+MAX_SLIP = 0.15  # how far a time may lie from its grid point, in steps
+MAX_COINCIDENCE = 1e-3  # the chance that random times lie as close to some grid
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The times start + k·step for k from 0 to `steps`."""
+
+    start: float
+    step: float
+    steps: int
+
+    def indices(self, t: np.ndarray) -> np.ndarray:
+        return np.rint((t - self.start) / self.step).astype(int)
+
+
+def distinct(t: np.ndarray) -> np.ndarray:
+    """Sorted times, with those that differ only by floating-point error taken as one."""
+    ordered = np.sort(t)
+    return ordered[np.append(True, np.diff(ordered) > 1e-11 * (ordered[-1] - ordered[0]))]
+
+
+def find_grid(times: np.ndarray) -> Grid | None:
+    """The grid of sorted, distinct `times`, or None if they are irregular."""
+    return _find_grid(times.tobytes())
+
+
+@lru_cache(maxsize=8)  # repeated trials share their times
+def _find_grid(packed: bytes) -> Grid | None:
+    times = np.frombuffer(packed)
+    span = float(times[-1] - times[0])
+    places = (times - times[0]) / span
+    gaps = np.diff(places)
+
+    # A well-filled grid comes first: times rounded to two decimals also lie, exactly, on a far finer one.
+    multiples = np.rint(gaps / np.median(gaps))
+    filled = np.array([len(gaps), min(multiples.sum(), 4 * len(gaps))])
+    candidates = filled[_log_coincidence(places, filled) < np.log(MAX_COINCIDENCE)]
+    if not len(candidates):
+        sparse = np.arange(len(gaps), MAX_SPARSE_STEPS + 1.0)
+        sparse = sparse[_slip(places[:: 1 + len(places) // 32], sparse) <= MAX_SLIP]  # a cheap first sieve
+        coincidence = _log_coincidence(places, sparse)
+        candidates = sparse[np.argsort(coincidence)][np.sort(coincidence) < np.log(MAX_COINCIDENCE)]
+    if not len(candidates):
+        return None
+    steps = int(candidates[0])
+    return Grid(float(times[0]), span / steps, steps)
+
+
+def _slip(places: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """For each number of steps, the largest distance of a time from that grid, in steps."""
+    positions = np.outer(steps, places)
+    return np.abs(positions - np.rint(positions)).max(axis=1)
+
+
+def _log_coincidence(places: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """The log of the chance that random times fit a grid of up to so many steps as well. Infinite for a poor fit."""
+    slip = _slip(places, steps)
+    chance = (len(places) - 2) * np.log(2 * np.maximum(slip, 1e-9)) + np.log(steps)
+    return np.where(slip <= MAX_SLIP, chance, np.inf)

@@ -1,0 +1,94 @@
+"""The `ml` method: the choice of envelope, baseline and number of tones, and the best fit under them."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ._columns import RATE
+from ._inputs import MAX_TONES, Settings
+from ._model import Fit, Problem, pose
+from ._noise import false_alarm, noise_of
+from ._search import grow, search
+from ._trace import Trace
+
+EXTRA_TERM = 1e-3  # the false-alarm probability at which a further tone or a drift is accepted
+DRIFT_DEGREE = 3
+
+
+def maximise_likelihood(trace: Trace, settings: Settings) -> list[Fit]:
+    """The local minima of the deviance under the chosen model, best first."""
+    problems = [
+        pose(trace, model=settings.model, envelope=envelope, band=settings.band)
+        for envelope in _envelopes(trace, settings.model, settings.decay)
+    ]
+    problems[0].require(settings.tones or 1, spare=0 if problems[0].stated else 1)
+    minima = _best(problems, settings.tones or 1)
+    if settings.tones is not None:
+        return minima
+
+    # Two close tones can mimic one with another envelope, so they must beat that one too.
+    others = [
+        pose(trace, model=settings.model, envelope=envelope, band=settings.band)
+        for envelope in _envelopes(trace, settings.model, "auto")
+    ]
+    for count in range(2, MAX_TONES + 1):
+        if not problems[0].can_fit(count, spare=3):
+            break
+        fewer, more = minima[0], _best(problems, count)
+        simpler = [fewer, *(_like(fewer, other).refine(fewer.parameters) for other in others)]
+        fall = min(fit.deviance for fit in simpler) - more[0].deviance
+        parameters = max(fewer.freedom - more[0].freedom, problems[0].per_tone)
+        if false_alarm(more[0], fall, parameters) > EXTRA_TERM or not _distinct_tones(more[0]):
+            break
+        minima = more
+    return minima
+
+
+def _envelopes(trace: Trace, model: str, decay: str) -> list[str]:
+    envelopes = ["exponential", "gaussian"] if decay == "auto" else [decay]
+    # Times on both sides of zero may be lags, which decay away from zero, or a record with an arbitrary origin.
+    if model == "general" and "exponential" in envelopes and trace.times[0] < 0:
+        envelopes.append("one_sided")
+    return envelopes
+
+
+def _best(problems: list[Problem], tones: int) -> list[Fit]:
+    # Rounding keeps to the first envelope where there is no decay to tell them apart.
+    minima = min((search(problem, tones) for problem in problems), key=lambda found: float(f"{found[0].deviance:.6e}"))
+    return _drifting(minima[0]) or minima
+
+
+def _drifting(steady: Fit) -> list[Fit] | None:
+    """The minima on a polynomial baseline of the lowest degree that will do, or None if a constant will."""
+    problem, tones = steady.problem, len(steady.tones)
+    if problem.model.pinned or steady.freedom < 6 + DRIFT_DEGREE * problem.model.quadratures:
+        return None
+    flexible = search(problem.with_drift(DRIFT_DEGREE), tones)[0]
+    fall = steady.deviance - flexible.deviance
+    # A drift cannot be told from a tone of a cycle or so.
+    if (
+        not flexible.oscillates(1.5).all()
+        or false_alarm(flexible, fall, steady.freedom - flexible.freedom) > EXTRA_TERM
+    ):
+        return None
+    for degree in range(1, DRIFT_DEGREE):
+        simpler = problem.with_drift(degree)
+        fit = simpler.refine(flexible.parameters[: flexible.tones.size + simpler.model.terms])
+        if noise_of(flexible).chance(fit.deviance - flexible.deviance, fit.freedom - flexible.freedom) > 0.05:
+            return grow(fit.without(0))
+    return grow(flexible.without(0))
+
+
+def _like(fit: Fit, problem: Problem) -> Problem:
+    return problem.with_drift(fit.problem.model.drift)
+
+
+def _distinct_tones(fit: Fit) -> bool:
+    """Whether the tones are lines of their own, and not a way to bend the baseline or another tone's envelope."""
+    widths = np.maximum(fit.tones[1:, RATE], fit.tones[:-1, RATE])
+    if fit.problem.model.envelope == "gaussian":
+        widths = np.sqrt(widths)
+    resolved = np.diff(fit.omegas) >= np.maximum(math.pi / 2, widths / 2)
+    return bool(resolved.all() and (fit.problem.trace.is_complex or fit.oscillates(0.75).all()))

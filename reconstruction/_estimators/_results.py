@@ -1,0 +1,115 @@
+"""What `estimate` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._notice import Notice
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tone:
+    """One term amplitude·envelope(t)·cos(omega·t + phase), or e^(i(omega·t + phase)) for complex data.
+
+    Attributes:
+        omega: The angular frequency, in rad per unit of t.
+        stderr: Its standard error.
+        interval: Its 95% interval.
+        amplitude: At t = 0, in the units of the values. None if t = 0 lies over 20 decay times before the samples.
+        phase: At t = 0, in rad, from −π to π.
+        decay_time: The time at which the envelope is 1/e. None if the data show no decay.
+        decay_time_stderr: Its standard error, from `ml` only.
+    """
+
+    omega: float
+    stderr: float | None
+    interval: tuple[float, float] | None
+    amplitude: float | None
+    phase: float
+    decay_time: float | None
+    decay_time_stderr: float | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Preparation:
+    """How the samples were made into a correlation function for `psd`.
+
+    `reconstruct(values, indices=indices, size=size, epsilon=epsilon, sigma=sigma)` repeats the reconstruction G_k.
+    In the input's units it is offset + sign·G_k, at the times origin + k·step.
+
+    Attributes:
+        origin: The time of index 0.
+        step: The spacing of the grid.
+        indices: The places on the grid that have a sample, ascending.
+        size: The number of grid points.
+        offset: What was subtracted from the samples.
+        sign: What they were then divided by: ±1, or for complex data a number of modulus 1.
+        values: The prepared samples, one for each index. Samples that share an index are averaged.
+        sigma: Their standard errors, or None if the reconstruction was not given any.
+        epsilon: The ε that the reconstruction was given, or None if it chose its own.
+        description: The preparation in one line.
+    """
+
+    origin: float
+    step: float
+    indices: np.ndarray
+    size: int
+    offset: float | complex
+    sign: float | complex
+    values: np.ndarray
+    sigma: np.ndarray | None
+    epsilon: float | None
+    description: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """One method's result. Where the method does not apply, the numbers are None and a warning says why.
+
+    Attributes:
+        method: "ml", "psd", "direct" or "pencil".
+        omega: The angular frequency of the strongest tone, in rad per unit of t. It is signed for complex data.
+        stderr: Its standard error.
+        interval: Its 95% interval.
+        warnings: Reasons to distrust the result.
+        tones: Every tone, sorted by ω.
+        offset: The level that the tones oscillate about. Under a drift, that in the middle of the record.
+        decay: The envelope that was fitted: "exponential", "gaussian" or "none".
+        reduced_chi_square: χ² per degree of freedom, from `ml` with sigma or shots.
+        preparation: What `psd` reconstructed.
+    """
+
+    method: str
+    omega: float | None = None
+    stderr: float | None = None
+    interval: tuple[float, float] | None = None
+    warnings: tuple[Notice, ...] = ()
+    tones: tuple[Tone, ...] = ()
+    offset: float | complex | None = None
+    decay: str | None = None
+    reduced_chi_square: float | None = None
+    preparation: Preparation | None = field(default=None, repr=False, compare=False)
+    _curve: Callable[[np.ndarray], np.ndarray] | None = field(default=None, repr=False, compare=False)
+
+    def curve(self, t: ArrayLike) -> np.ndarray:
+        """The fitted model at the times `t`, in the units of the values.
+
+        Raises:
+            ValueError: The method did not apply, so nothing was fitted.
+        """
+        if self._curve is None:
+            raise ValueError(f"{self.method} gave no estimate, so it has no curve: see its warnings")
+        times = np.asarray(t, dtype=float)
+        return self._curve(times.ravel()).reshape(times.shape)
+
+
+class NotApplicableError(Exception):
+    """A method cannot give a number for these samples. `estimate` turns it into a warning."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(message)
+        self.notice = Notice(code, message)
