@@ -228,4 +228,6 @@ def load_experiment(source: Experiment | str | os.PathLike[str] | None, changes:
 
 def experiment_toml(experiment: Experiment) -> str:
     """The experiment file for `experiment`, without the keys that are at their defaults."""
-    return tomli_w.dumps({"format": FORMAT, **experiment.model_dump(mode="json", exclude_defaults=True)})
+    return tomli_w.dumps(
+        {"format": FORMAT, **experiment.model_dump(mode="json", exclude_defaults=True, exclude_none=True)}
+    )

@@ -64,7 +64,7 @@ def check_version(version: object, newest: int, path: Path) -> None:
 def read_json(path: Path) -> dict[str, Any]:
     """The object in a JSON file."""
     try:
-        content = json.loads(_read_text(path, _MAX_JSON_BYTES))
+        content = json.loads(read_text(path, _MAX_JSON_BYTES))
     except (json.JSONDecodeError, RecursionError) as error:
         raise ValueError(f"{path} is not valid JSON: {error}. Restore it from a copy.") from error
     if not isinstance(content, dict):
@@ -82,7 +82,7 @@ def read_versioned_json(path: Path, newest: int) -> dict[str, Any]:
 def read_versioned_toml(path: Path, newest: int) -> dict[str, Any]:
     """The settings in a TOML file, less its `format`. People write these by hand, so a missing one means 1."""
     try:
-        content = tomllib.loads(_read_text(path, _MAX_TOML_BYTES))
+        content = tomllib.loads(read_text(path, _MAX_TOML_BYTES))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(f"{path} is not valid TOML: {error}.") from error
     check_version(content.pop("format", 1), newest, path)
@@ -96,7 +96,8 @@ def unknown_key_message(key: str, known: Iterable[str]) -> str:
     return f"unknown key {key!r} ({f'did you mean {close[0]!r}?' if close else 'the keys are ' + ', '.join(names)})"
 
 
-def _read_text(path: Path, limit: int) -> str:
+def read_text(path: Path, limit: int) -> str:
+    """The text of a file of at most `limit` bytes."""
     try:
         with path.open("rb") as stream:
             content = stream.read(limit + 1)

@@ -1,0 +1,67 @@
+"""The ghzsense command. Each command imports what it needs when it runs, which keeps --help quick."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+import click
+
+from . import analyze, jobs, plan, run, sweeps
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="ghzsense")
+def ghzsense() -> None:
+    """Quantum sensing with few samples: simulate, submit and analyse GHZ experiments.
+
+    \b
+    To begin:
+      ghzsense run --qubits 50 --dephasing 0.05 --trials 200 --out my-run
+      ghzsense analyze my-trace.csv
+    """
+
+
+for _command in (
+    run.run,
+    analyze.analyze,
+    jobs.submit,
+    jobs.status,
+    jobs.collect,
+    sweeps.sweep,
+    sweeps.paper,
+    plan.plan,
+):
+    ghzsense.add_command(_command)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status: 0 done, 2 bad input, 1 any other failure."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A legacy code page has no α.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        return ghzsense.main(arguments, prog_name="ghzsense", standalone_mode=False) or 0
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except click.Abort:
+        click.echo("Stopped.", err=True)
+        return 1
+    except Exception as error:
+        if os.environ.get("GHZSENSE_TRACEBACK"):
+            raise
+        return _explain(error)
+
+
+def _explain(error: Exception) -> int:
+    from numpy.linalg import LinAlgError
+
+    from .._report.blocks import printable
+
+    bad_input = isinstance(error, ValueError) and not isinstance(error, LinAlgError)
+    message = str(error)
+    if not (bad_input or isinstance(error, RuntimeError | OSError)):
+        message = f"unexpected {type(error).__name__}: {error}. Set GHZSENSE_TRACEBACK=1 to see where."
+    click.echo(f"Error: {printable(message)}", err=True)
+    return 2 if bad_input else 1

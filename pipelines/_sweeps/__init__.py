@@ -1,0 +1,1 @@
+"""Grids of simulated experiments: their cells, workers, folders and reports, and the paper's figures."""

@@ -1,0 +1,95 @@
+"""The choices that estimators are given, and the step from their ω to α. The true α is not among them."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, Self, get_args
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ..reconstruction import Estimate, estimate
+from ._experiment import Decay, Experiment, Model, Qubits, Rate, Real, Steps, names_device, phase_gain
+from ._samples import Samples
+from ._validation import Settings
+
+Method = Literal["ml", "psd", "direct", "pencil"]
+METHODS: tuple[Method, ...] = get_args(Method)
+
+
+class Estimation(Settings):
+    """How samples are analysed.
+
+    Attributes:
+        qubits: The n of ω = n·(α + reference): the number of entangled qubits. None leaves α out.
+        band: Where ω is known to lie. It is signed, also for one quadrature, where it then settles the sign of α.
+    """
+
+    qubits: Qubits | None = None
+    reference: Real = 0.0
+    model: Model = "general"
+    tones: Annotated[int, Field(ge=1)] | Literal["auto"] = 1
+    decay: Decay | Literal["auto"] = "exponential"
+    band: tuple[Real, Real] | None = None
+    epsilon: Rate | None = None
+    extend: Steps = 0
+
+    @model_validator(mode="after")
+    def _check_band(self) -> Self:
+        if self.band is not None and self.band[0] >= self.band[1]:
+            raise ValueError(f"band must go from low to high, not {list(self.band)}")
+        return self
+
+    @classmethod
+    def of(cls, experiment: Experiment) -> Estimation:
+        """The choices for an experiment. A twin gets a device's model, or it would promise too much precision."""
+        gain = phase_gain(experiment)
+        band = experiment.alpha_range and [gain * (alpha + experiment.reference) for alpha in experiment.alpha_range]
+        markovian = experiment.dephasing or experiment.t1 or experiment.t2 or names_device(experiment)
+        return cls(
+            qubits=gain,
+            reference=experiment.reference,
+            model=experiment.model or ("general" if names_device(experiment) else "correlation"),
+            decay=experiment.decay
+            or ("gaussian" if experiment.collective_dephasing and not markovian else "exponential"),
+            band=band,
+            epsilon=experiment.epsilon,
+            extend=experiment.extend,
+        )
+
+    @property
+    def assumed_sign(self) -> int:
+        """The sign of ω that the band or the reference implies, which X parity alone cannot tell; else 0."""
+        if self.band is not None and self.band[0] * self.band[1] >= 0:
+            return int(np.sign(sum(self.band)))
+        return int(np.sign(self.reference))
+
+    def alpha(self, omega: float | None, *, signed: bool) -> float | None:
+        """The α behind an estimated ω, which is `signed` if it comes from both quadratures."""
+        if omega is None or self.qubits is None:
+            return None
+        return omega * (1 if signed else self.assumed_sign or 1) / self.qubits - self.reference
+
+    def alpha_interval(self, interval: tuple[float, float] | None, *, signed: bool) -> tuple[float, float] | None:
+        """The interval of α behind one of ω."""
+        low, high = (self.alpha(end, signed=signed) for end in interval or (None, None))
+        return None if low is None or high is None else (min(low, high), max(low, high))
+
+    def apply(self, samples: Samples, method: str, *, intervals: bool = True, seed: int = 0) -> Estimate:
+        """Run one method."""
+        band = self.band
+        if band is not None and not np.iscomplexobj(samples.values):
+            band = (max(band[0], -band[1], 0.0), max(-band[0], band[1]))
+        return estimate(
+            samples.t,
+            samples.values,
+            sigma=samples.sigma if samples.outcomes is None else None,
+            shots=samples.outcomes,
+            method=method,
+            model=self.model,
+            tones=self.tones,
+            decay=self.decay,
+            band=band,
+            epsilon=self.epsilon,
+            intervals=intervals,
+            seed=seed,
+        )

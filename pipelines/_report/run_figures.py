@@ -1,0 +1,222 @@
+"""The figures of one run."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from ...reconstruction._psd import gram_eigenvalues
+from .._denoised import Denoised
+from .._result import Comparison, Result
+from .style import GREY, METHOD_STYLE, add_legend, literal, new_figure
+
+_MANY = 400  # More markers than this are drawn as pixels, which keeps the page small.
+_GREEN = METHOD_STYLE["psd"]["color"]
+
+
+def run_figures(result: Result) -> dict[str, Figure]:
+    """Every figure that applies to a result, by name."""
+    figures = {"signal": _signal(result), "residuals": _residuals(result)}
+    if result.comparison is not None:
+        figures["comparison"] = _comparison(result.comparison)
+    if result._denoised is not None:
+        figures["eigenvalues"] = _eigenvalues(result, result._denoised)
+        if result._denoised.steps:
+            figures["extension"] = _extension(result, result._denoised)
+    for figure in figures.values():
+        add_legend(figure)
+    return figures
+
+
+def _trace_panels(result: Result, quantity: str, height: float) -> tuple[Figure, list[tuple[Any, Any]]]:
+    """A panel for each quadrature, with the function that takes that quadrature from an array."""
+    samples = result.samples
+    both = np.iscomplexobj(samples.values)
+    figure, axes = new_figure(simulated=samples.simulated, rows=1 + both, height=height * (1 - both / 4), sharex=True)
+    for panel, name in zip(axes, (", X", ", Y") if both else ("",), strict=True):
+        panel.set_ylabel(quantity + name)
+    axes[-1].set_xlabel(literal(f"t ({samples.time_unit})" if samples.time_unit else "t"))
+    return figure, list(zip(axes, (np.real, np.imag), strict=False))
+
+
+def _error_bars(result: Result, part: Any) -> NDArray[Any] | None:
+    sigma = result.samples.sigma
+    return part(sigma) if np.iscomplexobj(sigma) else sigma
+
+
+def _draw_samples(panel: Any, result: Result, part: Any) -> None:
+    t, many = result.samples.t, len(result.samples.t) > _MANY
+    panel.errorbar(
+        t,
+        part(result.samples.values),
+        None if many else _error_bars(result, part),
+        fmt="o",
+        color=GREY if many else "black",
+        markersize=1 if many else 3.5,
+        elinewidth=0.9,
+        label="samples (too many for error bars)" if many and result.samples.sigma is not None else "samples",
+        zorder=1 if many else 5,
+        rasterized=many,
+    )
+
+
+def _dense_times(result: Result) -> NDArray[Any]:
+    t = result.samples.t
+    fastest = max((abs(tone.omega) for found in result.estimates.values() for tone in found.tones), default=0.0)
+    return np.linspace(t.min(), t.max(), int(np.clip(4 * fastest * np.ptp(t), 400, 6000)))
+
+
+def _signal(result: Result) -> Figure:
+    figure, panels = _trace_panels(result, "G" if result.experiment else "signal", 4.2)
+    dense, denoised, samples = _dense_times(result), result._denoised, result.samples
+    for panel, part in panels:
+        _draw_samples(panel, result, part)
+        if samples.exact is not None:
+            panel.plot(samples.t, part(samples.exact), "_", color=GREY, markersize=13, label="exact expectation")
+        if denoised is not None:
+            panel.plot(
+                dense,
+                part(denoised.curve(dense)),
+                color=_GREEN,
+                linewidth=4,
+                alpha=0.25,
+                label="denoised (nearest PSD)",
+            )
+            seen = denoised.preparation.indices
+            shrunk = part(denoised.restore(denoised.least_trace.values))[seen]
+            panel.plot(denoised.times()[seen], shrunk, "D", color=_GREEN, markersize=3.5, label="minimum-trace PSD")
+        shown = panel.get_ylim()
+        for method, found in result.estimates.items():
+            if found.omega is not None:
+                style = {"linewidth": 1.6, "zorder": 4} if method == "ml" else {"linewidth": 0.9, "linestyle": "--"}
+                panel.plot(
+                    dense, part(found.curve(dense)), color=METHOD_STYLE[method]["color"], label=f"{method} fit", **style
+                )
+        # A fit that has gone wild must not flatten the samples.
+        (low, high), margin = panel.get_ylim(), (shown[1] - shown[0]) / 2
+        panel.set_ylim(max(low, shown[0] - margin), min(high, shown[1] + margin))
+    return figure
+
+
+def _residuals(result: Result) -> Figure:
+    figure, panels = _trace_panels(result, "sample − fit", 3.0)
+    order = np.argsort(result.samples.t)
+    t, values, many = result.samples.t[order], result.samples.values[order], len(order) > _MANY
+    for panel, part in panels:
+        panel.axhline(0, color="black", linewidth=0.7)
+        if (sigma := _error_bars(result, part)) is not None:
+            panel.fill_between(
+                t, -sigma[order], sigma[order], color=GREY, alpha=0.2, linewidth=0, label="± 1σ", rasterized=many
+            )
+        for method, found in result.estimates.items():
+            if found.omega is not None:
+                panel.plot(
+                    t,
+                    part(values - found.curve(t)),
+                    linestyle="none",
+                    markersize=1 if many else 4,
+                    label=method,
+                    zorder=3 + (method == "ml"),
+                    rasterized=many,
+                    **METHOD_STYLE[method],
+                )
+    return figure
+
+
+def _comparison(comparison: Comparison) -> Figure:
+    figure, (panel,) = new_figure(simulated=True, height=3.3)
+    sides = [("all noise" if comparison.shot_noise_only else "shot noise alone", comparison.experiment, {})]
+    if comparison.shot_noise_only:
+        sides.append(("shot noise alone", comparison.shot_noise_only, {"markerfacecolor": "white"}))
+    for index, (side, scores, fill) in enumerate(sides):
+        panel.plot([], [], "o", color=GREY, label=side, **fill)
+        for row, (method, score) in enumerate(scores.items()):
+            height, color = row + 0.3 * index - 0.15 * (len(sides) - 1), METHOD_STYLE[method]["color"]
+            failed = f"{score.failures} of {score.trials} failed" if score.failures else ""
+            if not score.rmse:
+                panel.annotate(
+                    failed,
+                    (0.98, height),
+                    xycoords=("axes fraction", "data"),
+                    ha="right",
+                    va="center",
+                    fontsize=8,
+                    color=color,
+                )
+                continue
+            panel.errorbar(score.rmse, height, xerr=score.rmse_stderr, fmt="o", markersize=7, color=color, **fill)
+            ratio = f"{score.ratio_to_bound:.2f}× bound" if score.ratio_to_bound else ""
+            words = ", ".join(filter(None, (ratio, failed)))
+            panel.annotate(
+                words, (score.rmse, height), xytext=(12, 0), textcoords="offset points", va="center", fontsize=8
+            )
+        if scores["ml"].bound:
+            panel.axvline(
+                scores["ml"].bound,
+                color="black",
+                linewidth=0.9,
+                linestyle="--" if index else "-",
+                label=f"bound, {side}",
+            )
+    if any(score.rmse for _, scores, _ in sides for score in scores.values()):
+        panel.set_xscale("log")
+        low, high = panel.get_xlim()
+        panel.set_xlim(low / 1.1, high * (high / low) ** 0.2)
+    panel.set_yticks(range(len(comparison.experiment)), list(comparison.experiment))
+    panel.set(xlabel="RMSE of α (less is better)", ylim=(len(comparison.experiment) - 0.5, -0.5))
+    return figure
+
+
+def _eigenvalues(result: Result, denoised: Denoised) -> Figure:
+    figure, axes = new_figure(simulated=result.samples.simulated, columns=2, height=3.0)
+    before = denoised.eigenvalues_before()
+    spectra = [
+        ("samples", before, {"marker": "o", "color": "black"}),
+        (
+            "nearest PSD",
+            gram_eigenvalues(denoised.projection.values),
+            {"marker": "D", "color": _GREEN, "markerfacecolor": "none"},
+        ),
+        ("minimum-trace PSD", gram_eigenvalues(denoised.least_trace.values), {"marker": "+", "color": _GREEN}),
+    ]
+    for panel, title in zip(axes, ("all", "near zero"), strict=True):
+        panel.axhline(0, color="black", linewidth=0.7)
+        for label, values, style in spectra:
+            if values is not None:
+                panel.plot(
+                    np.arange(1, len(values) + 1), values[::-1], linestyle="none", markersize=4.5, label=label, **style
+                )
+        panel.set_title(title + ("" if before is not None else " (samples with gaps have no Gram matrix)"), fontsize=9)
+        panel.set_xlabel("rank")
+        panel.xaxis.get_major_locator().set_params(integer=True)
+    reach = max(-2 * (0 if before is None else before[0]), 0.01 * axes[0].get_ylim()[1])
+    axes[0].set_ylabel("eigenvalue")
+    axes[1].set_ylim(-reach, reach)
+    return figure
+
+
+def _extension(result: Result, denoised: Denoised) -> Figure:
+    figure, panels = _trace_panels(result, "G" if result.experiment else "signal", 3.4)
+    extension, last = denoised.extension, denoised.preparation.size - 1
+    assert extension is not None
+    t, values = denoised.times(denoised.steps), denoised.restore(extension.values)
+    # No correlation function exceeds its value at zero, which the samples give to within ε.
+    ceiling = extension.values[0].real + denoised.least_trace.epsilon
+    for panel, part in panels:
+        _draw_samples(panel, result, part)
+        centre = part(denoised.preparation.offset)
+        low, high = (
+            np.clip(part(values) + sign * extension.radius, centre - ceiling, centre + ceiling) for sign in (-1, 1)
+        )
+        panel.fill_between(
+            t[last:], low[last:], high[last:], color=_GREEN, alpha=0.18, linewidth=0, label="allowed by positivity"
+        )
+        panel.plot(t, part(values), ".-", color=_GREEN, linewidth=1, markersize=3, label="nearest PSD, extended")
+        if extension.informative_steps < denoised.steps:
+            panel.axvline(
+                t[last + extension.informative_steps], color=GREY, linestyle=":", label="last informative step"
+            )
+    return figure

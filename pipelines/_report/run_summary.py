@@ -1,0 +1,158 @@
+"""A result in words and tables, for the terminal and the report alike."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._experiment import Experiment, names_device, noise_keys
+from .._result import Result
+from .._trials import Score
+from .blocks import MISSING, Table, number, plus_minus, small, span
+
+_PROBES = {"ghz": "GHZ probe of {} qubit{}", "ramsey": "{} unentangled qubit{}"}
+
+
+def heading(result: Result) -> str:
+    """Where the samples come from, with simulated ones labelled."""
+    source = result.samples.source
+    return f"SIMULATED: {source}" if result.samples.simulated else source
+
+
+def facts(result: Result) -> list[tuple[str, str]]:
+    """What was run and how it was analysed, as labelled lines."""
+    samples, estimation, unit = result.samples, result._estimation, result.samples.time_unit
+    lines = _experiment_facts(result, result.experiment) if result.experiment else []
+    taken = f"{len(samples.t)} from t = {samples.t.min():.4g} to {samples.t.max():.4g}{f' {unit}' if unit else ''}"
+    if samples.shots is not None:
+        fewest, most = int(samples.shots.min()), int(samples.shots.max())
+        taken += f", {fewest:,} shots each" if fewest == most else f", {fewest:,} to {most:,} shots each"
+    lines.append(("samples", taken + (" in each of X and Y" if np.iscomplexobj(samples.values) else "")))
+    for key, value in result.details.items():
+        if key == "columns":
+            lines.append((key, ", ".join(f"{role}: {name}" for role, name in value.items())))
+        elif not isinstance(value, dict) and value not in (None, [], ""):
+            lines.append((key.replace("_", " "), _detail(value)))
+    band = f", ω within {span(estimation.band)}" if estimation.band else ""
+    lines.append(("ml model", f"{estimation.model}, decay {result.estimates['ml'].decay or estimation.decay}{band}"))
+    if (denoised := result._denoised) is not None:
+        found, prepared = denoised.least_trace, denoised.preparation.description
+        handover = f", by cvxpy ({found.handover})" if found.handover else ""
+        lines.append(("psd", f"ε = {found.epsilon:.3g}, rank {found.rank}{handover}; preparation: {prepared}"))
+        if denoised.extension is not None:
+            informative = denoised.extension.informative_steps
+            lines.append(("extension", f"{denoised.steps} steps, of which positivity pins down {informative}"))
+    elif estimation.extend:
+        lines.append(("extension", "none, because psd does not apply"))
+    return lines
+
+
+def _experiment_facts(result: Result, experiment: Experiment) -> list[tuple[str, str]]:
+    probe = _PROBES[experiment.probe].format(experiment.qubits, "s" * (experiment.qubits > 1))
+    lines = [("probe", probe + (f", seed {experiment.seed}" if result.samples.exact is not None else ""))]
+    field = "unknown" if result.true_alpha is None else f"{_alpha_name(result)} = {result.true_alpha:g}"
+    if experiment.mode == "sense":
+        field += f", a detuning sensed during the delay, with reference rotation {experiment.reference:g}"
+    elif names_device(experiment):
+        field += ", emulated by a programmed rotation"
+    lines.append(("field", field))
+    if not names_device(experiment):
+        settings = experiment.to_dict()
+        noise = [f"{key.replace('_', ' ')} {settings[key]}" for key in noise_keys(experiment)]
+        lines.append(("noise", ", ".join(["shot noise", *noise]) if noise else "shot noise alone"))
+    return lines
+
+
+def _detail(value: Any) -> str:
+    if not isinstance(value, list):
+        return number(value) if isinstance(value, float) else str(value)
+    if len(value) > 2 and all(isinstance(item, float) for item in value):
+        return f"{number(value[0])} at the first point, {number(value[-1])} at the last"
+    return ("; " if isinstance(value[0], str) else ", ").join(map(_detail, value))
+
+
+def _alpha_name(result: Result) -> str:
+    return "α" if np.iscomplexobj(result.samples.values) or result._estimation.assumed_sign else "|α|"
+
+
+def tables(result: Result) -> list[Table]:
+    """The estimates, ml's tones, and the comparison if there is one."""
+    record = result.to_dict()
+    found = [_estimates(result, record["estimates"])]
+    if record["tones"]:
+        found.append(_tones(result, record["tones"]))
+    if result.comparison is not None:
+        found.append(_comparison(result, result.comparison.experiment, result.comparison.shot_noise_only))
+    return found
+
+
+def _estimates(result: Result, estimates: dict[str, Any]) -> Table:
+    unit, name = result.samples.time_unit, _alpha_name(result)
+    with_alpha = result._estimation.qubits is not None
+    rows = [
+        [method, plus_minus(found["omega"], found["stderr"])]
+        + (
+            [plus_minus(found["alpha"], found["alpha_stderr"]), span(found["alpha_interval"])]
+            if with_alpha
+            else [span(found["interval"])]
+        )
+        for method, found in estimates.items()
+    ]
+    caption = f"In rad per {unit or 'unit of time'}, ± one standard error."
+    if result.bound is not None:
+        caption += f" The Cramér–Rao bound on the error of α is {small(result.bound)}."
+    return Table(
+        "Estimates" if result.comparison is None else "Estimates from the first trial",
+        ["method", "ω", *([name, f"95% interval of {name}"] if with_alpha else ["95% interval"])],
+        rows,
+        caption,
+    )
+
+
+def _tones(result: Result, tones: list[dict[str, Any]]) -> Table:
+    unit = result.samples.time_unit
+    cycles = {"s": "Hz", "ms": "kHz", "us": "MHz", "ns": "GHz", "ps": "THz"}.get(unit or "")
+    several = len(tones) > 1
+    with_alpha = several and result._estimation.qubits is not None
+    header = ["ω"] * several + [_alpha_name(result)] * with_alpha
+    header += [f"f = ω/2π{f' ({cycles})' if cycles else ''}", f"decay time{f' ({unit})' if unit else ''}"]
+    rows = [
+        [plus_minus(tone["omega"], tone["stderr"])] * several
+        + [plus_minus(tone["alpha"], tone["alpha_stderr"])] * with_alpha
+        + [
+            plus_minus(tone["frequency"], tone["stderr"] and tone["stderr"] / (2 * np.pi)),
+            plus_minus(tone["decay_time"], tone["decay_time_stderr"]) if tone["decay_time"] else "none seen",
+            number(tone["amplitude"]),
+            number(tone["phase"]),
+        ]
+        for tone in tones
+    ]
+    return Table(
+        "Tones of the ml fit" if several else "Tone of the ml fit", [*header, "amplitude", "phase"], rows, labels=0
+    )
+
+
+def _comparison(result: Result, noisy: dict[str, Score], quiet: dict[str, Score] | None) -> Table:
+    sides = {"shot noise alone": noisy} if quiet is None else {"all noise": noisy, "shot noise alone": quiet}
+    rows = []
+    for side, scores in sides.items():
+        for method, score in scores.items():
+            ratio = MISSING if score.ratio_to_bound is None else f"{score.ratio_to_bound:.2f}"
+            rmse = plus_minus(score.rmse, score.rmse_stderr)
+            rows.append([side * (method == "ml"), method, rmse, small(score.bias, "+"), str(score.failures), ratio])
+        rows.append(["", "bound", small(scores["ml"].bound), "", "", ""])
+    caption = (
+        f"± is the Monte-Carlo error. The bound is Cramér–Rao's for the {result._estimation.model} model. "
+        "A failed trial gave no estimate, so it is counted but cannot enter RMSE or bias."
+    )
+    title = f"Error in α over {noisy['ml'].trials:,} simulated trials"
+    return Table(title, ["", "method", "RMSE", "bias", "failed", "RMSE/bound"], rows, caption, labels=2)
+
+
+def warning_lines(result: Result) -> list[tuple[str, str]]:
+    """Each warning's label and message. The label gives the code, and the methods that raised it."""
+    return [
+        (f"{notice.code} ({', '.join(methods)})" if methods else notice.code, notice.message)
+        for notice, methods in result._warned_by().items()
+    ]

@@ -1,0 +1,99 @@
+"""A simulated experiment, from settings to result."""
+
+from __future__ import annotations
+
+import os
+import secrets
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ._analysis import analyze_samples
+from ._device import unused_on_device
+from ._estimation import METHODS
+from ._experiment import Experiment, load_experiment, names_device, needs_hardware, noise_keys
+from ._folder import check_destination
+from ._progress import Progress, silent
+from ._result import Comparison, Result
+from ._source import Source, make_source, shot_noise_source
+from ._trials import Score, run_trials, trial_generator
+from ._truth import alpha_bound, model_notices
+
+
+def run(
+    experiment: Experiment | str | os.PathLike[str] | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+    **settings: Any,
+) -> Result:
+    """Simulate an experiment and analyse it, as `ghzsense run` does. This call never sends a job: see `submit`.
+
+    Args:
+        experiment: An `Experiment`, or the path of an experiment file.
+        out: A folder to save the run in.
+        overwrite: Whether `out` may hold an earlier run.
+        progress: Called with the name of a stage, its steps done and its steps in all.
+        **settings: Experiment keys, which override those of `experiment`. `backend` may also be a BackendV2,
+            whose twin is then simulated, and `noise_model` an Aer NoiseModel.
+
+    Returns:
+        The first trial's samples and estimates and, with `trials` above 1, the comparison over all trials.
+
+    Raises:
+        ValueError: A setting is bad, the simulation cannot fit in memory, or `out` cannot be used.
+    """
+    device = settings.get("backend") if hasattr(settings.get("backend"), "target") else None
+    if device is not None:
+        settings |= {"backend": device.name, "twin": True}
+    experiment = load_experiment(experiment, settings)
+    if needs_hardware(experiment):
+        raise ValueError(
+            f"run() only simulates, and {experiment.backend} is not aer, synthetic or a fake device. "
+            "Pass twin=True to simulate it from its calibration, or use submit() and collect()."
+        )
+    if out is not None:
+        check_destination(Path(out), overwrite=overwrite)
+    seed = secrets.randbits(48) if experiment.seed is None else experiment.seed
+    experiment = experiment.model_copy(update={"seed": seed})
+
+    source = make_source(experiment, device, progress)
+    bound = alpha_bound(experiment, source)
+    result = analyze_samples(
+        source.sample(trial_generator(seed, 0)),
+        experiment,
+        notices=unused_on_device(experiment, hardware=False) if names_device(experiment) else (),
+        details=source.details,
+        circuit=source.circuit,
+        progress=progress,
+    )
+    # A fault of the schedule already explains any error on the exact values.
+    explained = {"aliasing", "alpha_outside_range", "reference_too_small"} & {notice.code for notice in result.warnings}
+    result = replace(
+        result,
+        bound=bound,
+        comparison=_compare(experiment, source, seed, progress) if experiment.trials > 1 else None,
+        _notices=(*result._notices, *([] if explained else model_notices(experiment, source, bound))),
+    )
+    if out is not None:
+        result.save(out, overwrite=overwrite)
+    return result
+
+
+def _compare(experiment: Experiment, source: Source, seed: int, progress: Progress) -> Comparison:
+    def scores(source: Source, stream: int, stage: str) -> dict[str, Score]:
+        tallies = run_trials(
+            experiment,
+            source,
+            (trial_generator(seed, trial, stream) for trial in range(experiment.trials)),
+            METHODS,
+            progress=lambda done: progress(stage, done, experiment.trials),
+        )
+        bound = alpha_bound(experiment, source)
+        return {method: tally.score(bound, intervals=False) for method, tally in tallies.items()}
+
+    noisy = scores(source, 0, "Trials")
+    if not (noise_keys(experiment) or names_device(experiment)):
+        return Comparison(noisy, None)
+    return Comparison(noisy, scores(shot_noise_source(experiment, source), 1, "Trials with shot noise alone"))

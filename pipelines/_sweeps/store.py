@@ -1,0 +1,129 @@
+"""A sweep's folder: parts saved as they finish, and the scores that they add up to."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import asdict, dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from ...reconstruction import Notice
+from .._csv import csv_text
+from .._progress import Progress
+from .._storage import check_version, check_writable, read_json, read_versioned_json, write_atomically
+from .._trials import Score, Tally
+from .._truth import true_alpha
+from .cells import FORMAT, TRIALS_PER_PART, Cell, digest
+from .workers import check_workers, run_parts
+
+MAX_TRIALS = 20_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class CellResult:
+    """A cell with each method's score."""
+
+    cell: Cell
+    scores: dict[str, Score]
+    source: str
+    warnings: tuple[Notice, ...]
+
+
+def run_cells(
+    cells: Sequence[Cell], folder: Path, *, workers: int | None, scheduler: str | None, progress: Progress
+) -> tuple[list[CellResult], int]:
+    """Run the parts that `folder` does not hold yet. Returns every cell's result, and how many trials were new."""
+    check_workers(workers, scheduler)
+    trials = sum(cell.experiment.trials for cell in cells)
+    if trials > MAX_TRIALS:
+        raise ValueError(f"the sweep has {trials:,} trials, past the limit of {MAX_TRIALS:,}. Split it, or use fewer.")
+    owners = {digest(part): (cell, part) for cell in cells for part in cell.parts()}
+    store = _open(folder)
+    missing = {name: part for name, (_, part) in owners.items() if _load(store, name) is None}
+    stage, done = f"Blocks of {TRIALS_PER_PART} trials", len(owners) - len(missing)
+    progress(stage, done, len(owners))
+    with closing(run_parts(missing, workers, scheduler)) as finished:
+        for name, future in finished:
+            try:
+                record = future.result()
+            except Exception as error:
+                kind = ValueError if type(error) is ValueError else RuntimeError
+                raise kind(
+                    f"in the cell ({owners[name][0].describe()}): {str(error).rstrip('.')}. Finished cells are kept in "
+                    f"{folder}, and a rerun goes on from them."
+                ) from error
+            write_atomically(store / f"{name}.json", json.dumps(record))
+            done += 1
+            progress(stage, done, len(owners))
+    return [_result(cell, store) for cell in cells], sum(part["last"] - part["first"] for part in missing.values())
+
+
+def tidy_rows(results: Sequence[CellResult]) -> list[dict[str, Any]]:
+    """One row for each cell and method."""
+    labels = dict.fromkeys(key for result in results for key in result.cell.labels)
+    return [
+        labels
+        | result.cell.labels
+        | {"method": method, **asdict(score), "true_alpha": true_alpha(result.cell.experiment)}
+        | {"cell_seed": result.cell.settings["seed"], "source": f"simulated: {result.source}"}
+        | {"warnings": " ".join(notice.code for notice in result.warnings)}
+        for result in results
+        for method, score in result.scores.items()
+    ]
+
+
+def write_results(folder: Path, rows: list[dict[str, Any]], page: str) -> None:
+    """Write results.csv and report.html."""
+    write_atomically(folder / "results.csv", csv_text(list(rows[0]), (row.values() for row in rows)))
+    write_atomically(folder / "report.html", page)
+
+
+def _open(folder: Path) -> Path:
+    """Make sure that `folder` is a sweep's, or new, and return where its parts go."""
+    check_writable(folder)
+    marker = folder / "sweep.json"
+    if marker.exists():
+        read_versioned_json(marker, FORMAT)
+    elif folder.exists() and any(path.suffix != ".partial" for path in folder.iterdir()):
+        raise ValueError(f"{folder} is not empty and holds no sweep. Choose another --out.")
+    else:
+        folder.mkdir(parents=True, exist_ok=True)
+        write_atomically(marker, json.dumps({"format": FORMAT}) + "\n")
+    (folder / "cells").mkdir(exist_ok=True)
+    return folder / "cells"
+
+
+def _load(store: Path, name: str) -> dict[str, Any] | None:
+    """A stored part, or None if it is absent or damaged: its inputs can always make it again."""
+    path = store / f"{name}.json"
+    try:
+        record = read_json(path)
+    except ValueError:
+        return None
+    check_version(record.get("format", FORMAT), FORMAT, path)
+    whole = record.keys() >= {"ghzsense", "inputs", "source", "bound", "warnings", "tallies"}
+    return record if whole and digest(record["inputs"]) == name else None
+
+
+def _result(cell: Cell, store: Path) -> CellResult:
+    tallies, versions = dict.fromkeys(cell.methods, Tally()), set()
+    # Added in the order of the trials, whatever order they finished in, so that even the last bit repeats.
+    for part in cell.parts():
+        record = read_json(store / f"{digest(part)}.json")
+        versions.add(record["ghzsense"])
+        for method in tallies:
+            tallies[method] += Tally(**record["tallies"][method])
+    warnings = [Notice(code, message) for code, message in record["warnings"].items()]
+    if others := versions - {metadata.version("ghzsense")}:
+        warnings.append(
+            Notice(
+                "other_version",
+                f"Trials were run by ghzsense {', '.join(sorted(others))}, whose estimators may differ from these. "
+                "To run them again, use a new --out and the same version on every worker.",
+            )
+        )
+    scores = {method: tally.score(record["bound"], intervals=cell.intervals) for method, tally in tallies.items()}
+    return CellResult(cell, scores, record["source"], tuple(warnings))

@@ -1,0 +1,116 @@
+"""Repeating an experiment, and scoring each method's estimates against the truth."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._estimation import Estimation
+from ._experiment import Experiment
+from ._source import Source
+from ._truth import true_alpha
+
+
+@dataclass(frozen=True)
+class Score:
+    """How one method did over repeated trials. Errors are errors of α; None where there is nothing to average.
+
+    Attributes:
+        trials: All trials, the failed ones included.
+        failures: Trials in which the method gave no estimate. They cannot enter the errors below.
+        rmse: The root-mean-square error. No estimate is left out, however far off.
+        rmse_stderr: The Monte-Carlo standard error of `rmse`.
+        bias: The mean error.
+        bias_stderr: The Monte-Carlo standard error of `bias`.
+        mean_absolute_error: The mean of the error's magnitude.
+        coverage: The share of all trials whose 95% interval holds α, where intervals were asked for.
+        bound: The Cramér–Rao bound of ml's model.
+        ratio_to_bound: rmse / bound.
+    """
+
+    trials: int
+    failures: int
+    rmse: float | None = None
+    rmse_stderr: float | None = None
+    bias: float | None = None
+    bias_stderr: float | None = None
+    mean_absolute_error: float | None = None
+    coverage: float | None = None
+    bound: float | None = None
+    ratio_to_bound: float | None = None
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Running sums over trials, which take the same memory for any number of them and can be added."""
+
+    trials: int = 0
+    failures: int = 0
+    covered: int = 0
+    errors: float = 0.0
+    magnitudes: float = 0.0
+    squares: float = 0.0
+    fourth_powers: float = 0.0
+
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(*(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    def score(self, bound: float | None, *, intervals: bool) -> Score:
+        """The averages, with their Monte-Carlo uncertainty."""
+        count = self.trials - self.failures
+        coverage = self.covered / self.trials if intervals else None
+        if not count:
+            return Score(self.trials, self.failures, coverage=coverage, bound=bound)
+        bias, square = self.errors / count, self.squares / count
+        rmse = math.sqrt(square)
+
+        def stderr(mean: float, mean_square: float) -> float:
+            return math.sqrt(max(mean_square - mean**2, 0.0) / (count - 1))
+
+        return Score(
+            self.trials,
+            self.failures,
+            rmse=rmse,
+            rmse_stderr=stderr(square, self.fourth_powers / count) / (2 * rmse) if count > 1 and rmse else None,
+            bias=bias,
+            bias_stderr=stderr(bias, square) if count > 1 else None,
+            mean_absolute_error=self.magnitudes / count,
+            coverage=coverage,
+            bound=bound,
+            ratio_to_bound=rmse / bound if bound else None,
+        )
+
+
+def trial_generator(seed: int, trial: int, stream: int = 0) -> np.random.Generator:
+    """A generator of its own for each trial, so that results do not depend on who runs which trial."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(stream, trial)))
+
+
+def run_trials(
+    experiment: Experiment,
+    source: Source,
+    generators: Iterable[np.random.Generator],
+    methods: Iterable[str],
+    *,
+    intervals: bool = False,
+    progress: Callable[[int], None] = lambda done: None,
+) -> dict[str, Tally]:
+    """Draw one set of samples with each generator, give it to every method, and tally their errors in α."""
+    estimation, truth, signed = Estimation.of(experiment), true_alpha(experiment), experiment.quadratures == "xy"
+    tallies = dict.fromkeys(methods, Tally())
+    for done, rng in enumerate(generators, 1):
+        samples, seed = source.sample(rng), int(rng.integers(2**62))
+        for method in tallies:
+            found = estimation.apply(samples, method, intervals=intervals, seed=seed)
+            alpha = estimation.alpha(found.omega, signed=signed)
+            if alpha is None:
+                tallies[method] += Tally(trials=1, failures=1)
+                continue
+            ends = estimation.alpha_interval(found.interval, signed=signed)
+            covered, error = ends is not None and ends[0] <= truth <= ends[1], alpha - truth
+            tallies[method] += Tally(1, 0, int(covered), error, abs(error), error**2, error**4)
+        progress(done)
+    return tallies
