@@ -73,8 +73,15 @@ class GenericProvider:
         return []
 
     def state(self, job_id: str) -> tuple[ServiceState, str]:
-        status = discreetly(lambda: self._job(job_id).status(), f"read the status of job {job_id}")
-        return service_state(str(getattr(status, "name", status)))
+        def read() -> tuple[ServiceState, str]:
+            job = self._job(job_id)
+            status = job.status()
+            state, detail = service_state(str(getattr(status, "name", status)))
+            if state == "failed" and callable(getattr(job, "error_message", None)):
+                detail = redact(str(job.error_message() or ""))
+            return state, detail
+
+        return discreetly(read, f"read the status of job {job_id}")
 
     def outcome(self, job_id: str) -> Outcome:
         def read() -> Outcome:

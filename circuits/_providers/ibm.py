@@ -49,7 +49,8 @@ class IBMProvider:
             from qiskit_ibm_runtime import QiskitRuntimeService
         except ImportError:
             raise ValueError(
-                f"The backend {name} needs qiskit-ibm-runtime. Install it with: pip install 'ghzsense[ibm]'"
+                f"The backend {name} needs qiskit-ibm-runtime, which is not installed. Install the [ibm] extra, "
+                "with pip install '.[ibm]' in a clone of ghzsense."
             ) from None
 
         if token := os.environ.get("QISKIT_IBM_TOKEN"):

@@ -1,0 +1,286 @@
+"""The record of a run on a device: what is to be sent, what was sent, and what came back.
+
+    jobs.json       the ledger, rewritten whole before and after each step that touches the service
+    circuits.json   the circuits as they are sent, so that a later job repeats them exactly
+    counts/         one file for each job that returned something, written before the ledger says so
+
+Writers hold the lock. Readers need none, since every file is replaced atomically.
+"""
+
+from __future__ import annotations
+
+import base64
+import gzip
+import hashlib
+import io
+import json
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
+
+from filelock import FileLock, Timeout
+from pydantic import AwareDatetime, BaseModel, ConfigDict, NonNegativeInt, PositiveInt, ValidationError, model_validator
+
+from ...circuits._providers import ServiceState
+from .._folder import LEDGER
+from .._storage import check_writable, read_versioned_json, write_atomically
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+FORMAT = 1
+_CIRCUITS_FILE = "circuits.json"
+_LOCK_FILE = ".jobs.lock"
+_LOCK_SECONDS = 120
+
+log = logging.getLogger("ghzsense.jobs")
+
+# "empty" and "incomplete" are jobs that the service calls done, with counts for none or only some of their circuits.
+CopyState = ServiceState | Literal["collected", "incomplete", "empty"]
+JobState = Literal["unsent", "unconfirmed", "queued", "running", "done", "collected", "failed"]
+UNDER_WAY: tuple[Literal["done", "running", "queued"], ...] = ("done", "running", "queued")
+WITH_COUNTS = ("collected", "incomplete")
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+_R = TypeVar("_R", bound=_Record)
+
+
+class Copy(_Record):
+    """One job at the service. A planned job has several after it was resubmitted or duplicated."""
+
+    id: str
+    state: CopyState = "queued"
+    detail: str = ""
+
+
+class Job(_Record):
+    """A planned job.
+
+    Attributes:
+        number: Its place in the run, from 1.
+        circuits: Indices of the circuits in it. One appears twice if it needs more shots than the service allows.
+        shots: Shots of each of them.
+        intent: When a send began whose job id is not known yet.
+        resubmissions: How often it was sent again after failing. Any further copy is a duplicate.
+        copies: What the service made of it.
+    """
+
+    number: PositiveInt
+    circuits: list[NonNegativeInt]
+    shots: PositiveInt
+    intent: AwareDatetime | None = None
+    resubmissions: NonNegativeInt = 0
+    copies: list[Copy] = []
+
+    @property
+    def state(self) -> JobState:
+        """The state of the copy that has come furthest."""
+        states = {copy.state for copy in self.copies}
+        if "collected" in states:
+            return "collected"
+        for state in UNDER_WAY:
+            if state in states:
+                return state
+        if self.intent is not None:
+            return "unconfirmed"
+        return "failed" if self.copies else "unsent"
+
+
+class Circuit(_Record):
+    """What a circuit measures: a quadrature of a point, or the readout of all qubits prepared in 0 or in 1."""
+
+    role: Literal["x", "y", "zeros", "ones"]
+    point: NonNegativeInt | None = None
+    seconds: float
+
+
+class Layout(_Record):
+    """Where and when the circuits run, from the calibration on the day of planning. Times are the experiment's unit."""
+
+    physical_qubits: list[int]
+    couplers: list[tuple[int, int]]
+    two_qubit_depth: int
+    times: list[float]
+    predicted_contrast: list[float]
+    readout_errors: list[tuple[float, float]]
+    calibration: dict[str, Any]
+
+
+class Ledger(_Record):
+    """The content of jobs.json.
+
+    Attributes:
+        run: A random name, which makes the tags of this run's jobs unique.
+        device: The backend's own name.
+        address: The name that opens the backend again; None for an object that has none.
+        seed: The root of a simulating backend's seeds.
+    """
+
+    format: int = FORMAT
+    run: str
+    created: AwareDatetime
+    experiment: dict[str, Any]
+    device: str
+    address: str | None
+    instance: str | None
+    simulated: bool | None
+    can_retrieve: bool
+    can_search: bool
+    seed: NonNegativeInt
+    jobs: list[Job]
+    circuits: list[Circuit]
+    circuits_sha256: str
+    layout: Layout
+
+    @model_validator(mode="after")
+    def _check_indices(self) -> Self:
+        if any(index >= len(self.circuits) for job in self.jobs for index in job.circuits):
+            raise ValueError("a job holds a circuit that does not exist")
+        if any((circuit.point or 0) >= len(self.layout.times) for circuit in self.circuits):
+            raise ValueError("a circuit measures a point that does not exist")
+        return self
+
+    def tag(self, job: Job) -> str:
+        """The tag that every copy of the job carries at the service."""
+        return f"ghzsense-{self.run}-{job.number}"
+
+    def points(self, job: Job) -> list[int]:
+        """The points that the job measures, counted from 0."""
+        return sorted({point for index in job.circuits if (point := self.circuits[index].point) is not None})
+
+
+class StoredCounts(_Record):
+    """The content of a file in counts/: raw counts for each of the job's circuits, with clbit 0 rightmost."""
+
+    format: int = FORMAT
+    job_id: str
+    circuits: list[Circuit]
+    physical_qubits: list[int]
+    calibration: dict[str, Any] | None
+    counts: list[dict[str, PositiveInt]]
+
+    @property
+    def state(self) -> CopyState:
+        return "collected" if all(self.counts) else "incomplete"
+
+
+def has_ledger(folder: Path) -> bool:
+    """Whether a run on a device was begun in the folder. Nothing is ever sent before this is true."""
+    return (folder / LEDGER).is_file()
+
+
+def check_unused(folder: Path) -> None:
+    """Raise ValueError unless a new run can go into the folder. What an interrupted first submit left is no bar."""
+    check_writable(folder)
+    names = sorted(path.name for path in folder.iterdir()) if folder.is_dir() else []
+    if LEDGER in names:  # Another process began a run just now; the caller will find it under the lock.
+        return
+    ours = {_CIRCUITS_FILE} if _LOCK_FILE in names else set()
+    if others := [name for name in names if not name.startswith(".") and name not in ours]:
+        raise ValueError(
+            f"{folder} already holds other files ({', '.join(others[:3])}{', …' * (len(others) > 3)}), and a run on "
+            "a device never overwrites anything. Choose a new or empty folder for --out."
+        )
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Be the only writer of the folder. The system frees the lock of a process that dies."""
+    check_writable(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / _LOCK_FILE)
+    try:
+        lock.acquire(timeout=1)
+    except Timeout:
+        log.info("Waiting for another process that is working on %s.", folder)
+        try:
+            lock.acquire(timeout=_LOCK_SECONDS)
+        except Timeout:
+            raise RuntimeError(f"Another process is still working on {folder}. Try again when it is done.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def read_ledger(folder: Path) -> Ledger:
+    """The ledger, corrected by the counts that are really on disk."""
+    if not has_ledger(folder):
+        raise ValueError(f"{folder} has no {LEDGER}, so nothing was sent from it. Give the --out of a submit.")
+    ledger = _read(folder / LEDGER, Ledger)
+    for job in ledger.jobs:
+        for copy in job.copies:
+            on_disk = _counts_path(folder, job, copy).exists()
+            if on_disk and copy.state not in WITH_COUNTS:
+                copy.state = read_counts(folder, job, copy).state
+            elif not on_disk and copy.state in WITH_COUNTS:
+                copy.state = "done"
+    return ledger
+
+
+def write_ledger(folder: Path, ledger: Ledger) -> None:
+    write_atomically(folder / LEDGER, ledger.model_dump_json(indent=1) + "\n")
+
+
+def read_counts(folder: Path, job: Job, copy: Copy) -> StoredCounts:
+    path = _counts_path(folder, job, copy)
+    stored = _read(path, StoredCounts)
+    if stored.job_id != copy.id or len(stored.counts) != len(job.circuits):
+        raise ValueError(f"{path} does not hold the counts of job {copy.id}. Move it away to have them fetched again.")
+    return stored
+
+
+def write_counts(folder: Path, job: Job, copy: Copy, stored: StoredCounts) -> None:
+    path = _counts_path(folder, job, copy)
+    path.parent.mkdir(exist_ok=True)
+    write_atomically(path, stored.model_dump_json(indent=1) + "\n")
+
+
+def pack_circuits(circuits: Sequence[QuantumCircuit]) -> str:
+    """The circuits as text: QPY, compressed with gzip, in base64."""
+    from qiskit import qpy
+
+    stream = io.BytesIO()
+    qpy.dump(list(circuits), stream)
+    return base64.b64encode(gzip.compress(stream.getvalue())).decode()
+
+
+def digest(packed: str) -> str:
+    return hashlib.sha256(packed.encode()).hexdigest()
+
+
+def write_circuits(folder: Path, packed: str) -> None:
+    write_atomically(folder / _CIRCUITS_FILE, json.dumps({"format": FORMAT, "qpy_gzip_base64": packed}) + "\n")
+
+
+def read_circuits(folder: Path, ledger: Ledger) -> list[QuantumCircuit]:
+    from qiskit import QiskitError, qpy
+
+    path = folder / _CIRCUITS_FILE
+    packed = str(read_versioned_json(path, FORMAT).get("qpy_gzip_base64"))
+    if digest(packed) != ledger.circuits_sha256:
+        raise ValueError(f"{path} does not hold the circuits that this run was planned with. Restore it from a copy.")
+    try:
+        return qpy.load(io.BytesIO(gzip.decompress(base64.b64decode(packed))))
+    except QiskitError as error:
+        raise ValueError(f"Qiskit cannot read {path}: {error.message}. Upgrade Qiskit.") from None
+
+
+def _counts_path(folder: Path, job: Job, copy: Copy) -> Path:
+    # Not named after the id, which is the service's to choose and need not be a safe file name.
+    return folder / "counts" / f"job-{job.number}-{job.copies.index(copy) + 1}.json"
+
+
+def _read(path: Path, kind: type[_R]) -> _R:
+    try:
+        return kind.model_validate(read_versioned_json(path, FORMAT))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        place = ".".join(str(part) for part in problem["loc"]) or "content"
+        raise ValueError(f"{path} is damaged ({place}: {problem['msg']}). Restore it from a copy.") from None

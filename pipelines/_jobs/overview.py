@@ -1,0 +1,158 @@
+"""Where a run on a device stands."""
+
+from __future__ import annotations
+
+import os
+import shlex
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...reconstruction._notice import Notice
+from .ledger import UNDER_WAY, WITH_COUNTS, Copy, Job, JobState, Ledger, has_ledger, read_ledger
+from .tracking import look_up, open_jobs, reconnect
+
+if TYPE_CHECKING:
+    from qiskit.providers import BackendV2
+
+    from .planning import Plan
+
+
+@dataclass(frozen=True, kw_only=True)
+class JobStatus:
+    """One planned job.
+
+    Attributes:
+        number: Its place in the run, from 1.
+        state: unsent, unconfirmed, queued, running, done (but not fetched), collected or failed.
+        ids: The service's ids for it: more than one after a resubmission or a duplicate.
+        points: The points that it measures, counted from 0.
+        shots: Its circuits times the shots of each.
+    """
+
+    number: int
+    state: JobState
+    ids: tuple[str, ...]
+    points: tuple[int, ...]
+    shots: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status:
+    """A run on a device.
+
+    Attributes:
+        folder: The run folder; None in a dry run without one.
+        backend: The device's name.
+        simulated: Whether the device is a simulator; None if it does not say.
+        jobs: Every planned job.
+        warnings: What went wrong, with the remedy.
+        plan: From `submit`, what that call sent, or in a dry run would send. None if there was nothing to send.
+    """
+
+    folder: Path | None
+    backend: str
+    simulated: bool | None
+    jobs: tuple[JobStatus, ...]
+    warnings: tuple[Notice, ...]
+    plan: Plan | None = None
+
+    @property
+    def ready(self) -> bool:
+        """Whether every job has finished well, so that `collect` has nothing to wait for."""
+        return all(job.state in ("done", "collected") for job in self.jobs)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that --json prints."""
+        return {**asdict(self), "folder": self.folder and str(self.folder), "ready": self.ready}
+
+
+def status(folder: str | os.PathLike[str], *, backend: BackendV2 | str | None = None) -> Status:
+    """Ask the service where the jobs of a run stand. Changes nothing, on disk or at the service.
+
+    Args:
+        folder: The folder given to `submit`.
+        backend: The backend again, if it was an object or `package.module:name` and has unfinished jobs.
+
+    Raises:
+        ValueError: If the folder holds no run on a device, or the backend or account is not that of the run.
+        RuntimeError: If the service cannot be reached.
+    """
+    ledger = read_ledger(Path(folder))
+    if jobs := open_jobs(ledger):
+        provider = reconnect(ledger, backend)
+        for job in jobs:
+            look_up(provider, ledger, job)
+    return summarize(Path(folder), ledger)
+
+
+def summarize(folder: Path | None, ledger: Ledger, plan: Plan | None = None) -> Status:
+    jobs = tuple(
+        JobStatus(
+            number=job.number,
+            state=job.state,
+            ids=tuple(copy.id for copy in job.copies),
+            points=tuple(ledger.points(job)),
+            shots=len(job.circuits) * job.shots,
+        )
+        for job in ledger.jobs
+    )
+    warnings = job_notices(folder, ledger) if folder is not None and has_ledger(folder) else ()
+    return Status(
+        folder=folder, backend=ledger.device, simulated=ledger.simulated, jobs=jobs, warnings=warnings, plan=plan
+    )
+
+
+def job_notices(folder: Path, ledger: Ledger) -> tuple[Notice, ...]:
+    """Every job that needs the user's attention, with the command that puts it right."""
+    finish = command_line("submit --out", folder, ledger)
+    notices = []
+    for job in ledger.jobs:
+        name = f"Job {job.number} of {len(ledger.jobs)}"
+        if job.state == "failed":
+            reasons = "; ".join(_describe(copy) for copy in job.copies)
+            notices.append(Notice("job_failed", f"{name} failed ({reasons}). Send it again with: {finish} --resubmit"))
+        elif job.state == "unconfirmed":
+            notices.append(unconfirmed_notice(folder, ledger, job))
+        elif job.state in UNDER_WAY and not ledger.can_retrieve:
+            message = (
+                f"{name} ({job.copies[-1].id}) was sent, and {ledger.device} can return it only to the process that "
+                f"sent it. If that has ended, send it again, at the same cost, with: {finish} --resubmit"
+            )
+            notices.append(Notice("job_not_retrievable", message))
+        if len(job.copies) > 1 + job.resubmissions:
+            paid = sum(copy.state in (*WITH_COUNTS, "done", "running") for copy in job.copies)
+            message = (
+                f"{name} reached the service more than once ({'; '.join(_describe(copy) for copy in job.copies)}). "
+                + ("The shots of every copy that ran are used." if paid > 1 else "No more than one copy has run.")
+            )
+            notices.append(Notice("job_duplicated", message))
+    if unsent := [job for job in ledger.jobs if job.state == "unsent"]:
+        message = f"Not sent yet: {name_jobs(unsent)} of {len(ledger.jobs)}. Carry on with: {finish}"
+        notices.append(Notice("jobs_unsent", message))
+    return tuple(notices)
+
+
+def unconfirmed_notice(folder: Path, ledger: Ledger, job: Job) -> Notice:
+    finish = command_line("submit --out", folder, ledger)
+    if ledger.can_search:
+        advice = f"To look for it again, and send it only if it is not there: {finish}"
+    else:
+        advice = f"Look in the provider's own list of jobs. If it is not there, send it with: {finish} --resubmit"
+    message = f"Job {job.number} of {len(ledger.jobs)} may or may not have reached {ledger.device}. {advice}"
+    return Notice("job_unconfirmed", message)
+
+
+def command_line(command: str, folder: Path, ledger: Ledger) -> str:
+    """A command on this run, ready to be pasted."""
+    opens_by_itself = ledger.address is not None and ":" not in ledger.address
+    flag = "" if opens_by_itself else f" --backend {shlex.quote(ledger.address or 'MODULE:NAME')}"
+    return f"ghzsense {command} {shlex.quote(str(folder))}{flag}"
+
+
+def name_jobs(jobs: list[Job]) -> str:
+    return f"job{'s' * (len(jobs) > 1)} {', '.join(str(job.number) for job in jobs)}"
+
+
+def _describe(copy: Copy) -> str:
+    return f"{copy.id}: {copy.state}" + (f", {' '.join(copy.detail.split())[:300]}" if copy.detail else "")

@@ -1,0 +1,217 @@
+"""What a run would cost, worked out before anything is spent."""
+
+from __future__ import annotations
+
+import math
+import secrets
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...circuits._providers import Limits, Provider
+from ...reconstruction._notice import Notice
+from .._device import build_circuits, device_time_unit, rounded_times, unused_on_device
+from .._experiment import Experiment
+from .._truth import schedule_notices
+from .ledger import Circuit, Job, Layout, Ledger, digest, pack_circuits
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+MAX_JOBS = 1024
+MAX_SHOTS = 10**9
+# Fewer would put more noise into the readout errors than the device's own calibration has.
+_LEAST_READOUT_SHOTS = 1000
+# Below about this signal-to-noise ratio, a frequency fit may lock onto noise.
+_LEAST_SIGNAL_TO_NOISE = 5.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """The jobs that are about to be sent.
+
+    Attributes:
+        backend: The device's name.
+        simulated: Whether it is a simulator; None if it does not say.
+        account: Who pays, where the service tells.
+        mode: "emulate" for a programmed field, "sense" for the real detuning.
+        physical_qubits: The qubits in use.
+        two_qubit_gates: Entangling gates in each circuit.
+        two_qubit_depth: The layers that they make.
+        jobs: How many jobs are sent.
+        circuits: Circuits in all of them.
+        shots: Executions in all of them.
+        device_seconds: Σ shots·(circuit + pause between shots), plus each job's time to load. No queueing.
+        times: The run's sensing times as rounded, in `time_unit`.
+        predicted_contrast: The signal's amplitude at each time, from the calibration when the run was planned.
+        warnings: What to know before agreeing.
+    """
+
+    backend: str
+    simulated: bool | None
+    account: str | None
+    mode: str
+    physical_qubits: tuple[int, ...]
+    two_qubit_gates: int
+    two_qubit_depth: int
+    jobs: int
+    circuits: int
+    shots: int
+    device_seconds: float
+    times: tuple[float, ...]
+    time_unit: str
+    predicted_contrast: tuple[float, ...]
+    warnings: tuple[Notice, ...]
+
+
+def plan_run(
+    experiment: Experiment, provider: Provider, address: str | None
+) -> tuple[Ledger, list[QuantumCircuit], str]:
+    """A new run's ledger, its circuits, and those packed for storing."""
+    laid_out = build_circuits(experiment, provider.backend)
+    circuits = list(laid_out.circuits)
+    records = [
+        Circuit(role=circuit.metadata["quadrature"], point=circuit.metadata["point"], seconds=seconds)
+        for circuit, seconds in zip(circuits, laid_out.durations.tolist(), strict=True)
+    ]
+    shots = experiment.shots_per_point[[record.point for record in records]].tolist()
+    if experiment.mitigate:
+        # The first point without its delay bounds the length of a circuit that only flips and reads.
+        seconds = records[0].seconds - float(laid_out.times[0])
+        circuits += laid_out.readout_circuits
+        records += [Circuit(role="zeros", seconds=seconds), Circuit(role="ones", seconds=seconds)]
+        shots += [max(*shots, _LEAST_READOUT_SHOTS)] * 2
+    jobs = split_into_jobs(shots, max(record.seconds for record in records), provider.limits())
+    packed = pack_circuits(circuits)
+    ledger = Ledger(
+        run=secrets.token_hex(8),
+        created=datetime.now(UTC),
+        experiment=experiment.to_dict(),
+        device=provider.name,
+        address=address,
+        instance=provider.instance,
+        simulated=provider.simulated,
+        can_retrieve=provider.can_retrieve,
+        can_search=provider.can_search,
+        seed=secrets.randbits(48) if experiment.seed is None else experiment.seed,
+        jobs=jobs,
+        circuits=records,
+        circuits_sha256=digest(packed),
+        layout=Layout(
+            physical_qubits=list(laid_out.physical_qubits),
+            couplers=list(laid_out.couplers),
+            two_qubit_depth=laid_out.two_qubit_depth,
+            times=rounded_times(experiment, laid_out).tolist(),
+            predicted_contrast=laid_out.predicted_contrast.tolist(),
+            readout_errors=laid_out.readout_errors.tolist(),
+            calibration=laid_out.calibration,
+        ),
+    )
+    return ledger, circuits, packed
+
+
+def split_into_jobs(shots: Sequence[int], longest_seconds: float, limits: Limits) -> list[Job]:
+    """Jobs within the limits that give circuit i exactly shots[i] shots. All circuits of a job share one count."""
+    if sum(shots) > MAX_SHOTS:
+        raise ValueError(
+            f"A run on a device is limited to {MAX_SHOTS:,} shots in all, not {sum(shots):,}: ask for fewer."
+        )
+    executions = limits.executions or MAX_SHOTS
+    if limits.seconds is not None:
+        fitting = (limits.seconds - limits.seconds_to_load) / (longest_seconds + limits.seconds_between_shots)
+        if fitting < 1:
+            raise ValueError(f"One shot takes longer than the {limits.seconds:g} s that a job may. Check time_unit.")
+        executions = min(executions, int(fitting))
+    most_shots = min(limits.shots or executions, executions)
+
+    by_shots: defaultdict[int, list[int]] = defaultdict(list)
+    for circuit, wanted in enumerate(shots):
+        parts = math.ceil(wanted / most_shots)
+        each, extra = divmod(wanted, parts)
+        by_shots[each + 1] += [circuit] * extra
+        by_shots[each] += [circuit] * (parts - extra)
+
+    jobs: list[Job] = []
+    for each, circuits in by_shots.items():
+        room = max(1, min(limits.circuits or executions, executions // each))
+        room -= room % 2 if room > 1 else 0  # An even number keeps the two quadratures of a point in one job.
+        for start in range(0, len(circuits), room):
+            if len(jobs) == MAX_JOBS:
+                raise ValueError(f"This run needs more than {MAX_JOBS} jobs, the limit: ask for fewer shots or points.")
+            jobs.append(Job(number=len(jobs) + 1, circuits=circuits[start : start + room], shots=each))
+    return jobs
+
+
+def check_against_target(circuits: Sequence[QuantumCircuit], ledger: Ledger, provider: Provider) -> None:
+    """Raise ValueError unless the device, as it is today, can run the circuits. IBM's sampler does not check."""
+    from ...circuits._device._calibration import DEAD_ERROR
+
+    target = provider.backend.target
+    advice = "Nothing was sent. Wait for a new calibration, or start a new run in another folder."
+    if target.dt != ledger.layout.calibration.get("dt"):
+        raise ValueError(f"The clock of {provider.name} has changed since the delays were set. {advice}")
+    used = {
+        (instruction.name, tuple(circuit.find_bit(qubit).index for qubit in instruction.qubits))
+        for circuit in circuits
+        for instruction in circuit.data
+        if instruction.name != "barrier"
+    }
+    for name, qubits in sorted(used):
+        if not target.instruction_supported(name, qubits):
+            raise ValueError(f"{provider.name} has no {name} on qubits {list(qubits)}. {advice}")
+        error = getattr(target[name].get(qubits), "error", None) or 0.0
+        if error >= DEAD_ERROR:
+            raise ValueError(f"{name} on qubits {list(qubits)} of {provider.name} is dead (error {error:g}). {advice}")
+
+
+def describe_plan(ledger: Ledger, jobs: Sequence[Job], provider: Provider) -> Plan:
+    """What sending these jobs of the run means."""
+    experiment, layout, limits = Experiment(**ledger.experiment), ledger.layout, provider.limits()
+    seconds = len(jobs) * limits.seconds_to_load + sum(
+        job.shots * (ledger.circuits[index].seconds + limits.seconds_between_shots)
+        for job in jobs
+        for index in job.circuits
+    )
+    return Plan(
+        backend=ledger.device,
+        simulated=ledger.simulated,
+        account=provider.account(),
+        mode=experiment.mode,
+        physical_qubits=tuple(layout.physical_qubits),
+        two_qubit_gates=len(layout.couplers),
+        two_qubit_depth=layout.two_qubit_depth,
+        jobs=len(jobs),
+        circuits=sum(len(job.circuits) for job in jobs),
+        shots=sum(len(job.circuits) * job.shots for job in jobs),
+        device_seconds=seconds,
+        times=tuple(layout.times),
+        time_unit=device_time_unit(experiment),
+        predicted_contrast=tuple(layout.predicted_contrast),
+        warnings=_plan_notices(ledger, experiment),
+    )
+
+
+def _plan_notices(ledger: Ledger, experiment: Experiment) -> tuple[Notice, ...]:
+    notices = list(unused_on_device(experiment, hardware=True))
+    if experiment.mode == "emulate":
+        notices += schedule_notices(experiment, np.array(ledger.layout.times))
+    outcomes = experiment.shots_per_point * (1 if experiment.probe == "ghz" else experiment.qubits)
+    # Each quadrature holds half of the power: SNR² = Σ shots·contrast²/2 for each.
+    power = outcomes @ np.square(ledger.layout.predicted_contrast) * len(experiment.quadratures) / 2
+    if math.sqrt(power) < _LEAST_SIGNAL_TO_NOISE:
+        message = (
+            f"The predicted signal of the whole run is only {math.sqrt(power):.2g} times its shot noise, too little to "
+            "find a frequency. Use fewer qubits, shorter times or more shots."
+        )
+        notices.append(Notice("low_predicted_contrast", message))
+    if not ledger.can_retrieve:
+        message = (
+            f"{ledger.device} cannot retrieve jobs (it has no retrieve_job method). This process will wait for each "
+            "job in turn and store its counts. If it is stopped, the job it is waiting for is lost."
+        )
+        notices.append(Notice("no_job_retrieval", message))
+    return tuple(notices)

@@ -1,0 +1,119 @@
+"""From the stored counts of a run to its samples."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...circuits._counts import signal_from_counts
+from ...reconstruction._notice import Notice
+from .._device import device_time_unit
+from .._experiment import Experiment
+from .._samples import Samples
+from .ledger import WITH_COUNTS, Ledger, read_counts
+
+# The counts of each (role, point), over every job that measured it.
+Pooled = dict[tuple[str, int | None], Counter[str]]
+
+
+def pool_counts(folder: Path, ledger: Ledger) -> Pooled:
+    """Add up the stored counts. A circuit runs in several jobs when its shots are split, or a job is duplicated."""
+    pooled: Pooled = defaultdict(Counter)
+    for job in ledger.jobs:
+        for copy in job.copies:
+            if copy.state in WITH_COUNTS:
+                for index, counts in zip(job.circuits, read_counts(folder, job, copy).counts, strict=True):
+                    pooled[ledger.circuits[index].role, ledger.circuits[index].point].update(counts)
+    return {key: counts for key, counts in pooled.items() if counts}
+
+
+def complete_points(pooled: Pooled, ledger: Ledger, experiment: Experiment) -> list[int]:
+    """The points that have counts in every quadrature."""
+    points = range(len(ledger.layout.times))
+    return [point for point in points if all((role, point) in pooled for role in experiment.quadratures)]
+
+
+def samples_from_counts(
+    pooled: Pooled, ledger: Ledger, experiment: Experiment
+) -> tuple[Samples, list[Notice], dict[str, Any]]:
+    """The samples of the complete points, warnings about them, and the facts of their mitigation."""
+    points = complete_points(pooled, ledger, experiment)
+    errors, notices, details = _readout(pooled, ledger) if experiment.mitigate else (None, [], {})
+    table = [[pooled[role, point] for role in experiment.quadratures] for point in points]
+    signals = np.array(
+        [[signal_from_counts(counts, probe=experiment.probe, readout_errors=errors) for counts in row] for row in table]
+    )
+    values, sigma = signals[:, 0].T if experiment.quadratures == "x" else (signals[:, 0] + 1j * signals[:, 1]).T
+    totals = np.array([[counts.total() for counts in row] for row in table])
+    shots = totals.min(axis=1)
+    binomial = errors is None and experiment.probe == "ghz" and bool((totals.max(axis=1) == shots).all())
+    samples = Samples(
+        t=np.array(ledger.layout.times)[points],
+        values=values,
+        sigma=sigma,
+        shots=shots,
+        outcomes=shots if binomial else None,
+        source=ledger.device,
+        simulated=ledger.simulated,
+        time_unit=device_time_unit(experiment),
+    )
+
+    if absent := sorted(set(range(len(ledger.layout.times))) - set(points)):
+        message = f"Only {len(points)} of {len(ledger.layout.times)} points have counts. Missing: {_listed(absent)}."
+        notices.append(Notice("points_missing", message))
+    if short := [point for point, got in zip(points, shots, strict=True) if got < experiment.shots_per_point[point]]:
+        message = f"Fewer shots came back than were asked for at {_listed(short)}. The error bars allow for that."
+        notices.append(Notice("shots_missing", message))
+    if experiment.probe == "ghz" and experiment.qubits > 1:
+        blank = [point for point, row in zip(points, table, strict=True) if any(map(_all_zero, row))]
+        if blank:
+            message = (
+                f"Every shot read all zeros at {_listed(blank)}, which a GHZ state cannot give. The device probably "
+                "did not run the circuit: do not trust this result."
+            )
+            notices.append(Notice("all_zero_counts", message))
+    return samples, notices, details
+
+
+def _readout(pooled: Pooled, ledger: Ledger) -> tuple[NDArray[Any] | None, list[Notice], dict[str, Any]]:
+    """P(1|0) and P(0|1) of each qubit, from the two circuits that measure them or else from the calibration."""
+    if ("zeros", None) not in pooled or ("ones", None) not in pooled:
+        message = "The circuits that measure the readout errors have no counts, so the calibration's figures are used."
+        errors = np.array(ledger.layout.readout_errors)
+        return errors, [Notice("readout_not_measured", message)], {"readout_mitigation": "from the calibration"}
+    zeros, ones = pooled["zeros", None], pooled["ones", None]
+    errors = np.column_stack([_share_of_ones(zeros), 1 - _share_of_ones(ones)])
+    contrast = 1 - errors.sum(axis=1)
+    if contrast.min() <= 1e-9:
+        message = (
+            f"Qubit {ledger.layout.physical_qubits[contrast.argmin()]} read no better than a coin toss, which cannot "
+            "be undone. The samples are not mitigated: leave that qubit out of the next run."
+        )
+        return None, [Notice("mitigation_failed", message)], {}
+    # One factor common to all points, which a fit's amplitude absorbs; so it is reported and is not part of sigma.
+    variances = (errors * (1 - errors)) @ [1 / zeros.total(), 1 / ones.total()] / contrast**2
+    scale_error = np.sqrt(variances.sum()) / (1 if ledger.layout.couplers else len(errors))
+    details = {
+        "readout_mitigation": f"measured in this run; the signal's overall scale is uncertain by {scale_error:.1%}",
+        "measured_readout_errors": dict(zip(map(str, ledger.layout.physical_qubits), errors.tolist(), strict=True)),
+    }
+    return errors, [], details
+
+
+def _share_of_ones(counts: Counter[str]) -> NDArray[Any]:
+    """For each clbit, the share of shots that read 1."""
+    ones = np.array([[bit == "1" for bit in reversed(bits)] for bits in counts])
+    return np.array(list(counts.values())) @ ones / counts.total()
+
+
+def _all_zero(counts: Counter[str]) -> bool:
+    # On two or more entangled qubits, all zeros has a probability of at most 1/2 a shot.
+    return counts.total() >= 30 and not any("1" in bits for bits in counts)
+
+
+def _listed(points: list[int]) -> str:
+    return f"point{'s' * (len(points) > 1)} {', '.join(map(str, points[:20]))}{', …' * (len(points) > 20)}"
