@@ -12,7 +12,7 @@ from ._counts import binomial_variance, correlated_sigma, signal_from_counts
 
 MAX_SHOTS = 10**12
 
-Floats: TypeAlias = NDArray[np.float64]
+Floats: TypeAlias = NDArray[np.floating]
 Counts: TypeAlias = tuple[dict[str, int], ...]
 # The value and the standard error of each circuit, and its bitstrings where they are known.
 Draw: TypeAlias = tuple[Floats, Floats, Counts | None]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,10 +11,12 @@ from numpy.typing import ArrayLike
 from qiskit.circuit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.providers import BackendV2
 
+from .._channels import confusion
 from .._checks import PROBES, QUADRATURES, check_choice, check_qubits, sensing_times
 from .._outcomes import Floats
 from ._calibration import Calibration, read_calibration
 from ._layout import choose_qubits, tree_depth
+from ._noisy import device_parities
 from ._schedule import Operation, Scheduler, Stage
 from ._timing import Clock
 
@@ -39,7 +40,7 @@ class DeviceCircuits:
         durations: The length of each circuit, readout included.
         preparation_idle: The time that entangled qubits wait during preparation, summed over the qubits. A real
             detuning α shifts the GHZ signal's phase by about α times this.
-        predicted_contrast: The signal's amplitude at each time, to first order in each calibrated error.
+        predicted_contrast: The signal's amplitude at each time: the twin's at t = 0, times exp(−t/T2) for each qubit.
         readout_errors: The calibrated P(1|0) and P(0|1) of each bit, in an array of shape (n, 2).
         calibration: The figures of the parts in use, fit for JSON. "assumed" lists those that the device lacks.
         readout_circuits: Two circuits that prepare and read all zeros and all ones, to measure the readout errors.
@@ -82,7 +83,7 @@ def device_circuits(
         angles: Gives each time's programmed angle in radians, from the array of rounded times. `lambda t: alpha * t`
             emulates a field. To sense a real one, give a known reference rotation, or zero.
         quadratures: "x", or "xy" for a second circuit at each time.
-        physical_qubits: The qubits to use. By default they are chosen for the best contrast at the mean time.
+        physical_qubits: The qubits to use. By default they are chosen from the calibration, for the best contrast.
         probe: "ghz" or "ramsey".
 
     Returns:
@@ -130,7 +131,7 @@ def device_circuits(
     gates = {(gate.name, on) for stage in stages for gate, on in stage.operations if gate.name != "delay"}
     reading = max(calibration.required("measure", (qubit,)).duration for qubit in chosen)
     fixed = np.array([preparation.duration + rotation.duration + stage.duration + reading for stage in bases.values()])
-    exposed = _once_used(preparation.operations)
+    unturned = prepared.compose(turn.assign_parameters([0])).compose(endings["x"])
     return DeviceCircuits(
         circuits=tuple(circuits),
         times=times,
@@ -140,8 +141,8 @@ def device_circuits(
         couplers=tuple(edges),
         two_qubit_depth=tree_depth(edges),
         durations=(times[:, None] + fixed).ravel(),
-        preparation_idle=math.fsum(clock.seconds(gate) for gate, _ in exposed if gate.name == "delay"),
-        predicted_contrast=_contrast(scheduler, exposed + rotation.operations + bases["x"].operations, times, probe),
+        preparation_idle=_idle_time(preparation, clock),
+        predicted_contrast=_contrast(calibration, unturned, chosen, times, probe),
         readout_errors=np.array([calibration.readout_errors(qubit) for qubit in chosen], dtype=float),
         calibration=calibration.record(chosen, gates),
         readout_circuits=tuple(
@@ -180,29 +181,24 @@ def _named(circuit: QuantumCircuit, name: str, **metadata: Any) -> QuantumCircui
     return circuit
 
 
-def _once_used(operations: list[Operation]) -> list[Operation]:
-    """The operations without the delays that qubits spend in |0>."""
+def _idle_time(preparation: Stage, clock: Clock) -> float:
+    """The sum of the delays, but for those that qubits spend in |0>."""
     used: set[int] = set()
-    kept = []
-    for gate, where in operations:
+    total = 0.0
+    for gate, where in preparation.operations:
         if gate.name != "delay":
             used.update(where)
-        if where[0] in used:
-            kept.append((gate, where))
-    return kept
+        elif where[0] in used:
+            total += clock.seconds(gate)
+    return total
 
 
-def _contrast(scheduler: Scheduler, operations: list[Operation], times: Floats, probe: str) -> Floats:
-    """Each qubit leaves exp(−time in use/T2) of the signal, each gate 1 − p, and each readout 1 − P(1|0) − P(0|1)."""
-    calibration: Calibration = scheduler.calibration
-    left = {qubit: 1 - sum(calibration.readout_errors(qubit)) for qubit in scheduler.qubits}
-    for gate, where in operations:
-        if gate.name == "delay":
-            duration = scheduler.clock.seconds(gate)
-        else:
-            duration = calibration.required(gate.name, where).duration
-            left[where[0]] *= 1 - calibration.depolarization(gate.name, where)
-        for qubit in where:
-            left[qubit] *= math.exp(-duration * calibration.rates(qubit)[1])
-    each = np.array([share * np.exp(-times * calibration.rates(qubit)[1]) for qubit, share in left.items()])
-    return each.prod(axis=0) if probe == "ghz" else each.mean(axis=0)
+def _contrast(
+    calibration: Calibration, unturned: QuantumCircuit, qubits: Sequence[int], times: Floats, probe: str
+) -> Floats:
+    """The signal of the circuit that neither waits nor turns, times each qubit's exp(−t/T2)."""
+    # Asymmetry in the readout shifts the signal, and is no part of its amplitude.
+    flips = [sum(calibration.readout_errors(qubit)) / 2 for qubit in qubits]
+    initial = device_parities(calibration, [unturned], qubits, [np.array([confusion(r, r) for r in flips])])[0, 0]
+    decays = np.exp(-np.outer(times, [calibration.rates(qubit)[1] for qubit in qubits]))
+    return np.maximum(initial * decays.prod(axis=1) if probe == "ghz" else decays @ initial / len(qubits), 0)

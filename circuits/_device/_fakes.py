@@ -20,11 +20,7 @@ def fake_backend(name: str) -> BackendV2:
             f"the backend {name!r} needs qiskit-ibm-runtime, which is not installed: "
             "install the [ibm] extra, with pip install '.[ibm]' in a clone of ghzsense"
         ) from error
-    devices = {
-        kind.backend_name: kind
-        for kind in vars(fake_provider).values()
-        if isinstance(kind, type) and issubclass(kind, BackendV2) and getattr(kind, "backend_name", None)
-    }
+    devices = {kind.backend_name: kind for kind in vars(fake_provider).values() if getattr(kind, "backend_name", None)}
     if name not in devices:
         # Every name starts alike, which would make them all look close.
         stem = str(name).lower().removeprefix("fake").strip("_-")

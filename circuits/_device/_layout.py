@@ -14,7 +14,6 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-import rustworkx
 from numpy.typing import NDArray
 
 from ._calibration import DEAD_ERROR, Calibration
@@ -23,9 +22,9 @@ from ._calibration import DEAD_ERROR, Calibration
 Edges: TypeAlias = list[tuple[int, int]]
 
 # Depth also costs what a calibration leaves out, such as crosstalk. So a tree may be this much deeper than the
-# shallowest one found, and deeper still only if that doubles the contrast.
+# shallowest one found, and deeper still only if that gains a quarter in contrast.
 _DEPTH_SLACK = 1.2
-_DEPTH_PENALTY = math.log(2)
+_DEPTH_PENALTY = math.log(1.25)
 # The share of the couplers that each round of the search keeps.
 _SHARES_KEPT = (1.0, 0.95, 0.88, 0.78)
 # Roots × couplers. It bounds the search on large all-to-all devices, where the root hardly matters.
@@ -50,7 +49,9 @@ def choose_qubits(
     if given is not None:
         _check_given(calibration, count, given)
     candidates = _working(calibration) if given is None else [int(qubit) for qubit in given]
-    costs = _costs(calibration, candidates, time, entangle)
+    # Once the signal has decayed, later times say nothing and must not sway the choice.
+    decay = float(np.median([calibration.rates(qubit)[1] for qubit in candidates] or [0])) * (count if entangle else 1)
+    costs = _costs(calibration, candidates, min(time, 1 / decay) if decay else time, entangle)
     if not entangle or count == 1:
         if len(candidates) < count:
             raise ValueError(f"{count} qubits were asked for, but {_how_many_usable(calibration, False)}")
@@ -123,10 +124,14 @@ def _costs(calibration: Calibration, qubits: list[int], time: float, entangle: b
 
 def _connected_groups(coupler: dict[int, dict[int, float]]) -> list[set[int]]:
     """The groups of qubits that couplers join, largest first."""
-    graph: rustworkx.PyGraph[int, None] = rustworkx.PyGraph()
-    node = dict(zip(coupler, graph.add_nodes_from(coupler), strict=True))
-    graph.add_edges_from_no_data([(node[a], node[b]) for a in coupler for b in coupler[a] if a < b])
-    groups = [{graph[index] for index in group} for group in rustworkx.connected_components(graph)]
+    groups, left = [], set(coupler)
+    while left:
+        group, frontier = set(), {min(left)}
+        while frontier:
+            group |= frontier
+            frontier = {other for qubit in frontier for other in coupler[qubit]} - group
+        groups.append(group)
+        left -= group
     return sorted(groups, key=lambda group: (-len(group), min(group))) or [set()]
 
 

@@ -13,7 +13,7 @@ from qiskit.circuit import Instruction, Parameter, QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import Target, TranspilerError
 
-from ._calibration import Calibration
+from ._calibration import DEAD_ERROR, Calibration
 from ._layout import Edges
 from ._timing import Clock
 
@@ -58,11 +58,13 @@ class Scheduler:
         blocks = []
         for edge in reversed(edges):
             name, operands, _ = couplers[min(edge), max(edge)]
+            # Turning a gate round takes four more pulses, so a working one that points the right way is better.
+            if name != "cz" and (direct := self.calibration.figures(name, edge)) and direct.error < DEAD_ERROR:
+                operands = edge
             bases = tuple(tuple(self.calibration.local_gates(qubit)) for qubit in edge)
             native = _native(("cx",), bases, (name, tuple(map(edge.index, operands))))
             operations = [(gate, tuple(edge[wire] for wire in wires)) for gate, wires in native]
-            entangling = [index for index, (_, where) in enumerate(operations) if len(where) == 2]
-            (middle,) = entangling
+            (middle,) = (index for index, (_, where) in enumerate(operations) if len(where) == 2)
             before, after = (
                 {qubit: [operation for operation in part if operation[1] == (qubit,)] for qubit in edge}
                 for part in (operations[:middle], operations[middle + 1 :])

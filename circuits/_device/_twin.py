@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from functools import partial
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2
 
-from .._channels import Channel, Step, confusion, readout, relaxation, rotation, unitary
+from .._channels import confusion
 from .._checks import finite_number
 from .._counts import mitigation
-from .._folding import Progress, folded_parities
-from .._outcomes import Floats, Signs, Simulation, simulation_of
-from ._calibration import Calibration, read_calibration
+from .._folding import Progress
+from .._outcomes import Signs, Simulation, simulation_of
+from ._calibration import read_calibration
 from ._circuits import DeviceCircuits
-from ._timing import Clock
+from ._noisy import device_parities
 
 TWIN_OMISSIONS = (
     "The twin has each qubit's T1 and T2 and each gate's and readout's calibrated error, all independent; it leaves "
@@ -60,22 +58,13 @@ def simulate_device(
     errors = np.array([calibration.readout_errors(qubit) for qubit in qubits])
     gain, bias = mitigation(errors if mitigate else np.zeros_like(errors), len(qubits))
     readings = np.array([confusion(*pair) for pair in errors])
-    known: dict[tuple[Any, ...], Channel] = {}
-
-    def parities(*readouts: Floats) -> list[Floats]:
-        noisy = (
-            _noisy_steps(circuit, calibration, detuning, dict(zip(qubits, map(readout, matrices), strict=True)), known)
-            for matrices in readouts
-            for circuit in circuits
-        )
-        return np.split(folded_parities(noisy, len(readouts) * len(circuits), progress), len(readouts))
-
+    parities = partial(device_parities, calibration, circuits, qubits, detuning=detuning, progress=progress)
     single = np.ones(1, dtype=np.int64)
     if device_circuits.probe == "ramsey":
-        signs = Signs(parities(readings)[0], single.repeat(len(qubits)), gain, bias)
+        signs = Signs(parities([readings])[0], single.repeat(len(qubits)), gain, bias)
         return simulation_of(signs, times, 1 if len(qubits) == 1 and not mitigate else None)
     if not mitigate:
-        return simulation_of(Signs(parities(readings)[0], single), times, 1)
+        return simulation_of(Signs(parities([readings])[0], single), times, 1)
 
     # A mitigated shot is a product of one factor for each bit, and so is its square. Scaled into [−1, 1], a factor's
     # mean given the true bit is that of some noisy readout, so both moments can be folded. For the first moment
@@ -83,34 +72,7 @@ def simulate_device(
     squares = np.einsum("qr,qrt->qt", (gain[:, None] * ([1, -1] - bias[:, None])) ** 2, readings)
     scaled = squares / squares.max(axis=1, keepdims=True)
     perfect = np.array([np.eye(2)] * len(qubits))
-    mean, square = parities(perfect, np.stack([1 + scaled, 1 - scaled], axis=1) / 2)
+    mean, square = parities([perfect, np.stack([1 + scaled, 1 - scaled], axis=1) / 2])
     # Shots of ±scale have both moments. With symmetric readout errors they are the exact distribution.
     scale = np.sqrt(square * squares.max(axis=1).prod())
     return simulation_of(Signs(np.clip(mean / scale, -1, 1), single, scale), times, None)
-
-
-def _noisy_steps(
-    circuit: QuantumCircuit,
-    calibration: Calibration,
-    detuning: float,
-    readouts: dict[int, Channel],
-    known: dict[tuple[Any, ...], Channel],
-) -> Iterator[Step]:
-    """Each operation of a scheduled circuit with its noise. `known` keeps the channels that circuits share."""
-    clock = Clock.of(calibration.target)
-    index = {bit: number for number, bit in enumerate(circuit.qubits)}
-    # Naming every qubit first puts unentangled ones in the order of their bits.
-    yield from ((rotation(0), (qubit,)) for qubit in readouts)
-    for item in circuit.data:
-        if item.name == "barrier":
-            continue
-        qubits = tuple(index[bit] for bit in item.qubits)
-        if item.name == "measure":
-            yield readouts[qubits[0]], qubits
-        elif item.name == "delay":
-            time = clock.seconds(item.operation)
-            yield relaxation(time, *calibration.rates(qubits[0])) @ rotation(detuning * time), qubits
-        else:
-            if (item.name, qubits) not in known:
-                known[item.name, qubits] = calibration.gate_noise(item.name, qubits)
-            yield known[item.name, qubits] @ unitary(item.matrix), qubits

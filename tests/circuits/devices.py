@@ -1,0 +1,68 @@
+"""Small devices for the tests, and an independent reading of a circuit's schedule."""
+
+from collections import Counter
+from functools import cache
+
+from ghzsense.circuits._device import fake_backend
+from qiskit.circuit import Delay, Parameter
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.providers import BackendV2, Options, QubitProperties
+from qiskit.transpiler import InstructionProperties, Target
+
+fake = cache(fake_backend)
+
+
+class Line(BackendV2):
+    """Qubits in a row, with one-way couplers and gates of awkward, unequal lengths."""
+
+    max_circuits = None
+
+    def __init__(self, size=5, gate="ecr", *, dt=1e-9, delay=True, readouts=None, couplers=None):
+        super().__init__(name="line")
+        coherence = [QubitProperties(t1=40e-6 + 5e-6 * q, t2=30e-6 + 25e-6 * q) for q in range(size)]
+        self._target = Target(
+            num_qubits=size, dt=dt, qubit_properties=coherence, granularity=2, pulse_alignment=4, acquire_alignment=6
+        )
+        gates = get_standard_gate_name_mapping()
+
+        def add(name, figures):
+            entries = {on: pair and InstructionProperties(*pair) for on, pair in figures.items()}
+            self._target.add_instruction(gates[name], entries)
+
+        add("rz", {(q,): (0, 0) for q in range(size)})
+        add("sx", {(q,): ((35 + 7 * q) * 1e-9, 2e-3) for q in range(size)})
+        add("measure", {(q,): (1e-6, 0.02) for q in range(size)} | (readouts or {}))
+        add(gate, {(q + 1, q): ((301 + 50 * q) * 1e-9, 0.02) for q in range(size - 1)} | (couplers or {}))
+        if delay:
+            self._target.add_instruction(Delay(Parameter("t")))
+
+    @property
+    def target(self):
+        return self._target
+
+    @classmethod
+    def _default_options(cls):
+        return Options()
+
+    def run(self, run_input, **options):
+        raise AssertionError("laying circuits out must not run anything")
+
+
+def timeline(circuit, target):
+    """(name, qubits, start, end) of each operation, in seconds. It fails if a qubit ever idles outside a delay."""
+    now, found = Counter(), []
+    for item in circuit.data:
+        qubits = tuple(circuit.find_bit(bit).index for bit in item.qubits)
+        start = now[qubits[0]]
+        assert all(abs(now[qubit] - start) < 1e-13 for qubit in qubits)
+        if item.name == "barrier":
+            length = 0
+        elif item.name == "delay":
+            length = item.operation.duration * (target.dt if item.operation.unit == "dt" else 1)
+        else:
+            assert target.instruction_supported(item.name, qubits)
+            length = getattr(target[item.name].get(qubits), "duration", None) or 0
+        for qubit in qubits:
+            now[qubit] = start + length
+        found.append((item.name, qubits, start, start + length))
+    return found
