@@ -14,9 +14,9 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from ._bytes import other_format
-from ._names import fold, interpret, normalise_unit
+from ._names import AXIS_ROLES, VALUE_ROLES, fold, interpret, normalise_unit
 from ._numbers import parse_column
-from ._table import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, Column, Table, check_size, listing, quote
+from ._table import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, Column, Table, check_size, listing, printable, quote
 
 if TYPE_CHECKING:
     from collections.abc import Collection
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 
 NPY_SIGNATURE = b"\x93NUMPY"
 ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
-_TRACE_ROLES = {"time", "angle", "parity", "probability", "counts", "value"}
 
 
 def read_npy(data: bytes) -> Table:
@@ -49,7 +48,7 @@ def read_npz(data: bytes, wanted: Collection[str], remarks: Remarks) -> Table:
             unusable[name] = str(error)
 
     def importance(name: str) -> int:
-        return 10 if fold(name) in wanted else int(interpret(name).role in _TRACE_ROLES)
+        return 10 if fold(name) in wanted else int(interpret(name).role in (*AXIS_ROLES, *VALUE_ROLES))
 
     ranked = sorted(groups.values(), key=lambda group: (sum(importance(name) for name, _ in group), len(group)))
     columns = ranked.pop() if ranked else []
@@ -68,7 +67,7 @@ def read_npz(data: bytes, wanted: Collection[str], remarks: Remarks) -> Table:
             if array.dtype.kind in "iuf" and interpret(name).role in ("shots", "sigma"):
                 columns.append((name, np.full(len(columns[0][1]), array.item())))
             elif array.dtype.kind == "U" and fold(name) in ("time_unit", "t_unit"):
-                unit = normalise_unit(array.item())
+                unit = normalise_unit(_texts(array.ravel())[0])
     return _table(columns, unit)
 
 
@@ -146,16 +145,20 @@ def _table(arrays: list[tuple[str, NDArray[Any]]], time_unit: str | None) -> Tab
     check_size(len(arrays[0][1]), len(arrays))
     columns = [_column(name, number, array) for number, (name, array) in enumerate(arrays, 1)]
     return Table(
-        columns=[
-            replace(column, unit=time_unit) if interpret(column.name).role == "time" else column for column in columns
-        ]
+        columns=[replace(column, unit=time_unit) if column.meaning.role == "time" else column for column in columns]
     )
 
 
+def _texts(array: NDArray[Any]) -> list[str]:
+    if array.dtype.kind == "U":  # NumPy hands Python the code points of a damaged file unchecked.
+        raw = array.astype(array.dtype.newbyteorder("<")).view(f"V{array.itemsize}")
+        return [bytes(cell).decode("utf-32-le", "replace").strip("\0 ") for cell in raw]
+    return [cell.decode("latin-1").strip() if isinstance(cell, bytes) else str(cell) for cell in array]
+
+
 def _column(name: str, number: int, array: NDArray[Any]) -> Column:
-    name = "".join(character if character.isprintable() else " " for character in name)
+    name = printable(name)
     if array.dtype.kind not in "biufc":
-        cells = [cell.decode("latin-1") if isinstance(cell, bytes) else str(cell) for cell in array]
-        return parse_column([cell.strip() for cell in cells], name=name, number=number, unit=None, mark=".")
+        return parse_column(_texts(array), name=name, number=number, unit=None, mark=".")
     with np.errstate(all="ignore"):  # What does not fit a double becomes infinite, and is left out as such.
         return Column(name=name, number=number, values=array.astype(complex if array.dtype.kind == "c" else float))

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ._lines import SEPARATORS, split
-from ._names import AXIS_UNITS, interpret, normalise_unit
+from ._names import AXIS_ROLES, AXIS_UNITS, UNITS, fold, interpret, normalise_unit
 from ._numbers import is_missing, is_number, is_text
+from ._table import printable
 
 if TYPE_CHECKING:
     from collections.abc import Iterator, Sequence
@@ -30,12 +31,14 @@ class Shape:
         separator: What stands between cells.
         width: The usual number of cells, without empty ones at the end.
         numeric: The indices of the columns that hold numbers.
+        filled: The indices of the columns that hold anything.
         indexed: Whether the first column counts the rows.
     """
 
     separator: str
     width: int
     numeric: Sequence[int]
+    filled: Sequence[int]
     indexed: bool
 
     def numeric_cells(self, line: Line) -> list[str]:
@@ -73,27 +76,37 @@ def names_in(line: Line, shape: Shape) -> list[str] | None:
     if len(line.text) > _LONGEST_HEADER:
         return None
     for names, may_be_wider in _ways_to_split(line, shape.separator):
+        if len(names) == len(shape.filled) < shape.width and all(names):  # Rows lined up by several tabs.
+            by_column = dict(zip(shape.filled, names, strict=True))
+            names = [by_column.get(index, "") for index in range(shape.width)]
         while names and not names[-1]:
             names.pop()
         if shape.indexed and len(names) == shape.width - 1 and len(names) >= 2:  # R leaves its row names unnamed.
             names.insert(0, "")
         if len(names) <= shape.numeric[-1] or (len(names) > shape.width and not may_be_wider):
             continue
-        over_numbers = [names[index] for index in shape.numeric]
-        words = [name for name in over_numbers if is_text(name) and re.search(r"[^\W\d]", name)]
-        # Beside words, a header may have blanks, or outcomes as in "t,0,1".
-        labels = [name for name in over_numbers if re.fullmatch("[01]*", name)]
-        plausible = words and len(words) + len(labels) == len(over_numbers)
-        if plausible and (not any(labels) or any(interpret(word).role in ("time", "angle") for word in words)):
-            is_setting = any(map(_PROSE.fullmatch, names)) and (not line.cells or shape.separator == " ")
-            if not is_setting and (line.cells or not all("=" in word or ": " in word for word in words)):
-                return ["".join(c if c.isprintable() else " " for c in name).strip("# ") for name in names]
+        if _are_names(names, line, shape):
+            return [printable(name).strip("# ") for name in names]
     return None
+
+
+def _are_names(names: Sequence[str], line: Line, shape: Shape) -> bool:
+    over_numbers = [names[index] for index in shape.numeric]
+    words = [name for name in over_numbers if is_text(name) and re.search(r"[^\W\d]", name)]
+    # Beside words, a header may have blanks, or outcomes as in "t,0,1".
+    labels = [name for name in over_numbers if re.fullmatch("[01]*", name)]
+    if not words or len(words) + len(labels) < len(over_numbers):
+        return False
+    if any(labels) and not any(interpret(word).role in AXIS_ROLES for word in words):
+        return False
+    if line.cells and shape.separator != " ":
+        return True
+    return not any(map(_PROSE.fullmatch, names)) and not all("=" in word or ": " in word for word in words)
 
 
 def known_names(names: Sequence[str]) -> int:
     """How many names have a meaning."""
-    return sum(interpret(name).role is not None for name in names if not is_number(name))
+    return sum(interpret(name).role is not None for name in names if not is_number(name) and fold(name) not in UNITS)
 
 
 def is_units_row(cells: Sequence[str]) -> bool:
@@ -112,7 +125,7 @@ def _ways_to_split(line: Line, separator: str) -> Iterator[tuple[list[str], bool
     if prefix := _LIST_OF_NAMES.match(text):
         text = text[prefix.end() :].strip("'\" ").replace(";;", "\t")  # As qudi-core lists them.
     if separator != " ":
-        yield split(text, separator), bool(line.cells)
+        yield split(text, separator), bool(line.cells) or known_names(split(text, separator)) > 2
     for other in SEPARATORS[:-1]:
         yield split(text.strip(), other), False
     yield re.split(r"\s{2,}", text.strip()), False

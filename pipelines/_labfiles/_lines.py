@@ -51,15 +51,15 @@ def split(text: str, separator: str) -> list[str]:
 
 
 def sample(items: Sequence[Line]) -> Sequence[Line]:
-    """A few hundred lines from all over the file."""
-    return items[:: 1 + len(items) // _SAMPLED_LINES]
+    """A few hundred lines from all over the file, and all of the last few, in case the table is short."""
+    return [*items[: -_SAMPLED_LINES // 10 : 1 + len(items) // _SAMPLED_LINES], *items[-_SAMPLED_LINES // 10 :]]
 
 
 def read_lines(text: str) -> tuple[list[Line], str]:
     """The lines of a file, and the separator that they were split at."""
     if re.match(r'\s*(?:\{\s*"|\[\s*[\[{]|<\?xml|<!doctype|<html)', text, re.I) and text.rstrip()[-1] in "}]>":
         raise other_format("JSON, XML or HTML, not a table")
-    if text.count("\n") > 4 * MAX_ROWS:
+    if text.count("\n") > 3 * MAX_ROWS:
         check_size(text.count("\n"), 1)
     if '"' in text:
         text = _WRAPPED_CELL.sub(lambda match: match[0].replace("\n", "\r"), text)
@@ -75,7 +75,7 @@ def read_lines(text: str) -> tuple[list[Line], str]:
     separator = _find_separator(others)
     # Counted before splitting, which takes many times the memory of the text.
     cell_count = sum(len(line.text.split()) if separator == " " else line.text.count(separator) for line in others)
-    if cell_count > 2 * MAX_CELLS:
+    if cell_count > 2 * MAX_CELLS or len(others) > 1.1 * MAX_ROWS:
         check_size(len(others), -(-cell_count // len(others)))
     rows = [Line(line.number, line.text, split(line.text, separator)) for line in others]
     return sorted(comments + rows, key=lambda line: line.number), separator

@@ -19,12 +19,14 @@ _UNIT_SPELLINGS = {
 UNITS = {spelling: unit for unit, spellings in _UNIT_SPELLINGS.items() for spelling in spellings.split()}
 TIME_UNITS = ("s", "ms", "us", "ns", "ps")
 AXIS_UNITS = (*TIME_UNITS, "rad", "deg")
+AXIS_ROLES = ("time", "angle", "x")
+VALUE_ROLES = ("parity", "counts", "probability", "value")
 
 # The first role with a word in the name wins: "parity error" is a sigma, and "signal fit" is not measured.
 _ROLE_WORDS = {
     "derived": "exact fit fitted model theory ideal residual residuals variance var timestamp stamp date",
     "sigma": "sigma sigmas σ err errs error errors errorbar std stds stderr stdev stddev sd se sem deviation unc "
-    "uncertainty uncertainties yerr dy fehler erreur incertitude",
+    "uncertainty uncertainties yerr dy dp dg fehler erreur incertitude",
     "shots": "shots nshots numshots repetitions reps nreps trials",
     "time": "time times tau taus τ delay delays duration wait idle controlled zeit temps tiempo",
     "imag": "imag imaginary im",

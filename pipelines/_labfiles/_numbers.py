@@ -14,10 +14,13 @@ from ._table import Column
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
+_ANY_CASE = re.IGNORECASE | re.ASCII
 SPREADSHEET_ERROR = r"#(?:N/A|NV|DIV/0!|VALUE!|WERT!|REF!|NUM!|NAME\?|NULL!)"
-_MISSING = re.compile(rf"|[+-]?(?:nan|inf|infinity|∞)|n/?a|<na>|none|null|missing|-+|—|\?|{SPREADSHEET_ERROR}", re.I)
+_MISSING = re.compile(
+    rf"|[+-]?(?:nan|inf|infinity|∞)|n/?a|<na>|none|null|missing|-+|—|\?|{SPREADSHEET_ERROR}", _ANY_CASE
+)
 _UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
-_COMPLEX = re.compile(rf"\(?(?:[+-]?{_UNSIGNED} ?[+-] ?|[+-]?){_UNSIGNED}[ij]\)?", re.I)
+_COMPLEX = re.compile(rf"\(?(?:[+-]?{_UNSIGNED} ?[+-] ?|[+-]?){_UNSIGNED}[ij]\)?", _ANY_CASE)
 # No-break spaces become apostrophes, which group thousands too; a plain space may separate two numbers.
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\u00a0": "'", "\u202f": "'", "\u2009": "'", "’": "'"})
 
@@ -25,7 +28,7 @@ _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\u00a0": "'", "\u202f": "'
 def _spelling(mark: str, group: str) -> re.Pattern[str]:
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group}']\d{{3}})+(?![ed]))"
     number = rf"[+-]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[ed][+-]?\d+)?"
-    return re.compile(rf"({number})(?:[ ']?({'|'.join(UNITS)}))?", re.I)
+    return re.compile(rf"({number})(?:[ ']?({'|'.join(UNITS)}))?", _ANY_CASE)
 
 
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}

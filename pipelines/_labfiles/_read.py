@@ -12,7 +12,7 @@ from .._samples import Samples
 from ._arrays import NPY_SIGNATURE, ZIP_SIGNATURES, read_npy, read_npz
 from ._bytes import decode, read_bytes
 from ._columns import choose_columns
-from ._names import AXIS_UNITS, fold, interpret, normalise_unit
+from ._names import AXIS_UNITS, fold, normalise_unit
 from ._rows import choose_rows
 from ._table import Remarks, quote
 from ._text import read_text_table
@@ -114,22 +114,7 @@ def read_lab_file(
             kept = choose_rows(table, columns, exclude, remarks)
             signal = _signal(columns, kept, shots, kind, remarks)
             signal, kind = convert(signal, stated=kind, named=_named_kind(columns), remarks=remarks)
-        exact = _quadratures(columns, "exact", "imag_exact", kept) if kind in ("parity", "raw") else None
-        if exact is not None and (exact.shape != signal.values.shape or not np.isfinite(exact).all()):
-            exact = None
-        counted = None if signal.shots is None else signal.shots.astype(np.int64)
-        samples = Samples(
-            t=_real(columns["time"], kept),
-            values=_joined(signal.values),
-            sigma=None if signal.sigma is None else _joined(signal.sigma),
-            shots=counted,
-            outcomes=counted if signal.is_binomial else None,
-            exact=None if exact is None else _joined(exact),
-            source=path.name + (" (simulated)" if "exact" in columns else ""),
-            simulated=True if "exact" in columns else None,
-            time_unit=_time_unit(columns["time"], time_unit),
-            rows=signal.rows,
-        )
+        samples = _samples(path.name, columns, kept, signal, _time_unit(columns["time"], time_unit))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
     return LabFile(
@@ -141,8 +126,32 @@ def read_lab_file(
     )
 
 
+def _samples(
+    name: str, columns: Mapping[str, Column], kept: NDArray[Any], signal: Signal, time_unit: str | None
+) -> Samples:
+    shots = None if signal.shots is None else signal.shots.astype(np.int64)
+    exact = None
+    if "exact" in columns:
+        parts = _quadratures(columns, "exact", "imag_exact", kept)
+        is_unconverted = np.allclose(signal.values[0], columns["value"].values[kept].real)
+        if is_unconverted and parts.shape == signal.values.shape and np.isfinite(parts).all():
+            exact = _joined(parts)
+    return Samples(
+        t=_real(columns["time"], kept),
+        values=_joined(signal.values),
+        sigma=None if signal.sigma is None else _joined(signal.sigma),
+        shots=shots,
+        outcomes=shots if signal.is_binomial else None,
+        exact=exact,
+        source=name,
+        simulated=True if "exact" in columns else None,
+        time_unit=time_unit,
+        rows=signal.rows,
+    )
+
+
 def _unit(column: Column) -> str | None:
-    return interpret(column.name).unit or column.unit
+    return column.meaning.unit or column.unit
 
 
 def _time_unit(column: Column, flag: str | None) -> str | None:
@@ -157,7 +166,7 @@ def _time_unit(column: Column, flag: str | None) -> str | None:
 
 def _named_kind(columns: Mapping[str, Column]) -> str | None:
     """The kind of value that the names give away."""
-    role = interpret(columns["value"].name).role
+    role = columns["value"].meaning.role
     if "other_outcome" in columns:
         return "counts"
     if role in KINDS:
@@ -171,10 +180,8 @@ def _real(column: Column, kept: NDArray[Any]) -> NDArray[Any]:
     return column.values[kept].real
 
 
-def _quadratures(columns: Mapping[str, Column], real: str, imag: str, kept: NDArray[Any]) -> NDArray[Any] | None:
-    """One row of numbers for each quadrature, from two columns or from one that is complex. Percent becomes a ratio."""
-    if real not in columns:
-        return None
+def _quadratures(columns: Mapping[str, Column], real: str, imag: str, kept: NDArray[Any]) -> NDArray[Any]:
+    """One row of numbers for each quadrature, from two columns or from one that is complex."""
     values = columns[real].values[kept]
     if imag in columns:
         parts = [_real(columns[real], kept), _real(columns[imag], kept)]
@@ -191,10 +198,9 @@ def _signal(
     columns: Mapping[str, Column], kept: NDArray[Any], constant_shots: int | None, kind: str | None, remarks: Remarks
 ) -> Signal:
     values = _quadratures(columns, "value", "imag", kept)
-    assert values is not None
-    sigma = _quadratures(columns, "sigma", "imag_sigma", kept)
-    if sigma is not None:
-        sigma = np.broadcast_to(sigma[: len(values)], values.shape).copy()
+    sigma = None
+    if "sigma" in columns:
+        sigma = np.broadcast_to(_quadratures(columns, "sigma", "imag_sigma", kept)[: len(values)], values.shape).copy()
     if _unit(columns["value"]) == "%" and kind != "raw":
         remarks.note("Percentages were divided by 100.")
         values, sigma = values / 100, None if sigma is None else sigma / 100

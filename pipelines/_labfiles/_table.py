@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...reconstruction._notice import Notice
+from ._names import AXIS_ROLES, Meaning, interpret
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Mapping, Sequence
@@ -44,19 +46,24 @@ class Column:
     def label(self) -> str:
         return self.name or f"column {self.number}"
 
-    @property
+    @cached_property
+    def meaning(self) -> Meaning:
+        return interpret(self.name)
+
+    @cached_property
     def numbers(self) -> NDArray[Any]:
         return self.values[np.isfinite(self.values)]
 
-    @property
+    @cached_property
     def varies(self) -> bool:
         numbers = self.numbers
         return bool(np.any(numbers != numbers[:1]))
 
-    @property
-    def counts_rows(self) -> bool:
-        """Whether it runs 0, 1, 2, … or 1, 2, 3, …, as an index does."""
-        return self.values[0] in (0, 1) and bool(np.all(np.diff(self.values) == 1))
+    @cached_property
+    def role(self) -> str | None:
+        """What its name says, unless it is no axis and runs 0, 1, 2, … or 1, 2, 3, …, which makes it an index."""
+        counts_rows = len(self.values) > 3 and self.values[0] in (0, 1) and np.all(np.diff(self.values) == 1)
+        return "index" if counts_rows and self.meaning.role not in AXIS_ROLES else self.meaning.role
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -107,6 +114,11 @@ def check_size(rows: int, columns: int) -> None:
 def quote(text: str) -> str:
     """A file's text, made short and harmless enough for a message."""
     return repr(text if len(text) <= 60 else text[:59] + "…")
+
+
+def printable(name: str) -> str:
+    """A name without the control characters that a terminal would act on."""
+    return "".join(character if character.isprintable() else " " for character in name)
 
 
 def listing(items: Iterable[str]) -> str:

@@ -60,7 +60,7 @@ def read_text_table(text: str, decimal: str | None, remarks: Remarks) -> Table:
             )
         elif len(row.cells) <= shape.numeric[-1]:  # Nothing says which of its cells is the missing one.
             rows[index] = replace(row, cells=())
-    unmatched = None if header else find_unmatched_header(lines[:top])
+    unmatched = None if header or shape.width == 2 else find_unmatched_header(lines[:top])
     return Table(
         columns=_parse_columns(rows, width, names, units, shape, decimal, remarks),
         lines=() if sideways else [row.number for row in rows],
@@ -88,11 +88,14 @@ def _find_shape(lines: Sequence[Line], separator: str) -> Shape:
     widths = Counter(1 + max(index for index, cell in enumerate(cells) if cell) for cells in rows)
     width = max(widths, key=lambda width: (widths[width], width))
     check_size(1, width)
-    filled = Counter(index for cells in rows for index, cell in enumerate(cells[:width]) if is_number(cell))
-    numeric = sorted(index for index, count in filled.items() if count >= max(filled.values()) / 4)
+    numbers = Counter(index for cells in rows for index, cell in enumerate(cells[:width]) if is_number(cell))
+    numeric = sorted(index for index, count in numbers.items() if count >= len(rows) / 4)
+    if len(numeric) < 2:
+        raise ValueError("its numbers do not line up in columns. Save a time and a value in each row.")
+    filled = sorted({index for cells in rows for index, cell in enumerate(cells[:width]) if cell})
     last = [line.cells[0] for line in lines[-6:] if line.cells and line.cells[0].isdecimal() and len(line.cells[0]) < 9]
     indexed = len(last) >= 3 and all(int(after) == int(before) + 1 for before, after in pairwise(last))
-    return Shape(separator, width, numeric, indexed)
+    return Shape(separator, width, numeric, filled, indexed)
 
 
 def _find_start(lines: Sequence[Line], shape: Shape) -> int:
@@ -104,7 +107,7 @@ def _find_start(lines: Sequence[Line], shape: Shape) -> int:
             run.append(index)
             if len(run) == 3:
                 return run[0]
-        elif line.cells or names_in(line, shape):
+        elif run and (line.cells or names_in(line, shape)):
             run = []
     if first is None:
         raise ValueError("every row has text among its numbers. Save the times and values as plain numbers.")
@@ -115,6 +118,19 @@ def _is_labelled(line: Line, shape: Shape) -> bool:
     """Whether a word stands where the first number belongs, as in a title, a setting or a total."""
     first = next((cell for cell in shape.numeric_cells(line) if cell), "" if line.cells else "comment")
     return not first or (is_text(first) and not re.match(r"[-+−(]?[.,]?\d", first))
+
+
+def _is_footer(line: Line, shape: Shape) -> bool:
+    """Whether a line at the end is a total, or words like "27 rows written"."""
+    rest = shape.numeric_cells(line)[1:]
+    return _is_labelled(line, shape) or (rest[0].isalpha() and is_text(rest[0]) and not any(map(is_number, rest)))
+
+
+def _starts_table(line: Line, names: Sequence[str], *, after_gap: bool) -> bool:
+    """Whether words between rows are another table's header, rather than a remark."""
+    if not line.cells:
+        return known_names(names) >= 2
+    return all(names[1:]) and (after_gap or known_names(names) > 0)
 
 
 def _top_without_header(lines: Sequence[Line], start: int, shape: Shape, remarks: Remarks) -> int:
@@ -144,14 +160,15 @@ def _find_rows(
     body: Sequence[Line], above: Sequence[Line], names: list[str], shape: Shape, remarks: Remarks
 ) -> tuple[list[Line], dict[int, str]]:
     """The rows of data, and a problem for each that belongs to another table."""
-    end = 1 + next(index for index in reversed(range(len(body))) if not _is_labelled(body[index], shape))
-    _report_skipped([line for line in body[end:] if line.cells], "below", shape, remarks)
+    end = len(body)
+    while end and _is_footer(body[end - 1], shape):
+        end -= 1
     seen_above = {line.text for line in above}
     rows: list[Line] = []
     skipped, repeats = [], []
     foreign: dict[int, int] = {}
     other_header = None
-    for line in body[:end]:
+    for position, line in enumerate(body[:end]):
         cells = shape.numeric_cells(line)
         has_number = any(map(is_number, cells))
         found = None if has_number and line.text not in seen_above else names_in(line, shape)
@@ -160,7 +177,7 @@ def _find_rows(
             other_header = None
         elif line.text in seen_above and not shape.is_full(line):
             continue
-        elif found and len(set(found)) > 1 and all(found[1:]) and (line.cells or known_names(found) >= 2):
+        elif found and _starts_table(line, found, after_gap=line.number > body[position - 1].number + 1):
             other_header = line.number
         elif has_number or (any(cells) and all(map(is_missing, cells)) and re.search(r"\w", line.text)):
             if other_header:
@@ -168,7 +185,11 @@ def _find_rows(
             rows.append(line)
         elif line.cells and re.search(r"\w", line.text):
             skipped.append(line)
+    footer = [line for line in body[end:] if line.cells]
+    if foreign and len(foreign) < len(rows) / 4 and min(foreign) == len(rows) - len(foreign):  # Fit results, say.
+        rows, footer, foreign = rows[: min(foreign)], rows[min(foreign) :] + footer, {}
     _report_skipped(skipped, "inside", shape, remarks)
+    _report_skipped(footer, "below", shape, remarks)
     if repeats:
         remarks.warn(
             "joined_tables",

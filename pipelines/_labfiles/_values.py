@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
     from ._table import Remarks
 
-KINDS = ("parity", "probability", "counts", "raw")
+_RANGES = {"parity": "from −1 to 1", "probability": "from 0 to 1", "counts": "a whole number from 0 to the shots"}
+KINDS = (*_RANGES, "raw")
 # Readout mitigation and noise carry an estimate of a parity somewhat past ±1.
 _LARGEST_PARITY = 1.5
 # A probability lands on the coarser lattice of parities half of the time: ten samples do so once in a thousand.
@@ -52,19 +53,26 @@ def convert(signal: Signal, *, stated: str | None, named: str | None, remarks: R
     """The signal as parities where its kind allows, and that kind: `stated` by flag, `named` by the file, or found."""
     signal = _checked(signal, remarks)
     kind = stated or _choose_kind(signal, named, remarks)
-    if problem := _why_not(signal, kind):
-        raise ValueError(f"{quote(signal.label)} cannot hold {kind} values: {problem}, or give --kind raw.")
+    if kind == "counts" and signal.shots is None:
+        raise ValueError("counts need their shots. Give --shots or --shots-column, or --kind raw for photon counts.")
+    if (bad := _misfits(signal, kind)).any():
+        raise ValueError(
+            f"{quote(signal.label)} is read as {kind}, which is {_RANGES[kind]}, but holds {signal.values[bad][0]:g} "
+            f"({signal.rows_where(bad)}). Correct that, leave it out with --exclude, or give another --kind."
+        )
     if kind != "raw":
         scale, offset = _to_parity(signal, kind)
+        parities = signal.values * scale + offset
+        is_binomial = _on_lattice(signal, kind) and (signal.sigma is None or _sigma_agrees(signal, kind))
         signal = replace(
             signal,
-            values=signal.values * scale + offset,
+            values=np.clip(parities, -1, 1) if is_binomial else parities,
             sigma=None if signal.sigma is None else signal.sigma * scale,
-            is_binomial=_on_lattice(signal, kind) and (signal.sigma is None or _sigma_agrees(signal, kind)),
+            is_binomial=is_binomial,
         )
         if kind != "parity":
             formula = "2·counts/shots − 1" if kind == "counts" else "2p − 1"
-            remarks.note(f"{quote(signal.label)} was read as {kind} and converted to the parity {formula}.")
+            remarks.note(f"{quote(signal.label)} was converted from {kind} to the parity {formula}.")
     return replace(signal, sigma=_positive_sigma(signal, kind, remarks)), kind
 
 
@@ -87,12 +95,16 @@ def _checked(signal: Signal, remarks: Remarks) -> Signal:
 
 def _choose_kind(signal: Signal, named: str | None, remarks: Remarks) -> str:
     label = quote(signal.label)
-    if named and signal.shots is None and (problem := _why_not(signal, named)):
-        remarks.note(f"{label} was left as it is, and not read as {named}: {problem}.")
+    if named == "counts" and signal.shots is None:
+        remarks.note(f"{label} was left as it is. If it counts successes out of a number of shots, give --shots.")
+        return "raw"
+    # A few stray values are faults to report; many show that the name means something else.
+    if named and _misfits(signal, named).mean() > 0.25:
+        remarks.note(f"{label} was left as it is: as {named} it would be {_RANGES[named]}.")
         return "raw"
     if named or signal.shots is None:
         return named or "raw"
-    possible = [kind for kind in ("parity", "probability", "counts") if not _why_not(signal, kind)]
+    possible = [kind for kind in _RANGES if not _misfits(signal, kind).any()]
     if "counts" in possible and signal.values.max() <= 1:
         possible.remove("counts")
     fitting = possible if signal.sigma is None else [kind for kind in possible if _sigma_agrees(signal, kind)]
@@ -124,19 +136,14 @@ def _to_parity(signal: Signal, kind: str) -> tuple[Any, float]:
     return (2.0, -1.0) if kind == "probability" else (1.0, 0.0)
 
 
-def _why_not(signal: Signal, kind: str) -> str | None:
-    """Why the values cannot be of this kind, with the remedy."""
+def _misfits(signal: Signal, kind: str) -> NDArray[Any]:
+    """Which values cannot be of this kind."""
+    values = signal.values
     if kind == "counts":
-        if signal.shots is None:
-            return "the shots are unknown. Give --shots or --shots-column"
-        bad = (signal.values < 0) | (signal.values > signal.shots) | (abs(signal.values - signal.values.round()) > 1e-6)
-        fault = "is not a whole number from 0 to the shots"
-    else:
-        scale, offset = _to_parity(signal, kind)
-        margin = 0 if signal.sigma is None else 3 * np.minimum(signal.sigma * scale, 0.5)
-        bad = (abs(signal.values * scale + offset) > _LARGEST_PARITY + margin) & (kind != "raw")
-        fault = f"is far outside {'0' if kind == 'probability' else '−1'} to 1"
-    return f"{signal.values[bad][0]:g} {fault} ({signal.rows_where(bad)}). Check the numbers" if bad.any() else None
+        return (values < 0) | (values > signal.shots) | (abs(values - values.round()) > 1e-6)
+    scale, offset = _to_parity(signal, kind)
+    margin = 0 if signal.sigma is None else 4 * signal.sigma * scale
+    return (abs(values * scale + offset) > _LARGEST_PARITY + margin) & (kind != "raw")
 
 
 def _rounding(numbers: NDArray[Any]) -> NDArray[Any]:
