@@ -81,6 +81,8 @@ def _load_archive(data: bytes) -> tuple[dict[str, NDArray[Any]], dict[str, str]]
             if not members:
                 is_workbook = {"xl/workbook.xml", "content.xml"}.intersection(archive.namelist())
                 raise other_format("a spreadsheet workbook" if is_workbook else "a zip archive without arrays")
+            if any(member.header_offset < 0 for member in archive.infolist()):
+                raise zipfile.BadZipFile("its directory points outside the file")
             if len(members) > MAX_COLUMNS:
                 check_size(1, len(members))
             for member in members:
