@@ -200,7 +200,7 @@ def _sign_in(instance: str | None) -> QiskitRuntimeService:
 
 
 def _remedy(error: Exception) -> str | None:
-    from qiskit_ibm_runtime.accounts import AccountsError
+    from qiskit_ibm_runtime.accounts.exceptions import AccountsError
     from qiskit_ibm_runtime.exceptions import IBMInputValueError, IBMNotAuthorizedError
 
     about_instance = isinstance(error, IBMInputValueError) and "instance" in describe(error)

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 MAX_JOBS = 1024
 MAX_SHOTS = 10**9
+# For a backend that states no limit. A failure then still costs only a part of a long run.
+_MOST_CIRCUITS = 300
 # Fewer would put more noise into the readout errors than the device's own calibration has.
 _LEAST_READOUT_SHOTS = 1000
 # Below about this signal-to-noise ratio, a frequency fit may lock onto noise.
@@ -127,6 +129,10 @@ def split_into_jobs(shots: Sequence[int], longest_seconds: float, limits: Limits
             raise ValueError(f"One shot takes longer than the {limits.seconds:g} s that a job may. Check time_unit.")
         executions = min(executions, int(fitting))
     most_shots = min(limits.shots or executions, executions)
+    most_circuits = limits.circuits or _MOST_CIRCUITS
+    too_many = ValueError(f"This run needs more than {MAX_JOBS} jobs, the limit: ask for fewer shots or points.")
+    if sum(shots) > MAX_JOBS * most_shots * most_circuits:
+        raise too_many
 
     by_shots: defaultdict[int, list[int]] = defaultdict(list)
     for circuit, wanted in enumerate(shots):
@@ -137,12 +143,12 @@ def split_into_jobs(shots: Sequence[int], longest_seconds: float, limits: Limits
 
     jobs: list[Job] = []
     for each, circuits in by_shots.items():
-        room = max(1, min(limits.circuits or executions, executions // each))
+        room = max(1, min(most_circuits, executions // each))
         room -= room % 2 if room > 1 else 0  # An even number keeps the two quadratures of a point in one job.
         for start in range(0, len(circuits), room):
-            if len(jobs) == MAX_JOBS:
-                raise ValueError(f"This run needs more than {MAX_JOBS} jobs, the limit: ask for fewer shots or points.")
             jobs.append(Job(number=len(jobs) + 1, circuits=circuits[start : start + room], shots=each))
+    if len(jobs) > MAX_JOBS:
+        raise too_many
     return jobs
 
 
