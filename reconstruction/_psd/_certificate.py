@@ -8,18 +8,10 @@ import math
 
 import numpy as np
 
-from ._compile import entry, inner
+from ._compile import dot, entry, inner
 
 CELLS_PER_SAMPLE = 6
 MAX_HALVINGS = 12
-
-
-@inner
-def dot(left: np.ndarray, right: np.ndarray) -> float:
-    total = 0.0
-    for k in range(len(left)):
-        total += left[k] * right[k]
-    return total
 
 
 @inner
@@ -122,7 +114,7 @@ def bounds(
         overlap -= g0 * ceiling
     elif weight[0] > 0:
         # Lowering the constant term of q by Q gives a dual vector whose Q is zero.
-        shift = ceiling / weight[0]
+        shift = max(ceiling, 0.0) / weight[0]
         overlap -= shift * target[0]
         length = math.sqrt(dot(dual[1:], dual[1:]) + (dual[0] - shift) ** 2)
         least_g0 = max(least_g0, (target[0] - radius) / weight[0])

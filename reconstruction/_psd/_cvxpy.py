@@ -7,10 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from ._certificate import certify
-from ._gram import decompose
-from ._problem import Fit, Problem
+from ._problem import Fit, Problem, fit_sequence
 
-# Clarabel is the more accurate, but its time grows as the sixth power of the matrix's order and its memory as the fourth.
+# Clarabel is the more accurate, but its time grows as the sixth power of the matrix's order.
 MAX_CLARABEL_ORDER = 48
 SECONDS = 60.0
 
@@ -31,22 +30,15 @@ def solve(problem: Problem, radius: float | None) -> Fit:
     if not _run(program, rows):
         if radius is None:
             raise RuntimeError(f"cvxpy found no nearest PSD sequence: its status is {program.status}")
-        return solve(problem, None)
+        return solve(problem, None)._replace(least_g0=0.0)
 
-    solution = np.asarray(unknown.value)
-    frequencies, masses = decompose(solution if rows == size else solution[:size] + 1j * solution[size:], 1e-7)
-    if rows == size:
-        frequencies, masses = _pair_up(frequencies, masses)
-    if problem.g0 is not None and len(masses):
-        masses *= problem.g0 / masses.sum()
-    phases = np.outer(np.arange(size), frequencies)
-    sequence = np.concatenate([np.cos(phases) @ masses, np.sin(phases) @ masses])[:rows]
+    fit = fit_sequence(problem, np.asarray(unknown.value), 1e-7)
     dual = -np.asarray(link.dual_value, dtype=float)
-    level = float((dual * problem.weight) @ sequence / sequence[0]) if sequence[0] > 0 else 0.0
+    # At the optimum the dual polynomial is highest at the tones, so its mean over them is its maximum.
+    level = float((dual * problem.weight) @ fit.sequence / fit.sequence[0]) if len(fit.masses) else 0.0
     g0 = -1.0 if problem.g0 is None else problem.g0
-    lower_bounds = certify(problem.target, problem.weight, size, dual, level, radius or 0.0, g0)
-    residual = float(np.linalg.norm(problem.target - problem.weight * sequence))
-    return Fit(frequencies, masses, sequence, residual, *lower_bounds)
+    least_residual, least_g0 = certify(problem.target, problem.weight, size, dual, level, radius or 0.0, g0)
+    return fit._replace(least_residual=least_residual, least_g0=least_g0)
 
 
 def _run(program: cp.Problem, order: int) -> bool:
@@ -71,12 +63,3 @@ def _gram_map(size: int, rows: int) -> sparse.csr_array:
         source = np.block([[source, source + size], [source + size, source]])
         sign = np.block([[sign, -np.sign(lag)], [np.sign(lag), sign]])
     return sparse.csr_array((sign.ravel(), (np.arange(rows * rows), source.ravel())), shape=(rows * rows, rows))
-
-
-def _pair_up(frequencies: np.ndarray, masses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Join the tones at ±ω of a real sequence."""
-    on_axis = np.abs(np.sin(frequencies)) < 1e-10
-    kept = on_axis | (frequencies > 0)
-    folded = np.where(on_axis, np.pi * (np.cos(frequencies) < 0), frequencies)[kept]
-    order = np.argsort(folded)
-    return folded[order], np.where(on_axis, masses, 2 * masses)[kept][order]

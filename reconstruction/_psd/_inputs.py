@@ -18,10 +18,8 @@ def as_numbers(numbers: ArrayLike, name: str) -> np.ndarray:
         raise ValueError(f"{name} has rows of unequal length: pass one flat list of numbers") from error
     if array.dtype.kind not in "iufc":
         raise ValueError(f"{name} must hold real or complex numbers, not {array.dtype.name}: convert it first")
-    if (
-        np.count_nonzero(np.isfinite(array)) < array.size
-        or isinstance(numbers, np.ma.MaskedArray)
-        and numbers.mask.any()
+    if np.count_nonzero(np.isfinite(array)) < array.size or (
+        isinstance(numbers, np.ma.MaskedArray) and numbers.mask.any()
     ):
         raise ValueError(
             f"{name} holds NaN, infinite or masked entries: leave those samples out, "

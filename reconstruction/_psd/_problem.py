@@ -11,10 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._gram import decompose
 from ._inputs import as_magnitude, as_numbers, as_positions, as_sequence
 
 # A sample is trusted at most this many times more than the median one, so that a sigma of zero has a finite weight.
 MAX_WEIGHT = 1e3
+# A residual this small, relative to the largest sample, counts as zero.
+NEGLIGIBLE = 1e-9
 
 
 class Problem(NamedTuple):
@@ -36,8 +39,28 @@ class Fit(NamedTuple):
     masses: np.ndarray
     sequence: np.ndarray
     residual: float
-    least_residual: float
-    least_g0: float  # within the radius that was asked for
+    least_residual: float = 0.0
+    least_g0: float = 0.0  # within the radius that was asked for
+
+
+def as_complex(sequence: np.ndarray, size: int) -> np.ndarray:
+    """A solver's real vector as `size` numbers, which are complex if the data were."""
+    return sequence if len(sequence) == size else sequence[:size] + 1j * sequence[size:]
+
+
+def fit_sequence(problem: Problem, sequence: np.ndarray, floor: float) -> Fit:
+    """The tones of a sequence that is PSD but for eigenvalues no larger than `floor`."""
+    frequencies, masses = decompose(as_complex(sequence, problem.size), floor)
+    if len(sequence) == problem.size:
+        on_axis = np.abs(np.sin(frequencies)) < 1e-10
+        kept = on_axis | (frequencies > 0)
+        frequencies = np.where(on_axis, np.pi * (np.cos(frequencies) < 0), frequencies)[kept]
+        masses = np.where(on_axis, masses, 2 * masses)[kept]
+    if problem.g0 is not None and len(masses):
+        masses *= problem.g0 / masses.sum()
+    phases = np.outer(np.arange(problem.size), frequencies)
+    sequence = np.concatenate([np.cos(phases) @ masses, np.sin(phases) @ masses])[: len(sequence)]
+    return Fit(frequencies, masses, sequence, float(np.linalg.norm(problem.target - problem.weight * sequence)))
 
 
 def make_problem(

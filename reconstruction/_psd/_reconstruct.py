@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike
 
 from ._gram import gram_eigenvalues
 from ._inputs import as_magnitude
-from ._problem import Fit, Problem, make_problem
+from ._problem import NEGLIGIBLE, Fit, Problem, as_complex, make_problem
 
 # What an answer must be proved to, relative to the largest sample: its duality gap, and how far it may lie past ε.
-GAP = {"structured": 1e-7, "cvxpy": 1e-5}
-OVERSHOOT = {"structured": 1e-9, "cvxpy": 1e-6}
+TOLERANCE = {"structured": 1e-7, "cvxpy": 1e-5}
 # The order of the real matrix, so half as many complex points. Past it cvxpy takes many minutes.
 MAX_CVXPY_ORDER = 256
 
@@ -69,7 +68,7 @@ class Reconstruction:
 
     @cached_property
     def min_eigenvalue(self) -> float:
-        """The smallest eigenvalue of the Gram matrix of `values`. Found on first use: it can cost more than the solve."""
+        """The smallest eigenvalue of the Gram matrix of `values`. Found on first use, as it can outlast the solve."""
         return float(gram_eigenvalues(self.values)[0])
 
 
@@ -121,7 +120,14 @@ def reconstruct(
             f"cvxpy is limited to {MAX_CVXPY_ORDER} real or {MAX_CVXPY_ORDER // 2} complex grid points, "
             f"and this grid has {problem.size}: use solver='auto'"
         )
-    return _reconstruct(problem, epsilon, objective, "cvxpy", None)
+    try:
+        return _reconstruct(problem, epsilon, objective, "structured" if solver == "auto" else solver, None)
+    except _UnprovedError as error:
+        if solver != "auto":
+            raise
+        if not fits_cvxpy:
+            raise RuntimeError(f"{error}, and the grid is too large for cvxpy: try a larger epsilon") from error
+        return _reconstruct(problem, epsilon, objective, "cvxpy", str(error))
 
 
 @cache
@@ -134,30 +140,20 @@ def _reconstruct(
     problem: Problem, epsilon: float | None, objective: str, solver: str, handover: str | None
 ) -> Reconstruction:
     minimise_g0 = objective == "trace" and problem.g0 is None
-    radius = problem.noise_radius if epsilon is None else epsilon / problem.distance_scale
-    answer = _least_trace(problem, radius, solver) if minimise_g0 and radius is not None else None
-    if answer is None:
-        answer = nearest, _ = _nearest(problem, solver)
-        if radius is None or not (minimise_g0 or epsilon is not None) or nearest.residual > radius + OVERSHOOT[solver]:
-            if epsilon is not None:
-                raise InfeasibleError(epsilon, _round_up(nearest.residual * problem.distance_scale))
-            radius = _radius_from_data(problem, nearest) if minimise_g0 else nearest.residual
-        if minimise_g0:
-            # With ε at its smallest the optimum has no dual vector, so the ball is widened by what is allowed.
-            answer = _least_trace(problem, max(radius, nearest.residual + OVERSHOOT[solver] / 2), solver)
-            if answer is None:
-                raise _UnprovedError(f"the {solver} solver could not prove that it had found the least trace")
-    assert radius is not None
-    fit, gap = answer
-    sequence, size = fit.sequence * problem.scale, problem.size
-    frequencies, weights = _lines(fit, real=len(sequence) == size)
+    if minimise_g0:
+        fit, radius = _choose_and_solve(problem, epsilon, solver)
+        gap = (float(fit.sequence[0]) - fit.least_g0) * problem.scale
+    else:
+        fit = _nearest(problem, epsilon, solver)
+        radius, gap = fit.residual, (fit.residual - fit.least_residual) * problem.distance_scale
+    frequencies, weights = _lines(fit, problem)
     return Reconstruction(
-        values=sequence if len(sequence) == size else sequence[:size] + 1j * sequence[size:],
+        values=as_complex(fit.sequence * problem.scale, problem.size),
         frequencies=frequencies,
-        weights=weights * problem.scale,
-        rank=min(len(weights), size),
+        weights=weights,
+        rank=min(len(weights), problem.size),
         residual=fit.residual * problem.distance_scale,
-        gap=max(gap, 0.0) * (problem.scale if minimise_g0 else problem.distance_scale),
+        gap=max(gap, 0.0),
         epsilon=radius * problem.distance_scale if epsilon is None else epsilon,
         objective=objective,
         solver=solver,
@@ -165,26 +161,48 @@ def _reconstruct(
     )
 
 
-def _least_trace(problem: Problem, radius: float, solver: str) -> tuple[Fit, float] | None:
-    """The sequence of least G₀ within `radius` and its gap, if the solver can prove one."""
+def _choose_and_solve(problem: Problem, epsilon: float | None, solver: str) -> tuple[Fit, float]:
+    """The sequence of least G₀, and the radius that it was sought in."""
+    radius = problem.noise_radius if epsilon is None else epsilon / problem.distance_scale
+    if radius is not None and (fit := _least_g0(problem, radius, solver)):
+        return fit, radius
+    nearest = _nearest(problem, epsilon, solver)
+    if radius is None or (epsilon is None and nearest.residual > radius):
+        radius = _radius_from_data(problem, nearest)
+    # A ball that only touches the PSD cone has no dual vector to prove the optimum with, so it is widened a little.
+    widened = max(radius, nearest.residual + TOLERANCE[solver] / 100) if nearest.least_residual > 0 else radius
+    if fit := _least_g0(problem, widened, solver):
+        return fit, radius
+    raise _UnprovedError(f"the {solver} solver could not prove that it had found the least trace")
+
+
+def _least_g0(problem: Problem, radius: float, solver: str) -> Fit | None:
+    """The sequence of least G₀ within `radius`, if the solver can prove one."""
     fit = _load(solver)(problem, min(radius, 1e100))
-    gap = float(fit.sequence[0]) - fit.least_g0
-    return (fit, gap) if fit.residual <= radius + OVERSHOOT[solver] and gap <= GAP[solver] else None
+    inside = fit.least_residual <= radius + NEGLIGIBLE and fit.residual <= radius + TOLERANCE[solver]
+    return fit if inside and fit.sequence[0] - fit.least_g0 <= TOLERANCE[solver] else None
 
 
-def _nearest(problem: Problem, solver: str) -> tuple[Fit, float]:
-    """The nearest PSD sequence and its gap."""
-    # A G₀ that is free to grow makes any data PSD. The least such G₀ picks one of the exact fits.
-    free = problem.weight[0] == 0 and problem.g0 is None
-    fit = _load(solver)(problem, 0.0 if free else None)
+def _nearest(problem: Problem, epsilon: float | None, solver: str) -> Fit:
+    """The nearest PSD sequence, unless it is proved to be farther than `epsilon`."""
+    if problem.weight[0] == 0 and problem.g0 is None:
+        # A G₀ that is free to grow makes any data PSD. The least such G₀ picks one of the exact fits.
+        if fit := _least_g0(problem, 0.0, solver):
+            return fit
+        raise _UnprovedError(f"the {solver} solver could not prove that it had found the exact fit of least trace")
+    fit = _load(solver)(problem, None)
     gap = fit.residual - fit.least_residual
-    if not gap <= GAP[solver]:
+    if not gap <= TOLERANCE[solver]:
         raise _UnprovedError(f"the {solver} solver left a relative duality gap of {gap:.1e} on the nearest sequence")
-    return fit, gap
+    if epsilon is not None and fit.least_residual > epsilon / problem.distance_scale + NEGLIGIBLE:
+        raise InfeasibleError(epsilon, _round_up(fit.residual * problem.distance_scale))
+    return fit
 
 
 def _radius_from_data(problem: Problem, nearest: Fit) -> float:
     """Projection removes about half of the noise's length. The second limit keeps zero out of the ball."""
+    if nearest.residual <= 2 * NEGLIGIBLE:
+        return 0.0
     return min(2 * nearest.residual, (nearest.residual + math.sqrt(problem.target @ problem.target)) / 2)
 
 
@@ -193,12 +211,13 @@ def _round_up(number: float) -> float:
     return float(f"{number * (1 + 1e-8):.8e}")
 
 
-def _lines(fit: Fit, *, real: bool) -> tuple[np.ndarray, np.ndarray]:
-    lines = []
+def _lines(fit: Fit, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """The two-sided line spectrum. For a few tones, plain Python is several times faster than NumPy."""
+    real, lines = len(fit.sequence) == problem.size, []
     for frequency, mass in zip(fit.frequencies.tolist(), fit.masses.tolist(), strict=True):
         if real and 0 < frequency < math.pi:
             lines += [(-frequency, mass / 2), (frequency, mass / 2)]
         else:
             lines.append((math.pi - (math.pi - frequency) % math.tau, mass))
     lines.sort()
-    return np.array([line[0] for line in lines]), np.array([line[1] for line in lines])
+    return np.array([line[0] for line in lines]), np.array([line[1] * problem.scale for line in lines])
