@@ -106,8 +106,8 @@ class Provider(Protocol):
     def state(self, job_id: str) -> tuple[ServiceState, str]:
         """Where a job stands, and the service's explanation if it has one."""
 
-    def outcome(self, job_id: str) -> Outcome:
-        """The counts of a job, waiting for them if need be."""
+    def outcome(self, job_id: str, *, bits: int) -> Outcome:
+        """The counts of a job whose circuits read so many bits, waiting for them if need be."""
 
     def calibration(self, job_id: str, qubits: Sequence[int]) -> dict[str, Any] | None:
         """The calibration of these qubits when the job ran, if the service gives it."""

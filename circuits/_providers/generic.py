@@ -28,6 +28,8 @@ class GenericProvider:
 
     def __init__(self, backend: BackendV2) -> None:
         self.backend = backend
+        # Some providers fetch the target on first use, which would otherwise happen where nothing redacts a failure.
+        discreetly(lambda: backend.target, f"read the target of {backend.name}")
         self.name = str(backend.name or type(backend).__name__)
         self.can_retrieve = callable(getattr(backend, "retrieve_job", None))
         self._own_jobs: dict[str, JobV1] = {}
@@ -83,12 +85,12 @@ class GenericProvider:
 
         return discreetly(read, f"read the status of job {job_id}")
 
-    def outcome(self, job_id: str) -> Outcome:
+    def outcome(self, job_id: str, *, bits: int) -> Outcome:
         def read() -> Outcome:
             result = self._job(job_id).result()
             if result is None:
                 return Outcome()
-            counts = [_counts(result, index) for index in range(len(result.results))]
+            counts = [_counts(result, index, bits) for index in range(len(result.results))]
             return Outcome(counts=counts, problem="" if result.success else redact(str(result.status or "")))
 
         return discreetly(read, f"fetch the result of job {job_id}")
@@ -109,11 +111,12 @@ class GenericProvider:
         return None
 
 
-def _counts(result: Any, index: int) -> Counts:
+def _counts(result: Any, index: int, bits: int) -> Counts:
     from qiskit.exceptions import QiskitError
 
     try:
         counts = result.get_counts(index)
     except QiskitError:  # This circuit failed; the others of the job may not have.
         return {}
-    return {bits.replace(" ", ""): int(count) for bits, count in counts.items() if count}
+    # Qiskit drops leading zeros unless the provider gives the register's size.
+    return {key.replace(" ", "").zfill(bits): round(count) for key, count in counts.items() if round(count) > 0}

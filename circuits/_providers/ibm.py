@@ -64,17 +64,10 @@ class IBMProvider:
 
     @cached_property
     def backend(self) -> IBMBackend:
-        if self._given_backend is not None:
-            return self._given_backend
-        found = self._ask(f"look up {self.name}", lambda: self._service.backends(self.name))
-        if not found:
-            names = self._ask("list the devices", lambda: sorted(device.name for device in self._service.backends()))
-            if not names or self.name in names:
-                raise RuntimeError(f"IBM Quantum did not list {self.name} or any other device. Try again later.")
-            raise ValueError(f"This IBM account has no device {self.name}. Choose one of: {', '.join(names)}.")
+        backend = self._look_up() if self._given_backend is None else self._given_backend
         # The target is fetched on first use, which would otherwise happen where nothing redacts a failure.
-        self._ask(f"read the calibration of {self.name}", lambda: found[0].target)
-        return found[0]
+        self._ask(f"read the calibration of {self.name}", lambda: backend.target)
+        return backend
 
     @property
     def simulated(self) -> bool:
@@ -144,11 +137,17 @@ class IBMProvider:
         state, detail = self._ask(f"read the status of job {job_id}", read)
         return state, redact(detail, self._secrets)
 
-    def outcome(self, job_id: str) -> Outcome:
+    def outcome(self, job_id: str, *, bits: int) -> Outcome:
+        from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+
         def read() -> Outcome:
             job = self._service.job(job_id)
             try:
                 return Outcome(counts=[pub.join_data().get_counts() for pub in job.result() or ()])
+            except RequestsApiError as error:
+                if error.status_code != 404:
+                    raise
+                return Outcome(problem="the service has no result for it")
             except (ValueError, TypeError, AttributeError) as error:
                 return Outcome(problem=redact(f"the result cannot be decoded: {describe(error)}", self._secrets))
 
@@ -174,6 +173,15 @@ class IBMProvider:
 
     def cancel(self, job_id: str) -> None:
         self._ask(f"cancel job {job_id}", lambda: self._service.job(job_id).cancel())
+
+    def _look_up(self) -> IBMBackend:
+        if found := self._ask(f"look up {self.name}", lambda: self._service.backends(self.name)):
+            return found[0]
+        names = self._ask("list the devices", lambda: sorted(device.name for device in self._service.backends()))
+        # The client swallows a failure to list the devices, and reports none.
+        if not names or self.name in names:
+            raise RuntimeError(f"IBM Quantum did not answer with {self.name}. Try again later.")
+        raise ValueError(f"This IBM account has no device {self.name}. Choose one of: {', '.join(names)}.")
 
     @cached_property
     def _instance_details(self) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from .options import PATH, experiment_options, given, json_option
 
 if TYPE_CHECKING:
     from .._experiment import Experiment
-    from .._jobs import Plan, Status
+    from .._jobs import JobPlan, Status
 
 _folder_argument = click.argument("folder", metavar="DIR", type=PATH)
 _backend_option = click.option(
@@ -115,8 +115,8 @@ def _talking_to_service(folder: Path | None, as_json: bool) -> Iterator[None]:
         log.setLevel(level)
 
 
-def _asker(yes: bool) -> Callable[[Plan], bool]:
-    def ask(plan: Plan) -> bool:
+def _asker(yes: bool) -> Callable[[JobPlan], bool]:
+    def ask(plan: JobPlan) -> bool:
         _show_plan(plan)
         if yes:
             return True
@@ -130,7 +130,7 @@ def _asker(yes: bool) -> Callable[[Plan], bool]:
     return ask
 
 
-def _show_plan(plan: Plan) -> None:
+def _show_plan(plan: JobPlan) -> None:
     from .output import print_facts, print_line, print_warnings
 
     times, contrast = plan.times, plan.predicted_contrast

@@ -2,7 +2,7 @@
 
 from .collecting import collect, run_on_device
 from .overview import JobStatus, Status, status
-from .planning import Plan
+from .planning import JobPlan
 from .sending import submit
 
-__all__ = ["JobStatus", "Plan", "Status", "collect", "run_on_device", "status", "submit"]
+__all__ = ["JobPlan", "JobStatus", "Status", "collect", "run_on_device", "status", "submit"]

@@ -17,6 +17,7 @@ from .._folder import write_run_files
 from .._result import Result
 from .ledger import UNDER_WAY, WITH_COUNTS, Ledger, locked, log, read_circuits, read_ledger
 from .overview import command_line, job_notices, name_jobs
+from .planning import LEAST_POINTS
 from .pooling import complete_points, pool_counts, samples_from_counts
 from .sending import Confirm, submit
 from .tracking import advance, open_jobs, reconnect
@@ -52,7 +53,9 @@ def collect(folder: str | os.PathLike[str], *, backend: BackendV2 | str | None =
     except RuntimeError as failure:
         if wait:
             again = command_line("collect", folder, ledger)
-            raise RuntimeError(f"{failure} No job is lost. Try again with: {again}") from None
+            raise RuntimeError(
+                f"{failure} No job is lost. Try again, or add --no-wait to use what is stored: {again}"
+            ) from None
         notices.append(Notice("service_unreachable", f"{failure} Only the counts stored earlier are used."))
     with locked(folder):
         result = _analyze(folder, read_ledger(folder), notices)
@@ -110,8 +113,10 @@ def _analyze(folder: Path, ledger: Ledger, notices: list[Notice]) -> Result:
         again = command_line("collect", folder, ledger)
         notices.append(Notice("jobs_unfinished", f"Not finished: {name_jobs(unfinished)}. Later, run: {again}"))
     pooled = pool_counts(folder, ledger)
-    if not complete_points(pooled, ledger, experiment):
-        raise RuntimeError("\n".join(["No point has counts to analyse.", *(notice.message for notice in notices)]))
+    if (points := len(complete_points(pooled, ledger, experiment))) < LEAST_POINTS:
+        cause = f"Nothing to analyse: {points} of {len(ledger.layout.times)} points have counts"
+        cause += f" (kept in {folder / 'counts'}), and a frequency needs {LEAST_POINTS}." if points else "."
+        raise RuntimeError(" ".join([cause, *(notice.message for notice in notices)]))
 
     samples, sample_notices, mitigation = samples_from_counts(pooled, ledger, experiment)
     layout = ledger.layout

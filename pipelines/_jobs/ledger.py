@@ -273,8 +273,9 @@ def read_circuits(folder: Path, ledger: Ledger) -> list[QuantumCircuit]:
 
 
 def _counts_path(folder: Path, job: Job, copy: Copy) -> Path:
-    # Not named after the id, which is the service's to choose and need not be a safe file name.
-    return folder / "counts" / f"job-{job.number}-{job.copies.index(copy) + 1}.json"
+    # Not named after the id, which is the service's to choose and need be neither unique nor a safe file name.
+    place = next(place for place, other in enumerate(job.copies, start=1) if other is copy)
+    return folder / "counts" / f"job-{job.number}-{place}.json"
 
 
 def _read(path: Path, kind: type[_R]) -> _R:

@@ -15,7 +15,7 @@ from .tracking import look_up, open_jobs, reconnect
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
 
-    from .planning import Plan
+    from .planning import JobPlan
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +55,7 @@ class Status:
     simulated: bool | None
     jobs: tuple[JobStatus, ...]
     warnings: tuple[Notice, ...]
-    plan: Plan | None = None
+    plan: JobPlan | None = None
 
     @property
     def ready(self) -> bool:
@@ -86,7 +86,7 @@ def status(folder: str | os.PathLike[str], *, backend: BackendV2 | str | None = 
     return summarize(Path(folder), ledger)
 
 
-def summarize(folder: Path | None, ledger: Ledger, plan: Plan | None = None) -> Status:
+def summarize(folder: Path | None, ledger: Ledger, plan: JobPlan | None = None) -> Status:
     jobs = tuple(
         JobStatus(
             number=job.number,

@@ -22,6 +22,7 @@ from .ledger import Circuit, Job, Layout, Ledger, digest, pack_circuits
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
+LEAST_POINTS = 3
 MAX_JOBS = 1024
 MAX_SHOTS = 10**9
 # For a backend that states no limit. A failure then still costs only a part of a long run.
@@ -33,7 +34,7 @@ _LEAST_SIGNAL_TO_NOISE = 5.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class JobPlan:
     """The jobs that are about to be sent.
 
     Attributes:
@@ -74,13 +75,15 @@ def plan_run(
     experiment: Experiment, provider: Provider, address: str | None
 ) -> tuple[Ledger, list[QuantumCircuit], str]:
     """A new run's ledger, its circuits, and those packed for storing."""
+    if len(experiment.times) < LEAST_POINTS:
+        raise ValueError(f"A frequency needs at least {LEAST_POINTS} sensing times: raise points before spending.")
     laid_out = build_circuits(experiment, provider.backend)
     circuits = list(laid_out.circuits)
     records = [
         Circuit(role=circuit.metadata["quadrature"], point=circuit.metadata["point"], seconds=seconds)
         for circuit, seconds in zip(circuits, laid_out.durations.tolist(), strict=True)
     ]
-    shots = experiment.shots_per_point[[record.point for record in records]].tolist()
+    shots = experiment.shots_per_point[[circuit.metadata["point"] for circuit in circuits]].tolist()
     if experiment.mitigate:
         # The first point without its delay bounds the length of a circuit that only flips and reads.
         seconds = records[0].seconds - float(laid_out.times[0])
@@ -174,7 +177,7 @@ def check_against_target(circuits: Sequence[QuantumCircuit], ledger: Ledger, pro
             raise ValueError(f"{name} on qubits {list(qubits)} of {provider.name} is dead (error {error:g}). {advice}")
 
 
-def describe_plan(ledger: Ledger, jobs: Sequence[Job], provider: Provider) -> Plan:
+def describe_plan(ledger: Ledger, jobs: Sequence[Job], provider: Provider) -> JobPlan:
     """What sending these jobs of the run means."""
     experiment, layout, limits = Experiment(**ledger.experiment), ledger.layout, provider.limits()
     seconds = len(jobs) * limits.seconds_to_load + sum(
@@ -182,7 +185,7 @@ def describe_plan(ledger: Ledger, jobs: Sequence[Job], provider: Provider) -> Pl
         for job in jobs
         for index in job.circuits
     )
-    return Plan(
+    return JobPlan(
         backend=ledger.device,
         simulated=ledger.simulated,
         account=provider.account(),

@@ -29,14 +29,14 @@ from .ledger import (
     write_ledger,
 )
 from .overview import Status, command_line, summarize, unconfirmed_notice
-from .planning import Plan, check_against_target, describe_plan, plan_run
+from .planning import JobPlan, check_against_target, describe_plan, plan_run
 from .tracking import advance, fetch, find_copies, look_up, open_jobs, reconnect
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
     from qiskit.providers import BackendV2
 
-Confirm = bool | Callable[[Plan], bool]
+Confirm = bool | Callable[[JobPlan], bool]
 
 # A job that was on its way when its sender died may be listed late, so its tag is watched before it is sent again.
 _SECONDS_TO_WATCH = 30.0
@@ -63,7 +63,7 @@ def submit(
         experiment: An `Experiment` or the path of its file. None, without settings, carries on with the run in `out`.
         out: The run folder: new, empty, or holding this same run. A dry run needs none.
         backend: A BackendV2 or a name, in place of the experiment's. `package.module:name` is honoured only here.
-        confirm: True to spend, or a function that is shown the `Plan` and returns whether to.
+        confirm: True to spend, or a function that is shown the `JobPlan` and returns whether to.
         dry_run: Work out the plan, and neither send nor write anything.
         resubmit: Also send again the jobs that failed, and those whose fate the backend cannot tell.
         **settings: Experiment keys, which override those of `experiment`.
@@ -192,7 +192,7 @@ def _approve(
     circuits: Sequence[QuantumCircuit],
     confirm: Confirm,
     dry_run: bool,
-) -> Plan:
+) -> JobPlan:
     check_against_target(circuits, ledger, provider)
     plan = describe_plan(ledger, jobs, provider)
     if dry_run:

@@ -81,8 +81,8 @@ def advance(provider: Provider, folder: Path, ledger: Ledger, jobs: Sequence[Job
 
 def fetch(provider: Provider, folder: Path, ledger: Ledger, job: Job, copy: Copy) -> None:
     """Store whatever usable counts the copy has."""
-    outcome = provider.outcome(copy.id)
     qubits = ledger.layout.physical_qubits
+    outcome = provider.outcome(copy.id, bits=len(qubits))
     problem = outcome.problem or _mismatch(outcome.counts, circuits=len(job.circuits), qubits=len(qubits))
     if len(outcome.counts) != len(job.circuits) or not any(_fits(counts, len(qubits)) for counts in outcome.counts):
         copy.state, copy.detail = "empty", problem
