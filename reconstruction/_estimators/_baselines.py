@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -67,9 +68,15 @@ def bootstrap(baseline: Baseline, reference: Fit, likely: Uncertainty, generator
     half_width = quantile * np.sqrt(np.mean(np.square(errors), axis=0))
     found = Uncertainty((baseline.fit.omegas[:, np.newaxis] + np.outer(half_width, [-1, 1])) / span, quantile)
     disjoint = np.any((found.ends[:, 0] > likely.ends[:, 1]) | (found.ends[:, 1] < likely.ends[:, 0]))
-    # No method can be sure of what the likelihood doubts or rules out.
-    if likely.notices or disjoint:
+    # No method can be sure of what the likelihood doubts or rules out, and a reconstruction assumes a phase that
+    # under the general model is known no better than the likelihood knows it.
+    assumes_phase = baseline.preparation is not None and not reference.problem.model.pinned
+    if likely.notices or disjoint or assumes_phase:
         found = found.covering(likely.ends, *likely.notices)
+    if not likely.notices and np.abs(baseline.fit.omegas - reference.omegas).max() > math.pi:
+        omegas = ", ".join(f"{omega:.6g}" for omega in reference.omegas / span)
+        message = f"This method is over half a Fourier bin from the likelihood fit, ω = {omegas}. Use ml."
+        found = found.noting(Notice("methods_disagree", message))
     if not reference.problem.trace.is_complex:
         np.maximum(found.ends, 0.0, out=found.ends)
     return found

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._notice import Notice
-from ._columns import LAG, TIME
+from ._columns import LAG, TIME, WEIGHT
 from ._inputs import Settings
 from ._intervals import Uncertainty, likelihood_intervals, profile
 from ._model import Fit, pose
-from ._noise import Noise, chi_square, false_alarm, noise_of, overstated, understated
+from ._noise import Noise, chance_of_needless, chi_square, noise_of, overstated, places, understated
 from ._outliers import find_outliers
 from ._scan import peaks
 from ._search import search
@@ -26,13 +26,13 @@ def assess(minima: list[Fit], settings: Settings) -> Uncertainty:
     pattern, inflation = _pattern(fit)
     noise = noise_of(fit, cautious=True)
     found = likelihood_intervals(minima, replace(noise, variance=max(noise.variance, inflation)))
-    found = found.covering(found.ends, *_drift(fit), *_contradicted_noise(fit, noise))
+    found = found.noting(*_drift(fit), *_contradicted_noise(fit, noise))
     if pattern:
         message = (
             f"The residuals reject the model: {pattern}. The frequency may be off by more than its interval. Try "
             "more tones or another decay, or leave out rows that are not signal."
         )
-        found = found.covering(found.ends, Notice("model_rejected", message))
+        found = found.noting(Notice("model_rejected", message))
     return _with_outliers(_with_free_phase(found, fit, settings), fit)
 
 
@@ -63,8 +63,8 @@ def _contradicted_noise(fit: Fit, noise: Noise) -> list[Notice]:
 def _pattern(fit: Fit) -> tuple[str | None, float]:
     """What the residuals hold besides white noise, in words, and their variance at the frequencies of the tones."""
     problem, residuals = fit.problem, fit.residuals
-    noise = noise_of(fit)
-    if fit.freedom < problem.per_tone + 2 or fit.deviance < noise.variance:  # nothing but rounding is left
+    exact = fit.deviance < 1e-10 * problem.table[:, WEIGHT].sum()  # what is left is rounding, which has patterns too
+    if exact or fit.freedom < problem.per_tone + 2:
         return None, 0.0
 
     order = np.lexsort((problem.table[:, TIME], problem.table[:, LAG]))
@@ -75,9 +75,8 @@ def _pattern(fit: Fit) -> tuple[str | None, float]:
         colour = (1 - correlation**2) / (1 - 2 * correlation * turn + correlation**2)
         return f"neighbours are correlated ({correlation:.2f})", fit.deviance / fit.freedom * max(colour, 1.0)
 
-    places, _ = peaks(fit)
-    richer = problem.refine(np.concatenate([places[0], [0.0, 0.0], fit.parameters]))
-    if false_alarm(richer, fit.deviance - richer.deviance) < REJECTED:
+    richer = problem.refine(np.concatenate([peaks(fit)[0], [0.0, 0.0], fit.parameters]))
+    if places(problem) * chance_of_needless(richer, fit.deviance - richer.deviance, problem.per_tone) < REJECTED:
         omega = richer.omegas[0] / problem.model.span
         return f"a further term at ω = {omega:.4g} fits significantly better", fit.deviance / fit.freedom
     return None, 0.0
@@ -92,7 +91,7 @@ def _with_free_phase(found: Uncertainty, fit: Fit, settings: Settings) -> Uncert
     if not problem.can_fit(len(fit.tones), spare=1):
         return found
     general = search(problem, len(fit.tones))[0]
-    if noise_of(general).chance(fit.deviance - general.deviance, fit.freedom - general.freedom) > REJECTED:
+    if chance_of_needless(general, fit.deviance - general.deviance, fit.freedom - general.freedom) > REJECTED:
         return found
     omegas = ", ".join(f"{omega:.6g}" for omega in general.omegas / model.span)
     message = (

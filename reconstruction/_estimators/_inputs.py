@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 MODELS = ("general", "correlation")
 DECAYS = ("exponential", "gaussian", "none")
 MAX_TONES = 8
-MAX_SAMPLES = 200_000
+MAX_SAMPLES = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,10 +10,10 @@ import numpy as np
 from .._notice import Notice
 from ._columns import OMEGA, PER_TONE
 from ._model import MARGIN, Fit
-from ._noise import Noise, false_alarm, noise_of
+from ._noise import Noise, noise_of, places
 from ._search import handicap
 
-SIGNIFICANT = 0.02  # the false-alarm probability below which an oscillation counts
+SIGNIFICANT = 0.015  # the false-alarm probability below which an oscillation counts
 AS_GOOD = 0.99  # a frequency that cannot be rejected at this level fits about as well as the best
 
 
@@ -34,7 +34,11 @@ class Uncertainty:
     def covering(self, ends: np.ndarray, *notices: Notice) -> Uncertainty:
         """Intervals stretched over `ends`, which is a row for each tone or one for all, for the reasons given."""
         low, high = np.minimum(self.ends, ends)[:, 0], np.maximum(self.ends, ends)[:, 1]
-        return replace(self, ends=np.column_stack([low, high]), notices=self.notices + notices)
+        return Uncertainty(np.column_stack([low, high]), self.quantile, notices + self.notices)
+
+    def noting(self, *notices: Notice) -> Uncertainty:
+        """The same intervals with more notices. Later checks find causes of what earlier ones saw, so they go first."""
+        return replace(self, notices=notices + self.notices)
 
 
 def profile(fit: Fit, noise: Noise | None = None) -> np.ndarray:
@@ -47,14 +51,15 @@ def profile(fit: Fit, noise: Noise | None = None) -> np.ndarray:
 def likelihood_intervals(minima: list[Fit], noise: Noise) -> Uncertainty:
     """The profile intervals of the best fit, stretched over all that fits about as well."""
     fit = minima[0]
-    found = Uncertainty(profile(fit, noise), noise.quantile())
+    own = profile(fit, noise)
+    found = Uncertainty(own, noise.quantile())
     for tone in range(len(fit.tones)):
         doubt = _insignificant(fit, tone) or _degenerate(fit, tone, noise) or _at_band_edge(fit, tone, noise)
         if doubt is not None:
             ends = found.ends.copy()
             ends[tone] = np.divide(doubt[0], fit.problem.model.span)
             found = found.covering(ends, doubt[1])
-    return _with_rivals(found, minima, noise)
+    return _with_rivals(found.noting(*_unresolved(fit, own)), minima, noise)
 
 
 def _held(fit: Fit, tone: int, omega: float) -> Fit:
@@ -101,16 +106,19 @@ def _whole_band(fit: Fit) -> tuple[float, float]:
 
 
 def _insignificant(fit: Fit, tone: int) -> tuple[tuple[float, float], Notice] | None:
-    chance = false_alarm(fit, fit.without(tone).deviance - fit.deviance)
+    # The other tones may adjust, but if one could take this one's place they would both seem needless.
+    fall = fit.without(tone, leeway=math.pi).deviance - fit.deviance
+    chance = places(fit.problem) * noise_of(fit).chance(fall, fit.problem.per_tone)
     if chance <= SIGNIFICANT:
         return None
     odds = f"noise alone would fit as well {'often' if chance > 0.3 else f'about {chance:.0%} of the time'}"
     if len(fit.tones) == 1:
-        code, cause, remedy = "no_oscillation", "There is no significant oscillation", "Take more shots or samples"
+        cause, remedy = "There is no significant oscillation", "Take more shots or samples"
     else:
         cause = f"The tone at ω = {fit.omegas[tone] / fit.problem.model.span:.6g} is not significant"
-        code, remedy = "no_oscillation", "Fit fewer tones"
-    return _whole_band(fit), Notice(code, f"{cause}: {odds}. Its interval is the whole band searched. {remedy}.")
+        remedy = "Fit fewer tones"
+    message = f"{cause}: {odds}. The interval is the whole band searched. {remedy}."
+    return _whole_band(fit), Notice("no_oscillation", message)
 
 
 def _degenerate(fit: Fit, tone: int, noise: Noise) -> tuple[tuple[float, float], Notice] | None:
@@ -135,7 +143,7 @@ def _degenerate(fit: Fit, tone: int, noise: Noise) -> tuple[tuple[float, float],
         f"ω is not identifiable: it cannot be told from {fold / problem.model.span:.6g}, where the samples fall a "
         "whole number of half periods apart (Nyquist) and frequency, phase and amplitude trade off. Use another step."
     )
-    reach = max(abs(omega - fold) + abs(_end(fit, tone, 1 if omega > fold else -1, noise) - omega), math.pi)
+    reach = max(abs(omega - fold) + abs(_end(fit, tone, 1 if omega > fold else -1, noise) - omega), math.pi / 2)
     return (fold - reach, fold + reach), Notice("not_identifiable", message)
 
 
@@ -156,6 +164,18 @@ def _at_band_edge(fit: Fit, tone: int, noise: Noise) -> tuple[tuple[float, float
     return (low, high), Notice("band_edge", message)
 
 
+def _unresolved(fit: Fit, ends: np.ndarray) -> list[Notice]:
+    omegas = fit.omegas / fit.problem.model.span
+    return [
+        Notice(
+            "not_identifiable",
+            f"The tones at ω = {omegas[tone]:.6g} and {omegas[tone + 1]:.6g} are not resolved. Their intervals "
+            "overlap, and their amplitudes mean little. Fit fewer tones, or sample for longer.",
+        )
+        for tone in np.flatnonzero(ends[:-1, 1] > ends[1:, 0])
+    ]
+
+
 def _with_rivals(found: Uncertainty, minima: list[Fit], noise: Noise) -> Uncertainty:
     """Stretch the intervals over other minima that fit about as well."""
     best, span = minima[0], minima[0].problem.model.span
@@ -173,4 +193,4 @@ def _with_rivals(found: Uncertainty, minima: list[Fit], noise: Noise) -> Uncerta
         f"A rival frequency or alias fits about as well: ω = {', '.join(f'{omega:.6g}' for omega in rivals[:3])}. The "
         "interval reaches over it. Restrict the band if you know which is right, or add samples at other times."
     )
-    return found.covering(found.ends, Notice("rival_frequency", message))
+    return found.noting(Notice("rival_frequency", message))

@@ -9,7 +9,7 @@ import numpy as np
 from ._columns import RATE
 from ._inputs import MAX_TONES, Settings
 from ._model import Fit, Problem, pose
-from ._noise import false_alarm, noise_of
+from ._noise import chance_of_needless, noise_of, places
 from ._search import grow, search
 from ._trace import Trace
 
@@ -37,10 +37,8 @@ def maximise_likelihood(trace: Trace, settings: Settings) -> list[Fit]:
         if not problems[0].can_fit(count, spare=3):
             break
         fewer, more = minima[0], _best(problems, count)
-        simpler = [fewer, *(_like(fewer, other).refine(fewer.parameters) for other in others)]
-        fall = min(fit.deviance for fit in simpler) - more[0].deviance
-        parameters = max(fewer.freedom - more[0].freedom, problems[0].per_tone)
-        if false_alarm(more[0], fall, parameters) > EXTRA_TERM or not _distinct_tones(more[0]):
+        simpler = [fewer, *(other.with_drift(fewer.problem.model.drift).refine(fewer.parameters) for other in others)]
+        if not _significant(more[0], min(simpler, key=lambda fit: fit.deviance)) or not _distinct_tones(more[0]):
             break
         minima = more
     return minima
@@ -66,12 +64,8 @@ def _drifting(steady: Fit) -> list[Fit] | None:
     if problem.model.pinned or steady.freedom < 6 + DRIFT_DEGREE * problem.model.quadratures:
         return None
     flexible = search(problem.with_drift(DRIFT_DEGREE), tones)[0]
-    fall = steady.deviance - flexible.deviance
     # A drift cannot be told from a tone of a cycle or so.
-    if (
-        not flexible.oscillates(1.5).all()
-        or false_alarm(flexible, fall, steady.freedom - flexible.freedom) > EXTRA_TERM
-    ):
+    if not flexible.oscillates(1.5).all() or not _significant(flexible, steady):
         return None
     for degree in range(1, DRIFT_DEGREE):
         simpler = problem.with_drift(degree)
@@ -81,14 +75,14 @@ def _drifting(steady: Fit) -> list[Fit] | None:
     return grow(flexible.without(0))
 
 
-def _like(fit: Fit, problem: Problem) -> Problem:
-    return problem.with_drift(fit.problem.model.drift)
+def _significant(richer: Fit, simpler: Fit) -> bool:
+    added = max(simpler.freedom - richer.freedom, 1)
+    return places(richer.problem) * chance_of_needless(richer, simpler.deviance - richer.deviance, added) < EXTRA_TERM
 
 
 def _distinct_tones(fit: Fit) -> bool:
     """Whether the tones are lines of their own, and not a way to bend the baseline or another tone's envelope."""
-    widths = np.maximum(fit.tones[1:, RATE], fit.tones[:-1, RATE])
-    if fit.problem.model.envelope == "gaussian":
-        widths = np.sqrt(widths)
-    resolved = np.diff(fit.omegas) >= np.maximum(math.pi / 2, widths / 2)
+    rates = fit.tones[:, RATE] / fit.problem.model.lifetime
+    half_widths = np.sqrt(rates) if fit.problem.model.envelope == "gaussian" else rates
+    resolved = np.diff(fit.omegas) >= np.maximum(math.pi / 2, half_widths[1:] + half_widths[:-1])
     return bool(resolved.all() and (fit.problem.trace.is_complex or fit.oscillates(0.75).all()))

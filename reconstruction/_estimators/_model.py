@@ -247,9 +247,13 @@ class Fit:
         tones = self.tones[self.omegas.argsort()]
         return Fit(self.problem, np.append(tones, self.parameters[tones.size :]), self.deviance)
 
-    def without(self, tone: int) -> Fit:
-        """The nearest fit that lacks one of the tones."""
-        return self.problem.refine(np.delete(self.parameters, slice(PER_TONE * tone, PER_TONE * (tone + 1))))
+    def without(self, tone: int, *, leeway: float = math.inf) -> Fit:
+        """The nearest fit that lacks one of the tones, with the others' frequencies moved by at most `leeway`."""
+        start = np.delete(self.parameters, slice(PER_TONE * tone, PER_TONE * (tone + 1)))
+        bounds = self.problem.bounds(len(self.tones) - 1)
+        omegas = slice(OMEGA, self.tones.size - PER_TONE, PER_TONE)
+        bounds[:, omegas] = np.clip(bounds[:, omegas], start[omegas] - leeway, start[omegas] + leeway)
+        return self.problem.refine(start, bounds)
 
     def oscillates(self, cycles: float) -> np.ndarray:
         """Whether each tone completes so many cycles before the record ends or two decay times have passed."""

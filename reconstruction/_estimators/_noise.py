@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtr, chdtrc, fdtrc, stdtrit
 
-from ._columns import FITTED, INFORMATION, VALUE, WEIGHT
-from ._model import Fit
+from ._columns import FITTED, INFORMATION, RATE, VALUE, WEIGHT
+from ._model import Fit, Problem
 
 KNOWN = 1e6  # the degrees of freedom of a variance that is stated, not estimated
 UNDERSTATED = 0.01  # the chance of so large a χ², below which a stated sigma is contradicted
@@ -27,9 +28,9 @@ class Noise:
         """The number of standard errors on each side of an interval: Student's t."""
         return float(stdtrit(self.freedom, (1 + level) / 2))
 
-    def chance(self, fall: float, parameters: int) -> float:
+    def chance(self, fall: float | np.ndarray, parameters: int) -> Any:
         """The chance that so many needless parameters lower the deviance by `fall` or more: the F test."""
-        return float(fdtrc(parameters, self.freedom, max(fall, 0.0) / (parameters * self.variance)))
+        return fdtrc(parameters, self.freedom, np.maximum(fall, 0.0) / (parameters * self.variance))
 
     def evidence(self, rise: float) -> float:
         """Twice the log likelihood ratio against a fit whose deviance is higher by `rise`."""
@@ -42,13 +43,18 @@ def chi_square(fit: Fit) -> float:
     return min(fit.deviance, float(fit.lines[:, INFORMATION] @ misfit**2))
 
 
+def _freedom(fit: Fit) -> int:
+    """The degrees of freedom in the residuals. A decay rate that stops at zero has not used one up."""
+    return fit.freedom + (fit.tones[:, RATE].tolist().count(0.0) if fit.problem.fastest else 0)
+
+
 def understated(fit: Fit) -> bool:
     """Whether the residuals are too large for the stated sigma or shots."""
     return (
         fit.problem.stated
         and fit.freedom > 0
-        and chdtrc(fit.freedom, fit.deviance) < UNDERSTATED
-        and chdtrc(fit.freedom, chi_square(fit)) < UNDERSTATED
+        and chdtrc(_freedom(fit), fit.deviance) < UNDERSTATED
+        and chdtrc(_freedom(fit), chi_square(fit)) < UNDERSTATED
     )
 
 
@@ -62,17 +68,28 @@ def noise_of(fit: Fit, *, cautious: bool = False) -> Noise:
     """The stated noise, unless the residuals contradict it. If `cautious`, they may raise it but not lower it."""
     if fit.problem.stated and not understated(fit) and (cautious or not overstated(fit)):
         return Noise(1.0, KNOWN)
-    freedom = max(fit.freedom, 1)
+    return _scatter(fit)
+
+
+def _scatter(fit: Fit) -> Noise:
+    """The noise as the residuals show it."""
+    freedom = max(_freedom(fit), 1)
     rounding = 1e-17 * float(np.mean(fit.problem.table[:, WEIGHT]))  # exact data still have this much
     return Noise(max(fit.deviance / freedom, rounding), freedom)
 
 
-def false_alarm(fit: Fit, fall: float, parameters: int | None = None) -> float:
-    """The chance that noise lowers the deviance to this fit's by `fall`, with a tone anywhere in the band.
+def chance_of_needless(richer: Fit, fall: float | np.ndarray, parameters: int) -> Any:
+    """The chance that parameters added to a sound model lower its deviance by `fall`, to that of `richer`.
 
-    It is the F test's chance for the tone's parameters, times the number of places to look. By the tube formula
-    that number grows as bandwidth × duration; its factor is set by simulation.
+    Under too small a sigma any addition looks significant, and the smaller residuals then seem to confirm that
+    sigma. So a stated sigma may make the chance at most ten times less than the scatter alone does.
     """
-    problem = fit.problem
-    places = 1 + 0.5 * (problem.band[1] - problem.band[0]) * problem.reach / math.pi
-    return places * noise_of(fit).chance(fall, parameters or problem.per_tone)
+    return np.maximum(noise_of(richer).chance(fall, parameters), _scatter(richer).chance(fall, parameters) / 10)
+
+
+def places(problem: Problem) -> float:
+    """The number of places that a search looks for a tone, by which the chance of a false one is multiplied.
+
+    By the tube formula it grows as bandwidth × duration. Its factor is set by simulating pure noise.
+    """
+    return 1 + 0.5 * (problem.band[1] - problem.band[0]) * problem.reach / math.pi

@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import fdtrc
 
-from ._columns import BASELINE, INFORMATION, JACOBIAN, TIME, VALUE, WEIGHT
+from ._columns import FITTED, INFORMATION, JACOBIAN, TIME, VALUE
 from ._model import Fit
-from ._noise import noise_of
+from ._noise import chance_of_needless, understated
 from ._search import search
 
 OUTLYING = 0.002  # the chance that the worst row of a clean trace is called an outlier, for each way of looking
@@ -46,8 +45,7 @@ def _refit(fit: Fit, rows: np.ndarray, *, afresh: bool) -> Fit:
     table = np.delete(fit.problem.table, rows, axis=0)
     problem = replace(fit.problem, table=table)
     nearest = problem.refine(fit.parameters)
-    searchable = afresh and np.all(table[:, BASELINE:].T ** 2 @ table[:, WEIGHT] > 0)
-    return min(nearest, search(problem, len(fit.tones))[0], key=lambda found: found.deviance) if searchable else nearest
+    return min(nearest, search(problem, len(fit.tones))[0], key=lambda found: found.deviance) if afresh else nearest
 
 
 def _leverage(rows: Fit, basis: Fit) -> np.ndarray:
@@ -70,17 +68,15 @@ def _judge(fit: Fit, suspects: np.ndarray, *, afresh: bool) -> tuple[np.ndarray,
     """Readmit suspects until all that remain are outliers."""
     while len(suspects):
         rest = _refit(fit, suspects, afresh=afresh)
-        noise = noise_of(rest, cautious=True)
         fit, afresh = Fit(fit.problem, rest.parameters, np.nan), False
-        surprise = (fit.residuals**2 / (1 + _leverage(fit, rest)))[suspects] / noise.variance
-        # The rest were picked for fitting well, so with an estimated noise a set must pay for each of its members.
-        rows = len(fit.problem.table)
-        outlying = rows * fdtrc(1, noise.freedom, surprise) < OUTLYING
+        squares = fit.residuals**2
+        if understated(rest):  # then the differences between the sigmas are in doubt as well
+            misfit = (fit.problem.table[:, VALUE] - fit.lines[:, FITTED]) ** 2
+            squares = np.minimum(squares, misfit * rest.deviance / np.delete(misfit, suspects).sum())
+        surprise = (squares / (1 + _leverage(fit, rest)))[suspects]
+        outlying = chance_of_needless(rest, surprise, 1) < OUTLYING / len(squares)
         if outlying.all():
             return np.sort(suspects), rest
-        suspects = (
-            suspects[outlying]
-            if outlying.any()
-            else np.delete(suspects, np.argsort(surprise)[: (len(suspects) + 1) // 2])
-        )
+        # With fewer set aside the prediction sharpens, so the more surprising half gets another hearing.
+        suspects = suspects[outlying if outlying.any() else np.argsort(-surprise)[: len(suspects) // 2]]
     return None

@@ -14,8 +14,8 @@ MAX_FREQUENCIES = 4_000_000
 MAX_DIRECT_TERMS = 400_000  # samples × frequencies, past which the sums go through an FFT
 
 
-def peaks(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
-    """The (ω, rate) pairs at which one more tone could best fit the residuals, and what each would take off χ².
+def peaks(fit: Fit) -> np.ndarray:
+    """The (ω, rate) pairs at which one more tone could best fit the residuals.
 
     They are all the peaks that may be the highest once refined, or as good within the noise, best first.
     """
@@ -51,7 +51,7 @@ def peaks(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     noise = max(total - best, 0.0) / max(fit.freedom - problem.per_tone, 1)
     order = np.argsort(-heights, kind="stable")[: min(max(2000 // len(residuals), 5), 100)]
     order = order[heights[order] >= 0.9 * best - 10 * noise]
-    return np.column_stack([omegas[columns[order]], rates[rows[order]]]), heights[order]
+    return np.column_stack([omegas[columns[order]], rates[rows[order]]])
 
 
 def _gains(

@@ -37,12 +37,12 @@ def handicap(fit: Fit, best: Fit, noise: Noise) -> float:
 
 
 def _add_tone(fit: Fit) -> list[Fit]:
-    places = peaks(fit)[0]
-    starts = np.zeros((len(places) + len(fit.tones), PER_TONE + len(fit.parameters)))
+    tones = peaks(fit)
+    starts = np.zeros((len(tones) + len(fit.tones), PER_TONE + len(fit.parameters)))
     starts[:, PER_TONE:] = fit.parameters
-    starts[: len(places), :COSINE] = places
+    starts[: len(tones), :COSINE] = tones
     # Two tones within a Fourier bin leave no peak in the residuals of one, so each tone is also split.
-    for index, start in enumerate(starts[len(places) :]):
+    for index, start in enumerate(starts[len(tones) :]):
         old, new = start[PER_TONE * (index + 1) :][:PER_TONE], start[:PER_TONE]
         old[[COSINE, SINE]] /= 2
         new[:] = old
