@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits._counts import signal_from_counts
+from ...circuits._counts import binomial_variance, signal_from_counts
 from ...reconstruction._notice import Notice
 from .._device import device_time_unit
 from .._experiment import Experiment
@@ -95,7 +95,8 @@ def _readout(pooled: Pooled, ledger: Ledger) -> tuple[NDArray[Any] | None, list[
         )
         return None, [Notice("mitigation_failed", message)], {}
     # One factor common to all points, which a fit's amplitude absorbs; so it is reported and is not part of sigma.
-    variances = (errors * (1 - errors)) @ [1 / zeros.total(), 1 / ones.total()] / contrast**2
+    shots = np.array([zeros.total(), ones.total()])
+    variances = binomial_variance(1 - 2 * errors, shots).sum(axis=1) / (2 * contrast) ** 2
     scale_error = np.sqrt(variances.sum()) / (1 if ledger.layout.couplers else len(errors))
     details = {
         "readout_mitigation": f"measured in this run; the signal's overall scale is uncertain by {scale_error:.1%}",
