@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from ..reconstruction import Notice
+from ..reconstruction import Estimate, Notice
 from ._denoised import denoise
 from ._estimation import METHODS, Estimation
 from ._experiment import Experiment
@@ -20,7 +20,7 @@ def estimate_all(
     samples: Samples, estimation: Estimation, notices: Iterable[Notice] = (), progress: Progress = silent
 ) -> Result:
     """Run every method on samples of any origin."""
-    estimates = {}
+    estimates: dict[str, Estimate] = {}
     for done, method in enumerate(METHODS):
         progress("Estimating", done, len(METHODS))
         found = estimation.apply(samples, method)
@@ -33,7 +33,7 @@ def estimate_all(
 
 
 def _in_file(notice: Notice, samples: Samples) -> Notice:
-    """Give a warning's rows as the file counts them, which differs from the estimator's count once some are left out."""
+    """Give a warning's rows as the file counts them, which the estimator cannot once some are left out."""
     rows = notice.rows if samples.rows is None else tuple(int(samples.rows[row - 1]) for row in notice.rows)
     if rows == notice.rows:
         return notice

@@ -114,10 +114,10 @@ def _given(**options: Any) -> dict[str, Any]:
 
 def _analyze_folder(folder: Path, choices: dict[str, Any], progress: Progress) -> Result:
     stored = read_run_folder(folder)
-    estimation = Estimation(**dict(stored.estimation) | choices)
+    estimation = stored.estimation._with(**choices)
     result = estimate_all(stored.samples, estimation, stored.notices, progress)
     result = replace(result, experiment=stored.experiment, true_alpha=stored.true_alpha, details=stored.details)
     # The trials and the bound were worked out for the run's own choices, and say nothing of others.
-    if estimation.model_copy(update={"extend": stored.estimation.extend}) == stored.estimation:
+    if estimation._with(extend=stored.estimation.extend) == stored.estimation:
         return replace(result, comparison=stored.comparison, bound=stored.bound)
     return replace(result, _notices=tuple(notice for notice in result._notices if notice.code != "systematic_error"))

@@ -43,7 +43,7 @@ class Estimation(Settings):
     def of(cls, experiment: Experiment) -> Estimation:
         """The choices for an experiment. A twin gets a device's model, or it would promise too much precision."""
         gain = phase_gain(experiment)
-        band = experiment.alpha_range and [gain * (alpha + experiment.reference) for alpha in experiment.alpha_range]
+        ends = [gain * (alpha + experiment.reference) for alpha in experiment.alpha_range or ()]
         markovian = experiment.dephasing or experiment.t1 or experiment.t2 or names_device(experiment)
         return cls(
             qubits=gain,
@@ -51,7 +51,7 @@ class Estimation(Settings):
             model=experiment.model or ("general" if names_device(experiment) else "correlation"),
             decay=experiment.decay
             or ("gaussian" if experiment.collective_dephasing and not markovian else "exponential"),
-            band=band,
+            band=(ends[0], ends[1]) if ends else None,
             epsilon=experiment.epsilon,
             extend=experiment.extend,
         )

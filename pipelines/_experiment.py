@@ -189,9 +189,14 @@ def names_device(experiment: Experiment) -> bool:
     return experiment.backend not in ("aer", "synthetic")
 
 
+def is_local(experiment: Experiment) -> bool:
+    """Whether the backend ships with the libraries, so that using it takes no service and no code of the user's."""
+    return not names_device(experiment) or (experiment.backend.startswith("fake_") and ":" not in experiment.backend)
+
+
 def needs_hardware(experiment: Experiment) -> bool:
     """Whether running the experiment means sending jobs."""
-    return names_device(experiment) and not experiment.twin and not experiment.backend.startswith("fake_")
+    return not (is_local(experiment) or experiment.twin)
 
 
 def override(settings: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -228,6 +233,10 @@ def load_experiment(source: Experiment | str | os.PathLike[str] | None, changes:
 
 def experiment_toml(experiment: Experiment) -> str:
     """The experiment file for `experiment`, without the keys that are at their defaults."""
-    return tomli_w.dumps(
-        {"format": FORMAT, **experiment.model_dump(mode="json", exclude_defaults=True, exclude_none=True)}
-    )
+    settings = {"format": FORMAT, "qubits": experiment.qubits} | changed_settings(experiment)
+    return tomli_w.dumps(dict(sorted(settings.items(), key=lambda item: isinstance(item[1], list))))
+
+
+def changed_settings(experiment: Experiment) -> dict[str, Any]:
+    """The keys that are not at their defaults. Stored files rely on those defaults, so they can never change."""
+    return experiment.model_dump(mode="json", exclude_defaults=True, exclude_none=True)

@@ -6,6 +6,7 @@ import csv
 import json
 import platform
 import shutil
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -46,7 +47,8 @@ def library_versions() -> dict[str, str]:
     """The versions of Python and of the installed libraries that results depend on."""
     versions = {"python": platform.python_version()}
     for name in _LIBRARIES:
-        versions |= {name: found.version for found in metadata.distributions(name=name)}
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
     return versions
 
 

@@ -145,7 +145,7 @@ def plan(
     if names_device(base):
         from ..circuits._providers import open_backend
 
-        device = open_backend(base.backend)
+        device = open_backend(base.backend, allow_import=True)
 
     def best(experiment: Experiment) -> tuple[Signal, Schedule, Prediction]:
         signal = _signal(experiment, device)
@@ -155,11 +155,16 @@ def plan(
 
     signal, schedule, planned = best(base)
     estimation = Estimation.of(base)
-    chosen = {"step": schedule.step, "indices": schedule.indices, "shots": schedule.shots}
     # The schedule suits one model only, so the plan carries it to whichever backend runs it.
-    experiment = Experiment(**dict(base) | chosen | {"model": estimation.model, "decay": estimation.decay})
+    experiment = base._with(
+        step=schedule.step,
+        indices=schedule.indices,
+        shots=schedule.shots,
+        model=estimation.model,
+        decay=estimation.decay,
+    )
     if device is not None:
-        experiment = Experiment(**dict(experiment) | {"time_unit": device_time_unit(base)})
+        experiment = experiment._with(time_unit=device_time_unit(base))
         times = rounded_times(experiment, build_circuits(experiment, device))
         planned = _predict(experiment, signal, times, schedule.shots)
     rivals = [best(rival) for rival in _rivals(base, recommend)]
@@ -200,7 +205,7 @@ def _signal(experiment: Experiment, device: Any) -> Signal:
         }
     else:
         microsecond = 1e-6 / SECONDS[device_time_unit(experiment)]
-        probe = Experiment(**dict(experiment) | {"points": 2, "step": microsecond})
+        probe = experiment._with(points=2, step=microsecond)
         circuits = build_circuits(probe, device)
         first, second = circuits.predicted_contrast
         shape = {"contrast": first, "rate": max(math.log(first / second), 0.0) / rounded_times(probe, circuits)[1]}
@@ -248,14 +253,14 @@ def _rivals(base: Experiment, recommend: bool) -> list[Experiment]:
     # Under collective dephasing unentangled qubits are not independent, which the forecast assumes.
     if base.probe == "ghz" and base.qubits > 1 and not base.collective_dephasing:
         changes.append({"probe": "ramsey"})
-    return [Experiment(**dict(base) | change) for change in changes]
+    return [base._with(**change) for change in changes]
 
 
 def _advice(planned: Prediction, rivals: list[Prediction], capped: bool) -> str:
     if not rivals:
         return ""
     if capped:
-        return "The search's limit on time, not the noise, decides between the probes here: give --max-time to compare them."
+        return "To compare the probes, give --max-time: here the search's limits decide between them, not the noise."
     entangled = [found for found in (planned, *rivals) if found.probe == "ghz"]
     least = min(found.rmse for found in entangled)
     chosen = min((found for found in entangled if found.rmse <= _NO_GAIN * least), key=lambda found: found.qubits)

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from ._analysis import analyze_samples
-from ._device import unused_on_device
 from ._estimation import METHODS
 from ._experiment import Experiment, load_experiment, names_device, needs_hardware, noise_keys
 from ._folder import check_destination
@@ -56,14 +55,14 @@ def run(
     if out is not None:
         check_destination(Path(out), overwrite=overwrite)
     seed = secrets.randbits(48) if experiment.seed is None else experiment.seed
-    experiment = experiment.model_copy(update={"seed": seed})
+    experiment = experiment._with(seed=seed)
 
     source = make_source(experiment, device, progress)
     bound = alpha_bound(experiment, source)
     result = analyze_samples(
         source.sample(trial_generator(seed, 0)),
         experiment,
-        notices=unused_on_device(experiment, hardware=False) if names_device(experiment) else (),
+        notices=source.notices,
         details=source.details,
         circuit=source.circuit,
         progress=progress,

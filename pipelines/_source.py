@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,7 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._device import build_circuits, device_time_unit, rounded_times
+from ..reconstruction import Notice
+from ._device import build_circuits, device_time_unit, rounded_times, unused_on_device
 from ._experiment import NOISE_KEYS, SECONDS, Experiment, applied_alpha, names_device, noise_keys, phase_gain
 from ._progress import Progress, silent
 from ._samples import Samples
@@ -44,6 +46,7 @@ class Source:
     time_unit: str | None = None
     added_noise: float = 0.0
     circuit: Any = None
+    notices: tuple[Notice, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -90,7 +93,7 @@ def make_source(experiment: Experiment, device: Any = None, progress: Progress =
 
 def shot_noise_source(experiment: Experiment, source: Source, progress: Progress = silent) -> Source:
     """The same probe, times and shots as `source`, with every noise but shot noise taken away."""
-    quiet = experiment.model_copy(update={key: Experiment.model_fields[key].default for key in NOISE_KEYS})
+    quiet = experiment._with(**{key: Experiment.model_fields[key].default for key in NOISE_KEYS})
     return _synthetic(quiet) if experiment.backend == "synthetic" else _aer(quiet, progress, source.t)
 
 
@@ -102,22 +105,25 @@ def _aer(experiment: Experiment, progress: Progress, times: NDArray[Any] | None 
     noise = {key: getattr(experiment, key) for key in NOISE_KEYS if key != "imperfection"}
     if isinstance(experiment.noise_model, str):
         noise["noise_model"] = noise_model_from_dict(read_json(Path(experiment.noise_model)))
-    simulation = circuits.simulate(
-        experiment.qubits,
-        applied_alpha(experiment) + experiment.reference,
-        t,
-        probe=experiment.probe,
-        layout=experiment.layout,
-        quadratures=experiment.quadratures,
-        noise=circuits.Noise(**noise),
-        route=experiment.route,
-        progress=partial(progress, "Simulating on Aer"),
-    )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", message=".*noise_model")
+        simulation = circuits.simulate(
+            experiment.qubits,
+            applied_alpha(experiment) + experiment.reference,
+            t,
+            probe=experiment.probe,
+            layout=experiment.layout,
+            quadratures=experiment.quadratures,
+            noise=circuits.Noise(**noise),
+            route=experiment.route,
+            progress=partial(progress, "Simulating on Aer"),
+        )
     return _from_simulation(
         simulation,
         t=t,
         shots=experiment.shots_per_point,
         label=f"Qiskit Aer, {experiment.route} circuit",
+        notices=tuple(Notice("noise_unused", f"{w.message}.") for w in caught if "noise_model" in str(w.message)),
         time_unit=experiment.time_unit,
         added_noise=IMPERFECTION_SCALE * experiment.imperfection,
     )
@@ -128,7 +134,8 @@ def _twin(experiment: Experiment, device: Any, progress: Progress) -> Source:
     from ..circuits._device import TWIN_OMISSIONS
     from ..circuits._providers import open_backend
 
-    backend = open_backend(experiment.backend) if device is None else device
+    # Files that name code to import are refused as they are read, so this name is the caller's own.
+    backend = open_backend(experiment.backend, allow_import=True) if device is None else device
     unit = device_time_unit(experiment)
     circuits = build_circuits(experiment, backend)
     simulation = simulate_device(
@@ -145,6 +152,7 @@ def _twin(experiment: Experiment, device: Any, progress: Progress) -> Source:
         label=f"twin of {backend.name} on Qiskit Aer",
         time_unit=unit,
         circuit=circuits.circuits[-1],
+        notices=unused_on_device(experiment, hardware=False),
         details={
             "physical_qubits": [int(qubit) for qubit in circuits.physical_qubits],
             "two_qubit_gates": len(circuits.couplers),

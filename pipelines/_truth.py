@@ -89,7 +89,8 @@ def model_notices(experiment: Experiment, source: Source, bound: float | None) -
             "systematic_error",
             f"Even on the exact expectation values, ml misses α by {alpha - true_alpha(experiment):.2g}, against a "
             f"statistical bound of {bound:.2g}: its model ({estimation.model}, decay {estimation.decay}) does not "
-            "describe this signal, or these times cannot tell it from another. Try another --model or --decay.",
+            "describe this signal, or these times cannot tell it from another. More shots will not remove that. "
+            "Another --model or --decay may.",
         )
     ]
 

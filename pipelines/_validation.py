@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
@@ -48,6 +48,10 @@ class Settings(BaseModel):
         demand = demand.replace("a valid tuple", "a list").replace("Tuple should", "must").replace("a valid ", "a ")
         demand = demand.replace("a integer", "a whole number").split(" after validation")[0]
         return f"{key} {demand.replace('String should', 'must')}, not {repr(problem['input'])[:60]}"
+
+    def _with(self, **changes: Any) -> Self:
+        """A checked copy with some settings changed."""
+        return type(self)(**dict(self) | changes)
 
     def to_dict(self) -> dict[str, Any]:
         """The settings that have a value, as JSON and TOML can hold them."""

@@ -24,7 +24,7 @@ _CAUTION = 0.8**2
 
 @dataclass(frozen=True)
 class Budget:
-    """What may be spent: `total` shots or, if `timed`, `total` time, where a shot takes its sensing time + `overhead`."""
+    """`total` shots or, if `timed`, `total` time, of which a shot takes its sensing time + `overhead`."""
 
     total: float
     timed: bool = False

@@ -15,7 +15,7 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 PATH = click.Path(path_type=Path)
 
 
-class _OneOrMany(click.ParamType):  # type: ignore[type-arg]
+class _OneOrMany(click.ParamType):
     """A number, or several with commas between them."""
 
     def __init__(self, kind: type, *, always_many: bool = False) -> None:
@@ -24,7 +24,12 @@ class _OneOrMany(click.ParamType):  # type: ignore[type-arg]
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         parts = str(value).split(",")
         # "2,500" is a thousands separator and "0,01" a decimal comma far more often than either is a list.
-        if not self.always_many and len(parts) > 1 and self.kind is float and not all("." in p or "e" in p for p in parts):
+        if (
+            not self.always_many
+            and len(parts) > 1
+            and self.kind is float
+            and not all("." in p or "e" in p for p in parts)
+        ):
             self.fail(f"{value!r} is ambiguous: write decimals with a point, as in 0.01 or 0.0,0.02", param, ctx)
         try:
             numbers = tuple(self.kind(part) for part in parts)
@@ -81,7 +86,7 @@ def setting_options(*keys: str, **helps: str) -> Decorator:
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         for key in reversed([*helps, *keys]):
-            flag = _FLAGS[key] | ({"help": helps[key]} if key in helps else {})
+            flag: dict[str, Any] = _FLAGS[key] | ({"help": helps[key]} if key in helps else {})
             name = key.replace("_", "-")
             declaration = f"--{name}/--no-{name}" if flag.get("is_flag") else f"--{name}"
             command = click.option(declaration, key, default=None, **flag)(command)

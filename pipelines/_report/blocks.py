@@ -32,6 +32,11 @@ def small(value: float | None, sign: str = "") -> str:
     return f"{mantissa}e{int(exponent)}"
 
 
+def uncertain(value: float | None, error: float | None) -> str:
+    """A Monte-Carlo figure, with its standard error as a percentage."""
+    return f"{small(value)} ±{100 * error / value:2.0f}%" if value and error else small(value)
+
+
 def share(value: float | None) -> str:
     """A fraction as a percentage."""
     return MISSING if value is None else f"{100 * value:.1f}%"

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ...reconstruction._psd import gram_eigenvalues
 from .._denoised import Denoised
 from .._result import Comparison, Result
+from .._trials import Score
 from .style import GREY, METHOD_STYLE, add_legend, literal, new_figure
 
 _MANY = 400  # More markers than this are drawn as pixels, which keeps the page small.
@@ -44,7 +45,7 @@ def _trace_panels(result: Result, quantity: str, height: float) -> tuple[Figure,
 
 def _error_bars(result: Result, part: Any) -> NDArray[Any] | None:
     sigma = result.samples.sigma
-    return part(sigma) if np.iscomplexobj(sigma) else sigma
+    return part(sigma) if sigma is not None and np.iscomplexobj(sigma) else sigma
 
 
 def _draw_samples(panel: Any, result: Result, part: Any) -> None:
@@ -128,7 +129,9 @@ def _residuals(result: Result) -> Figure:
 
 def _comparison(comparison: Comparison) -> Figure:
     figure, (panel,) = new_figure(simulated=True, height=3.3)
-    sides = [("all noise" if comparison.shot_noise_only else "shot noise alone", comparison.experiment, {})]
+    sides: list[tuple[str, dict[str, Score], dict[str, str]]] = [
+        ("all noise" if comparison.shot_noise_only else "shot noise alone", comparison.experiment, {})
+    ]
     if comparison.shot_noise_only:
         sides.append(("shot noise alone", comparison.shot_noise_only, {"markerfacecolor": "white"}))
     for index, (side, scores, fill) in enumerate(sides):
@@ -151,7 +154,13 @@ def _comparison(comparison: Comparison) -> Figure:
             ratio = f"{score.ratio_to_bound:.2f}× bound" if score.ratio_to_bound else ""
             words = ", ".join(filter(None, (ratio, failed)))
             panel.annotate(
-                words, (score.rmse, height), xytext=(12, 0), textcoords="offset points", va="center", fontsize=8
+                words,
+                (score.rmse + (score.rmse_stderr or 0), height),
+                xytext=(8, 0),
+                textcoords="offset points",
+                va="center",
+                fontsize=8,
+                backgroundcolor="white",
             )
         if scores["ml"].bound:
             panel.axvline(
@@ -214,9 +223,10 @@ def _extension(result: Result, denoised: Denoised) -> Figure:
         panel.fill_between(
             t[last:], low[last:], high[last:], color=_GREEN, alpha=0.18, linewidth=0, label="allowed by positivity"
         )
-        panel.plot(t, part(values), ".-", color=_GREEN, linewidth=1, markersize=3, label="nearest PSD, extended")
+        end = last + extension.informative_steps
+        panel.plot(
+            t[: end + 1], part(values)[: end + 1], ".-", color=_GREEN, markersize=4, label="nearest PSD, extended"
+        )
         if extension.informative_steps < denoised.steps:
-            panel.axvline(
-                t[last + extension.informative_steps], color=GREY, linestyle=":", label="last informative step"
-            )
+            panel.plot(t[end:], part(values)[end:], ":", color=GREY, linewidth=1, label="no longer informative")
     return figure

@@ -9,7 +9,7 @@ import numpy as np
 from .._experiment import Experiment, names_device, noise_keys
 from .._result import Result
 from .._trials import Score
-from .blocks import MISSING, Table, number, plus_minus, small, span
+from .blocks import MISSING, Table, number, plus_minus, small, span, uncertain
 
 _PROBES = {"ghz": "GHZ probe of {} qubit{}", "ramsey": "{} unentangled qubit{}"}
 
@@ -28,7 +28,7 @@ def facts(result: Result) -> list[tuple[str, str]]:
     if samples.shots is not None:
         fewest, most = int(samples.shots.min()), int(samples.shots.max())
         taken += f", {fewest:,} shots each" if fewest == most else f", {fewest:,} to {most:,} shots each"
-    lines.append(("samples", taken + (" in each of X and Y" if np.iscomplexobj(samples.values) else "")))
+    lines.append(("samples", taken + (", for both X and Y" if np.iscomplexobj(samples.values) else "")))
     for key, value in result.details.items():
         if key == "columns":
             lines.append((key, ", ".join(f"{role}: {name}" for role, name in value.items())))
@@ -102,6 +102,11 @@ def _estimates(result: Result, estimates: dict[str, Any]) -> Table:
     caption = f"In rad per {unit or 'unit of time'}, ± one standard error."
     if result.bound is not None:
         caption += f" The Cramér–Rao bound on the error of α is {small(result.bound)}."
+    if result.experiment and names_device(result.experiment) and result.experiment.probe == "ghz":
+        caption += (
+            " These errors are statistical: on a device, bit flips during preparation also pull ω low, by about 0.1% "
+            "at 50 qubits. The twin shows how far."
+        )
     return Table(
         "Estimates" if result.comparison is None else "Estimates from the first trial",
         ["method", "ω", *([name, f"95% interval of {name}"] if with_alpha else ["95% interval"])],
@@ -139,12 +144,13 @@ def _comparison(result: Result, noisy: dict[str, Score], quiet: dict[str, Score]
     for side, scores in sides.items():
         for method, score in scores.items():
             ratio = MISSING if score.ratio_to_bound is None else f"{score.ratio_to_bound:.2f}"
-            rmse = plus_minus(score.rmse, score.rmse_stderr)
+            rmse = uncertain(score.rmse, score.rmse_stderr)
             rows.append([side * (method == "ml"), method, rmse, small(score.bias, "+"), str(score.failures), ratio])
         rows.append(["", "bound", small(scores["ml"].bound), "", "", ""])
     caption = (
-        f"± is the Monte-Carlo error. The bound is Cramér–Rao's for the {result._estimation.model} model. "
-        "A failed trial gave no estimate, so it is counted but cannot enter RMSE or bias."
+        f"± is the Monte-Carlo error. The bound is Cramér–Rao's for the {result._estimation.model} model: a "
+        "method that is biased or assumes more (psd and direct fit no decay) can go below it. A failed trial gave no "
+        "estimate, so it is counted but cannot enter RMSE or bias."
     )
     title = f"Error in α over {noisy['ml'].trials:,} simulated trials"
     return Table(title, ["", "method", "RMSE", "bias", "failed", "RMSE/bound"], rows, caption, labels=2)

@@ -13,7 +13,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from .._experiment import Experiment, names_device
+from .._experiment import Experiment, changed_settings, is_local
 from .._source import Source, make_source
 from .._storage import read_json
 from .._trials import run_trials, trial_generator
@@ -36,7 +36,7 @@ class Cell:
     intervals: bool
 
     def __post_init__(self) -> None:
-        if names_device(self.experiment) and not self.experiment.backend.startswith("fake_"):
+        if not is_local(self.experiment):
             raise ValueError(
                 f"a sweep runs on aer, synthetic or a fake device, not on {self.experiment.backend!r}: it sends no "
                 "jobs, and a real calibration would change between its cells."
@@ -49,9 +49,9 @@ class Cell:
         Defaults are left out, so that a key added by a later release leaves every identity as it is. The seed is the
         cell's own: cells that differ in their analysis alone share their samples, and all others are independent.
         """
-        settings = self.experiment.model_dump(
-            mode="json", exclude_defaults=True, exclude_none=True, exclude={"title", "trials"}
-        )
+        settings = {
+            key: value for key, value in changed_settings(self.experiment).items() if key not in ("title", "trials")
+        }
         if self.experiment.noise_model is not None:
             settings["noise_model"] = read_json(Path(self.experiment.noise_model))
         sampling = {key: value for key, value in settings.items() if key not in _ANALYSIS_KEYS}
@@ -100,7 +100,9 @@ def run_part(part: dict[str, Any]) -> dict[str, Any]:
         "inputs": part,
         "source": source.label,
         "bound": bound,
-        "warnings": {notice.code: notice.message for notice in schedule_notices(experiment, source.t)},
+        "warnings": {
+            notice.code: notice.message for notice in (*source.notices, *schedule_notices(experiment, source.t))
+        },
         "tallies": {method: asdict(tally) for method, tally in tallies.items()},
     }
 

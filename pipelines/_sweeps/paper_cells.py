@@ -27,9 +27,9 @@ def paper_cells(backend: str, trials: int, seed: int) -> list[Cell]:
     """Every figure's cells, each with its shot-noise-only twin. Equal cells share an identity, so they run once."""
     cells = []
     for figure, grid in GRIDS.items():
-        for qubits, *values in itertools.product(SIZES, *grid.values()):
+        for qubits, values in itertools.product(SIZES, itertools.product(*grid.values())):
             setting: dict[str, Any] = _PAPER | dict(zip(grid, values, strict=True))
-            quiet = setting | {"imperfection": 0.0, "decay_per_period": 0.0, "epsilon": None}
+            quiet: dict[str, Any] = setting | {"imperfection": 0.0, "decay_per_period": 0.0, "epsilon": None}
             for noise, used, methods in (("all", setting, METHODS), ("shot", quiet, ("ml",))):
                 experiment = Experiment(
                     backend=backend,

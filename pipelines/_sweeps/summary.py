@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ...reconstruction import Notice
-from .._report.blocks import MISSING, Table, plus_minus, share, small
+from .._report.blocks import MISSING, Table, plus_minus, share, small, uncertain
 from .store import CellResult
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ def score_table(title: str, results: Sequence[CellResult]) -> Table:
         [
             *(str(result.cell.labels.get(key, MISSING)) for key in keys),
             method,
-            plus_minus(score.rmse, score.rmse_stderr),
+            uncertain(score.rmse, score.rmse_stderr),
             small(score.bias, "+"),
             *[share(score.coverage)] * intervals,
             f"{score.failures}/{score.trials}",

@@ -1,0 +1,52 @@
+"""The examples in the README and the docs, run page by page as a reader would."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from ghzsense.pipelines import Experiment
+from ghzsense.pipelines._cli import ghzsense, main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(<!-- not run[^\n]*\n+)?^```(python|sh|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+def examples(page):
+    return [(language, code) for skipped, language, code in BLOCK.findall(page.read_text("utf-8")) if not skipped]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    for language, code in examples(page):
+        if language == "python":
+            exec(code, namespace)
+        elif language == "toml":
+            Path(code.splitlines()[0].removeprefix("# ")).write_text(code, "utf-8")
+        else:
+            for line in code.replace("\\\n", " ").splitlines():
+                if line.startswith("ghzsense "):
+                    assert main(shlex.split(line, comments=True)[1:]) == 0, line
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = BLOCK.sub("", page.read_text("utf-8"))
+    targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_key_and_flag_is_documented():
+    text = " ".join(page.read_text("utf-8") for page in PAGES)
+    assert [key for key in Experiment.model_fields if f"`{key}`" not in text] == []
+    flags = {option.opts[0] for command in ghzsense.commands.values() for option in command.params}
+    own = {
+        flag for flag in flags if flag.startswith("--") and flag[2:].replace("-", "_") not in Experiment.model_fields
+    }
+    assert sorted(flag for flag in own if flag not in text) == []
