@@ -98,6 +98,9 @@ def scan(
                 count += 1
             start, left, left_slope = stop, right, right_slope
             depth -= 1
+    if count == 0 and len(peaks) > 0 and ends[0, 0] > level + slack:
+        # A constant q has no peak, and any frequency will do.
+        peaks[0, 0], peaks[0, 1], count = 0.0, ends[0, 0], 1
     return ceiling, count
 
 

@@ -167,6 +167,8 @@ def _choose_and_solve(problem: Problem, epsilon: float | None, solver: str) -> t
     if radius is not None and (fit := _least_g0(problem, radius, solver)):
         return fit, radius
     nearest = _nearest(problem, epsilon, solver)
+    if radius is None and problem.weight[0] == 0:
+        return nearest, 0.0
     if radius is None or (epsilon is None and nearest.residual > radius):
         radius = _radius_from_data(problem, nearest)
     # A ball that only touches the PSD cone has no dual vector to prove the optimum with, so it is widened a little.
@@ -201,7 +203,7 @@ def _nearest(problem: Problem, epsilon: float | None, solver: str) -> Fit:
 
 def _radius_from_data(problem: Problem, nearest: Fit) -> float:
     """Projection removes about half of the noise's length. The second limit keeps zero out of the ball."""
-    if nearest.residual <= 2 * NEGLIGIBLE:
+    if nearest.least_residual <= NEGLIGIBLE:
         return 0.0
     return min(2 * nearest.residual, (nearest.residual + math.sqrt(problem.target @ problem.target)) / 2)
 

@@ -1,6 +1,6 @@
 """The structured solver: add tones where the dual polynomial peaks, then slide them all by Newton's method.
 
-It works on the line spectrum and never forms the Gram matrix. With r tones an iteration costs O(K² + K·r²).
+It works on the line spectrum, not the Gram matrix. With r tones an iteration costs O(K² + K·r²).
 """
 
 import math
@@ -27,12 +27,10 @@ def solve(problem: Problem, radius: float | None) -> Fit:
     target, weight, size = problem.target, problem.weight, problem.size
     # An observed G₀ that may not move leaves nothing to minimise but the residual.
     project = radius is None or (weight[0] > 0 and radius < GOAL)
-    if project and problem.g0 is None and np.count_nonzero(weight) == len(weight):
-        data = target / weight
-        if _is_psd(data, size):
-            fit = fit_sequence(problem, data, 1e-14 * size)._replace(least_g0=data[0] - (radius or 0.0) / weight[0])
-            if fit.residual <= NEGLIGIBLE:
-                return fit
+    if (project or radius == 0) and problem.g0 is None:
+        fit = _fit_complete_data(problem, radius or 0.0)
+        if fit and fit.residual <= NEGLIGIBLE:
+            return fit
 
     g0 = -1.0 if problem.g0 is None else problem.g0
     tones, *rest = _iterate(target, weight, size, math.inf if radius is None else radius, g0, project)
@@ -45,14 +43,23 @@ def solve(problem: Problem, radius: float | None) -> Fit:
     return fit
 
 
-def _is_psd(sequence: np.ndarray, size: int) -> bool:
-    lifted = sequence.copy()
-    lifted[0] += 1e-13 * size
-    try:
-        np.linalg.cholesky(gram_matrix(as_complex(lifted, size)))
-    except np.linalg.LinAlgError:
-        return False
-    return True
+def _fit_complete_data(problem: Problem, radius: float) -> Fit | None:
+    """The data themselves, if they are PSD and have no gap. A missing G₀ is the least that makes them so."""
+    size, observed = problem.size, problem.weight > 0
+    if not observed[1:size].all():
+        return None
+    data = problem.target / np.where(observed, problem.weight, 1.0)
+    gram = gram_matrix(as_complex(data, size))
+    if observed[0]:
+        gram.flat[:: size + 1] += 1e-13 * size
+        try:
+            np.linalg.cholesky(gram)
+        except np.linalg.LinAlgError:
+            return None
+        least_g0 = data[0] - radius / problem.weight[0]
+    else:
+        data[0] = least_g0 = -np.linalg.eigvalsh(gram)[0]
+    return fit_sequence(problem, data, 1e-14 * size)._replace(least_g0=float(least_g0))
 
 
 @entry
@@ -100,11 +107,13 @@ def _iterate(
             tones, remainder, dual, price, damping, excess + slack, least_price, target, weight, size, aim, g0
         )
         tones = merge(tones, remainder, weight, size)
+        if g0 > 0:
+            # A step from dependent tones keeps their total mass only roughly.
+            stretch = g0 / total_mass(tones)
+            for j in range(len(tones)):
+                tones[j, MASS] *= stretch
+            remainder = take_away(tones, target, weight, size)
 
-    if g0 > 0:
-        stretch = g0 / total_mass(tones)
-        for j in range(len(tones)):
-            tones[j, MASS] *= stretch
     sequence = take_away(tones, np.zeros(rows), np.full(rows, -1.0), size)
     for k in range(rows):
         remainder[k] = target[k] - weight[k] * sequence[k]
