@@ -73,9 +73,9 @@ def bootstrap(baseline: Baseline, reference: Fit, likely: Uncertainty, generator
     assumes_phase = baseline.preparation is not None and not reference.problem.model.pinned
     if likely.notices or disjoint or assumes_phase:
         found = found.covering(likely.ends, *likely.notices)
-    if not likely.notices and np.abs(baseline.fit.omegas - reference.omegas).max() > math.pi:
+    if not likely.notices and np.abs(baseline.fit.omegas - reference.omegas).max() > math.pi / 2:
         omegas = ", ".join(f"{omega:.6g}" for omega in reference.omegas / span)
-        message = f"This method is over half a Fourier bin from the likelihood fit, ω = {omegas}. Use ml."
+        message = f"This method is over a quarter of a Fourier bin from the likelihood fit, ω = {omegas}. Use ml."
         found = found.noting(Notice("methods_disagree", message))
     if not reference.problem.trace.is_complex:
         np.maximum(found.ends, 0.0, out=found.ends)

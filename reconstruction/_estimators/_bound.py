@@ -91,7 +91,8 @@ def _deviation(jacobian: np.ndarray, variance: np.ndarray) -> float:
         return math.inf
     free = free @ seen
     whitened = jacobian[~exact] @ free / np.sqrt(variance[~exact, np.newaxis])
-    return float(np.linalg.norm(np.linalg.solve(np.linalg.qr(whitened, mode="r").T, free[0]))) if free.size else 0.0
+    # Through QR and not I itself, whose condition would be the square of that of nearly exact samples.
+    return float(np.linalg.norm(np.linalg.solve(np.linalg.qr(whitened).R.T, free[0]))) if free.size else 0.0
 
 
 def _split(matrix: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._notice import Notice
-from ._columns import LAG, TIME, WEIGHT
+from ._columns import LAG, SHOTS, TIME, WEIGHT
 from ._inputs import Settings
 from ._intervals import Uncertainty, likelihood_intervals, profile
 from ._model import Fit, pose
-from ._noise import Noise, chance_of_needless, chi_square, noise_of, overstated, places, understated
+from ._noise import Noise, beyond_improvement, chance_of_needless, chi_square, noise_of, overstated, places, understated
 from ._outliers import find_outliers
 from ._scan import peaks
 from ._search import search
@@ -27,6 +27,8 @@ def assess(minima: list[Fit], settings: Settings) -> Uncertainty:
     noise = noise_of(fit, cautious=True)
     found = likelihood_intervals(minima, replace(noise, variance=max(noise.variance, inflation)))
     found = found.noting(*_drift(fit), *_contradicted_noise(fit, noise))
+    if understated(fit):
+        found = found.covering(profile(_unweighted(fit)))
     if pattern:
         message = (
             f"The residuals reject the model: {pattern}. The frequency may be off by more than its interval. Try "
@@ -60,6 +62,13 @@ def _contradicted_noise(fit: Fit, noise: Noise) -> list[Notice]:
     return []
 
 
+def _unweighted(fit: Fit) -> Fit:
+    """The nearest fit with equal weights, which are the right ones if the noise that sigma omits is even."""
+    table = fit.problem.table.copy()
+    table[:, WEIGHT], table[:, SHOTS] = 1.0, 0.0
+    return replace(fit.problem, table=table, stated=False).refine(fit.parameters).sorted()
+
+
 def _pattern(fit: Fit) -> tuple[str | None, float]:
     """What the residuals hold besides white noise, in words, and their variance at the frequencies of the tones."""
     problem, residuals = fit.problem, fit.residuals
@@ -75,6 +84,8 @@ def _pattern(fit: Fit) -> tuple[str | None, float]:
         colour = (1 - correlation**2) / (1 - 2 * correlation * turn + correlation**2)
         return f"neighbours are correlated ({correlation:.2f})", fit.deviance / fit.freedom * max(colour, 1.0)
 
+    if beyond_improvement(fit, problem.per_tone, REJECTED / places(problem)):
+        return None, 0.0
     richer = problem.refine(np.concatenate([peaks(fit)[0], [0.0, 0.0], fit.parameters]))
     if places(problem) * chance_of_needless(richer, fit.deviance - richer.deviance, problem.per_tone) < REJECTED:
         omega = richer.omegas[0] / problem.model.span
@@ -85,7 +96,7 @@ def _pattern(fit: Fit) -> tuple[str | None, float]:
 def _with_free_phase(found: Uncertainty, fit: Fit, settings: Settings) -> Uncertainty:
     """Test a correlation function against the general model, and cover the latter's intervals if it loses."""
     model = fit.problem.model
-    if not model.pinned:
+    if not model.pinned or beyond_improvement(fit, len(fit.tones) + model.quadratures, REJECTED):
         return found
     problem = pose(fit.problem.trace, model="general", envelope=model.envelope, band=settings.band)
     if not problem.can_fit(len(fit.tones), spare=1):

@@ -106,16 +106,14 @@ def _by_baseline(
     elif method == "pencil":
         baseline = pencil(trace, tones, settings)
     else:
-        general = minima()[0] if settings.model == "general" else None
-        baseline = reconstructed(trace, tones, settings.band, epsilon, general)
+        baseline = reconstructed(trace, tones, settings, epsilon, lambda: minima()[0])
 
     uncertainty, notices = None, baseline.notices
     if generator is not None:
         try:
             uncertainty = bootstrap(baseline, minima()[0], assess(minima(), settings), generator)
         except NotApplicableError as error:
-            message = error.notice.message
-            notices += (Notice("no_interval", f"{method} has no error bar. {message}"),)
+            notices += (Notice("no_interval", f"{method} has no error bar. {error}"),)
     found = _summarise(method, baseline.fit, uncertainty)
     return replace(found, warnings=notices + found.warnings, preparation=baseline.preparation)
 

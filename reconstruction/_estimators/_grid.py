@@ -53,7 +53,8 @@ def _find_grid(packed: bytes) -> Grid | None:
         candidates = sparse[np.argsort(coincidence)][np.sort(coincidence) < np.log(MAX_COINCIDENCE)]
     if not len(candidates):
         return None
-    steps = int(candidates[0])
+    # Likewise times rounded to a device's ticks: they lie exactly on those, but were meant for a much coarser grid.
+    steps = int(next((coarse for coarse in candidates if 4 * coarse <= candidates[0]), candidates[0]))
     return Grid(float(times[0]), span / steps, steps)
 
 
@@ -67,4 +68,5 @@ def _log_coincidence(places: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """The log of the chance that random times fit a grid of up to so many steps as well. Infinite for a poor fit."""
     slip = _slip(places, steps)
     chance = (len(places) - 2) * np.log(2 * np.maximum(slip, 1e-9)) + np.log(steps)
-    return np.where(slip <= MAX_SLIP, chance, np.inf)
+    apart = steps * np.diff(places).min() > 0.5  # a tight cluster of times is not one rounded time
+    return np.where((slip <= MAX_SLIP) & apart, chance, np.inf)

@@ -130,7 +130,7 @@ def _degenerate(fit: Fit, tone: int, noise: Noise) -> tuple[tuple[float, float],
     fold = round(omega / nyquist) * nyquist if omega > nyquist / 2 else 0.0
     if not problem.band[0] - 2 * MARGIN <= fold <= problem.band[1] + 2 * MARGIN:
         return None
-    held = _held(fit, tone, fold + math.copysign(MARGIN, omega - fold))
+    held = _held(fit, tone, fold + math.copysign(min(MARGIN, abs(omega - fold)), omega - fold))
     if held.deviance - fit.deviance > noise.variance * noise.quantile(AS_GOOD) ** 2:
         return None
     if fold == 0:

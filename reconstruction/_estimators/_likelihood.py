@@ -14,7 +14,7 @@ from ._search import grow, search
 from ._trace import Trace
 
 EXTRA_TERM = 1e-3  # the false-alarm probability at which a further tone or a drift is accepted
-DRIFT_DEGREE = 3
+DRIFT_DEGREE = 4
 
 
 def maximise_likelihood(trace: Trace, settings: Settings) -> list[Fit]:

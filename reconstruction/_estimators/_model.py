@@ -185,7 +185,7 @@ class Fit:
     parameters: np.ndarray
     deviance: float
 
-    @property
+    @cached_property
     def tones(self) -> np.ndarray:
         """The parameters of the tones, one row for each."""
         return self.parameters[: len(self.parameters) - self.problem.model.terms].reshape(-1, PER_TONE)
@@ -283,7 +283,8 @@ def pose(
     if binomial:
         table[:, WEIGHT] = table[:, SHOTS] = trace.shots
     else:
-        table[:, WEIGHT] = (shape.scale / trace.sigma) ** 2 if weighted and trace.sigma is not None else 1.0
+        sigma = trace.sigma if weighted and trace.sigma is not None else shape.scale
+        table[:, WEIGHT] = np.clip(sigma / shape.scale, 1e-30, 1e30) ** -2.0
     # A tone that is gone by the fourth sample has no frequency to speak of, and would only fit the noise.
     fastest = 0.0 if envelope == "none" else 5 * shape.lifetime / float(ages[min(3, len(ages) - 1)] - ages[0])
     searched, usual = _frequencies(trace, band)

@@ -87,6 +87,12 @@ def chance_of_needless(richer: Fit, fall: float | np.ndarray, parameters: int) -
     return np.maximum(noise_of(richer).chance(fall, parameters), _scatter(richer).chance(fall, parameters) / 10)
 
 
+def beyond_improvement(fit: Fit, parameters: int, level: float) -> bool:
+    """Whether even a perfect fit with so many more parameters would not be significant, so that none need be tried."""
+    noise = noise_of(fit)
+    return noise.freedom == KNOWN and noise.chance(fit.deviance, parameters) > level
+
+
 def places(problem: Problem) -> float:
     """The number of places that a search looks for a tone, by which the chance of a false one is multiplied.
 

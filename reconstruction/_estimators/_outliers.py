@@ -8,7 +8,7 @@ import numpy as np
 
 from ._columns import FITTED, INFORMATION, JACOBIAN, TIME, VALUE
 from ._model import Fit
-from ._noise import chance_of_needless, understated
+from ._noise import beyond_improvement, chance_of_needless, understated
 from ._search import search
 
 OUTLYING = 0.002  # the chance that the worst row of a clean trace is called an outlier, for each way of looking
@@ -24,7 +24,7 @@ def find_outliers(fit: Fit) -> tuple[np.ndarray, Fit] | None:
     """
     table = fit.problem.table
     most = min(len(table) // 4, fit.freedom - MIN_FREEDOM, MAX_OUTLIERS)
-    if most < 1:
+    if most < 1 or beyond_improvement(fit, 1, OUTLYING / len(table)):
         return None
     verdicts = [_judge(fit, _worst_fitted(fit, most), afresh=False)]
 
@@ -40,7 +40,7 @@ def find_outliers(fit: Fit) -> tuple[np.ndarray, Fit] | None:
     return min(found, key=lambda verdict: verdict[1].deviance / verdict[1].freedom, default=None)
 
 
-def _refit(fit: Fit, rows: np.ndarray, *, afresh: bool) -> Fit:
+def _refit(fit: Fit, rows: np.ndarray | np.integer, *, afresh: bool) -> Fit:
     """The fit without some rows of its problem."""
     table = np.delete(fit.problem.table, rows, axis=0)
     problem = replace(fit.problem, table=table)

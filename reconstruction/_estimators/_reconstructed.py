@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._psd import MAX_SIZE, InfeasibleError, reconstruct
 from ._baselines import Baseline, direct
 from ._columns import COSINE, OMEGA, PER_TONE, SINE
 from ._grid import distinct, find_grid
+from ._inputs import Settings
 from ._model import Fit
 from ._noise import noise_of
 from ._results import NotApplicableError, Preparation
@@ -34,14 +36,14 @@ class _Frame:
 
 
 def reconstructed(
-    trace: Trace, tones: int, band: tuple[float, float] | None, epsilon: float | None, general: Fit | None
+    trace: Trace, tones: int, settings: Settings, epsilon: float | None, likelihood: Callable[[], Fit]
 ) -> Baseline:
-    """Run the method. `general` is the likelihood fit to take offset and phase from, or None if there are none."""
+    """Run the method. The likelihood fit is asked for only to find an unknown offset, phase or noise."""
     if len(trace.times) > MAX_OBSERVED:
         raise NotApplicableError(
             "too_many_samples", f"psd is limited to {MAX_OBSERVED} times, and there are {len(trace.times)}. Use ml."
         )
-    frame = _from_zero(trace) if general is None else _find_frame(general)
+    frame = _find_frame(likelihood()) if settings.model == "general" else _from_zero(trace)
     if frame is None:
         raise _uneven()
     lags = np.rint((trace.t - frame.origin) / frame.step).astype(int)
@@ -49,36 +51,40 @@ def reconstructed(
     if indices[-1] >= MAX_SIZE:
         raise _uneven()
 
+    noise_unknown = trace.sigma is None and epsilon is None
+
     def mirrored(samples: np.ndarray) -> np.ndarray:
         return np.where(lags < 0, samples.conj(), samples)  # G(−t) = G(t)*
 
-    def prepare(values: np.ndarray, offset: float | complex) -> tuple[np.ndarray, np.ndarray | None]:
+    def prepare(values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, float | complex]:
+        """The values and sigma to reconstruct, and the offset. A bootstrap must estimate these anew each time."""
+        offset = frame.offset
         sigma = trace.sigma if trace.shots is None else shot_noise(np.clip(values, -1, 1), trace.shots)
+        if offset or noise_unknown:
+            fit = likelihood().problem.with_values(values).refine(likelihood().parameters)
+            offset = offset and fit.offset
+            if noise_unknown:
+                sigma = np.full(len(values), fit.problem.model.scale * math.sqrt(noise_of(fit).variance))
         if sigma is not None and isinstance(frame.sign, complex):  # a rotation mixes the quadratures' errors
             sigma = np.tile(np.abs(trace.samples(sigma)) / math.sqrt(2), 2)
-        samples = mirrored((trace.samples(values) - offset) / frame.sign)
-        means, errors = _averaged(samples, sigma, places)
-        return means, errors if epsilon is None else None
+        means, sigma = _averaged(mirrored((trace.samples(values) - offset) / frame.sign), sigma, places)
+        return means, sigma if epsilon is None else None, offset
 
     def denoise(prepared: np.ndarray, sigma: np.ndarray | None, offset: float | complex) -> np.ndarray:
         sequence = _reconstruct(prepared, indices, sigma, epsilon)
         return as_rows(offset + frame.sign * mirrored(sequence[np.abs(lags)]))
 
-    prepared, sigma = prepare(trace.values, frame.offset)
-    plain = direct(replace(trace, values=denoise(prepared, sigma, frame.offset)), tones, band)
-
     def repeat(values: np.ndarray) -> np.ndarray:
-        offset = frame.offset
-        if offset and general is not None:  # its error is part of the method's
-            offset = general.problem.with_values(values).refine(general.parameters).offset
-        return plain.repeat(denoise(*prepare(values, offset), offset))
+        return plain.repeat(denoise(*prepare(values)))
 
+    prepared, sigma, offset = prepare(trace.values)
+    plain = direct(replace(trace, values=denoise(prepared, sigma, offset)), tones, settings.band)
     preparation = Preparation(
         origin=frame.origin,
         step=frame.step,
         indices=indices,
         size=int(indices[-1]) + 1,
-        offset=frame.offset,
+        offset=offset,
         sign=frame.sign,
         values=prepared,
         sigma=sigma,
@@ -92,7 +98,7 @@ def reconstructed(
             f"psd was applied after this preparation: {preparation.description}."
         )
         notices.append(Notice("not_a_correlation_function", message))
-    return Baseline(plain.fit, repeat, 50 if indices[-1] < 64 else 25, preparation, tuple(notices))
+    return Baseline(plain.fit, repeat, 100 if indices[-1] < 32 else 40, preparation, tuple(notices))
 
 
 def _uneven() -> NotApplicableError:
@@ -134,7 +140,7 @@ def _from_zero(trace: Trace) -> _Frame | None:
     """The grid that holds t = 0 and every |t|, if there is one."""
     lags = distinct(np.append(np.abs(trace.times), 0.0))
     grid = find_grid(lags) if len(lags) > 2 else None
-    return grid and _Frame(0.0, grid.step)
+    return None if grid is None else _Frame(0.0, grid.step)
 
 
 def _find_frame(fit: Fit) -> _Frame | None:

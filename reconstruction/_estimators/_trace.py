@@ -115,7 +115,7 @@ def _mend_zero_sigma(trace: Trace, sigma: np.ndarray) -> Trace:
     """An error bar that vanishes, as √(p(1 − p)/shots) does at p = 0 or 1, would give its row all the weight."""
     if not sigma.any():
         raise ValueError("sigma is zero everywhere: give the standard errors, or leave sigma out to have it estimated")
-    vanishing = sigma <= 1e-6 * sigma.max()
+    vanishing = sigma <= 1e-6 * np.median(sigma[sigma > 0])
     if not vanishing.any():
         return trace
     smallest = sigma[~vanishing].min()
