@@ -11,7 +11,8 @@ import numpy as np
 from ._compile import dot, entry, inner
 
 CELLS_PER_SAMPLE = 6
-MAX_HALVINGS = 12
+# For each cell. Stopping early loosens the bound, and never breaks it.
+MAX_SPLITS, MAX_DEPTH = 4096, 32
 
 
 @inner
@@ -57,50 +58,70 @@ def _cubic_peak(left: float, left_slope: float, right: float, right_slope: float
 
 
 @inner
+def _bound_cell(
+    left: float, left_slope: float, right: float, right_slope: float, fourth: float
+) -> tuple[float, float, float]:
+    """For q on [0, 1] with |q⁗| ≤ `fourth`: the place and height of the peak of its cubic, and an upper bound on q.
+
+    The cubic that shares q's values and slopes at the ends is off by at most fourth·s²(1−s)²/24. Dropping a factor
+    s or 1−s from that leaves a cubic again, and a bound that is all but exact at one end.
+    """
+    place, height = _cubic_peak(left, left_slope, right, right_slope)
+    if place < 0.5 if height > -math.inf else left > right:
+        _, raised = _cubic_peak(left, left_slope, right, right_slope - fourth / 24)
+    else:
+        _, raised = _cubic_peak(left, left_slope + fourth / 24, right, right_slope)
+    return place, height, min(max(left, right, raised), max(left, right, height) + fourth / 384)
+
+
+@inner
 def scan(
     dual: np.ndarray, weight: np.ndarray, size: int, grid: np.ndarray, level: float, slack: float, peaks: np.ndarray
 ) -> tuple[float, int]:
     """An upper bound on q over the whole circle, and the number of peaks above `level` written to `peaks` as (ω, q).
 
-    On a cell of width h, q is within h⁴·max|q⁗|/384 of the cubic that shares its values and slopes at the ends.
-    A cell is halved until that error is small beside its height over `level`, or it lies under `level + slack`.
+    Each cell of the grid is split, at its peak if it has one, until its bound is under `level + slack`
+    or is close beside its height over `level`. The slack grows with the highest peak, beside which low ones can wait.
     """
-    series = np.zeros((2, size))
-    for k in range(len(dual)):
-        series[k // size, k % size] = dual[k] * weight[k]
-    fourth = 0.0
+    series, fourth = np.empty((2, size)), 0.0
     for k in range(size):
+        series[0, k] = dual[k] * weight[k]
+        series[1, k] = dual[size + k] * weight[size + k] if len(dual) > size else 0.0
         fourth += float(k * k) ** 2 * math.sqrt(series[0, k] ** 2 + series[1, k] ** 2)
     ends, middle, point = np.empty((4, grid.shape[1])), np.empty((4, 1)), np.empty((2, 1))
     _evaluate(series, grid[1], grid[2], ends)
+    highest = 0
+    for cell in range(grid.shape[1]):
+        highest = cell if ends[0, cell] > ends[0, highest] else highest
+    slack = max(slack, (ends[0, highest] - level) / 8)
 
     ceiling, count = -math.inf, 0
-    pending = np.empty((MAX_HALVINGS + 1, 3))  # the right ends still to reach: ω, q, q′
+    pending = np.empty((MAX_DEPTH + 1, 3))  # the right ends still to reach: ω, q, q′
     for cell in range(grid.shape[1] - 1):
         start, left, left_slope = grid[0, cell], ends[0, cell], ends[2, cell]
         pending[0, 0], pending[0, 1], pending[0, 2] = grid[0, cell + 1], ends[0, cell + 1], ends[2, cell + 1]
-        depth = 0
+        depth = splits = 0
         while depth >= 0:
             stop, right, right_slope = pending[depth, 0], pending[depth, 1], pending[depth, 2]
             width = stop - start
-            place, height = _cubic_peak(left, left_slope * width, right, right_slope * width)
-            top, error = max(left, right, height), fourth * (width * width) ** 2 / 384
-            settled = top + error <= level + slack or error <= 0.05 * (top - level) or error <= 0.1 * slack
-            if not settled and width > 1.5 * grid[0, 1] / 2**MAX_HALVINGS:
-                point[0, 0], point[1, 0] = math.cos(start + width / 2), math.sin(start + width / 2)
+            place, height, top = _bound_cell(left, left_slope * width, right, right_slope * width, fourth * width**4)
+            doubt = top - max(left, right, height)
+            unsettled = top > level + slack and doubt > max((top - level) / 20, slack / 10)
+            if unsettled and splits < MAX_SPLITS and depth < MAX_DEPTH:
+                cut = start + width * (place if 1e-6 < place < 1 - 1e-6 else 0.5)
+                point[0, 0], point[1, 0] = math.cos(cut), math.sin(cut)
                 _evaluate(series, point[0], point[1], middle)
-                depth += 1
-                pending[depth, 0], pending[depth, 1], pending[depth, 2] = start + width / 2, middle[0, 0], middle[2, 0]
+                depth, splits = depth + 1, splits + 1
+                pending[depth, 0], pending[depth, 1], pending[depth, 2] = cut, middle[0, 0], middle[2, 0]
                 continue
-            ceiling = max(ceiling, top + error)
+            ceiling, slack = max(ceiling, top), max(slack, (top - level) / 8)
             if height > level + slack and count < len(peaks):
                 peaks[count, 0], peaks[count, 1] = start + place * width, height
                 count += 1
-            start, left, left_slope = stop, right, right_slope
-            depth -= 1
-    if count == 0 and len(peaks) > 0 and ends[0, 0] > level + slack:
-        # A constant q has no peak, and any frequency will do.
-        peaks[0, 0], peaks[0, 1], count = 0.0, ends[0, 0], 1
+            start, left, left_slope, depth = stop, right, right_slope, depth - 1
+    if count == 0 and len(peaks) > 0 and ends[0, highest] > level + slack:
+        # A q that is constant but for rounding shows no peak.
+        peaks[0, 0], peaks[0, 1], count = grid[0, highest], ends[0, highest], 1
     return ceiling, count
 
 

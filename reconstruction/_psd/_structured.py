@@ -9,7 +9,7 @@ import numpy as np
 
 from ._certificate import bounds, make_grid, scan
 from ._compile import copy, dot, entry
-from ._gram import gram_matrix
+from ._gram import gram_eigenvalues
 from ._newton import advance
 from ._problem import NEGLIGIBLE, Fit, Problem, as_complex, fit_sequence
 from ._tones import FREQUENCY, MASS, add_peaks, merge, take_away, total_mass
@@ -27,7 +27,7 @@ def solve(problem: Problem, radius: float | None) -> Fit:
     target, weight, size = problem.target, problem.weight, problem.size
     # An observed G₀ that may not move leaves nothing to minimise but the residual.
     project = radius is None or (weight[0] > 0 and radius < GOAL)
-    if (project or radius == 0) and problem.g0 is None:
+    if problem.g0 is None and (_is_psd(target, weight, size) if project else radius == 0):
         fit = _fit_complete_data(problem, radius or 0.0)
         if fit and fit.residual <= NEGLIGIBLE:
             return fit
@@ -44,22 +44,35 @@ def solve(problem: Problem, radius: float | None) -> Fit:
 
 
 def _fit_complete_data(problem: Problem, radius: float) -> Fit | None:
-    """The data themselves, if they are PSD and have no gap. A missing G₀ is the least that makes them so."""
+    """The tones of data that have no gaps. A missing G₀ is the least that makes them PSD."""
     size, observed = problem.size, problem.weight > 0
     if not observed[1:size].all():
         return None
     data = problem.target / np.where(observed, problem.weight, 1.0)
-    gram = gram_matrix(as_complex(data, size))
     if observed[0]:
-        gram.flat[:: size + 1] += 1e-13 * size
-        try:
-            np.linalg.cholesky(gram)
-        except np.linalg.LinAlgError:
-            return None
         least_g0 = data[0] - radius / problem.weight[0]
     else:
-        data[0] = least_g0 = -np.linalg.eigvalsh(gram)[0]
+        data[0] = least_g0 = -gram_eigenvalues(as_complex(data, size))[0]
     return fit_sequence(problem, data, 1e-14 * size)._replace(least_g0=float(least_g0))
+
+
+@entry
+def _is_psd(target: np.ndarray, weight: np.ndarray, size: int) -> bool:
+    """Schur's test, that no reflection coefficient reaches one. A gap in the data gives NaN, which fails it."""
+    forward, backward = np.empty(size, np.complex128), np.empty(size, np.complex128)
+    for k in range(size):
+        imaginary = target[size + k] / weight[size + k] if len(target) > size else 0.0
+        forward[k] = backward[k] = complex(target[k] / weight[k], imaginary)
+    backward[0] = backward[0].real + 1e-12 * size
+    for order in range(1, size):
+        power = backward[0].real
+        if not abs(forward[order]) < power:
+            return False
+        reflection = forward[order] / power
+        for k in range(size - order):
+            ahead, behind = forward[order + k], backward[k]
+            forward[order + k], backward[k] = ahead - reflection * behind, behind - reflection.conjugate() * ahead
+    return True
 
 
 @entry
