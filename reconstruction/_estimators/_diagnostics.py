@@ -13,7 +13,7 @@ from ._columns import LAG, SHOTS, TIME, WEIGHT
 from ._inputs import Settings
 from ._intervals import Uncertainty, likelihood_intervals, profile
 from ._model import Fit, pose
-from ._noise import Noise, beyond_improvement, chance_of_needless, chi_square, noise_of, overstated, places, understated
+from ._noise import beyond_improvement, chance_of_needless, chi_square, overstated, places, understated
 from ._outliers import find_outliers
 from ._scan import peaks
 from ._search import search
@@ -23,10 +23,8 @@ REJECTED = 0.002  # the chance that one test rejects a model that is right
 
 def assess(minima: list[Fit], settings: Settings) -> Uncertainty:
     fit = minima[0]
-    pattern, inflation = _pattern(fit)
-    noise = noise_of(fit, cautious=True)
-    found = likelihood_intervals(minima, replace(noise, variance=max(noise.variance, inflation)))
-    found = found.noting(*_drift(fit), *_contradicted_noise(fit, noise))
+    pattern, variance = _pattern(fit)
+    found = likelihood_intervals(minima, variance).noting(*_drift(fit), *_contradicted_noise(fit))
     if understated(fit):
         found = found.covering(profile(_unweighted(fit)))
     if pattern:
@@ -44,7 +42,7 @@ def _drift(fit: Fit) -> list[Notice]:
     return [Notice("drift", message)] if degree else []
 
 
-def _contradicted_noise(fit: Fit, noise: Noise) -> list[Notice]:
+def _contradicted_noise(fit: Fit) -> list[Notice]:
     source = "the stated sigma" if fit.problem.trace.shots is None else "shot noise"
     ratio = math.sqrt(chi_square(fit) / max(fit.freedom, 1))
     if understated(fit):

@@ -48,13 +48,14 @@ def profile(fit: Fit, noise: Noise | None = None) -> np.ndarray:
     return np.array(ends) / fit.problem.model.span
 
 
-def likelihood_intervals(minima: list[Fit], noise: Noise) -> Uncertainty:
+def likelihood_intervals(minima: list[Fit], least_variance: float) -> Uncertainty:
     """The profile intervals of the best fit, stretched over all that fits about as well."""
     fit = minima[0]
+    noise, scatter = (noise_of(fit, cautious=cautious).at_least(least_variance) for cautious in (True, False))
     own = profile(fit, noise)
     found = Uncertainty(own, noise.quantile())
     for tone in range(len(fit.tones)):
-        doubt = _insignificant(fit, tone) or _degenerate(fit, tone, noise) or _at_band_edge(fit, tone, noise)
+        doubt = _insignificant(fit, tone, scatter) or _degenerate(fit, tone, noise) or _at_band_edge(fit, tone, noise)
         if doubt is not None:
             ends = found.ends.copy()
             ends[tone] = np.divide(doubt[0], fit.problem.model.span)
@@ -105,10 +106,10 @@ def _whole_band(fit: Fit) -> tuple[float, float]:
     return 0.0 if 0 < low <= MARGIN else low, high
 
 
-def _insignificant(fit: Fit, tone: int) -> tuple[tuple[float, float], Notice] | None:
+def _insignificant(fit: Fit, tone: int, noise: Noise) -> tuple[tuple[float, float], Notice] | None:
     # The other tones may adjust, but if one could take this one's place they would both seem needless.
     fall = fit.without(tone, leeway=math.pi).deviance - fit.deviance
-    chance = places(fit.problem) * noise_of(fit).chance(fall, fit.problem.per_tone)
+    chance = places(fit.problem) * noise.chance(fall, fit.problem.per_tone)
     if chance <= SIGNIFICANT:
         return None
     odds = f"noise alone would fit as well {'often' if chance > 0.3 else f'about {chance:.0%} of the time'}"

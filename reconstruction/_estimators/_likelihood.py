@@ -25,22 +25,27 @@ def maximise_likelihood(trace: Trace, settings: Settings) -> list[Fit]:
     ]
     problems[0].require(settings.tones or 1, spare=0 if problems[0].stated else 1)
     minima = _best(problems, settings.tones or 1)
-    if settings.tones is not None:
-        return minima
+    return minima if settings.tones else _with_all_tones(minima, problems, settings)
 
+
+def _with_all_tones(minima: list[Fit], problems: list[Problem], settings: Settings) -> list[Fit]:
+    """The minima with the most tones of which the last is significant and all are distinct."""
+    trace, fewer = problems[0].trace, minima[0]
     # Two close tones can mimic one with another envelope, so they must beat that one too.
     others = [
         pose(trace, model=settings.model, envelope=envelope, band=settings.band)
         for envelope in _envelopes(trace, settings.model, "auto")
     ]
+    # In a short trace a third tone, while it counts as noise, can make the second look insignificant.
+    patience = 2 if len(trace.t) <= 200 else 1
     for count in range(2, MAX_TONES + 1):
-        if not problems[0].can_fit(count, spare=3):
+        if count > len(minima[0].tones) + patience or not problems[0].can_fit(count, spare=3):
             break
-        fewer, more = minima[0], _best(problems, count)
+        more = _best(problems, count)
         simpler = [fewer, *(other.with_drift(fewer.problem.model.drift).refine(fewer.parameters) for other in others)]
-        if not _significant(more[0], min(simpler, key=lambda fit: fit.deviance)) or not _distinct_tones(more[0]):
-            break
-        minima = more
+        if _significant(more[0], min(simpler, key=lambda fit: fit.deviance)) and _distinct_tones(more[0]):
+            minima = more
+        fewer = more[0]
     return minima
 
 

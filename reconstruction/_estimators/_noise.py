@@ -24,6 +24,9 @@ class Noise:
     variance: float
     freedom: float
 
+    def at_least(self, variance: float) -> Noise:
+        return Noise(max(self.variance, variance), self.freedom)
+
     def quantile(self, level: float = 0.95) -> float:
         """The number of standard errors on each side of an interval: Student's t."""
         return float(stdtrit(self.freedom, (1 + level) / 2))

@@ -98,7 +98,7 @@ def reconstructed(
             f"psd was applied after this preparation: {preparation.description}."
         )
         notices.append(Notice("not_a_correlation_function", message))
-    return Baseline(plain.fit, repeat, 100 if indices[-1] < 32 else 40, preparation, tuple(notices))
+    return Baseline(plain.fit, repeat, 80 if indices[-1] < 32 else 40, preparation, tuple(notices))
 
 
 def _uneven() -> NotApplicableError:
@@ -150,8 +150,8 @@ def _find_frame(fit: Fit) -> _Frame | None:
         return None
     # An origin inside the record would make the samples before it a mirror image, which only t = 0 can claim.
     frames = [_Frame(grid.start - back * grid.step, grid.step) for back in range(min(grid.steps, 64))]
-    zero = _from_zero(trace) if fit.problem.model.envelope != "one_sided" or trace.times[-1] <= 0 else None
-    if zero is not None and zero.step > 0.9 * grid.step and trace.times[-1] > 0:
+    zero = None if fit.problem.model.envelope == "one_sided" else _from_zero(trace)
+    if zero is not None and zero.step > 0.9 * grid.step:
         frames.insert(0, zero)
 
     variance = noise_of(fit).variance

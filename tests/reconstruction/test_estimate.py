@@ -177,6 +177,12 @@ def test_auto_counts_the_tones(omegas):
     assert found.omega == found.tones[0].omega
 
 
+def test_auto_finds_a_triplet_of_equal_tones_in_a_short_trace():
+    t = np.arange(28.0)
+    found = estimate(t, noisy(sum(tone(t, omega, rate=0.03) for omega in (0.9, 1.5, 2.1))), tones="auto")
+    assert [one.omega for one in found.tones] == pytest.approx([0.9, 1.5, 2.1], abs=0.01)
+
+
 def test_omega_is_that_of_the_strongest_tone():
     t = np.arange(30.0)
     found = estimate(t, noisy(tone(t, 0.7, amplitude=0.3) + tone(t, 2.0)), tones=2)

@@ -25,6 +25,11 @@ def test_a_plain_decay_is_no_oscillation(model):
     assert found.interval[0] == 0
 
 
+def test_a_random_walk_never_passes_for_a_clean_tone():
+    found = [estimate(np.arange(100), noisy(np.zeros(100), seed=seed).cumsum()) for seed in range(20)]
+    assert all("model_rejected" in codes(one) for one in found)
+
+
 def test_a_tone_too_many_is_the_only_one_doubted():
     found = estimate(LONG, RAMSEY, tones=2)
     assert [warning.code for warning in found.warnings] == ["no_oscillation"]
