@@ -14,10 +14,9 @@ from functools import partial
 
 import cvxpy as cp
 import numpy as np
+from ghzsense.reconstruction._psd import reconstruct
 from solver_oracle import toeplitz
 from threadpoolctl import threadpool_limits
-
-from ghzsense.reconstruction._psd import reconstruct
 
 SIGMA = 0.025
 TRACES = {12: 100, 32: 40, 128: 10}

@@ -11,9 +11,8 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from solver_oracle import draw_problem, optimum
-
 from ghzsense.reconstruction._psd import InfeasibleError, reconstruct
+from solver_oracle import draw_problem, optimum
 
 TOLERANCE = 1e-6
 

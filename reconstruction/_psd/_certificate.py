@@ -11,6 +11,8 @@ import numpy as np
 from ._compile import dot, entry, inner
 
 CELLS_PER_SAMPLE = 6
+# Allowed for in every sum. Without it, a bound that is the ratio of two cancelling sums could be anything.
+ROUNDING = 4e-16
 # For each cell. Stopping early loosens the bound, and never breaks it.
 MAX_SPLITS, MAX_DEPTH = 4096, 32
 
@@ -83,11 +85,12 @@ def scan(
     Each cell of the grid is split, at its peak if it has one, until its bound is under `level + slack`
     or is close beside its height over `level`. The slack grows with the highest peak, beside which low ones can wait.
     """
-    series, fourth = np.empty((2, size)), 0.0
+    series, total, fourth = np.empty((2, size)), 0.0, 0.0
     for k in range(size):
         series[0, k] = dual[k] * weight[k]
         series[1, k] = dual[size + k] * weight[size + k] if len(dual) > size else 0.0
-        fourth += float(k * k) ** 2 * math.sqrt(series[0, k] ** 2 + series[1, k] ** 2)
+        amplitude = math.sqrt(series[0, k] ** 2 + series[1, k] ** 2)
+        total, fourth = total + amplitude, fourth + float(k * k) ** 2 * amplitude
     ends, middle, point = np.empty((4, grid.shape[1])), np.empty((4, 1)), np.empty((2, 1))
     _evaluate(series, grid[1], grid[2], ends)
     highest = 0
@@ -122,7 +125,7 @@ def scan(
     if count == 0 and len(peaks) > 0 and ends[0, highest] > level + slack:
         # A q that is constant but for rounding shows no peak.
         peaks[0, 0], peaks[0, 1], count = grid[0, highest], ends[0, highest], 1
-    return ceiling, count
+    return ceiling + ROUNDING * math.sqrt(size) * total, count
 
 
 @inner
@@ -131,6 +134,8 @@ def bounds(
 ) -> tuple[float, float]:
     """The least residual of any PSD sequence (with this G₀, unless g0 < 0), and the least G₀ of any within `radius`."""
     overlap, length = dot(dual, target), math.sqrt(dot(dual, dual))
+    for k in range(len(dual)):
+        overlap -= 2 * ROUNDING * abs(dual[k] * target[k])
     least_residual = least_g0 = 0.0
     if ceiling > 0:
         least_g0 = max(0.0, (overlap - radius * length) / ceiling)

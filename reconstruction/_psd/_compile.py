@@ -19,7 +19,7 @@ _COMPILED_FILES = ("_compile.py", "_certificate.py", "_tones.py", "_newton.py")
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only other compiled functions call."""
+    """Compile a function for other compiled functions alone: it gets no wrapper, so Python must never call it."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 

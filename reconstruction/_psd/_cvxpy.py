@@ -30,7 +30,7 @@ def solve(problem: Problem, radius: float | None) -> Fit:
     if not _run(program, rows):
         if radius is None:
             raise RuntimeError(f"cvxpy found no nearest PSD sequence: its status is {program.status}")
-        return solve(problem, None)._replace(least_g0=0.0)
+        return solve(problem, None)._replace(least_g0=0.0)  # that bound was for a radius of zero
 
     fit = fit_sequence(problem, np.asarray(unknown.value), 1e-7)
     dual = -np.asarray(link.dual_value, dtype=float)
