@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import partial
 
 import numpy as np
 
@@ -27,19 +28,17 @@ def errors(t: np.ndarray, shots: np.ndarray) -> np.ndarray:
 def main() -> None:
     """Print the figures."""
     start = time.process_time()
-    found = plan(
-        qubits=QUBITS,
-        alpha_range=(LOW, HIGH),
-        dephasing=DEPHASING,
-        readout_error=READOUT_ERROR,
-        points=POINTS,
-        total_shots=SHOTS,
+    planned = partial(
+        plan, qubits=QUBITS, alpha_range=(LOW, HIGH), dephasing=DEPHASING, readout_error=READOUT_ERROR, points=POINTS
     )
+    found = planned(total_shots=SHOTS)
     print(f"planning takes {time.process_time() - start:.1f} s")
     even = np.arange(POINTS) / POINTS * 2 * math.pi / (QUBITS * (LOW + HIGH) / 2), np.full(POINTS, SHOTS // POINTS)
+    quick = planned(total_time=found.uniform.sensing_time)
     schedules = {
         "planned": (found.experiment.times, found.experiment.shots_per_point, found.planned),
         "uniform": (*even, found.uniform),
+        "planned for the uniform one's time": (quick.experiment.times, quick.experiment.shots_per_point, quick.planned),
     }
     rmse = {}
     for name, (t, shots, predicted) in schedules.items():
@@ -47,7 +46,7 @@ def main() -> None:
         rmse[name] = math.sqrt(np.mean(missed**2))
         print(
             f"{name}: RMSE {rmse[name]:.2e}, predicted {predicted.rmse:.2e}, largest error {np.abs(missed).max():.1e}, "
-            f"{np.isnan(missed).sum()} of {TRIALS} failed, sensing time {shots @ t:,.0f}"
+            f"{np.isnan(missed).sum()} of {TRIALS} failed, {shots.sum():,} shots, sensing time {shots @ t:,.0f}"
         )
     print(f"the plan is {rmse['uniform'] / rmse['planned']:.1f} times better")
 

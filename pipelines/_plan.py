@@ -265,16 +265,16 @@ def _advice(planned: Prediction, rivals: list[Prediction], capped: bool) -> str:
     least = min(found.rmse for found in entangled)
     chosen = min((found for found in entangled if found.rmse <= _NO_GAIN * least), key=lambda found: found.qubits)
     advice = []
-    if len(entangled) > 1:
-        advice.append(f"Use n = {chosen.qubits}: it is the smallest GHZ probe tried that comes within 10% of the best.")
     for separate in (found for found in (planned, *rivals) if found.probe == "ramsey"):
-        gain = separate.rmse / least
+        gain, qubits = separate.rmse / least, f"{separate.qubits} unentangled qubits"
         advice.append(
-            f"Entanglement gains a factor of {gain:.1f} over {separate.qubits} unentangled qubits."
+            f"Entanglement gains a factor of {gain:.1f} over {qubits}."
             if gain > _NO_GAIN
-            else f"Entanglement gains nothing on this budget: {separate.qubits} unentangled qubits (--probe ramsey) "
-            f"give {gain:.2f} times the error."
+            else f"Entanglement gains nothing on this budget, so use {qubits} (--probe ramsey): the best GHZ probe "
+            f"tried has {1 / gain:.1f} times their error."
         )
+    if len(entangled) > 1:
+        advice.append(f"For a GHZ probe, use n = {chosen.qubits}: the smallest tried that is within 10% of the best.")
     return " ".join(advice)
 
 

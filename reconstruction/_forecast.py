@@ -133,7 +133,9 @@ def confusion(
     fade = signal.envelope(t) / signal.contrast
     rivals = [tones]
     if signal.decay != "none":
-        rivals += [tones / np.maximum(fade, 1e-30), tones * np.exp(-3 * t / t.max())]
+        rivals.append(tones * np.exp(-3 * t / t.max()))
+        if fade.min() < 1:
+            rivals.append(tones / np.maximum(fade, 1e-30))
     cosine = np.full((len(truths), len(omegas)), -1, dtype=np.float32)
     for rival in rivals:
         first = _normalised(directions(rival))
@@ -144,11 +146,14 @@ def confusion(
             overlap = np.sqrt(overlap**2 + (truths @ second.T.astype(np.float32)) ** 2)
         np.maximum(cosine, overlap, out=cosine)
 
-    padded = np.pad(cosine, ((0, 0), (1, 1)), mode="reflect")
-    row, column = np.nonzero((cosine > padded[:, :-2]) & (cosine >= padded[:, 2:]))
-    other = np.abs(column - 2 * row) > 1
-    row, column = row[other], column[other]
-    left, middle, right = (padded[row, column + shift].astype(float) for shift in range(3))
+    # Rivals more than seven standard deviations away never win, and leaving them out saves most of the time.
+    nearest = 1 - _PHASE_STEP**2 / 4 - 2 * (7 / np.maximum(strength, 1)) ** 2
+    row, column = np.divmod(np.flatnonzero(cosine > nearest[:, None].astype(np.float32)), len(omegas))
+    last = len(omegas) - 1  # Mirroring at the ends of the band makes a rise towards one a peak.
+    left, middle, right = (cosine[row, last - np.abs(last - np.abs(column + shift))] for shift in (-1, 0, 1))
+    fringe = (middle > left) & (middle >= right) & (np.abs(column - 2 * row) > 1)
+    row, column = row[fringe], column[fringe]
+    left, middle, right = (side[fringe].astype(float) for side in (left, middle, right))
     peak = middle + (right - left) ** 2 / (8 * (2 * middle - left - right))  # The parabola through three points.
     chance = ndtr(-strength[row] * np.sqrt(np.maximum(1 - peak, 0) / 2))
     cost = (omegas[column] - omegas[2 * row]) ** 2

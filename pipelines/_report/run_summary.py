@@ -69,7 +69,7 @@ def _detail(value: Any) -> str:
         return number(value) if isinstance(value, float) else str(value)
     if len(value) > 2 and all(isinstance(item, float) for item in value):
         return f"{number(value[0])} at the first point, {number(value[-1])} at the last"
-    return ("; " if isinstance(value[0], str) else ", ").join(map(_detail, value))
+    return ("\n" if isinstance(value[0], str) else ", ").join(map(_detail, value))
 
 
 def _alpha_name(result: Result) -> str:

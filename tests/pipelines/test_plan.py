@@ -60,9 +60,9 @@ def test_entanglement_gains_nothing_under_dephasing_in_a_fixed_time():
 def test_with_short_times_entanglement_gains_until_readout_costs_more():
     limits = {"alpha_range": (0.9, 1.1), "total_shots": 30_000, "max_time": 3.0, "points": 8}
     assert "gains a factor" in plan(qubits=16, readout_error=0.001, **limits).advice
-    assert "Use n = 11" in plan(qubits=54, readout_error=0.05, recommend=True, **limits).advice
+    assert "use n = 11" in plan(qubits=54, readout_error=0.05, recommend=True, **limits).advice
 
 
 def test_a_plan_says_when_its_limits_or_its_budget_decide(ghzsense):
-    assert "time_capped" in ghzsense("plan --qubits 1 --alpha-range 1 2 --total-shots 9000 --points 6").out
+    assert "time_capped" in ghzsense("plan --qubits 1 --alpha-range 1 1.01 --total-shots 90000 --points 4").out
     assert "budget_too_small" in ghzsense("plan --alpha-range 1 2 --total-shots 60 --dephasing 0.3").out
