@@ -90,10 +90,12 @@ def _orthonormal(rows: np.ndarray) -> np.ndarray:
 
 def _direct_sums(terms: np.ndarray, time: np.ndarray, omegas: np.ndarray) -> np.ndarray:
     """Σ_k terms[..., k]·e^(iω·time_k) for evenly spaced ω."""
-    phasors = np.empty((len(time), len(omegas)), dtype=complex)
-    phasors[:, 0] = np.exp(1j * omegas[0] * time)
-    phasors[:, 1:] = np.exp(1j * (omegas[1] - omegas[0]) * time)[:, np.newaxis]
-    return terms @ phasors.cumprod(axis=1)
+    # Each ω is a coarse one plus a fine offset, so √count exponentials a sample serve for all of them.
+    block = math.isqrt(len(omegas)) + 1
+    coarse = np.exp(1j * np.outer(omegas[::block], time))
+    fine = np.exp(1j * np.outer(time, omegas[:block] - omegas[0]))
+    sums = (terms[..., np.newaxis, :] * coarse).reshape(-1, len(time)) @ fine
+    return sums.reshape(*terms.shape[:-1], -1)[..., : len(omegas)]
 
 
 def _gridded_sums(terms: np.ndarray, time: np.ndarray, omegas: np.ndarray) -> np.ndarray:
