@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._notice import Notice
-from ._columns import OMEGA, PER_TONE
+from ._columns import OMEGA, PER_TONE, RATE
 from ._model import MARGIN, Fit
 from ._noise import Noise, noise_of, places
 from ._search import handicap
@@ -55,7 +55,8 @@ def likelihood_intervals(minima: list[Fit], least_variance: float) -> Uncertaint
     own = profile(fit, noise)
     found = Uncertainty(own, noise.quantile())
     for tone in range(len(fit.tones)):
-        doubt = _insignificant(fit, tone, scatter) or _degenerate(fit, tone, noise) or _at_band_edge(fit, tone, noise)
+        doubt = _insignificant(fit, tone, scatter) or _fleeting(fit, tone, noise)
+        doubt = doubt or _degenerate(fit, tone, noise) or _at_band_edge(fit, tone, noise)
         if doubt is not None:
             ends = found.ends.copy()
             ends[tone] = np.divide(doubt[0], fit.problem.model.span)
@@ -119,6 +120,23 @@ def _insignificant(fit: Fit, tone: int, noise: Noise) -> tuple[tuple[float, floa
         cause = f"The tone at ω = {fit.omegas[tone] / fit.problem.model.span:.6g} is not significant"
         remedy = "Fit fewer tones"
     message = f"{cause}: {odds}. The interval is the whole band searched. {remedy}."
+    return _whole_band(fit), Notice("no_oscillation", message)
+
+
+def _fleeting(fit: Fit, tone: int, noise: Noise) -> tuple[tuple[float, float], Notice] | None:
+    """Whether a tone fits about as well at the highest decay rate, where that limit sets ω and the data do not."""
+    fastest, place = fit.problem.fastest, PER_TONE * tone + RATE
+    spread = math.sqrt(noise.variance * abs(fit.covariance.diagonal()[place]))
+    if not fastest or fit.parameters[place] + 4 * spread < fastest:
+        return None
+    bounds = fit.problem.bounds(len(fit.tones))
+    bounds[:, place] = fastest
+    if fit.problem.refine(fit.parameters, bounds).deviance - fit.deviance > noise.variance * noise.quantile() ** 2:
+        return None
+    message = (
+        "There is no significant oscillation: a signal that is gone by the fourth sample fits about as well. The "
+        "interval is the whole band searched. Use a shorter step."
+    )
     return _whole_band(fit), Notice("no_oscillation", message)
 
 

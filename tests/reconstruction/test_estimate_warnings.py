@@ -25,6 +25,14 @@ def test_a_plain_decay_is_no_oscillation(model):
     assert found.interval[0] == 0
 
 
+@pytest.mark.parametrize("model", ["correlation", "general"])
+def test_a_signal_that_is_gone_after_one_sample_has_no_frequency(model):
+    for seed in range(10):
+        found = estimate(STEPS, parities(tone(STEPS, 0.5, rate=9), 2500, seed), shots=2500, model=model)
+        assert "no_oscillation" in codes(found)
+        assert covers(found, 0.5)
+
+
 def test_a_random_walk_never_passes_for_a_clean_tone():
     found = [estimate(np.arange(100), noisy(np.zeros(100), seed=seed).cumsum()) for seed in range(20)]
     assert all("model_rejected" in codes(one) for one in found)
