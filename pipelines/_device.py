@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..reconstruction._notice import Notice
+import numpy as np
+
+from ..reconstruction import Notice
 from ._experiment import SECONDS, Experiment, applied_alpha, noise_keys
 
 if TYPE_CHECKING:
@@ -21,8 +23,14 @@ def device_time_unit(experiment: Experiment) -> str:
 def build_circuits(experiment: Experiment, backend: Any) -> DeviceCircuits:
     """The experiment's circuits, laid out and scheduled for a BackendV2."""
     from ..circuits import device_circuits
+    from ..circuits._device._timing import Clock
 
     unit = SECONDS[device_time_unit(experiment)]
+    if experiment.step is None and experiment.periods is None and len(experiment.times) > 1:
+        # Nobody chose this step, and for a large probe it falls below the shortest delay that the device has.
+        clock, step = Clock.of(backend.target), np.diff(experiment.times).min() * unit
+        if step < clock.shortest_delay:
+            experiment = experiment._with(step=clock.ticks(clock.shortest_delay) * clock.tick / unit)
     rate = applied_alpha(experiment) if experiment.mode == "emulate" else experiment.reference
     return device_circuits(
         backend,

@@ -79,7 +79,7 @@ def alpha_bound(experiment: Experiment, source: Source) -> float | None:
 def model_notices(experiment: Experiment, source: Source, bound: float | None) -> list[Notice]:
     """Warn if ml's model is so far from the simulated noise that it misses α even on the exact expectation values."""
     estimation = Estimation.of(experiment)
-    noiseless = replace(source.sample(np.random.default_rng(0)), values=source.exact, sigma=source.sigma, outcomes=None)
+    noiseless = replace(source.sample(np.random.default_rng(0)), values=source.exact)
     omega = estimation.apply(noiseless, "ml", intervals=False).omega
     alpha = estimation.alpha(omega, signed=experiment.quadratures == "xy")
     if alpha is None or bound is None or abs(alpha - true_alpha(experiment)) < bound / 2:

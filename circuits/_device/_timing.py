@@ -59,7 +59,7 @@ class Clock:
         if self.dt is None:
             return times
         if times.max() > 2**50 * self.dt:
-            raise ValueError(f"a sensing time of {times.max():g} s is too long to count in dt: times are in seconds")
+            raise ValueError(f"a sensing time of {times.max():g} s is too long to count in dt: check its unit")
         ticks = times / self.tick
         distinct = np.unique(ticks)
         if (step := _common_step(distinct)) is None:
@@ -71,7 +71,7 @@ class Clock:
         if len(np.unique(whole)) < len(distinct):
             raise ValueError(
                 f"distinct sensing times become equal when rounded to the device's step of {self.tick:.3g} s: "
-                "space them at least that far apart (times are in seconds)"
+                "space them at least that far apart, and check their unit"
             )
         rounded = whole * self.tick
         if np.any((rounded > 0) & (rounded < self.shortest_delay * (1 - 1e-9))):

@@ -83,12 +83,13 @@ def test_a_tally_gives_the_plain_statistics():
         ({"alpha": 0.7, "mode": "sense", "reference": -2.0}, 0.7),
         ({"alpha": 0.7, "probe": "ramsey"}, 0.7),
         ({"alpha": 0.7, "route": "full"}, 0.7),
+        ({"alpha": 0.7, "points": 600, "periods": 30, "readout_error": 0.0}, 0.7),
         ({"alpha": 0.7, "collective_dephasing": 0.1}, 0.7),
         ({"alpha": 7.0, "step": 0.2, "alpha_range": (6.5, 7.5)}, 7.0),
     ],
 )
 def test_alpha_is_recovered_with_the_sign_that_can_be_known(settings, expected):
-    result = run(qubits=4, readout_error=0.01, seed=1, **settings)
+    result = run(**{"qubits": 4, "readout_error": 0.01, "seed": 1} | settings)
     assert result.true_alpha == expected
     assert abs(result.alpha() - expected) < 4 * result.bound < 0.02
     assert not codes(result) & {"aliasing", "systematic_error"}
@@ -129,6 +130,12 @@ def test_a_twin_uses_rounded_times_and_says_which_settings_it_ignores():
     assert "settings_unused" in codes(result)
     assert result.samples.simulated
     assert result.comparison.shot_noise_only["ml"].bound < result.bound
+
+
+def test_the_default_step_is_one_that_the_device_can_wait_for():
+    result = run(backend="fake_kingston", qubits=100, shots=10**5, seed=1)
+    assert result.samples.t[1] == pytest.approx(0.008)
+    assert abs(result.alpha() - 1) < 0.05
 
 
 def test_the_python_call_never_sends_a_job():
