@@ -7,13 +7,13 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from ghzsense.reconstruction._psd import extend, reconstruct
+from ghzsense.reconstruction import extend, reconstruct
 from matplotlib.figure import Figure
 from scipy.linalg import toeplitz
 
 SIZE = 64
-SAMPLES = np.arange(4, 42, 2)
-TONES = np.arange(1, 9)
+SAMPLES = range(4, 42, 2)
+TONES = range(1, 9)
 TRIALS = 50
 EPSILONS = np.logspace(-5, -1, 9)
 
@@ -63,7 +63,9 @@ def print_denoising(rng: np.random.Generator) -> None:
 def plot(rates: np.ndarray, errors: np.ndarray, path: Path) -> None:
     figure = Figure(figsize=(10, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=[3, 2])
-    figure.colorbar(left.pcolormesh(SAMPLES, 2 * TONES, rates, vmin=0, vmax=1), label="share recovered to 1e-6")
+    figure.colorbar(
+        left.pcolormesh(SAMPLES, 2 * np.array(TONES), rates, vmin=0, vmax=1), label="share recovered to 1e-6"
+    )
     left.set(xlabel="samples observed, |Ω|", ylabel="rank (two for each cosine)", xticks=SAMPLES[::2])
     left.set_title(f"Exact recovery on K = {SIZE} (simulated)")
     right.fill_between(EPSILONS, *np.percentile(errors, [5, 95], axis=0), alpha=0.3, label="5% to 95% of trials")

@@ -14,7 +14,7 @@ from functools import partial
 
 import cvxpy as cp
 import numpy as np
-from ghzsense.reconstruction._psd import reconstruct
+from ghzsense.reconstruction import reconstruct
 from solver_oracle import toeplitz
 from threadpoolctl import threadpool_limits
 

@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from ghzsense.reconstruction._psd import InfeasibleError, reconstruct
+from ghzsense.reconstruction import InfeasibleError, reconstruct
 from solver_oracle import draw_problem, optimum
 
 TOLERANCE = 1e-6

@@ -9,8 +9,9 @@ from scipy import sparse
 from ._certificate import certify
 from ._problem import Fit, Problem, fit_sequence
 
-# Clarabel is the more accurate, but its time grows as the sixth power of the matrix's order.
-MAX_CLARABEL_ORDER = 48
+# Clarabel is the more accurate, but its time grows as the sixth power of the size. Between these two sizes
+# it runs only when SCS converges slowly, and past the second it does not run.
+CLARABEL_FIRST, CLARABEL_AT_ALL = 24, 64
 SECONDS = 60.0
 
 
@@ -19,7 +20,7 @@ def solve(problem: Problem, radius: float | None) -> Fit:
     size, rows = problem.size, len(problem.target)
     unknown, misfit = cp.Variable(rows), cp.Variable(rows)
     link = misfit == problem.target - cp.multiply(problem.weight, unknown)
-    constraints = [link, cp.reshape(_gram_map(size, rows) @ unknown, (rows, rows), order="C") >> 0]
+    constraints = [link, cp.reshape(_gram_map(size, rows) @ unknown, (size, size), order="C") >> 0]
     if rows > size:
         constraints.append(unknown[size] == 0)
     if problem.g0 is not None:
@@ -27,7 +28,7 @@ def solve(problem: Problem, radius: float | None) -> Fit:
     if radius is not None:
         constraints.append(cp.norm(misfit) <= radius)
     program = cp.Problem(cp.Minimize(cp.norm(misfit) if radius is None else unknown[0]), constraints)
-    if not _run(program, rows):
+    if not _run(program, size):
         if radius is None:
             raise RuntimeError(f"cvxpy found no nearest PSD sequence: its status is {program.status}")
         return solve(problem, None)._replace(least_g0=0.0)  # that bound was for a radius of zero
@@ -41,25 +42,29 @@ def solve(problem: Problem, radius: float | None) -> Fit:
     return fit._replace(least_residual=least_residual, least_g0=least_g0)
 
 
-def _run(program: cp.Problem, order: int) -> bool:
+def _run(program: cp.Problem, size: int) -> bool:
     with warnings.catch_warnings():
         # The answer's accuracy is measured afterwards.
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         try:
-            if order <= MAX_CLARABEL_ORDER:
+            if size > CLARABEL_FIRST:
+                iterations = 2500 if size <= CLARABEL_AT_ALL else 100_000
+                program.solve(cp.SCS, eps=1e-9, max_iters=iterations, time_limit_secs=SECONDS)
+            if size <= CLARABEL_AT_ALL and program.status not in (cp.OPTIMAL, cp.INFEASIBLE):
                 program.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10, time_limit=SECONDS)
-            else:
-                program.solve(cp.SCS, eps=1e-9, time_limit_secs=SECONDS)
         except cp.SolverError:
             return False
     return program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
 
 
 def _gram_map(size: int, rows: int) -> sparse.csr_array:
-    """The linear map from a sequence to its Gram matrix, which for complex data is [[Re, −Im], [Im, Re]]."""
-    lag = np.arange(size)[:, None] - np.arange(size)
-    source, sign = np.abs(lag), np.ones((size, size))
+    """The linear map from a sequence to a real symmetric matrix with the eigenvalues of its Gram matrix T.
+
+    That matrix is Re T + (Im T)·J, where J reverses the columns. It has half the order of the usual real embedding.
+    """
+    entries, lag = np.arange(size * size), np.arange(size)[:, None] - np.arange(size)
+    matrix = sparse.csr_array((np.ones(size * size), (entries, np.abs(lag).ravel())), shape=(size * size, rows))
     if rows > size:
-        source = np.block([[source, source + size], [source + size, source]])
-        sign = np.block([[sign, -np.sign(lag)], [np.sign(lag), sign]])
-    return sparse.csr_array((sign.ravel(), (np.arange(rows * rows), source.ravel())), shape=(rows * rows, rows))
+        lag = lag[:, ::-1].ravel()
+        matrix += sparse.csr_array((np.sign(lag), (entries, size + np.abs(lag))), shape=matrix.shape)
+    return matrix

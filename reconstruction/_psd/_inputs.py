@@ -55,9 +55,10 @@ def as_count(number: Any, name: str) -> int:
 
 
 def as_magnitude(number: Any, name: str) -> float:
-    if not isinstance(number, float | int | np.floating | np.integer) or not 0 <= number < math.inf:
+    plain = number.item() if isinstance(number, np.ndarray | np.generic) and number.ndim == 0 else number
+    if not isinstance(plain, float | int | complex) or plain.imag or not 0 <= plain.real < math.inf:
         raise ValueError(f"{name} must be a finite real number that is not negative, not {number!r}")
-    return float(number)
+    return float(plain.real)
 
 
 def as_positions(indices: ArrayLike | None, count: int, size: int | None) -> tuple[np.ndarray | slice, int]:

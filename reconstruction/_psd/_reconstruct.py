@@ -15,8 +15,8 @@ from ._problem import NEGLIGIBLE, Fit, Problem, as_complex, make_problem
 
 # What an answer must be proved to, relative to the largest sample: its duality gap, and how far it may lie past ε.
 TOLERANCE = {"structured": 1e-7, "cvxpy": 1e-5}
-# The order of the real matrix, so half as many complex points. Past it cvxpy takes many minutes.
-MAX_CVXPY_ORDER = 256
+# Past this size cvxpy takes many minutes.
+MAX_CVXPY_SIZE = 256
 
 
 class InfeasibleError(ValueError):
@@ -114,11 +114,10 @@ def reconstruct(
         raise ValueError(f"unknown solver {solver!r}: use 'auto', 'structured' or 'cvxpy'")
     epsilon = None if epsilon is None else as_magnitude(epsilon, "epsilon")
     problem = make_problem(values, indices, size, sigma, g0)
-    fits_cvxpy = len(problem.target) <= MAX_CVXPY_ORDER
+    fits_cvxpy = problem.size <= MAX_CVXPY_SIZE
     if solver == "cvxpy" and not fits_cvxpy:
         raise ValueError(
-            f"cvxpy is limited to {MAX_CVXPY_ORDER} real or {MAX_CVXPY_ORDER // 2} complex grid points, "
-            f"and this grid has {problem.size}: use solver='auto'"
+            f"cvxpy is limited to {MAX_CVXPY_SIZE} grid points, and this grid has {problem.size}: use solver='auto'"
         )
     try:
         return _reconstruct(problem, epsilon, objective, "structured" if solver == "auto" else solver, None)

@@ -33,8 +33,8 @@ def solve(problem: Problem, radius: float | None) -> Fit:
             return fit
 
     g0 = -1.0 if problem.g0 is None else problem.g0
-    tones, *rest = _iterate(target, weight, size, math.inf if radius is None else radius, g0, project)
-    fit = Fit(tones[:, FREQUENCY], tones[:, MASS], *rest)
+    tones, sequence, *figures = _iterate(target, weight, size, math.inf if radius is None else radius, g0, project)
+    fit = Fit(tones[:, FREQUENCY], tones[:, MASS], sequence, *figures)
     if fit.residual <= NEGLIGIBLE and project:
         # An exact fit gives no reason to drop tones that have all but vanished, and they would inflate the rank.
         tidy = fit_sequence(problem, fit.sequence, 1e-10 * size)
