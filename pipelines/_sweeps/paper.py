@@ -18,13 +18,21 @@ _TEXTS = {
         "The first trial at each n. Minimum trace spends its tolerance on shrinking the signal, and the nearest PSD "
         "sequence does not.",
     ),
-    "samples": ("Error against the number of samples", "The K samples divide the same window evenly."),
+    "samples": (
+        "Error against the number of samples",
+        "The K samples divide the same window evenly. In the paper's noise model shot noise vanishes at G = 0, so its "
+        "curve dips wherever a sample falls near a zero crossing. Binomial shots, as on Aer, have no such dips.",
+    ),
     "partial-period": ("Part of a period", "Twelve samples over a shorter window."),
     "epsilon": (
         "Dependence on ε",
         "Every ε sees the same samples, so only psd changes. It fails where ε is infeasible.",
     ),
-    "regime": ("Map over K and γ", "Blue is better than pencil. The top row is the paper's figure."),
+    "regime": (
+        "Map over K and γ",
+        "Ratios of RMSE: blue is better than pencil. The top row is the paper's figure, and the last is ml with shot "
+        "noise alone.",
+    ),
     "dephasing": ("Hidden dephasing", "No method is told Γ. T is one period. The shot-noise curve has no dephasing."),
 }
 

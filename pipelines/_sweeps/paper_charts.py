@@ -98,21 +98,21 @@ def _regime(members: Sequence[CellResult]) -> Figure:
             "psd": (table(noisy, "psd"), table(noisy, "psd", "failures")),
             "ml": (table(noisy, "ml"), table(noisy, "ml", "failures")),
             "bound": (table(noisy, "ml", "bound"), 0),
-            "ml, shot noise alone": (table(quiet, "ml"), table(quiet, "ml", "failures")),
+            "shot noise": (table(quiet, "ml"), table(quiet, "ml", "failures")),
         }
         for row, (name, (error, failures)) in enumerate(rivals.items()):
             panel, failures = axes[4 * row + column], failures + table(noisy, "pencil", "failures")
             gain = np.log10(table(noisy, "pencil") / error)
-            mesh = panel.pcolormesh(grid["points"], grid["imperfection"], gain, cmap="RdBu", vmin=-1, vmax=1)
+            reach = 0.5 if row < 3 else 2
+            mesh = panel.pcolormesh(grid["points"], grid["imperfection"], gain, cmap="RdBu", vmin=-reach, vmax=reach)
+            if qubits == SIZES[-1]:
+                figure.colorbar(mesh, ax=panel, extend="both", aspect=12, label=f"log₁₀(pencil / {name})")
             for (y, x), count in np.ndenumerate(failures):
                 if count:
                     place = grid["points"][x], grid["imperfection"][y]
                     panel.text(*place, f"{count:.0f}✗", ha="center", va="center", fontsize=6)
-            panel.set_title(f"n = {qubits}: {name}", fontsize=9)
+            panel.set_title(f"n = {qubits}" * (row == 0), fontsize=9)
             panel.set(xticks=grid["points"], xlabel="samples K", ylabel="imperfection γ")
             panel.label_outer()
             panel.grid(False)
-    figure.colorbar(
-        mesh, ax=axes, shrink=0.5, extend="both", label="log₁₀(RMSE of pencil / the error named in the title)"
-    )
     return figure
