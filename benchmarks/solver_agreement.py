@@ -2,7 +2,7 @@
 
     python benchmarks/solver_agreement.py [--problems 1000] [--cache FILE]
 
-cvxpy needs about a quarter of an hour for 1,000 problems. --cache keeps its answers for the next run.
+cvxpy needs up to half an hour for 1,000 problems. --cache keeps its answers for the next run.
 """
 
 import argparse
