@@ -23,8 +23,9 @@ _FIGURES = {
     ),
     "extension": (
         "Extension past the window",
-        "No correlation function within ε of the reconstruction leaves the band. It is a limit, not a standard error. "
-        "The extension is informative until the band's half-width reaches half of G₀.",
+        "No correlation function within ε of the reconstruction leaves the band. It is a limit, not a standard error, "
+        "and only approximate where the grid has gaps or the error bars differ. The extension is informative until "
+        "the band's half-width reaches half of G₀.",
     ),
 }
 

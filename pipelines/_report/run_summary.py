@@ -39,7 +39,8 @@ def facts(result: Result) -> list[tuple[str, str]]:
     if (denoised := result._denoised) is not None:
         found, prepared = denoised.least_trace, denoised.preparation.description
         handover = f", by cvxpy ({found.handover})" if found.handover else ""
-        lines.append(("psd", f"ε = {found.epsilon:.3g}, rank {found.rank}{handover}; preparation: {prepared}"))
+        lines.append(("psd", f"ε = {found.epsilon:.3g}, rank {found.rank}{handover}"))
+        lines.append(("psd preparation", prepared))
         if denoised.extension is not None:
             informative = denoised.extension.informative_steps
             lines.append(("extension", f"{denoised.steps} steps, of which positivity pins down {informative}"))
