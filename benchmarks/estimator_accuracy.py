@@ -8,6 +8,7 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
+
 from ghzsense.reconstruction import cramer_rao_bound, estimate
 
 SIZES = (8, 12, 16)

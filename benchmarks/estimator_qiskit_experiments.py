@@ -11,11 +11,12 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from ghzsense.reconstruction import cramer_rao_bound, estimate
 from qiskit_experiments.curve_analysis import DampedOscillationAnalysis
 from qiskit_experiments.data_processing import DataProcessor, Probability
 from qiskit_experiments.framework import ExperimentData
 from threadpoolctl import threadpool_limits
+
+from ghzsense.reconstruction import cramer_rao_bound, estimate
 
 SHOTS, CONTRAST, DECAY_RATE = 2500, 0.9, 0.5 / math.tau
 T = np.linspace(0, math.tau, 50)[:48:4]  # the paper's 12 times, over one period of ω = 1

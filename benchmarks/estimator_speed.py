@@ -9,8 +9,9 @@ import tracemalloc
 from typing import Any
 
 import numpy as np
-from ghzsense.reconstruction import estimate
 from threadpoolctl import threadpool_limits
+
+from ghzsense.reconstruction import estimate
 
 METHODS = ("ml", "direct", "pencil", "psd")
 

@@ -10,11 +10,12 @@ import sys
 import time
 
 import numpy as np
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, ReadoutError
+
 from ghzsense.circuits import Noise, sensing_circuit, simulate
 from ghzsense.circuits._counts import signal_from_counts
 from ghzsense.circuits._full import with_channels
-from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, ReadoutError
 
 POINTS, SHOTS = 12, 2500
 DEPHASING, GATE_ERROR, READOUT_ERROR = 0.02, 0.002, 0.002

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
 from ghzsense.reconstruction import Estimate, estimate
 
 METHODS = ("ml", "psd", "direct", "pencil")

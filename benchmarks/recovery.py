@@ -7,9 +7,10 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-from ghzsense.reconstruction import extend, reconstruct
 from matplotlib.figure import Figure
 from scipy.linalg import toeplitz
+
+from ghzsense.reconstruction import extend, reconstruct
 
 SIZE = 64
 SAMPLES = range(4, 42, 2)

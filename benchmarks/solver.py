@@ -14,9 +14,10 @@ from functools import partial
 
 import cvxpy as cp
 import numpy as np
-from ghzsense.reconstruction import reconstruct
 from solver_oracle import toeplitz
 from threadpoolctl import threadpool_limits
+
+from ghzsense.reconstruction import reconstruct
 
 SIGMA = 0.025
 TRACES = {12: 100, 32: 40, 128: 10}

@@ -11,8 +11,9 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from ghzsense.reconstruction import InfeasibleError, reconstruct
 from solver_oracle import draw_problem, optimum
+
+from ghzsense.reconstruction import InfeasibleError, reconstruct
 
 TOLERANCE = 1e-6
 

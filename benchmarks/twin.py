@@ -8,17 +8,18 @@ from __future__ import annotations
 import time
 
 import numpy as np
+from qiskit import transpile
+from qiskit.circuit import Parameter
+from qiskit.providers import BackendV2
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
+
 from ghzsense.circuits import device_circuits, sensing_circuit, simulate_device
 from ghzsense.circuits._channels import confusion
 from ghzsense.circuits._counts import signal_from_counts
 from ghzsense.circuits._device import fake_backend
 from ghzsense.circuits._device._calibration import read_calibration
 from ghzsense.circuits._device._noisy import device_parities
-from qiskit import transpile
-from qiskit.circuit import Parameter
-from qiskit.providers import BackendV2
-from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel
 
 TIMES = np.arange(12) * 1e-7
 SHOTS = 100_000

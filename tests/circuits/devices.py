@@ -3,11 +3,12 @@
 from collections import Counter
 from functools import cache
 
-from ghzsense.circuits._device import fake_backend
 from qiskit.circuit import Delay, Parameter
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.providers import BackendV2, Options, QubitProperties
 from qiskit.transpiler import InstructionProperties, Target
+
+from ghzsense.circuits._device import fake_backend
 
 fake = cache(fake_backend)
 

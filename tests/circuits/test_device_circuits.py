@@ -5,18 +5,19 @@ import sys
 
 import numpy as np
 import pytest
-from ghzsense.circuits import device_circuits, sensing_circuit, simulate_device
-from ghzsense.circuits._channels import confusion
-from ghzsense.circuits._device import fake_backend
-from ghzsense.circuits._device._calibration import read_calibration
-from ghzsense.circuits._device._noisy import device_parities
-from ghzsense.circuits._device._timing import Clock
 from hypothesis import given
 from hypothesis import strategies as st
 from qiskit import transpile
 from qiskit.circuit import Parameter
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
+
+from ghzsense.circuits import device_circuits, sensing_circuit, simulate_device
+from ghzsense.circuits._channels import confusion
+from ghzsense.circuits._device import fake_backend
+from ghzsense.circuits._device._calibration import read_calibration
+from ghzsense.circuits._device._noisy import device_parities
+from ghzsense.circuits._device._timing import Clock
 
 from .devices import Line, fake, timeline
 

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 import pytest
-from ghzsense.circuits import Noise, simulate
-from ghzsense.circuits._noise import noise_model_from_dict
 from hypothesis import given
 from hypothesis import strategies as st
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer.noise import NoiseModel, PauliError, ReadoutError, depolarizing_error, thermal_relaxation_error
+
+from ghzsense.circuits import Noise, simulate
+from ghzsense.circuits._noise import noise_model_from_dict
 
 from .test_simulate import awkward_model
 

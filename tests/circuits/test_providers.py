@@ -5,13 +5,14 @@ import string
 import warnings
 
 import pytest
-from ghzsense.circuits._providers import open_backend, open_provider
-from ghzsense.circuits._providers.credentials import discreetly, redact
 from hypothesis import given
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
+
+from ghzsense.circuits._providers import open_backend, open_provider
+from ghzsense.circuits._providers.credentials import discreetly, redact
 
 keys = st.text(string.ascii_letters + string.digits + "-_", min_size=12, max_size=44)
 

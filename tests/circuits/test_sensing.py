@@ -3,11 +3,12 @@ import math
 
 import numpy as np
 import pytest
-from ghzsense.circuits import sensing_circuit
 from qiskit import qasm3, qpy
 from qiskit.circuit import Parameter
 from qiskit.primitives import StatevectorSampler
 from qiskit.quantum_info import Pauli, Statevector
+
+from ghzsense.circuits import sensing_circuit
 
 
 def state(circuit):

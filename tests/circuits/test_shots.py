@@ -2,11 +2,12 @@ import pickle
 
 import numpy as np
 import pytest
-from ghzsense.circuits import Noise, simulate
-from ghzsense.circuits._counts import signal_from_counts
 from hypothesis import given
 from hypothesis import strategies as st
 from qiskit_aer.noise import NoiseModel, ReadoutError
+
+from ghzsense.circuits import Noise, simulate
+from ghzsense.circuits._counts import signal_from_counts
 
 TIMES = np.linspace(0.1, 1.1, 4)
 

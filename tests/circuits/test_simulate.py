@@ -2,9 +2,6 @@ import math
 
 import numpy as np
 import pytest
-from ghzsense.circuits import Noise, sensing_circuit, simulate
-from ghzsense.circuits._channels import unitary
-from ghzsense.circuits._folding import folded_parities
 from hypothesis import given
 from hypothesis import strategies as st
 from qiskit.circuit.library import RXGate
@@ -18,6 +15,10 @@ from qiskit_aer.noise import (
     pauli_error,
     thermal_relaxation_error,
 )
+
+from ghzsense.circuits import Noise, sensing_circuit, simulate
+from ghzsense.circuits._channels import unitary
+from ghzsense.circuits._folding import folded_parities
 
 TIMES = np.array([0.0, 0.4, 1.3])
 

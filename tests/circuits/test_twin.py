@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from ghzsense.circuits import device_circuits, simulate_device
-from ghzsense.circuits._counts import signal_from_counts
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import InstructionProperties
 from qiskit_aer import AerSimulator
+
+from ghzsense.circuits import device_circuits, simulate_device
+from ghzsense.circuits._counts import signal_from_counts
 
 from .devices import Line, fake
 

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from ghzsense.pipelines._labfiles import read_lab_file
 from hypothesis import given
 from hypothesis import strategies as st
+
+from ghzsense.pipelines._labfiles import read_lab_file
 
 T = np.arange(12) * 0.25
 K = np.round(500 + 450 * np.cos(2.1 * T)).astype(int)

@@ -5,9 +5,10 @@ import json
 
 import numpy as np
 import pytest
-from ghzsense.pipelines._labfiles import read_lab_file
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+from ghzsense.pipelines._labfiles import read_lab_file
 
 from .test_labfiles_columns import T, Y, codes, read, rows
 

@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+
 from ghzsense.reconstruction import cramer_rao_bound
 
 T = np.linspace(0, math.tau, 50)[:48:4]

@@ -7,11 +7,12 @@ import sys
 
 import numpy as np
 import pytest
-from ghzsense.reconstruction import estimate
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import curve_fit, minimize
 from scipy.stats import binom
+
+from ghzsense.reconstruction import estimate
 
 from .estimate_signals import METHODS, STEPS, codes, covers, noisy, parities, tone
 

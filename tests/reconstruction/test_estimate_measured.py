@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+
 from ghzsense.reconstruction import estimate
 
 from .estimate_signals import codes

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from ghzsense.reconstruction import estimate, reconstruct
 
 from .estimate_signals import STEPS, codes, covers, noisy, parities, tone

@@ -5,6 +5,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+
 from ghzsense.reconstruction import cramer_rao_bound, estimate
 
 from .estimate_signals import codes, covers, noisy, parities, tone

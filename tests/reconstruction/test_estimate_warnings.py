@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+
 from ghzsense.reconstruction import estimate
 
 from .estimate_signals import METHODS, STEPS, codes, covers, noisy, parities, tone, width

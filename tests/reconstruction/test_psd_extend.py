@@ -1,9 +1,10 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from ghzsense.reconstruction._psd import extend, gram_eigenvalues, reconstruct
 from hypothesis import given
 from hypothesis import strategies as st
+
+from ghzsense.reconstruction._psd import extend, gram_eigenvalues, reconstruct
 
 STEPS = np.arange(72)
 

@@ -2,10 +2,11 @@ import pickle
 
 import numpy as np
 import pytest
-from ghzsense.reconstruction._psd import MAX_SIZE, InfeasibleError, gram_eigenvalues, reconstruct
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import toeplitz
+
+from ghzsense.reconstruction._psd import MAX_SIZE, InfeasibleError, gram_eigenvalues, reconstruct
 
 SOLVERS = ["structured", "cvxpy"]
 STEPS = np.arange(12)

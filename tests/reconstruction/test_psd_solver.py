@@ -6,10 +6,11 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
-from ghzsense.reconstruction._psd import InfeasibleError, _compile, _structured, reconstruct
-from ghzsense.reconstruction._psd._certificate import certify
 from hypothesis import given
 from hypothesis import strategies as st
+
+from ghzsense.reconstruction._psd import InfeasibleError, _compile, _structured, reconstruct
+from ghzsense.reconstruction._psd._certificate import certify
 
 ORACLE = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "solver_oracle.py"))
 NOISY = np.cos(0.5 * np.arange(12)) + 0.05 * np.random.default_rng(0).normal(size=12)

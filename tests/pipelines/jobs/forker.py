@@ -13,11 +13,12 @@ from guard import allow_only
 
 
 def preload():
-    import ghzsense.pipelines._cli.output
-    import ghzsense.pipelines._jobs  # noqa: F401
     import numpy as np
     import qiskit_aer  # noqa: F401
     import qiskit_ibm_runtime.fake_provider  # noqa: F401
+
+    import ghzsense.pipelines._cli.output
+    import ghzsense.pipelines._jobs  # noqa: F401
     from ghzsense.pipelines._analysis import analyze_samples
     from ghzsense.pipelines._experiment import Experiment
     from ghzsense.pipelines._folder import write_run_files

@@ -1,10 +1,11 @@
 from collections import Counter
 
 import pytest
-from ghzsense.circuits._providers import Limits
-from ghzsense.pipelines._jobs.planning import split_into_jobs
 from hypothesis import given
 from hypothesis import strategies as st
+
+from ghzsense.circuits._providers import Limits
+from ghzsense.pipelines._jobs.planning import split_into_jobs
 
 
 @given(
