@@ -1,4 +1,4 @@
-"""A simulated experiment, from settings to result."""
+"""One experiment, from settings to result."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import os
 import secrets
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ._analysis import analyze_samples
 from ._estimation import METHODS
@@ -18,40 +18,47 @@ from ._source import Source, make_source, shot_noise_source
 from ._trials import Score, run_trials, trial_generator
 from ._truth import alpha_bound, model_notices
 
+if TYPE_CHECKING:
+    from ._jobs.sending import Confirm
+
 
 def run(
     experiment: Experiment | str | os.PathLike[str] | None = None,
     *,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    confirm: Confirm = False,
     progress: Progress = silent,
     **settings: Any,
 ) -> Result:
-    """Simulate an experiment and analyse it, as `ghzsense run` does. This call never sends a job: see `submit`.
+    """Run an experiment and analyse it, as `ghzsense run` does.
+
+    A fake device, or any device with `twin=True`, is simulated. On any other this is `submit` and then `collect`.
 
     Args:
         experiment: An `Experiment`, or the path of an experiment file.
         out: A folder to save the run in.
         overwrite: Whether `out` may hold an earlier run.
+        confirm: On a device: True to spend, or a function that is shown the plan of jobs and returns whether to.
         progress: Called with the name of a stage, its steps done and its steps in all.
         **settings: Experiment keys, which override those of `experiment`. `backend` may also be a BackendV2,
-            whose twin is then simulated, and `noise_model` an Aer NoiseModel.
+            and `noise_model` an Aer NoiseModel.
 
     Returns:
         The first trial's samples and estimates and, with `trials` above 1, the comparison over all trials.
 
     Raises:
-        ValueError: A setting is bad, the simulation cannot fit in memory, or `out` cannot be used.
+        ValueError: A setting is bad, the simulation cannot fit in memory, `out` cannot be used, or spending was
+            not confirmed.
+        RuntimeError: A device's service failed. What was sent is on record in `out`.
     """
-    device = settings.get("backend") if hasattr(settings.get("backend"), "target") else None
-    if device is not None:
-        settings |= {"backend": device.name, "twin": True}
-    experiment = load_experiment(experiment, settings)
+    backend = settings.get("backend")
+    device = backend if hasattr(backend, "target") else None
+    experiment = load_experiment(experiment, settings if device is None else settings | {"backend": device.name})
     if needs_hardware(experiment):
-        raise ValueError(
-            f"run() only simulates, and {experiment.backend} is not aer, synthetic or a fake device. "
-            "Pass twin=True to simulate it from its calibration, or use submit() and collect()."
-        )
+        from ._jobs import run_on_device
+
+        return run_on_device(experiment, out, backend=backend, confirm=confirm)
     if out is not None:
         check_destination(Path(out), overwrite=overwrite)
     seed = secrets.randbits(48) if experiment.seed is None else experiment.seed

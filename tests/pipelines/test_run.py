@@ -138,9 +138,17 @@ def test_the_default_step_is_one_that_the_device_can_wait_for():
     assert abs(result.alpha() - 1) < 0.05
 
 
-def test_the_python_call_never_sends_a_job():
-    with pytest.raises(ValueError, match="only simulates"):
-        run(backend="ibm_anything")
+def test_a_device_is_run_only_when_confirmed_and_simulated_only_when_asked(tmp_path):
+    from qiskit.providers.fake_provider import GenericBackendV2
+
+    settings = {"backend": GenericBackendV2(3, seed=1), "qubits": 2, "step": 0.3, "shots": 500, "seed": 1}
+    with pytest.raises(ValueError, match="confirm=True"):
+        run(out=tmp_path / "run", **settings)
+    assert not (tmp_path / "run").exists()
+    sent = run(out=tmp_path / "run", confirm=True, **settings)
+    assert sent.details["job_ids"]
+    assert sent.alpha() == pytest.approx(1, abs=0.1)
+    assert run(twin=True, **settings).samples.source.startswith("twin of")
 
 
 def test_figures_come_with_the_result_and_the_extension_continues_the_signal():
