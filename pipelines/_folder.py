@@ -100,6 +100,7 @@ def _run_files(result: Result) -> dict[str, str]:
         "samples": {
             "count": len(samples.t),
             "outcomes": None if samples.outcomes is None else samples.outcomes.tolist(),
+            "counts": samples.counts,
             "rows": None if samples.rows is None else samples.rows.tolist(),
         },
     }
@@ -191,6 +192,7 @@ def _read_samples(path: Path, record: dict[str, Any]) -> Samples:
         shots=column("shots", int),
         exact=column("exact"),
         outcomes=outcomes and np.array(outcomes),
+        counts=record["samples"]["counts"] and tuple(record["samples"]["counts"]),
         rows=file_rows and np.array(file_rows),
         source=record["source"],
         simulated=record["simulated"],

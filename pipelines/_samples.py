@@ -27,6 +27,7 @@ class Samples:
         source: Where the values come from, in words fit for a heading.
         simulated: Whether a simulation made them. None for a file that does not say.
         time_unit: The unit of `t`, if known.
+        counts: On Aer's full route, each circuit's bitstring counts, by time and then x before y.
         rows: For a file, the data row (counted from 1) that each value comes from.
     """
 
@@ -39,4 +40,5 @@ class Samples:
     source: str
     simulated: bool | None = None
     time_unit: str | None = None
+    counts: tuple[dict[str, int], ...] | None = None
     rows: NDArray[Any] | None = None

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +21,14 @@ from ._storage import read_json
 
 IMPERFECTION_SCALE = 0.25  # The paper's additive noise is its weight γ times a Gaussian of this width.
 
-# Given shots and a generator: values, their standard errors, and the binomial outcomes behind each.
-Draw = Callable[[NDArray[Any], np.random.Generator], tuple[NDArray[Any], NDArray[Any], NDArray[Any] | None]]
+
+class Drawn(NamedTuple):
+    """What the shots of one run give. The fields are those of `Samples`."""
+
+    values: NDArray[Any]
+    sigma: NDArray[Any]
+    outcomes: NDArray[Any] | None = None
+    counts: tuple[dict[str, int], ...] | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,7 +47,7 @@ class Source:
     shots: NDArray[Any]
     exact: NDArray[Any]
     variance: NDArray[Any]
-    draw: Draw
+    draw: Callable[[NDArray[Any], np.random.Generator], Drawn]
     label: str
     time_unit: str | None = None
     added_noise: float = 0.0
@@ -59,7 +65,7 @@ class Source:
 
     def sample(self, rng: np.random.Generator) -> Samples:
         """Run the experiment once."""
-        values, sigma, outcomes = self.draw(self.shots, rng)
+        values, sigma, outcomes, counts = self.draw(self.shots, rng)
         if self.added_noise:
             values = per_quadrature(lambda part: rng.normal(part, self.added_noise), values)
             sigma, outcomes = per_quadrature(lambda part: np.hypot(part, self.added_noise), sigma), None
@@ -69,6 +75,7 @@ class Source:
             sigma=sigma,
             shots=self.shots,
             outcomes=outcomes,
+            counts=counts,
             exact=self.exact,
             source=self.label,
             simulated=True,
@@ -165,9 +172,9 @@ def _twin(experiment: Experiment, device: Any, progress: Progress) -> Source:
 
 
 def _from_simulation(simulation: Any, **fields: Any) -> Source:
-    def draw(shots: NDArray[Any], rng: np.random.Generator) -> tuple[Any, Any, Any]:
+    def draw(shots: NDArray[Any], rng: np.random.Generator) -> Drawn:
         drawn = simulation.sample(shots, rng)
-        return drawn.values, drawn.sigma, drawn.outcomes
+        return Drawn(drawn.values, drawn.sigma, drawn.outcomes, drawn.counts)
 
     return Source(exact=simulation.exact, variance=simulation.variance, draw=draw, **fields)
 
@@ -187,10 +194,10 @@ def _synthetic(experiment: Experiment) -> Source:
         square = np.minimum(part**2, 1.0)
         return (square + floor) * (1 - square + floor) / probes
 
-    def draw(shots: NDArray[Any], rng: np.random.Generator) -> tuple[Any, Any, Any]:
+    def draw(shots: NDArray[Any], rng: np.random.Generator) -> Drawn:
         values = per_quadrature(lambda part: rng.normal(part, np.sqrt(variance(part) / shots)), exact)
         # Error bars come from the drawn values, as they would in a laboratory; one count keeps them above zero.
-        return values, per_quadrature(lambda part: np.sqrt(variance(part, 1 / shots) / shots), values), None
+        return Drawn(values, per_quadrature(lambda part: np.sqrt(variance(part, 1 / shots) / shots), values))
 
     return Source(
         t=t,

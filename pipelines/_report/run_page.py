@@ -12,8 +12,8 @@ _DRAWN_QUBITS = 8
 _FIGURES = {
     "signal": (
         "Samples, reconstruction and fits",
-        "Error bars are one standard error. The denoised curve is that of the nearest PSD sequence: minimum trace, "
-        "which the psd estimate is fitted to, shrinks the signal.",
+        "Error bars are one standard error. Where psd applies, the denoised curve is that of the nearest PSD "
+        "sequence: minimum trace, which the psd estimate is fitted to, shrinks the signal.",
     ),
     "residuals": ("Residuals", "Samples minus each method's curve. A pattern means that the curve's model is wrong."),
     "eigenvalues": (

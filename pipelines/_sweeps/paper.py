@@ -77,10 +77,14 @@ def paper(
     table = score_table("The paper's set-up", _by_size_and_noise(select(results, figure="residuals")))
     rows, warnings = tidy_rows(results), cell_warnings(results)
     page = render_page(
-        "The figures of Kalev's “Physics-Constrained Compressed Sensing for Quantum Sensing”",
+        "The paper's figures",
         source=sources(results),
         simulated=True,
         facts=[
+            (
+                "paper",
+                "A. Kalev, Physics-Constrained Compressed Sensing for Quantum Sensing in the Data-Starved Regime",
+            ),
             ("set-up", "α = 1, 12 samples over 44/49 of a period, 2,500 shots, γ = 0.1, ε = 0.25, unless varied"),
             ("trials", f"{trials} a cell, seed {seed}"),
             ("reading", CAPTION),

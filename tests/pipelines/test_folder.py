@@ -39,6 +39,15 @@ def test_analysing_a_folder_gives_the_run_again(tmp_path, settings):
     assert analyze(tmp_path).to_dict() == first.to_dict()
 
 
+def test_the_full_route_keeps_the_bitstrings_behind_its_values(tmp_path):
+    run(qubits=3, route="full", shots=100, out=tmp_path)
+    samples = analyze(tmp_path).samples
+    parities = [
+        sum((-1) ** bits.count("1") * count for bits, count in counts.items()) / 100 for counts in samples.counts
+    ]
+    assert parities == pytest.approx(samples.values)
+
+
 def test_other_choices_drop_the_trials_that_were_made_without_them(result, tmp_path):
     result.save(tmp_path)
     again = analyze(tmp_path, model="general")

@@ -54,6 +54,15 @@ def test_run_senses_a_real_detuning_at_the_rounded_times(lab, service):
     assert ticks[1] > 0 and np.allclose(ticks, np.round(ticks / 16) * 16)
 
 
+def test_a_twin_and_a_plan_read_the_calibration_and_send_nothing(lab, service):
+    twin = lab(f"run {SETTINGS} --backend {DEVICE} --twin --json")
+    assert_alpha(twin)
+    assert twin.json["simulated"] is True
+    planned = lab(f"plan --qubits 3 --alpha-range 0.5 0.52 --points 6 --total-shots 9000 --backend {DEVICE} --json")
+    assert planned.json["planned"]["rmse"] < planned.json["uniform"]["rmse"]
+    assert service.jobs == []
+
+
 def test_jobs_keep_within_the_limits_and_give_each_point_its_shots(lab, service):
     service.configuration |= {"max_shots": 150, "max_experiments": 7}
     shots = [100, 100, 301, 100, 200, 50]
