@@ -131,7 +131,7 @@ def _is_same_signal(first: Column, second: Column) -> bool:
     """Whether one column is the other rescaled, as a probability is its counts."""
     both = np.isfinite(first.values) & np.isfinite(second.values)
     with np.errstate(all="ignore"):
-        return both.sum() > 3 and abs(np.corrcoef(first.values[both], second.values[both])[0, 1]) > 0.9999
+        return bool(both.sum() > 3 and abs(np.corrcoef(first.values[both], second.values[both])[0, 1]) > 0.9999)
 
 
 class _Choice:
