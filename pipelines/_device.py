@@ -60,7 +60,7 @@ def unused_on_device(experiment: Experiment, *, hardware: bool) -> tuple[Notice,
     return (
         Notice(
             "settings_unused",
-            f"{', '.join(unused)} only apply to simulations and are not used on {experiment.backend}: a device "
-            f"brings its own noise{' and is measured once' if hardware else ''}.",
+            f"Not used on {experiment.backend}: {', '.join(unused)}. A device brings its own noise"
+            f"{' and is measured once' if hardware else ''}.",
         ),
     )

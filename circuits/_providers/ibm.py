@@ -19,7 +19,7 @@ T = TypeVar("T")
 # From IBM's documentation: the service does not report them, and the sampler does not check them.
 _EXECUTIONS_PER_JOB = 10_000_000
 _SECONDS_PER_JOB = 3 * 3600.0
-_SECONDS_TO_LOAD = 2.0
+_SECONDS_TO_LOAD = 2.0  # Assumed, and used only to estimate and split jobs.
 
 _FREE_PRICING = ("free", "trial")
 _ACCOUNT_ADVICE = (
