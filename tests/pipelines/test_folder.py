@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from ghzsense.pipelines import _folder, analyze, run
+from ghzsense.pipelines import _folder, analyze, collect, run, status
 
 STORED = Path(__file__).parent / "stored"
 
@@ -90,6 +90,15 @@ def test_a_run_of_format_1_opens_whole():
     assert record["experiment"].items() <= opened["experiment"].items()
     stored = record["estimates"]["ml"]
     assert opened["estimates"]["ml"]["omega"] == pytest.approx(stored["omega"], abs=stored["stderr"] / 10)
+
+
+def test_jobs_of_format_1_open_whole(tmp_path):
+    folder = shutil.copytree(STORED / "jobs-1", tmp_path / "jobs")
+    assert {job.state for job in status(folder).jobs} == {"collected"}
+    result = collect(folder)
+    assert result.samples.shots.tolist() == [500] * 6
+    assert result.alpha() == pytest.approx(-0.8, abs=0.03)
+    assert "as scheduled for the device" in (folder / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
