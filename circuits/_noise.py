@@ -11,9 +11,7 @@ from qiskit_aer.noise import NoiseModel
 
 from ._channels import confusion
 from ._checks import finite_number
-from ._noise_model import check_noise_model, model_confusion, noise_model_from_dict
-
-__all__ = ["Noise", "noise_model_from_dict"]
+from ._noise_model import check_noise_model, model_confusion
 
 
 @dataclass(frozen=True, kw_only=True)

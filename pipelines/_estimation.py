@@ -76,9 +76,6 @@ class Estimation(Settings):
 
     def apply(self, samples: Samples, method: str, *, intervals: bool = True, seed: int = 0) -> Estimate:
         """Run one method."""
-        band = self.band
-        if band is not None and not np.iscomplexobj(samples.values):
-            band = (max(band[0], -band[1], 0.0), max(-band[0], band[1]))
         return estimate(
             samples.t,
             samples.values,
@@ -88,7 +85,7 @@ class Estimation(Settings):
             model=self.model,
             tones=self.tones,
             decay=self.decay,
-            band=band,
+            band=self.band,
             epsilon=self.epsilon,
             intervals=intervals,
             seed=seed,

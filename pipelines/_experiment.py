@@ -131,7 +131,7 @@ class Experiment(Settings):
             raise ValueError(f"shots lists {len(self.shots)} counts for {points} points: give one each, or one number")
         if self.step is None and self.mode == "sense" and self.alpha is None and not self.reference:
             raise ValueError("step is required when sensing an unknown detuning without a reference")
-        if self.step is None and abs(self._omega) < 1 / _LARGEST:
+        if self.step is None and abs(true_omega(self)) < 1 / _LARGEST:
             raise ValueError("step is required when the signal does not oscillate (alpha + reference = 0)")
         if self.total_time is not None:
             round_time = self.times.sum() * len(self.quadratures)
@@ -145,7 +145,7 @@ class Experiment(Settings):
     def times(self) -> NDArray[np.float64]:
         """The sensing times t_k = k·step. Without a step, the grid divides `periods` periods of the signal evenly."""
         grid = self._grid
-        return grid * (self.step or (self.periods or 1.0) * 2 * math.pi / abs(self._omega) / (grid[-1] + 1))
+        return grid * (self.step or (self.periods or 1.0) * 2 * math.pi / abs(true_omega(self)) / (grid[-1] + 1))
 
     @property
     def shots_per_point(self) -> NDArray[np.int64]:
@@ -160,10 +160,6 @@ class Experiment(Settings):
     def _grid(self) -> NDArray[np.int64]:
         return np.arange(self.points or 12) if self.indices is None else np.array(self.indices)
 
-    @property
-    def _omega(self) -> float:
-        return phase_gain(self) * (applied_alpha(self) + self.reference)
-
 
 def phase_gain(experiment: Experiment) -> int:
     """How many times faster than one qubit the probe gathers phase."""
@@ -177,6 +173,11 @@ def applied_alpha(experiment: Experiment) -> float:
     if experiment.alpha_range is not None:
         return sum(experiment.alpha_range) / 2
     return 0.0 if experiment.mode == "sense" else 1.0
+
+
+def true_omega(experiment: Experiment) -> float:
+    """The signed angular frequency that is simulated or programmed."""
+    return phase_gain(experiment) * (applied_alpha(experiment) + experiment.reference)
 
 
 def noise_keys(experiment: Experiment) -> list[str]:

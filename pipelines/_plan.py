@@ -7,7 +7,7 @@ import os
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,6 +76,12 @@ class Plan:
         """The object that `--json` prints."""
         warnings = [{"code": notice.code, "message": notice.message} for notice in self.warnings]
         return asdict(self) | {"experiment": self.experiment.to_dict(), "warnings": warnings}
+
+
+class _Design(NamedTuple):
+    signal: Signal
+    schedule: Schedule
+    prediction: Prediction
 
 
 class _Request(Settings):
@@ -147,11 +153,11 @@ def plan(
 
         device = open_backend(base.backend, allow_import=True)
 
-    def best(experiment: Experiment) -> tuple[Signal, Schedule, Prediction]:
+    def best(experiment: Experiment) -> _Design:
         signal = _signal(experiment, device)
         stage = f"Planning for {experiment.qubits} qubits, {experiment.probe}"
         schedule = design(signal, points, request.budget, longest=max_time, progress=partial(progress, stage))
-        return signal, schedule, _predict(experiment, signal, schedule.indices * schedule.step, schedule.shots)
+        return _Design(signal, schedule, _predict(experiment, signal, schedule.indices * schedule.step, schedule.shots))
 
     signal, schedule, planned = best(base)
     estimation = Estimation.of(base)
@@ -168,14 +174,14 @@ def plan(
         times = rounded_times(experiment, build_circuits(experiment, device))
         planned = _predict(experiment, signal, times, schedule.shots)
     rivals = [best(rival) for rival in _rivals(base, recommend)]
+    alternatives = tuple(rival.prediction for rival in rivals)
+    capped = schedule.capped or any(rival.schedule.capped for rival in rivals)
     result = Plan(
         experiment=experiment,
         planned=planned,
         uniform=_predict(base, signal, *_uniform(signal, points, request.budget)),
-        alternatives=tuple(prediction for _, _, prediction in rivals),
-        advice=_advice(
-            planned, [found[2] for found in rivals], any(found[1].capped for found in rivals) or schedule.capped
-        ),
+        alternatives=alternatives,
+        advice=_advice(planned, alternatives, capped),
         warnings=_warnings(experiment, schedule, planned, signal),
     )
     if out is not None:
@@ -256,7 +262,7 @@ def _rivals(base: Experiment, recommend: bool) -> list[Experiment]:
     return [base._with(**change) for change in changes]
 
 
-def _advice(planned: Prediction, rivals: list[Prediction], capped: bool) -> str:
+def _advice(planned: Prediction, rivals: tuple[Prediction, ...], capped: bool) -> str:
     if not rivals:
         return ""
     if capped:

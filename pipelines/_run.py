@@ -74,21 +74,19 @@ def run(
         circuit=source.circuit,
         progress=progress,
     )
-    # A fault of the schedule already explains any error on the exact values.
-    explained = {"aliasing", "alpha_outside_range", "reference_too_small"} & {notice.code for notice in result.warnings}
     result = replace(
         result,
         bound=bound,
-        comparison=_compare(experiment, source, seed, progress) if experiment.trials > 1 else None,
-        _notices=(*result._notices, *([] if explained else model_notices(experiment, source, bound))),
+        comparison=_compare(experiment, source, bound, seed, progress) if experiment.trials > 1 else None,
+        _notices=(*result._notices, *model_notices(experiment, source, bound)),
     )
     if out is not None:
         result.save(out, overwrite=overwrite)
     return result
 
 
-def _compare(experiment: Experiment, source: Source, seed: int, progress: Progress) -> Comparison:
-    def scores(source: Source, stream: int, stage: str) -> dict[str, Score]:
+def _compare(experiment: Experiment, source: Source, bound: float | None, seed: int, progress: Progress) -> Comparison:
+    def scores(source: Source, bound: float | None, stream: int, stage: str) -> dict[str, Score]:
         tallies = run_trials(
             experiment,
             source,
@@ -96,10 +94,10 @@ def _compare(experiment: Experiment, source: Source, seed: int, progress: Progre
             METHODS,
             progress=lambda done: progress(stage, done, experiment.trials),
         )
-        bound = alpha_bound(experiment, source)
         return {method: tally.score(bound, intervals=False) for method, tally in tallies.items()}
 
-    noisy = scores(source, 0, "Trials")
+    noisy = scores(source, bound, 0, "Trials")
     if not (noise_keys(experiment) or names_device(experiment)):
         return Comparison(noisy, None)
-    return Comparison(noisy, scores(shot_noise_source(experiment, source), 1, "Trials with shot noise alone"))
+    quiet = shot_noise_source(experiment, source)
+    return Comparison(noisy, scores(quiet, alpha_bound(experiment, quiet), 1, "Trials with shot noise alone"))

@@ -106,7 +106,7 @@ def shot_noise_source(experiment: Experiment, source: Source, progress: Progress
 
 def _aer(experiment: Experiment, progress: Progress, times: NDArray[Any] | None = None) -> Source:
     from .. import circuits
-    from ..circuits._noise import noise_model_from_dict
+    from ..circuits._noise_model import noise_model_from_dict
 
     t = experiment.times if times is None else times
     noise = {key: getattr(experiment, key) for key in NOISE_KEYS if key != "imperfection"}

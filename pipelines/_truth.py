@@ -10,13 +10,8 @@ from scipy.optimize import minimize_scalar
 
 from ..reconstruction import Notice, cramer_rao_bound
 from ._estimation import Estimation
-from ._experiment import Experiment, applied_alpha, phase_gain
+from ._experiment import Experiment, applied_alpha, phase_gain, true_omega
 from ._source import Source
-
-
-def true_omega(experiment: Experiment) -> float:
-    """The signed angular frequency that is simulated or programmed."""
-    return phase_gain(experiment) * (applied_alpha(experiment) + experiment.reference)
 
 
 def true_alpha(experiment: Experiment) -> float:
@@ -78,6 +73,8 @@ def alpha_bound(experiment: Experiment, source: Source) -> float | None:
 
 def model_notices(experiment: Experiment, source: Source, bound: float | None) -> list[Notice]:
     """Warn if ml's model is so far from the simulated noise that it misses α even on the exact expectation values."""
+    if schedule_notices(experiment, source.t):  # A fault of the schedule already explains any such error.
+        return []
     estimation = Estimation.of(experiment)
     noiseless = replace(source.sample(np.random.default_rng(0)), values=source.exact)
     omega = estimation.apply(noiseless, "ml", intervals=False).omega

@@ -111,7 +111,7 @@ def run_part(part: dict[str, Any]) -> dict[str, Any]:
 def _simulate(settings_json: str) -> tuple[Experiment, Source]:
     settings = json.loads(settings_json)
     if "noise_model" in settings:
-        from ...circuits._noise import noise_model_from_dict
+        from ...circuits._noise_model import noise_model_from_dict
 
         settings["noise_model"] = noise_model_from_dict(settings["noise_model"])
     experiment = Experiment(**settings)

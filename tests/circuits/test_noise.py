@@ -10,7 +10,7 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer.noise import NoiseModel, PauliError, ReadoutError, depolarizing_error, thermal_relaxation_error
 
 from ghzsense.circuits import Noise, simulate
-from ghzsense.circuits._noise import noise_model_from_dict
+from ghzsense.circuits._noise_model import noise_model_from_dict
 
 from .test_simulate import awkward_model
 
