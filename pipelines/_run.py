@@ -53,7 +53,8 @@ def run(
         RuntimeError: A device's service failed. What was sent is on record in `out`.
     """
     backend = settings.get("backend")
-    device = backend if hasattr(backend, "target") else None
+    # Asked of the class, since reading a target may call a service, and only a provider keeps tokens out of errors.
+    device = backend if hasattr(type(backend), "target") else None
     experiment = load_experiment(experiment, settings if device is None else settings | {"backend": device.name})
     if needs_hardware(experiment):
         from ._jobs import run_on_device

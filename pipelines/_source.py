@@ -142,7 +142,7 @@ def _twin(experiment: Experiment, device: Any, progress: Progress) -> Source:
     from ..circuits._providers import open_backend
 
     # Files that name code to import are refused as they are read, so this name is the caller's own.
-    backend = open_backend(experiment.backend, allow_import=True) if device is None else device
+    backend = open_backend(experiment.backend if device is None else device, allow_import=True)
     unit = device_time_unit(experiment)
     circuits = build_circuits(experiment, backend)
     simulation = simulate_device(

@@ -53,9 +53,9 @@ def open_provider(backend: BackendV2 | str, *, instance: str | None = None, allo
     )
 
 
-def open_backend(name: str, *, allow_import: bool = False) -> BackendV2:
-    """The BackendV2 of that name, with its current calibration. Arguments and errors are those of `open_provider`."""
-    return open_provider(name, allow_import=allow_import).backend
+def open_backend(backend: BackendV2 | str, *, allow_import: bool = False) -> BackendV2:
+    """That BackendV2, with its current calibration. Arguments and errors are those of `open_provider`."""
+    return open_provider(backend, allow_import=allow_import).backend
 
 
 def _provider_of(backend: object) -> Provider:

@@ -151,6 +151,25 @@ def test_a_device_is_run_only_when_confirmed_and_simulated_only_when_asked(tmp_p
     assert run(twin=True, **settings).samples.source.startswith("twin of")
 
 
+@pytest.mark.parametrize("twin", [False, True])
+def test_a_device_that_cannot_give_its_target_shows_no_token(tmp_path, twin):
+    from qiskit.providers.fake_provider import GenericBackendV2
+
+    class Refusing(GenericBackendV2):
+        refuses = False
+
+        @property
+        def target(self):
+            if self.refuses:
+                raise ConnectionError("refused for token=made-up-secret")
+            return super().target
+
+    device = Refusing(3)
+    device.refuses = True
+    with pytest.raises(RuntimeError, match=r"token=\[hidden\]"):
+        run(backend=device, qubits=2, twin=twin, out=tmp_path / "run")
+
+
 def test_figures_come_with_the_result_and_the_extension_continues_the_signal():
     result = run(qubits=2, shots=10**9, periods=2, trials=2, extend=12, seed=1)
     figures = result.figures()
