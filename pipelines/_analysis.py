@@ -7,12 +7,11 @@ from dataclasses import replace
 from typing import Any
 
 from ..reconstruction import Estimate, Notice
+from ._core import Progress, Samples, silent
 from ._denoised import denoise
 from ._estimation import METHODS, Estimation
 from ._experiment import Experiment
-from ._progress import Progress, silent
 from ._result import Result
-from ._samples import Samples
 from ._truth import schedule_notices, true_alpha
 
 

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ._analysis import estimate_all
+from ._core import Progress, silent
 from ._estimation import Estimation
 from ._folder import check_destination, read_run_folder
-from ._labfiles import read_lab_file
-from ._progress import Progress, silent
+from ._readers import read_lab_file
 from ._result import Result
 
 

@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..reconstruction import Estimate, Extension, Reconstruction, extend, reconstruct
-from ..reconstruction._estimators import Preparation
-from ..reconstruction._psd import gram_eigenvalues
+from ..reconstruction import Estimate, Extension, Preparation, Reconstruction, extend, gram_eigenvalues, reconstruct
 
 
 @dataclass(frozen=True, eq=False)

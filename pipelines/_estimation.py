@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..reconstruction import Estimate, estimate
+from ._core import Samples
 from ._experiment import Decay, Experiment, Model, Qubits, Rate, Real, Steps, names_device, phase_gain
-from ._samples import Samples
 from ._validation import Settings
 
 Method = Literal["ml", "psd", "direct", "pencil"]

@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 from ..reconstruction import Notice
+from ._core import Samples
 from ._csv import csv_text
 from ._estimation import Estimation
 from ._experiment import Experiment
 from ._result import Comparison, Result
-from ._samples import Samples
 from ._storage import check_writable, read_text, read_versioned_json, scratch_path, write_atomically
 from ._trials import Score
 

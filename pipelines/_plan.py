@@ -13,13 +13,20 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from ..reconstruction import Notice
-from ..reconstruction._design import MAX_FRINGES, MAX_PLANNED_POINTS, Budget, Schedule, design
-from ..reconstruction._forecast import Signal, forecast
+from ..reconstruction import (
+    MAX_FRINGES,
+    MAX_PLANNED_POINTS,
+    Budget,
+    ExpectedSignal,
+    Notice,
+    Schedule,
+    best_schedule,
+    forecast_error,
+)
+from ._core import Progress, silent
 from ._device import build_circuits, device_time_unit, rounded_times, unused_on_device
 from ._estimation import Estimation
 from ._experiment import SECONDS, Experiment, Positive, Rate, experiment_toml, names_device, phase_gain
-from ._progress import Progress, silent
 from ._source import IMPERFECTION_SCALE
 from ._storage import check_writable, write_atomically
 from ._validation import Settings
@@ -79,7 +86,7 @@ class Plan:
 
 
 class _Design(NamedTuple):
-    signal: Signal
+    signal: ExpectedSignal
     schedule: Schedule
     prediction: Prediction
 
@@ -156,7 +163,7 @@ def plan(
     def best(experiment: Experiment) -> _Design:
         signal = _signal(experiment, device)
         stage = f"Planning for {experiment.qubits} qubits, {experiment.probe}"
-        schedule = design(signal, points, request.budget, longest=max_time, progress=partial(progress, stage))
+        schedule = best_schedule(signal, points, request.budget, longest=max_time, progress=partial(progress, stage))
         return _Design(signal, schedule, _predict(experiment, signal, schedule.indices * schedule.step, schedule.shots))
 
     signal, schedule, planned = best(base)
@@ -190,7 +197,7 @@ def plan(
     return result
 
 
-def _signal(experiment: Experiment, device: Any) -> Signal:
+def _signal(experiment: Experiment, device: Any) -> ExpectedSignal:
     """The band, contrast and decay of the experiment's signal, from its noise settings or a device's calibration."""
     estimation, gain = Estimation.of(experiment), phase_gain(experiment)
     assert estimation.band is not None
@@ -220,7 +227,7 @@ def _signal(experiment: Experiment, device: Any) -> Signal:
             f"the noise leaves {experiment.qubits} qubits a contrast of {shape['contrast']:.1g}, so there is no signal "
             "to plan for. Use fewer qubits."
         )
-    return Signal(
+    return ExpectedSignal(
         band=estimation.band,
         outcomes_per_shot=experiment.qubits // gain,
         quadratures=experiment.quadratures,
@@ -230,15 +237,15 @@ def _signal(experiment: Experiment, device: Any) -> Signal:
     )
 
 
-def _uniform(signal: Signal, points: int, budget: Budget) -> tuple[NDArray[Any], NDArray[Any]]:
+def _uniform(signal: ExpectedSignal, points: int, budget: Budget) -> tuple[NDArray[Any], NDArray[Any]]:
     # A range on both sides of zero has no typical frequency at its middle.
     t = np.arange(points) / points * 2 * math.pi / np.mean(np.abs(signal.band))
     return t, np.full(points, max(1, int(budget.total / budget.price(t, signal.quadratures).sum())))
 
 
-def _predict(experiment: Experiment, signal: Signal, t: NDArray[Any], shots: NDArray[Any]) -> Prediction:
+def _predict(experiment: Experiment, signal: ExpectedSignal, t: NDArray[Any], shots: NDArray[Any]) -> Prediction:
     gain, quadratures = phase_gain(experiment), len(experiment.quadratures)
-    found = forecast(signal, t, shots)
+    found = forecast_error(signal, t, shots)
     found = replace(found, rmse=found.rmse / gain, worst=found.worst / gain)
     return Prediction(
         qubits=experiment.qubits,
@@ -284,7 +291,9 @@ def _advice(planned: Prediction, rivals: tuple[Prediction, ...], capped: bool) -
     return " ".join(advice)
 
 
-def _warnings(experiment: Experiment, schedule: Schedule, planned: Prediction, signal: Signal) -> tuple[Notice, ...]:
+def _warnings(
+    experiment: Experiment, schedule: Schedule, planned: Prediction, signal: ExpectedSignal
+) -> tuple[Notice, ...]:
     warnings = list(unused_on_device(experiment, hardware=False)) if names_device(experiment) else []
     if schedule.capped:
         warnings.append(

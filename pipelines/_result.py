@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..reconstruction import Estimate, Notice, Tone
+from ._core import Samples
 from ._denoised import Denoised, plain
 from ._estimation import Estimation
 from ._experiment import Experiment
-from ._samples import Samples
 from ._trials import Score
 
 if TYPE_CHECKING:

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ._analysis import analyze_samples
+from ._core import Progress, silent
 from ._estimation import METHODS
 from ._experiment import Experiment, load_experiment, names_device, needs_hardware, noise_keys
 from ._folder import check_destination
-from ._progress import Progress, silent
 from ._result import Comparison, Result
 from ._source import Source, make_source, shot_noise_source
 from ._trials import Score, run_trials, trial_generator

@@ -13,10 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..reconstruction import Notice
+from ._core import Progress, Samples, silent
 from ._device import build_circuits, device_time_unit, rounded_times, unused_on_device
 from ._experiment import NOISE_KEYS, SECONDS, Experiment, applied_alpha, names_device, noise_keys, phase_gain
-from ._progress import Progress, silent
-from ._samples import Samples
 from ._storage import read_json
 
 IMPERFECTION_SCALE = 0.25  # The paper's additive noise is its weight γ times a Gaussian of this width.

@@ -1,18 +1,12 @@
-"""PSD reconstruction, extension, frequency estimators and bounds. Arrays in, results out."""
+"""PSD reconstruction, extension, frequency estimators and bounds. Arrays in, results out.
 
-from ._estimators import Estimate, Tone, cramer_rao_bound, estimate
+The names in `__all__` are stable. The others here serve `ghzsense.pipelines`, and may change.
+"""
+
+from ._design import MAX_FRINGES, MAX_PLANNED_POINTS, Budget, ExpectedSignal, Schedule, best_schedule, forecast_error
+from ._estimators import Estimate, Preparation, Tone, cramer_rao_bound, estimate
 from ._notice import Notice
-from ._psd import Extension, InfeasibleError, Reconstruction, extend, reconstruct
+from ._psd import Extension, InfeasibleError, Reconstruction, extend, gram_eigenvalues, reconstruct
 
-__all__ = [
-    "Estimate",
-    "Extension",
-    "InfeasibleError",
-    "Notice",
-    "Reconstruction",
-    "Tone",
-    "cramer_rao_bound",
-    "estimate",
-    "extend",
-    "reconstruct",
-]
+__all__ = ["Estimate", "Extension", "InfeasibleError", "Notice", "Preparation", "Reconstruction", "Tone"]
+__all__ += ["cramer_rao_bound", "estimate", "extend", "reconstruct"]

@@ -14,7 +14,7 @@ from rich import box, progress, table
 from rich.console import Console
 from rich.text import Text
 
-from .._progress import Progress
+from .._core import Progress
 from .._report.blocks import Table, printable
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...reconstruction._notice import Notice
+from ...reconstruction import Notice
 from .._analysis import analyze_samples
 from .._device import unused_on_device
 from .._experiment import Experiment

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...reconstruction._notice import Notice
+from ...reconstruction import Notice
 from .ledger import UNDER_WAY, WITH_COUNTS, Copy, Job, JobState, Ledger, has_ledger, read_ledger
 from .tracking import look_up, open_jobs, reconnect
 

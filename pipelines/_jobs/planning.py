@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...circuits._providers import Limits, Provider
-from ...reconstruction._notice import Notice
+from ...reconstruction import Notice
 from .._device import build_circuits, device_time_unit, rounded_times, unused_on_device
 from .._experiment import Experiment
 from .._truth import schedule_notices

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...circuits._counts import binomial_variance, signal_from_counts
-from ...reconstruction._notice import Notice
+from ...reconstruction import Notice
+from .._core import Samples
 from .._device import device_time_unit
 from .._experiment import Experiment
-from .._samples import Samples
 from .ledger import WITH_COUNTS, Ledger, read_counts
 
 # The counts of each (role, point), over every job that measured it.

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ...reconstruction._psd import gram_eigenvalues
+from ...reconstruction import gram_eigenvalues
 from .._denoised import Denoised
 from .._result import Comparison, Result
 from .._trials import Score

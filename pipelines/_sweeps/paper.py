@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from .._progress import Progress, silent
+from .._core import Progress, silent
 from .paper_cells import GRIDS, paper_cells
 from .store import CellResult, run_cells, tidy_rows, write_results
 from .summary import CAPTION, SweepResult, cell_warnings, score_table, sources

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from ...reconstruction import Notice
+from .._core import Progress
 from .._csv import csv_text
-from .._progress import Progress
 from .._storage import check_version, check_writable, read_json, read_versioned_json, write_atomically
 from .._trials import Score, Tally
 from .._truth import true_alpha

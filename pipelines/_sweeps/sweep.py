@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from .._progress import Progress, silent
+from .._core import Progress, silent
 from .file import read_sweep
 from .series import along, group, scaling_exponents
 from .store import run_cells, tidy_rows, write_results

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ghzsense.reconstruction import cramer_rao_bound, estimate
-from ghzsense.reconstruction._design import Budget, design
-from ghzsense.reconstruction._forecast import Signal, forecast, information, variances
+from ghzsense.reconstruction._design import Budget, best_schedule
+from ghzsense.reconstruction._design.forecast import ExpectedSignal, forecast_error, information, variances
 
 
 @given(
@@ -17,7 +17,7 @@ from ghzsense.reconstruction._forecast import Signal, forecast, information, var
 def test_the_variance_is_the_cramer_rao_bound(omega, model, quadratures, seed):
     rng = np.random.default_rng(seed)
     t, shots = rng.uniform(0, 3, 10), rng.integers(100, 1000, 10)
-    signal = Signal(band=(2, 9), contrast=0.8, rate=0.3, added_noise=0.02, model=model, quadratures=quadratures)
+    signal = ExpectedSignal(band=(2, 9), contrast=0.8, rate=0.3, added_noise=0.02, model=model, quadratures=quadratures)
     variance = variances(information(signal, np.array([omega]), t, shots, 3.0).sum(axis=0), 3.0)
     bound = cramer_rao_bound(
         t, omega, amplitude=0.8, decay_rate=0.3, shots=shots, sigma=0.02, model=model, quadratures=quadratures
@@ -35,12 +35,16 @@ def test_the_chance_of_a_wrong_fringe_is_near_that_of_real_trials():
             > 0.25
         )
     assert wrong > 5
-    assert 0.5 < forecast(Signal(band=(7, 13), contrast=0.9, rate=0.16), t, shots).wrong_fringe / (wrong / 300) < 3
+    assert (
+        0.5
+        < forecast_error(ExpectedSignal(band=(7, 13), contrast=0.9, rate=0.16), t, shots).wrong_fringe / (wrong / 300)
+        < 3
+    )
 
 
 @pytest.mark.parametrize("band", [(7, 13), (9.99, 10.01), (-13, -7)])
 def test_no_two_frequencies_of_the_band_are_aliases_on_the_grid(band):
-    schedule = design(Signal(band=band, contrast=0.9, rate=0.02 * (band[1] - band[0])), 6, Budget(10**5))
+    schedule = best_schedule(ExpectedSignal(band=band, contrast=0.9, rate=0.02 * (band[1] - band[0])), 6, Budget(10**5))
     zones = np.floor(np.abs(band) * schedule.step / np.pi)
     assert zones[0] == zones[1]
     assert schedule.shots.sum() == 10**5

@@ -9,8 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ghzsense.reconstruction._psd import InfeasibleError, _compile, _structured, reconstruct
-from ghzsense.reconstruction._psd._certificate import certify
+from ghzsense.reconstruction import _compile
+from ghzsense.reconstruction._psd import InfeasibleError, reconstruct, structured
+from ghzsense.reconstruction._psd.certificate import certify
 
 ORACLE = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "solver_oracle.py"))
 NOISY = np.cos(0.5 * np.arange(12)) + 0.05 * np.random.default_rng(0).normal(size=12)
@@ -70,13 +71,13 @@ def test_a_large_grid_of_noise_is_solved():
 @pytest.fixture
 def faulty(monkeypatch):
     """Make the structured solver's answers one percent too large."""
-    solve = _structured._iterate
+    solve = structured._iterate
 
     def spoil(target, weight, *rest):
         tones, sequence, _, *bounds = solve(target, weight, *rest)
         return tones, 1.01 * sequence, np.linalg.norm(target - 1.01 * weight * sequence), *bounds
 
-    monkeypatch.setattr(_structured, "_iterate", spoil)
+    monkeypatch.setattr(structured, "_iterate", spoil)
 
 
 @pytest.mark.parametrize("objective", ["trace", "nearest"])

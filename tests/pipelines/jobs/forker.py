@@ -20,9 +20,9 @@ def preload():
     import ghzsense.pipelines._cli.output
     import ghzsense.pipelines._jobs  # noqa: F401
     from ghzsense.pipelines._analysis import analyze_samples
+    from ghzsense.pipelines._core import Samples
     from ghzsense.pipelines._experiment import Experiment
     from ghzsense.pipelines._folder import write_run_files
-    from ghzsense.pipelines._samples import Samples
 
     # One analysis loads what the product imports or compiles on first use.
     experiment = Experiment(qubits=1, quadratures="xy")

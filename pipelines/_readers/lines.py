@@ -1,0 +1,107 @@
+"""From text to lines of cells: comments, quotes and the separator."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from .decoding import other_format
+from .numbers import SPREADSHEET_ERROR, is_number
+from .table import MAX_CELLS, MAX_ROWS, check_size, quote
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+# In order of preference. A space stands for any run of white space.
+SEPARATORS = ("\t", ";", "|", ",", " ")
+_COMMENT = re.compile(rf"\s*(?!{SPREADSHEET_ERROR})(?:#+|%+|//|!|```)")
+_TRAILING_COMMENT = re.compile(rf"\s(?!{SPREADSHEET_ERROR})(?:#|//)")
+_STARTS_WITH_NUMBER = re.compile(r"\s*[+-]?\.?\d")
+# A quoted cell that runs over line ends. It never takes in a line of data, whatever stray quotes there are.
+_WRAPPED_CELL = re.compile(r'(?<![^,;\t\n])"[^"\n]*(?:\n(?![+-]?\.?\d)[^"\n]*){1,5}"(?![^,;\t\n])')
+_SAMPLED_LINES = 300
+_SAMPLED_CHARACTERS = 2_000
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """A line that is not blank. The text of a comment lacks its marker, and a comment has no cells."""
+
+    number: int
+    text: str
+    cells: Sequence[str]
+
+    def cell(self, index: int) -> str:
+        return self.cells[index] if index < len(self.cells) else ""
+
+
+def split(text: str, separator: str) -> list[str]:
+    """The cells of one line, unquoted and trimmed."""
+    if '"' not in text:
+        return text.split() if separator == " " else [cell.strip() for cell in text.split(separator)]
+    if separator == " ":
+        text = text.strip().replace("\t", " ")
+    try:
+        return [cell.strip() for cell in next(csv.reader([text], delimiter=separator, skipinitialspace=True))]
+    except csv.Error:  # A cell too long for the csv module is no number either.
+        return [text]
+
+
+def sample(items: Sequence[Line]) -> Sequence[Line]:
+    """A few hundred lines from all over the file, and all of the last few, in case the table is short."""
+    return [*items[: -_SAMPLED_LINES // 10 : 1 + len(items) // _SAMPLED_LINES], *items[-_SAMPLED_LINES // 10 :]]
+
+
+def read_lines(text: str) -> tuple[list[Line], str]:
+    """The lines of a file, and the separator that they were split at."""
+    if re.match(r'\s*(?:\{\s*"|\[\s*[\[{]|<\?xml|<!doctype|<html)', text, re.I) and text.rstrip()[-1] in "}]>":
+        raise other_format("JSON, XML or HTML, not a table")
+    if text.count("\n") > 3 * MAX_ROWS:
+        check_size(text.count("\n"), 1)
+    if '"' in text:
+        text = _WRAPPED_CELL.sub(lambda match: match[0].replace("\n", "\r"), text)
+    comments, others = [], []
+    number = 1
+    for content in text.split("\n"):
+        if marker := _COMMENT.match(content):
+            comments.append(Line(number, content[marker.end() :], ()))
+        elif content.strip(' \t,;|"'):
+            remark = _STARTS_WITH_NUMBER.match(content) and '"' not in content and _TRAILING_COMMENT.search(content)
+            others.append(Line(number, content[: remark.start()] if remark else content.replace("\r", " "), ()))
+        number += 1 + content.count("\r")
+    separator = _find_separator(others)
+    # Counted before splitting, which takes many times the memory of the text.
+    cell_count = sum(len(line.text.split()) if separator == " " else line.text.count(separator) for line in others)
+    if cell_count > 2 * MAX_CELLS or len(others) > 1.1 * MAX_ROWS:
+        check_size(len(others), -(-cell_count // len(others)))
+    rows = [Line(line.number, line.text, split(line.text, separator)) for line in others]
+    return sorted(comments + rows, key=lambda line: line.number), separator
+
+
+def _find_separator(lines: Sequence[Line]) -> str:
+    """The separator that gives the most lines of equal width with two or more numbers, and cuts no number in two."""
+    texts = [line.text[:_SAMPLED_CHARACTERS] for line in sample(lines)]
+
+    def score(separator: str) -> tuple[int, int]:
+        rows = [cells for text in texts if sum(map(is_number, cells := split(text, separator))) >= 2]
+        widths = Counter(len(cells) for cells in rows if not any(map(_is_badly_cut, cells)))
+        return max(widths.values(), default=0), len(rows)
+
+    best = max(SEPARATORS, key=score)
+    if score(best)[1]:
+        return best
+    if not any(_STARTS_WITH_NUMBER.match(text) for text in texts):
+        raise ValueError("it has no rows of numbers. Export the trace again, with a time and a value in each row.")
+    raise ValueError(
+        f"no line holds both a time and a value as plain numbers (line {lines[-1].number} is {quote(lines[-1].text)}). "
+        "Save at least two columns, separated by commas, semicolons, tabs or spaces."
+    )
+
+
+def _is_badly_cut(cell: str) -> bool:
+    """Whether a cell is numbers joined by another separator, like the '5;1' of '0,5;1,2' cut at its commas."""
+    pieces = re.split(r"[\s;|,]", cell)
+    return len(pieces) > 1 and not is_number(cell) and all(not piece or is_number(piece) for piece in pieces)

@@ -1,0 +1,93 @@
+"""Numbers as they are spelled in cells."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .names import UNITS, normalise_unit
+from .table import Column
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+_ANY_CASE = re.IGNORECASE | re.ASCII
+SPREADSHEET_ERROR = r"#(?:N/A|NV|DIV/0!|VALUE!|WERT!|REF!|NUM!|NAME\?|NULL!)"
+_MISSING = re.compile(
+    rf"|[+-]?(?:nan|inf|infinity|∞)|n/?a|<na>|none|null|missing|-+|—|\?|{SPREADSHEET_ERROR}", _ANY_CASE
+)
+_UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
+_COMPLEX = re.compile(rf"\(?(?:[+-]?{_UNSIGNED} ?[+-] ?|[+-]?){_UNSIGNED}[ij]\)?", _ANY_CASE)
+# No-break spaces become apostrophes, which group thousands too; a plain space may separate two numbers.
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\u00a0": "'", "\u202f": "'", "\u2009": "'", "’": "'"})
+
+
+def _spelling(mark: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group}']\d{{3}})+(?![ed]))"
+    number = rf"[+-]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[ed][+-]?\d+)?"
+    return re.compile(rf"({number})(?:[ ']?({'|'.join(UNITS)}))?", _ANY_CASE)
+
+
+_SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+_TO_PYTHON = {".": str.maketrans("dD", "ee", ",'"), ",": str.maketrans("dD,", "ee.", ".'")}
+_NOT_A_NUMBER = "is not a plain number. Correct it, or leave the row out with --exclude"
+_AMBIGUOUS = "may have a decimal mark or a thousands separator. Name the decimal mark with --decimal"
+
+
+def _plain(cell: str) -> str:
+    return cell if cell.isascii() else unicodedata.normalize("NFKC", cell.translate(_TYPOGRAPHY))
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number, with either decimal mark."""
+    cell = _plain(cell)
+    return bool(_SPELLINGS["."].fullmatch(cell) or _SPELLINGS[","].fullmatch(cell) or _COMPLEX.fullmatch(cell))
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is blank, or says that there is no finite number."""
+    return bool(_MISSING.fullmatch(_plain(cell)))
+
+
+def is_text(cell: str) -> bool:
+    """Whether a cell is neither a number nor the lack of one."""
+    return not is_number(cell) and not is_missing(cell)
+
+
+def proven_mark(cells: Sequence[str]) -> str | None:
+    """The decimal mark of the first cell that can be read in one way only: 0,5 and 1.25 can, 1,250 cannot."""
+    for cell in cells:
+        if not cell.isdigit():
+            marks = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(_plain(cell))]
+            if len(marks) == 1:
+                return marks[0]
+    return None
+
+
+def parse_column(cells: Sequence[str], *, name: str, number: int, unit: str | None, mark: str | None) -> Column:
+    """Read cells with the given decimal mark. Without one, a cell that would need it is a problem."""
+    values: list[complex] = [np.nan] * len(cells)
+    problems: dict[int, str] = {}
+    suffixes: dict[int, str] = {}
+    spelling, to_python = _SPELLINGS[mark or "."], _TO_PYTHON[mark or "."]
+    other_mark = f"does not have the decimal mark {mark!r}. Use one mark throughout, and name it with --decimal"
+    for index, cell in enumerate(map(_plain, cells)):
+        if match := spelling.fullmatch(cell):
+            values[index] = float(match[1].translate(to_python))
+            if match[2]:
+                suffixes[index] = match[2]
+            if mark is None and ("." in cell or "," in cell):
+                problems[index] = _AMBIGUOUS
+        elif _COMPLEX.fullmatch(cell):
+            values[index] = complex(cell.lower().strip("()").replace(" ", "").replace("i", "j"))
+        elif not _MISSING.fullmatch(cell):
+            problems[index] = other_mark if is_number(cell) else _NOT_A_NUMBER
+    if suffixes:
+        first = next(iter(suffixes.values()))
+        unit = normalise_unit(first)
+        mixed = f"lacks the unit {first!r} of other cells. Write the whole column in one unit"
+        problems |= {i: mixed for i, value in enumerate(values) if abs(value) > 0 and suffixes.get(i) != first}
+    return Column(name=name, number=number, values=np.array(values), unit=unit, cells=cells, problems=problems)

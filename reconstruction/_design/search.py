@@ -1,0 +1,178 @@
+"""Choosing sample times and shots that make the forecast error small over a whole band."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .forecast import ExpectedSignal, confusion, information, variances
+
+MAX_PLANNED_POINTS = 64
+MAX_FRINGES = 64  # Over the band, at the last time. The search's cost grows as their square.
+_GRID_SIZES = (48, 512)  # Enough times to choose from, and few enough for a quick PSD reconstruction.
+_CANDIDATES = 48
+_STARTS, _ROUGH_PASSES, _FINE_PASSES = 3, 1, 4
+_LEAST_SHARE = 0.25  # Of an even share: every point keeps enough shots to check the fit.
+# Fringes must stay apart even if the real contrast is 20% lower than planned for.
+_CAUTION = 0.8**2
+
+
+@dataclass(frozen=True)
+class Budget:
+    """`total` shots or, if `timed`, `total` time, of which a shot takes its sensing time + `overhead`."""
+
+    total: float
+    timed: bool = False
+    overhead: float = 0.0
+
+    def price(self, t: NDArray[Any], quadratures: str) -> NDArray[Any]:
+        """The cost of one shot in each quadrature, at each time."""
+        return len(quadratures) * (t + self.overhead if self.timed else np.ones_like(t))
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Times indices·step with their shots. `capped` says that longer times, past the search's limits, might gain."""
+
+    step: float
+    indices: NDArray[Any]
+    shots: NDArray[Any]
+    capped: bool
+
+
+def best_schedule(
+    signal: ExpectedSignal,
+    points: int,
+    budget: Budget,
+    *,
+    longest: float | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Schedule:
+    """Search for the best schedule by exchanging one time at a time, from a few starts. The search is repeatable.
+
+    Args:
+        longest: The longest sensing time allowed.
+
+    Raises:
+        ValueError: The budget does not pay for a shot at each point.
+    """
+    decay = signal.rate + signal.gaussian_rate
+    useful = min(2 / decay if decay else math.inf, longest or math.inf)
+    step, size = _grid(signal, min(useful, 2 * math.pi * MAX_FRINGES / signal.width), points)
+    search = _Search(signal, budget, np.arange(size) * step, points)
+    passes = _STARTS * _ROUGH_PASSES + _FINE_PASSES
+    done = iter(range(1, passes + 1))
+
+    even = np.full(points, 1 / points)
+    rough = []
+    for start in range(_STARTS):
+        indices = search.start(reach=0.6**start)
+        for _ in range(_ROUGH_PASSES):
+            indices = search.exchange(indices, even)
+            progress(next(done), passes)
+        rough.append(indices)
+    indices, shares = min(rough, key=lambda indices: search.loss(indices, even)), even
+    for _ in range(_FINE_PASSES):
+        indices = search.exchange(indices, shares)
+        shares = search.reshare(indices, shares)
+        progress(next(done), passes)
+
+    order = np.argsort(indices)
+    indices, shares = indices[order], shares[order]
+    shots = np.floor(search.shots(indices, shares)).astype(np.int64)
+    if shots.min() < 1:
+        raise ValueError(
+            f"the budget of {budget.total:g} leaves a point without a shot. Raise it, or use fewer points."
+        )
+    if not budget.timed:
+        shots[: int(budget.total) // len(signal.quadratures) - shots.sum()] += 1
+    return Schedule(step, indices, shots, capped=bool(step * size < useful and step * size * decay < 1))
+
+
+def _grid(signal: ExpectedSignal, horizon: float, points: int) -> tuple[float, int]:
+    """A step on which no two frequencies of the band are aliases, and the size of the grid that reaches `horizon`."""
+    fewest, most = max(_GRID_SIZES[0], 4 * points), _GRID_SIZES[1]
+    low, high = sorted(map(abs, signal.band))
+    step = min(0.8 * math.pi / high, horizon / (fewest - 1))
+    needed = horizon / (most - 1)
+    if step < needed and signal.band[0] * signal.band[1] > 0:
+        # A narrow band may be undersampled, as long as it stays in the middle of one Nyquist zone.
+        middle = (low + high) / 2
+        zone = min(math.ceil(needed * middle / math.pi - 0.5), math.floor(0.6 * middle / signal.width - 0.5))
+        step = (zone + 0.5) * math.pi / middle if zone > 0 else step
+    digits = 10.0 ** (math.floor(math.log10(step)) - 5)
+    step = float(f"{math.floor(step / digits) * digits:.6g}")
+    return step, min(int(horizon / step) + 1, most)
+
+
+class _Search:
+    """The loss of schedules on one grid, and the moves that lower it. Shares are fractions of the budget."""
+
+    def __init__(self, signal: ExpectedSignal, budget: Budget, times: NDArray[Any], points: int) -> None:
+        self.signal, self.budget, self.times, self.points = signal, budget, times, points
+        self.omegas = signal.frequencies(times[-1])
+        self.price = budget.price(times, signal.quadratures)
+        # A shot that costs nothing would be taken without end.
+        self.allowed = np.flatnonzero(self.price > 0)
+        self.rng = np.random.default_rng(0)
+
+    def shots(self, indices: NDArray[Any], shares: Any) -> NDArray[Any]:
+        return shares * self.budget.total / self.price[indices]
+
+    def start(self, reach: float) -> NDArray[Any]:
+        pool = self.allowed[: max(2 * self.points, int(reach * len(self.allowed)))]
+        return self.rng.choice(pool, self.points, replace=False)
+
+    def loss(self, indices: NDArray[Any], shares: NDArray[Any]) -> float:
+        return float(self._scatter(self._information(indices, shares).sum(axis=0)) + self._confusion(indices, shares))
+
+    def exchange(self, indices: NDArray[Any], shares: NDArray[Any]) -> NDArray[Any]:
+        """Move each point in turn to the best of its neighbours and of a random choice of other times."""
+        best = self.loss(indices, shares)
+        for point in range(self.points):
+            drawn = self.rng.permutation(self.allowed)[:_CANDIDATES]
+            near = np.intersect1d(indices[point] + np.arange(-2, 3), self.allowed)
+            candidates = np.setdiff1d(np.union1d(drawn, near), indices)
+            others = np.delete(self._information(indices, shares), point, axis=0).sum(axis=0)
+            scatter = self._scatter(others + self._information(candidates, shares[point]))
+            # Confusion is the costly term and is never negative, so most candidates are ruled out without it.
+            for rank in np.argsort(scatter):
+                if scatter[rank] >= best:
+                    break
+                trial = indices.copy()
+                trial[point] = candidates[rank]
+                loss = scatter[rank] + self._confusion(trial, shares)
+                if loss < best:
+                    best, indices = loss, trial
+        return indices
+
+    def reshare(self, indices: NDArray[Any], shares: NDArray[Any]) -> NDArray[Any]:
+        """Give each point in turn more or less of the budget."""
+        best = self.loss(indices, shares)
+        for point in range(self.points):
+            for factor in (0.6, 1.5, 0.85, 1.15):
+                trial = shares.copy()
+                trial[point] *= factor
+                trial /= trial.sum()
+                if trial.min() * self.points >= _LEAST_SHARE and (loss := self.loss(indices, trial)) < best:
+                    best, shares = loss, trial
+        return shares
+
+    def _information(self, indices: NDArray[Any], shares: Any) -> NDArray[Any]:
+        shots = self.shots(indices, shares)
+        return information(self.signal, self.omegas[::2], self.times[indices], shots, self.times[-1])
+
+    def _scatter(self, fisher: NDArray[Any]) -> NDArray[Any]:
+        # The fourth-power mean lies between the mean and the worst case, so no part of the band is given up.
+        squares = (variances(fisher, self.times[-1]) / self.signal.width**2) ** 2
+        return np.mean(squares * squares, axis=-1) ** 0.25
+
+    def _confusion(self, indices: NDArray[Any], shares: NDArray[Any]) -> float:
+        shots = _CAUTION * self.shots(indices, shares)
+        loss = confusion(self.signal, self.omegas, self.times[indices], shots)[1]
+        return float(np.mean(loss)) / self.signal.width**2

@@ -1,0 +1,176 @@
+"""Levenberg–Marquardt descent of the deviance, compiled: a search or a bootstrap runs it hundreds of times."""
+
+import math
+
+import numpy as np
+
+from .._compile import entry, inner
+from .columns import (
+    AGE,
+    BASELINE,
+    COSINE,
+    CURVATURE,
+    DEVIANCE,
+    FITTED,
+    INFORMATION,
+    JACOBIAN,
+    LAG,
+    OMEGA,
+    PER_TONE,
+    RATE,
+    SHOTS,
+    SINE,
+    TIME,
+    VALUE,
+    WEIGHT,
+)
+
+MAX_ITERATIONS = 80
+TOLERANCE = 1e-10
+
+
+@inner
+def _binomial(value: float, fitted: float, shots: float) -> tuple[float, float, float]:
+    """Deviance, Fisher information and curvature for a parity that is the mean of ±1 outcomes.
+
+    Where under a quarter of an outcome of the rarer sign is expected, the variance stops falling. The deviance
+    goes on from there as a parabola, so it is smooth and finite at G = ±1 and beyond, and exact elsewhere.
+    """
+    floor = min(1 / shots, 0.02)
+    edge = math.sqrt(1 - floor)
+    seen, expected = min(max(value, -edge), edge), min(max(fitted, -edge), edge)
+    exact = (1 + value) * math.log1p((seen - expected) / (1 + expected))
+    exact += (1 - value) * math.log1p((expected - seen) / (1 - expected))
+    beyond = ((value - seen) ** 2 + (value - fitted) ** 2 - (value - expected) ** 2) / floor
+    variance = 1 - expected**2
+    # The true curvature can be far above the information, and a step that ignored it would overshoot.
+    excess = max(2 * fitted * (fitted - value) / variance, 0.0) if expected == fitted else 0.0
+    return shots * max(exact + beyond, 0.0), shots / variance, shots / variance * (1 + excess)
+
+
+@entry
+def linearise(table: np.ndarray, parameters: np.ndarray, lines: np.ndarray) -> float:
+    """Fill `lines` with the model's linearisation at `parameters`, and return the deviance (χ² if Gaussian)."""
+    terms = table.shape[1] - BASELINE
+    first_term = len(parameters) - terms
+    deviance = 0.0
+    for index in range(len(table)):
+        fitted = 0.0
+        for tone in range(0, first_term, PER_TONE):
+            angle = parameters[tone + OMEGA] * table[index, TIME] - table[index, LAG]
+            envelope = math.exp(-parameters[tone + RATE] * table[index, AGE])
+            cos, sin = envelope * math.cos(angle), envelope * math.sin(angle)
+            cosine, sine = parameters[tone + COSINE], parameters[tone + SINE]
+            part = cosine * cos - sine * sin
+            lines[index, JACOBIAN + tone + OMEGA] = -table[index, TIME] * (cosine * sin + sine * cos)
+            lines[index, JACOBIAN + tone + RATE] = -table[index, AGE] * part
+            lines[index, JACOBIAN + tone + COSINE] = cos
+            lines[index, JACOBIAN + tone + SINE] = -sin
+            fitted += part
+        for term in range(terms):
+            lines[index, JACOBIAN + first_term + term] = table[index, BASELINE + term]
+            fitted += parameters[first_term + term] * table[index, BASELINE + term]
+        value, weight = table[index, VALUE], table[index, WEIGHT]
+        loss, information, curvature = weight * (value - fitted) ** 2, weight, weight
+        if table[index, SHOTS] > 0:
+            loss, information, curvature = _binomial(value, fitted, table[index, SHOTS])
+        lines[index, FITTED], lines[index, DEVIANCE] = fitted, loss
+        lines[index, INFORMATION], lines[index, CURVATURE] = information, curvature
+        deviance += loss
+    return deviance
+
+
+@inner
+def _solve(normal: np.ndarray, held: np.ndarray, step: np.ndarray, work: np.ndarray) -> None:
+    """Solve the augmented system `normal` for `step`, whose entries are given where `held` is 1."""
+    size = len(step)
+    for row in range(size):
+        for column in range(size + 1):
+            work[row, column] = normal[row, column] * (1 - held[row])
+        work[row, row] += held[row]
+        work[row, size] += held[row] * step[row]
+    for pivot in range(size):
+        for row in range(size):
+            factor = work[row, pivot] / work[pivot, pivot]
+            if row != pivot and factor != 0:
+                for column in range(pivot, size + 1):
+                    work[row, column] -= factor * work[pivot, column]
+    for row in range(size):
+        step[row] = work[row, size] / work[row, row]
+
+
+@inner
+def _step(
+    table: np.ndarray, lines: np.ndarray, parameters: np.ndarray, bounds: np.ndarray, damping: float, skip: int
+) -> float:
+    """Move `parameters` by one damped Newton step within `bounds`, and return the gain that it promises.
+
+    The frequencies and rates among the first `skip` parameters stay as they are.
+    """
+    size = len(parameters)
+    normal = np.zeros((size, size + 1))
+    ridge = 0.0
+    for index in range(len(table)):
+        ridge += 1e-15 * table[index, WEIGHT]  # keeps a parameter that the data do not see where it is
+        score = lines[index, INFORMATION] * (table[index, VALUE] - lines[index, FITTED])
+        for row in range(size):
+            slope = lines[index, JACOBIAN + row]
+            normal[row, size] += slope * score
+            for column in range(size):
+                normal[row, column] += slope * lines[index, CURVATURE] * lines[index, JACOBIAN + column]
+    work = np.zeros((size + 2, size + 1))
+    held, step = work[size, :size], work[size + 1, :size]
+    for row in range(size):
+        normal[row, row] = normal[row, row] * (1 + damping) + ridge
+        if bounds[0, row] == bounds[1, row] or (row < skip and row % PER_TONE < COSINE):
+            held[row] = 1
+
+    crossed = True
+    while crossed:  # a parameter that would cross its bound stops there, and the others are solved for again
+        _solve(normal, held, step, work)
+        crossed = False
+        for row in range(size):
+            target = parameters[row] + step[row]
+            if held[row] == 0 and (target < bounds[0, row] or target > bounds[1, row]):
+                step[row] = min(max(target, bounds[0, row]), bounds[1, row]) - parameters[row]
+                held[row], crossed = 1, True
+    promise = 0.0
+    for row in range(size):
+        parameters[row] = min(max(parameters[row] + step[row], bounds[0, row]), bounds[1, row])
+        promise += step[row] * normal[row, size]
+    return abs(promise)
+
+
+@entry
+def descend(table: np.ndarray, starts: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """Move each row of `starts` to its local minimum within `bounds` (lower, upper), and return the deviances."""
+    size = starts.shape[1]
+    tones_end = size - (table.shape[1] - BASELINE)
+    nothing = size - size  # not a literal, for which Numba would compile _step a second time
+    lines, trial_lines = np.zeros((len(table), JACOBIAN + size)), np.zeros((len(table), JACOBIAN + size))
+    deviances, trial = np.zeros(len(starts)), np.zeros(size)
+    for start in range(len(starts)):
+        parameters = starts[start]
+        deviance, damping = linearise(table, parameters, lines), 1e-6
+        for iteration in range(MAX_ITERATIONS):
+            for index in range(size):
+                trial[index] = parameters[index]
+            # The first step moves only the amplitudes, so a start needs none.
+            first = iteration == 0
+            promise = _step(table, lines, trial, bounds, 0.0 if first else damping, tones_end if first else nothing)
+            if not first and promise <= TOLERANCE * deviance + 1e-30:
+                break
+            reached = linearise(table, trial, trial_lines)
+            if not first and not reached < deviance - promise / 2:
+                # Near ω = 0 or Nyquist the valley bends, and refitting the amplitudes leads back into it.
+                _step(table, trial_lines, trial, bounds, 0.0, tones_end)
+                reached = linearise(table, trial, trial_lines)
+            damping = damping / 10 if reached < deviance - promise / 4 else damping * 10
+            if reached < deviance:
+                for index in range(size):
+                    parameters[index] = trial[index]
+                deviance, lines, trial_lines = reached, trial_lines, lines
+            if damping > 1e6:
+                break
+        deviances[start] = deviance
+    return deviances

@@ -1,0 +1,104 @@
+"""How large the noise is, and how likely it is to have made a given improvement in a fit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtr, chdtrc, fdtrc, stdtrit
+
+from .columns import FITTED, INFORMATION, RATE, VALUE, WEIGHT
+from .model import Fit, Problem
+
+KNOWN = 1e6  # the degrees of freedom of a variance that is stated, not estimated
+UNDERSTATED = 0.01  # the chance of so large a χ², below which a stated sigma is contradicted
+OVERSTATED = 1e-4  # and of so small a one
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The deviance that noise adds for each degree of freedom, and the degrees of freedom that this is known to."""
+
+    variance: float
+    freedom: float
+
+    def at_least(self, variance: float) -> Noise:
+        return Noise(max(self.variance, variance), self.freedom)
+
+    def quantile(self, level: float = 0.95) -> float:
+        """The number of standard errors on each side of an interval: Student's t."""
+        return float(stdtrit(self.freedom, (1 + level) / 2))
+
+    def chance(self, fall: float | np.ndarray, parameters: int) -> Any:
+        """The chance that so many needless parameters lower the deviance by `fall` or more: the F test."""
+        return fdtrc(parameters, self.freedom, np.maximum(fall, 0.0) / (parameters * self.variance))
+
+    def evidence(self, rise: float) -> float:
+        """Twice the log likelihood ratio against a fit whose deviance is higher by `rise`."""
+        return self.freedom * math.log1p(rise / (self.variance * self.freedom))
+
+
+def chi_square(fit: Fit) -> float:
+    """The deviance, or Pearson's χ² if that is less: with few shots either alone can be large by chance."""
+    misfit = fit.problem.table[:, VALUE] - fit.lines[:, FITTED]
+    return min(fit.deviance, float(fit.lines[:, INFORMATION] @ misfit**2))
+
+
+def _freedom(fit: Fit) -> int:
+    """The degrees of freedom in the residuals. A decay rate that stops at zero has not used one up."""
+    return fit.freedom + (fit.tones[:, RATE].tolist().count(0.0) if fit.problem.fastest else 0)
+
+
+def understated(fit: Fit) -> bool:
+    """Whether the residuals are too large for the stated sigma or shots."""
+    return (
+        fit.problem.stated
+        and fit.freedom > 0
+        and chdtrc(_freedom(fit), fit.deviance) < UNDERSTATED
+        and chdtrc(_freedom(fit), chi_square(fit)) < UNDERSTATED
+    )
+
+
+def overstated(fit: Fit) -> bool:
+    """Whether the residuals are too small for the stated sigma. Shot noise is not a matter of opinion."""
+    sigma_only = fit.problem.stated and fit.problem.trace.shots is None
+    return sigma_only and fit.freedom > 0 and chdtr(fit.freedom, fit.deviance) < OVERSTATED
+
+
+def noise_of(fit: Fit, *, cautious: bool = False) -> Noise:
+    """The stated noise, unless the residuals contradict it. If `cautious`, they may raise it but not lower it."""
+    if fit.problem.stated and not understated(fit) and (cautious or not overstated(fit)):
+        return Noise(1.0, KNOWN)
+    return _scatter(fit)
+
+
+def _scatter(fit: Fit) -> Noise:
+    """The noise as the residuals show it."""
+    freedom = max(_freedom(fit), 1)
+    rounding = 1e-17 * float(np.mean(fit.problem.table[:, WEIGHT]))  # exact data still have this much
+    return Noise(max(fit.deviance / freedom, rounding), freedom)
+
+
+def chance_of_needless(richer: Fit, fall: float | np.ndarray, parameters: int) -> Any:
+    """The chance that parameters added to a sound model lower its deviance by `fall`, to that of `richer`.
+
+    Under too small a sigma any addition looks significant, and the smaller residuals then seem to confirm that
+    sigma. So a stated sigma may make the chance at most ten times less than the scatter alone does.
+    """
+    return np.maximum(noise_of(richer).chance(fall, parameters), _scatter(richer).chance(fall, parameters) / 10)
+
+
+def beyond_improvement(fit: Fit, parameters: int, level: float) -> bool:
+    """Whether even a perfect fit with so many more parameters would not be significant, so that none need be tried."""
+    noise = noise_of(fit)
+    return noise.freedom == KNOWN and noise.chance(fit.deviance, parameters) > level
+
+
+def places(problem: Problem) -> float:
+    """The number of places that a search looks for a tone, by which the chance of a false one is multiplied.
+
+    By the tube formula it grows as bandwidth × duration. Its factor is set by simulating pure noise.
+    """
+    return 1 + 0.5 * (problem.band[1] - problem.band[0]) * problem.reach / math.pi

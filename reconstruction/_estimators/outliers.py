@@ -1,0 +1,82 @@
+"""Rows that the rest of the trace cannot explain, such as glitches and calibration points."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .columns import FITTED, INFORMATION, JACOBIAN, TIME, VALUE
+from .model import Fit
+from .noise import beyond_improvement, chance_of_needless, understated
+from .search import search
+
+OUTLYING = 0.002  # the chance that the worst row of a clean trace is called an outlier, for each way of looking
+MAX_OUTLIERS = 12
+MIN_FREEDOM = 3
+
+
+def find_outliers(fit: Fit) -> tuple[np.ndarray, Fit] | None:
+    """The outlying rows and the fit without them, or None if there are none.
+
+    Outliers pull the fit towards themselves and so hide each other. Therefore suspects are set aside together,
+    and each is then judged by how far it lies from the prediction of the rest.
+    """
+    table = fit.problem.table
+    most = min(len(table) // 4, fit.freedom - MIN_FREEDOM, MAX_OUTLIERS)
+    if most < 1 or beyond_improvement(fit, 1, OUTLYING / len(table)):
+        return None
+    verdicts = [_judge(fit, _worst_fitted(fit, most), afresh=False)]
+
+    # A wild value, or calibration points at either end, can capture the fit, so the search is repeated without them.
+    distance = np.abs(table[:, VALUE] - np.median(table[:, VALUE]))
+    order = np.argsort(-distance)
+    verdicts.append(_judge(fit, order[:most][distance[order[:most]] > 2.5 * distance[order[most]]], afresh=True))
+    if len(table) >= 16:
+        order = np.argsort(table[:, TIME], kind="stable")
+        block = min(most, 6 * fit.problem.model.quadratures)
+        verdicts += [_judge(fit, order[-block:], afresh=True), _judge(fit, order[:block], afresh=True)]
+    found = [verdict for verdict in verdicts if verdict is not None]
+    return min(found, key=lambda verdict: verdict[1].deviance / verdict[1].freedom, default=None)
+
+
+def _refit(fit: Fit, rows: np.ndarray | np.integer, *, afresh: bool) -> Fit:
+    """The fit without some rows of its problem."""
+    table = np.delete(fit.problem.table, rows, axis=0)
+    problem = replace(fit.problem, table=table)
+    nearest = problem.refine(fit.parameters)
+    return min(nearest, search(problem, len(fit.tones))[0], key=lambda found: found.deviance) if afresh else nearest
+
+
+def _leverage(rows: Fit, basis: Fit) -> np.ndarray:
+    """The variance of the prediction of `basis` at each row of `rows`, over that of the row's own noise."""
+    slopes = rows.lines[:, JACOBIAN:]
+    return rows.lines[:, INFORMATION] * np.sum(slopes @ basis.covariance * slopes, axis=1)
+
+
+def _worst_fitted(fit: Fit, count: int) -> np.ndarray:
+    """The rows that go when the one with the largest studentised residual is dropped, `count` times over."""
+    rows, dropped = np.arange(len(fit.problem.table)), []
+    for _ in range(count):
+        worst = np.argmax(fit.residuals**2 / np.maximum(1 - _leverage(fit, fit), 1e-3))
+        dropped.append(rows[worst])
+        rows, fit = np.delete(rows, worst), _refit(fit, worst, afresh=False)
+    return np.array(dropped)
+
+
+def _judge(fit: Fit, suspects: np.ndarray, *, afresh: bool) -> tuple[np.ndarray, Fit] | None:
+    """Readmit suspects until all that remain are outliers."""
+    while len(suspects):
+        rest = _refit(fit, suspects, afresh=afresh)
+        fit, afresh = Fit(fit.problem, rest.parameters, np.nan), False
+        squares = fit.residuals**2
+        if understated(rest):  # then the differences between the sigmas are in doubt as well
+            misfit = (fit.problem.table[:, VALUE] - fit.lines[:, FITTED]) ** 2
+            squares = np.minimum(squares, misfit * rest.deviance / np.delete(misfit, suspects).sum())
+        surprise = (squares / (1 + _leverage(fit, rest)))[suspects]
+        outlying = chance_of_needless(rest, surprise, 1) < OUTLYING / len(squares)
+        if outlying.all():
+            return np.sort(suspects), rest
+        # With fewer set aside the prediction sharpens, so the more surprising half gets another hearing.
+        suspects = suspects[outlying if outlying.any() else np.argsort(-surprise)[: len(suspects) // 2]]
+    return None

@@ -1,0 +1,101 @@
+"""The matrix pencil of Hua and Sarkar."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .baselines import Baseline
+from .columns import OMEGA, PER_TONE, RATE
+from .inputs import Settings
+from .model import Fit, Problem, pose
+from .noise import noise_of
+from .results import NotApplicableError
+from .trace import Trace
+
+MAX_PENCIL_TIMES = 1024
+MAX_PENCIL_WIDTH = 128
+OFFSET = 0.002  # the chance of spending a pole on an offset that is not there
+
+
+def pencil(trace: Trace, tones: int, settings: Settings) -> Baseline:
+    """Two poles for each real tone or one for each complex tone, and one for an offset if it is significant."""
+    grid, count = trace.grid, len(trace.times)
+    if count > MAX_PENCIL_TIMES:
+        raise NotApplicableError(
+            "too_many_samples", f"pencil is limited to {MAX_PENCIL_TIMES} times, and there are {count}. Use ml."
+        )
+    indices = grid.indices(trace.t) if grid else np.zeros(0, dtype=int)
+    repeats = np.bincount(indices)
+    if grid is None or not repeats.all():
+        raise NotApplicableError("uneven_times", "pencil needs evenly spaced times with no gaps. Use ml.")
+    order = tones if trace.is_complex else 2 * tones
+    if len(repeats) < 2 * order:
+        raise NotApplicableError(
+            "too_few_samples", f"pencil needs {2 * order} times for {order} poles, and there are {len(repeats)}."
+        )
+    problem = pose(trace, model="general", envelope="one_sided", band=settings.band, weighted=False)
+    band = problem.band if settings.band else (-math.pi * grid.steps * trace.is_complex, math.pi * grid.steps)
+
+    def solve(values: np.ndarray, poles: int) -> np.ndarray:
+        sequence = np.zeros(len(repeats), dtype=complex if trace.is_complex else float)
+        np.add.at(sequence, indices, trace.samples(values) / problem.model.scale)
+        return _tones(_poles(sequence / repeats, poles), tones, grid.steps, band, trace.is_complex)
+
+    fits, failure = {}, None
+    with_offset = settings.model == "general" and len(repeats) >= 2 * order + 2
+    for poles in range(order, order + 1 + with_offset):
+        try:
+            fits[poles] = _amplitudes(problem, solve(trace.values, poles), offset=poles > order)
+        except NotApplicableError as error:
+            failure = error
+    if failure is not None and not fits:
+        raise failure
+    poles = min(fits)
+    if len(fits) == 2:
+        fall = fits[order].deviance - fits[order + 1].deviance
+        poles += noise_of(fits[order + 1]).chance(fall, trace.quadratures) < OFFSET
+    return Baseline(fits[poles], lambda values: solve(values, poles)[:, OMEGA], replicates=150 if count <= 64 else 50)
+
+
+def _poles(sequence: np.ndarray, order: int) -> np.ndarray:
+    """The z of sequence[k] ≈ Σ c·z^k, from the shift invariance of its Hankel matrix's leading singular vectors."""
+    width = max(min(len(sequence) // 2, MAX_PENCIL_WIDTH), order)
+    hankel = sequence[np.add.outer(np.arange(len(sequence) - width), np.arange(width + 1))]
+    signal = np.linalg.svd(hankel, full_matrices=False)[2][:order].T
+    return np.linalg.eigvals(np.linalg.lstsq(signal[:-1], signal[1:])[0])
+
+
+def _tones(poles: np.ndarray, tones: int, steps: int, band: tuple[float, float], is_complex: bool) -> np.ndarray:
+    """The sorted (ω, rate) of the oscillating poles, per record, each at its lowest alias within the band."""
+    poles = poles[np.argsort(-np.abs(poles - 1))] if is_complex else poles[poles.imag > 0]  # an offset's pole is 1
+    poles = poles[np.abs(np.log(np.abs(poles) + 1e-300)) * steps < 300][:tones]
+    if len(poles) < tones:
+        raise NotApplicableError(
+            "no_oscillation", f"pencil found {len(poles)} oscillating tones where {tones} were asked for. Use ml."
+        )
+    period, found = math.tau * steps, []
+    nearest_zero = min(max(0.0, band[0]), band[1])
+    for pole in poles.tolist():
+        omega = math.atan2(pole.imag, pole.real) * steps
+        aliases = [
+            mirror + period * rounded((nearest_zero - mirror) / period)
+            for mirror in ((omega,) if is_complex else (omega, -omega))
+            for rounded in (math.floor, math.ceil)
+        ]
+        inside = [alias for alias in aliases if band[0] <= alias <= band[1]]
+        if not inside:
+            raise NotApplicableError("outside_band", "pencil found a tone with no alias in the band. Use ml.")
+        found.append((min(inside, key=abs), -math.log(abs(pole)) * steps))
+    return np.array(sorted(found))
+
+
+def _amplitudes(problem: Problem, tones: np.ndarray, *, offset: bool) -> Fit:
+    """Least squares for the amplitudes and phases, with the poles held."""
+    bounds = problem.bounds(len(tones))
+    for index in (OMEGA, RATE):
+        bounds[:, index : PER_TONE * len(tones) : PER_TONE] = tones[:, index]
+    if not offset:
+        bounds[:, PER_TONE * len(tones) :] = 0.0
+    return problem.refine(np.zeros(bounds.shape[1]), bounds)

@@ -1,0 +1,224 @@
+"""`reconstruct`: choose ε, run a solver, and accept its answer only on proof."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from importlib import import_module
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .gram import gram_eigenvalues
+from .inputs import as_magnitude
+from .problem import NEGLIGIBLE, Fit, Problem, as_complex, make_problem
+
+# What an answer must be proved to, relative to the largest sample: its duality gap, and how far it may lie past ε.
+TOLERANCE = {"structured": 1e-7, "cvxpy": 1e-5}
+# Past this size cvxpy takes many minutes.
+MAX_CVXPY_SIZE = 256
+
+
+class InfeasibleError(ValueError):
+    """No PSD sequence lies within ε of the data. `smallest_epsilon` is the least ε for which one does."""
+
+    def __init__(self, epsilon: float, smallest_epsilon: float) -> None:
+        super().__init__(epsilon, smallest_epsilon)
+        self.epsilon = epsilon
+        self.smallest_epsilon = smallest_epsilon
+
+    def __str__(self) -> str:
+        return (
+            f"no positive semidefinite sequence lies within epsilon={self.epsilon} of the data: the smallest feasible "
+            f"epsilon is {self.smallest_epsilon}. Use at least that, or leave epsilon out to have it chosen"
+        )
+
+
+class _UnprovedError(RuntimeError):
+    """A solver's answer failed its certificate."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    """A PSD sequence and its line spectrum: values[k] = Σ weights·e^(i·frequencies·k).
+
+    Attributes:
+        values: G_0 … G_(size−1), real if the data were.
+        frequencies: In rad per step, ascending in (−π, π]. Real data have a line at each of ±ω.
+        weights: The positive weight of each line. They sum to G_0.
+        rank: The rank of the Gram matrix, which is the number of lines, or `size` if there are more.
+        residual: The weighted distance from the data, in their units.
+        gap: A proved bound on how far the objective (G_0, or the residual) is above its optimum, in the same units.
+        epsilon: The radius used. If none was given and G_0 is not being minimised, the residual.
+        objective: "trace" or "nearest".
+        solver: "structured" or "cvxpy", whichever gave this answer.
+        handover: Why the structured solver handed over to cvxpy, or None if it did not.
+    """
+
+    values: np.ndarray
+    frequencies: np.ndarray
+    weights: np.ndarray
+    rank: int
+    residual: float
+    gap: float
+    epsilon: float
+    objective: str
+    solver: str
+    handover: str | None
+
+    @cached_property
+    def min_eigenvalue(self) -> float:
+        """The smallest eigenvalue of the Gram matrix of `values`. Found on first use, as it can outlast the solve."""
+        return float(gram_eigenvalues(self.values)[0])
+
+
+def reconstruct(
+    values: ArrayLike,
+    *,
+    indices: ArrayLike | None = None,
+    size: int | None = None,
+    epsilon: float | None = None,
+    sigma: ArrayLike | None = None,
+    objective: str = "trace",
+    solver: str = "auto",
+    g0: float | None = None,
+) -> Reconstruction:
+    """Find a sequence G with a PSD Toeplitz Gram matrix and residual = √(Σ w_k²·|G_k − values_k|²) ≤ ε.
+
+    Args:
+        values: The observed samples, real or complex.
+        indices: Their distinct places on the grid, in any order. By default 0, 1, 2, ….
+        size: The number of grid points, at most MAX_SIZE. By default the grid ends at the last sample.
+        epsilon: The radius ε, in the data's units. By default rms(σ)·√(n + 2√(2n)) for n real numbers observed.
+            With no sigma, or if that is infeasible, it is twice the residual of the nearest PSD sequence,
+            but at most halfway from that residual to the length of the data.
+        sigma: The standard deviation of each quadrature, for all samples or for each. A complex sigma holds that of
+            the real part and that of the imaginary part. It sets the weights w_k = rms(σ)/σ_k, which otherwise are 1.
+        objective: "trace" minimises G_0, which favours few tones and shrinks them. "nearest" minimises the residual.
+            If index 0 is not observed, many sequences fit exactly, and "nearest" gives the one of least G_0.
+        solver: "auto" runs the structured solver and hands over to cvxpy if its answer cannot be proved.
+            "structured" and "cvxpy" run that one alone.
+        g0: A known G_0. It fixes the trace, so both objectives give the nearest sequence with that G_0.
+
+    Returns:
+        The sequence on the whole grid, its line spectrum and its duality gap.
+
+    Raises:
+        InfeasibleError: No PSD sequence lies within the `epsilon` that was given.
+        ValueError: An argument is malformed, or the grid is too large.
+        RuntimeError: No solver could prove its answer.
+    """
+    if objective not in ("trace", "nearest"):
+        raise ValueError(f"unknown objective {objective!r}: use 'trace' or 'nearest'")
+    if solver not in ("auto", "structured", "cvxpy"):
+        raise ValueError(f"unknown solver {solver!r}: use 'auto', 'structured' or 'cvxpy'")
+    epsilon = None if epsilon is None else as_magnitude(epsilon, "epsilon")
+    problem = make_problem(values, indices, size, sigma, g0)
+    fits_cvxpy = problem.size <= MAX_CVXPY_SIZE
+    if solver == "cvxpy" and not fits_cvxpy:
+        raise ValueError(
+            f"cvxpy is limited to {MAX_CVXPY_SIZE} grid points, and this grid has {problem.size}: use solver='auto'"
+        )
+    try:
+        return _reconstruct(problem, epsilon, objective, "structured" if solver == "auto" else solver, None)
+    except _UnprovedError as error:
+        if solver != "auto":
+            raise
+        if not fits_cvxpy:
+            raise RuntimeError(f"{error}, and the grid is too large for cvxpy: try a larger epsilon") from error
+        return _reconstruct(problem, epsilon, objective, "cvxpy", str(error))
+
+
+@cache
+def _load(solver: str) -> Callable[[Problem, float | None], Fit]:
+    """Numba and cvxpy are slow to import, so each waits until it is needed."""
+    return import_module(".structured" if solver == "structured" else ".general", __package__).solve
+
+
+def _reconstruct(
+    problem: Problem, epsilon: float | None, objective: str, solver: str, handover: str | None
+) -> Reconstruction:
+    minimise_g0 = objective == "trace" and problem.g0 is None
+    if minimise_g0:
+        fit, radius = _choose_and_solve(problem, epsilon, solver)
+        gap = (float(fit.sequence[0]) - fit.least_g0) * problem.scale
+    else:
+        fit = _nearest(problem, epsilon, solver)
+        radius, gap = fit.residual, (fit.residual - fit.least_residual) * problem.distance_scale
+    frequencies, weights = _lines(fit, problem)
+    return Reconstruction(
+        values=as_complex(fit.sequence * problem.scale, problem.size),
+        frequencies=frequencies,
+        weights=weights,
+        rank=min(len(weights), problem.size),
+        residual=fit.residual * problem.distance_scale,
+        gap=max(gap, 0.0),
+        epsilon=radius * problem.distance_scale if epsilon is None else epsilon,
+        objective=objective,
+        solver=solver,
+        handover=handover,
+    )
+
+
+def _choose_and_solve(problem: Problem, epsilon: float | None, solver: str) -> tuple[Fit, float]:
+    """The sequence of least G₀, and the radius that it was sought in."""
+    radius = problem.noise_radius if epsilon is None else epsilon / problem.distance_scale
+    if radius is not None and (fit := _least_g0(problem, radius, solver)):
+        return fit, radius
+    nearest = _nearest(problem, epsilon, solver)
+    if radius is None and problem.weight[0] == 0:
+        return nearest, 0.0
+    if radius is None or (epsilon is None and nearest.residual > radius):
+        radius = _radius_from_data(problem, nearest)
+    # A ball that only touches the PSD cone has no dual vector to prove the optimum with, so it is widened a little.
+    widened = max(radius, nearest.residual + TOLERANCE[solver] / 100) if nearest.least_residual > 0 else radius
+    if fit := _least_g0(problem, widened, solver):
+        return fit, radius
+    raise _UnprovedError(f"the {solver} solver could not prove that it had found the least trace")
+
+
+def _least_g0(problem: Problem, radius: float, solver: str) -> Fit | None:
+    """The sequence of least G₀ within `radius`, if the solver can prove one."""
+    fit = _load(solver)(problem, min(radius, 1e100))
+    inside = fit.least_residual <= radius + NEGLIGIBLE and fit.residual <= radius + TOLERANCE[solver]
+    return fit if inside and fit.sequence[0] - fit.least_g0 <= TOLERANCE[solver] else None
+
+
+def _nearest(problem: Problem, epsilon: float | None, solver: str) -> Fit:
+    """The nearest PSD sequence, unless it is proved to be farther than `epsilon`."""
+    if problem.weight[0] == 0 and problem.g0 is None:
+        # A G₀ that is free to grow makes any data PSD. The least such G₀ picks one of the exact fits.
+        if fit := _least_g0(problem, 0.0, solver):
+            return fit
+        raise _UnprovedError(f"the {solver} solver could not prove that it had found the exact fit of least trace")
+    fit = _load(solver)(problem, None)
+    gap = fit.residual - fit.least_residual
+    if not gap <= TOLERANCE[solver]:
+        raise _UnprovedError(f"the {solver} solver left a relative duality gap of {gap:.1e} on the nearest sequence")
+    if epsilon is not None and fit.least_residual > epsilon / problem.distance_scale + NEGLIGIBLE:
+        raise InfeasibleError(epsilon, _round_up(fit.residual * problem.distance_scale))
+    return fit
+
+
+def _radius_from_data(problem: Problem, nearest: Fit) -> float:
+    """Projection removes about half of the noise's length. The second limit keeps zero out of the ball."""
+    if nearest.least_residual <= NEGLIGIBLE:
+        return 0.0
+    return min(2 * nearest.residual, (nearest.residual + math.sqrt(problem.target @ problem.target)) / 2)
+
+
+def _round_up(number: float) -> float:
+    """Nine digits that are not less than the number, so that the figure in a message can be typed back in."""
+    return float(f"{number * (1 + 1e-8):.8e}")
+
+
+def _lines(fit: Fit, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """The two-sided line spectrum. For a few tones, plain Python is several times faster than NumPy."""
+    real, lines = len(fit.sequence) == problem.size, []
+    for frequency, mass in zip(fit.frequencies.tolist(), fit.masses.tolist(), strict=True):
+        if real and 0 < frequency < math.pi:
+            lines += [(-frequency, mass / 2), (frequency, mass / 2)]
+        else:
+            lines.append((math.pi - (math.pi - frequency) % math.tau, mass))
+    lines.sort()
+    return np.array([line[0] for line in lines]), np.array([line[1] * problem.scale for line in lines])
