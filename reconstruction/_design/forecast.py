@@ -4,8 +4,6 @@ It has two parts. Near the true ω, a maximum-likelihood estimate scatters by th
 lands on another fringe instead, which is rare but costs the whole distance to that fringe.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Choosing sample times and shots that make the forecast error small over a whole band."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,13 +1,12 @@
 """The Cramér–Rao bound on the frequency of one damped tone."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .inputs import DECAYS, MODELS, as_column, as_number, as_shots, as_sigma, check_choice
+from .._arrays import as_column, as_number, as_rows, check_choice
+from .inputs import DECAYS, MODELS, as_shots, as_sigma
 
 
 def cramer_rao_bound(
@@ -45,6 +44,11 @@ def cramer_rao_bound(
 
     Raises:
         ValueError: An argument is malformed, there is neither sigma nor shots, or with shots |G| exceeds 1.
+
+    Example:
+        >>> from ghzsense.reconstruction import cramer_rao_bound
+        >>> round(cramer_rao_bound(range(12), 1.3, amplitude=0.9, decay_rate=0.08, shots=2500), 4)
+        0.0025
     """
     check_choice("model", model, MODELS)
     check_choice("decay", decay, DECAYS)
@@ -62,13 +66,13 @@ def cramer_rao_bound(
     window, power = float(np.abs(t).max()), 2 if decay == "gaussian" else 1
     unit = np.exp(1j * (omega * t + phase) - np.abs(decay_rate * t) ** power)
     # Derivatives by ω·window and by the unknowns, each up to a factor. The Gaussian's is by Γ², which is regular at 0.
-    slopes = [1j * t / window * unit, unit]
+    derivatives = [1j * t / window * unit, unit]
     if decay != "none":
-        slopes.append(np.abs(t / window) ** power * unit)
+        derivatives.append(np.abs(t / window) ** power * unit)
     if model == "general":
-        slopes += [1j * unit, np.ones_like(unit), *[np.full_like(unit, 1j)] * both]
-    columns = np.column_stack([amplitude * unit + offset, *slopes])
-    columns = np.vstack([columns.real, columns.imag]) if both else columns.real
+        derivatives += [1j * unit, np.ones_like(unit), *[np.full_like(unit, 1j)] * both]
+    columns = np.column_stack([amplitude * unit + offset, *derivatives])
+    columns = as_rows(columns) if both else columns.real
     signal, jacobian = columns[:, 0], columns[:, 1:]
 
     variance = np.zeros(len(signal)) if sigma is None else as_sigma(sigma, len(t), both) ** 2

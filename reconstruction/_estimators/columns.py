@@ -1,15 +1,17 @@
-"""The layout of the arrays that the compiled fit works on.
+"""The columns of the arrays that the compiled fit works on.
 
-A *table* has a line for each real sample. Its model is
+A *table* has a row for each real sample. Its model is
 
-    Σ_tones e^(−rate·age)·[cosine·cos(ω·time − lag) − sine·sin(ω·time − lag)] + Σ_terms coefficient·baseline,
+    Σ_tones e^(−rate·envelope)·[cosine·cos(ω·time − quadrature) − sine·sin(ω·time − quadrature)]
+    + Σ_terms coefficient·baseline,
 
-where the lag is π/2 for an imaginary part and 0 otherwise. The *parameters* are four for each tone, and then one
+where `envelope` is the time that the envelope decays in (|t| or t²), and `quadrature` is π/2 for an imaginary part and
+0 otherwise. The baseline is the offset or its drift polynomial. The *parameters* are four for each tone, and then one
 coefficient for each baseline column.
 """
 
 # Columns of a table. Shots are zero for Gaussian noise, and the baseline terms fill all the remaining columns.
-TIME, LAG, AGE, VALUE, WEIGHT, SHOTS, BASELINE = range(7)
+TIME, QUADRATURE, ENVELOPE, VALUE, WEIGHT, SHOTS, BASELINE = range(7)
 
 # Parameters of a tone.
 OMEGA, RATE, COSINE, SINE, PER_TONE = range(5)

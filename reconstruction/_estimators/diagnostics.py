@@ -1,7 +1,5 @@
 """The intervals of a likelihood fit, widened for whatever its residuals say against the model or the noise."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 
@@ -9,11 +7,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._notice import Notice
-from .columns import LAG, SHOTS, TIME, WEIGHT
-from .inputs import Settings
+from .columns import QUADRATURE, SHOTS, TIME, WEIGHT
+from .inputs import FitOptions
 from .intervals import Uncertainty, likelihood_intervals, profile
-from .model import Fit, pose
-from .noise import beyond_improvement, chance_of_needless, chi_square, overstated, places, understated
+from .model import Fit, make_problem
+from .noise import beyond_improvement, chance_of_needless, chi_square, overstated, trials_factor, understated
 from .outliers import find_outliers
 from .scan import peaks
 from .search import search
@@ -21,7 +19,7 @@ from .search import search
 REJECTED = 0.002  # the chance that one test rejects a model that is right
 
 
-def assess(minima: list[Fit], settings: Settings) -> Uncertainty:
+def assess(minima: list[Fit], options: FitOptions) -> Uncertainty:
     fit = minima[0]
     pattern, variance = _pattern(fit)
     found = likelihood_intervals(minima, variance).noting(*_drift(fit), *_contradicted_noise(fit))
@@ -33,7 +31,7 @@ def assess(minima: list[Fit], settings: Settings) -> Uncertainty:
             "more tones or another decay, or leave out rows that are not signal."
         )
         found = found.noting(Notice("model_rejected", message))
-    return _with_outliers(_with_free_phase(found, fit, settings), fit)
+    return _with_outliers(_with_free_phase(found, fit, options), fit)
 
 
 def _drift(fit: Fit) -> list[Notice]:
@@ -43,7 +41,7 @@ def _drift(fit: Fit) -> list[Notice]:
 
 
 def _contradicted_noise(fit: Fit) -> list[Notice]:
-    source = "the stated sigma" if fit.problem.trace.shots is None else "shot noise"
+    source = "the stated sigma" if fit.problem.samples.shots is None else "shot noise"
     ratio = math.sqrt(chi_square(fit) / max(fit.freedom, 1))
     if understated(fit):
         message = (
@@ -74,38 +72,37 @@ def _pattern(fit: Fit) -> tuple[str | None, float]:
     if exact or fit.freedom < problem.per_tone + 2:
         return None, 0.0
 
-    order = np.lexsort((problem.table[:, TIME], problem.table[:, LAG]))
+    order = np.lexsort((problem.table[:, TIME], problem.table[:, QUADRATURE]))
     correlation = float(residuals[order[1:]] @ residuals[order[:-1]]) / fit.deviance
     if ndtr(-correlation * math.sqrt(len(residuals))) < REJECTED:
         # The spectrum of first-order autoregressive noise, at the phase that a tone gains from sample to sample.
-        turn = np.cos(fit.omegas / (len(problem.trace.t) - 1)).max()
+        turn = np.cos(fit.omegas / (len(problem.samples.t) - 1)).max()
         colour = (1 - correlation**2) / (1 - 2 * correlation * turn + correlation**2)
         return f"neighbours are correlated ({correlation:.2f})", fit.deviance / fit.freedom * max(colour, 1.0)
 
-    if beyond_improvement(fit, problem.per_tone, REJECTED / places(problem)):
+    if beyond_improvement(fit, problem.per_tone, REJECTED / trials_factor(problem)):
         return None, 0.0
     richer = problem.refine(np.concatenate([peaks(fit)[0], [0.0, 0.0], fit.parameters]))
-    if places(problem) * chance_of_needless(richer, fit.deviance - richer.deviance, problem.per_tone) < REJECTED:
+    if trials_factor(problem) * chance_of_needless(richer, fit.deviance - richer.deviance, problem.per_tone) < REJECTED:
         omega = richer.omegas[0] / problem.model.span
         return f"a further term at ω = {omega:.4g} fits significantly better", fit.deviance / fit.freedom
     return None, 0.0
 
 
-def _with_free_phase(found: Uncertainty, fit: Fit, settings: Settings) -> Uncertainty:
+def _with_free_phase(found: Uncertainty, fit: Fit, options: FitOptions) -> Uncertainty:
     """Test a correlation function against the general model, and cover the latter's intervals if it loses."""
     model = fit.problem.model
-    if not model.pinned or beyond_improvement(fit, len(fit.tones) + model.quadratures, REJECTED):
+    if not model.fixed_phase or beyond_improvement(fit, len(fit.tones) + model.quadratures, REJECTED):
         return found
-    problem = pose(fit.problem.trace, model="general", envelope=model.envelope, band=settings.band)
+    problem = make_problem(fit.problem.samples, model="general", envelope=model.envelope, band=options.band)
     if not problem.can_fit(len(fit.tones), spare=1):
         return found
     general = search(problem, len(fit.tones))[0]
     if chance_of_needless(general, fit.deviance - general.deviance, fit.freedom - general.freedom) > REJECTED:
         return found
-    omegas = ", ".join(f"{omega:.6g}" for omega in general.omegas / model.span)
     message = (
         "The data are not a correlation function: they fit significantly better with a phase and an offset, at "
-        f"ω = {omegas}. The interval reaches over that. Use model 'general'."
+        f"{general.describe()}. The interval reaches over that. Use model 'general'."
     )
     return found.covering(profile(general), Notice("not_a_correlation_function", message))
 
@@ -115,10 +112,10 @@ def _with_outliers(found: Uncertainty, fit: Fit) -> Uncertainty:
     if outliers is None:
         return found
     rows, rest = outliers[0], outliers[1].sorted()
-    words, numbers = fit.problem.trace.name(rows)
-    omegas = ", ".join(f"{omega:.6g}" for omega in rest.omegas / fit.problem.model.span)
+    words, numbers = fit.problem.samples.describe_rows(rows)
     message = (
         f"Far from the curve through the other samples: {words}. The estimate includes every row, and the interval "
-        f"reaches over the fit without these, ω = {omegas}. Leave them out if they are calibration points or glitches."
+        f"reaches over the fit without these, {rest.describe()}. Leave them out if they are calibration points or "
+        "glitches."
     )
     return found.covering(profile(rest), Notice("outliers", message, numbers))

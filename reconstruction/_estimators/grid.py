@@ -1,7 +1,5 @@
 """The even grid, if any, that sample times lie on. Rounded times lie only near it, and it may have gaps."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -39,17 +37,17 @@ def find_grid(times: np.ndarray) -> Grid | None:
 def _find_grid(packed: bytes) -> Grid | None:
     times = np.frombuffer(packed)
     span = float(times[-1] - times[0])
-    places = (times - times[0]) / span
-    gaps = np.diff(places)
+    fractions = (times - times[0]) / span
+    gaps = np.diff(fractions)
 
     # A well-filled grid comes first: times rounded to two decimals also lie, exactly, on a far finer one.
     multiples = np.rint(gaps / np.median(gaps))
     filled = np.array([len(gaps), min(multiples.sum(), 4 * len(gaps))])
-    candidates = filled[_log_coincidence(places, filled) < np.log(MAX_COINCIDENCE)]
+    candidates = filled[_log_coincidence(fractions, filled) < np.log(MAX_COINCIDENCE)]
     if not len(candidates):
         sparse = np.arange(len(gaps), MAX_SPARSE_STEPS + 1.0)
-        sparse = sparse[_slip(places[:: 1 + len(places) // 32], sparse) <= MAX_SLIP]  # a cheap first sieve
-        coincidence = _log_coincidence(places, sparse)
+        sparse = sparse[_slip(fractions[:: 1 + len(fractions) // 32], sparse) <= MAX_SLIP]  # a cheap first sieve
+        coincidence = _log_coincidence(fractions, sparse)
         candidates = sparse[np.argsort(coincidence)][np.sort(coincidence) < np.log(MAX_COINCIDENCE)]
     if not len(candidates):
         return None
@@ -58,15 +56,15 @@ def _find_grid(packed: bytes) -> Grid | None:
     return Grid(float(times[0]), span / steps, steps)
 
 
-def _slip(places: np.ndarray, steps: np.ndarray) -> np.ndarray:
+def _slip(fractions: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """For each number of steps, the largest distance of a time from that grid, in steps."""
-    positions = np.outer(steps, places)
+    positions = np.outer(steps, fractions)
     return np.abs(positions - np.rint(positions)).max(axis=1)
 
 
-def _log_coincidence(places: np.ndarray, steps: np.ndarray) -> np.ndarray:
+def _log_coincidence(fractions: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """The log of the chance that random times fit a grid of up to so many steps as well. Infinite for a poor fit."""
-    slip = _slip(places, steps)
-    chance = (len(places) - 2) * np.log(2 * np.maximum(slip, 1e-9)) + np.log(steps)
-    apart = steps * np.diff(places).min() > 0.5  # a tight cluster of times is not one rounded time
+    slip = _slip(fractions, steps)
+    chance = (len(fractions) - 2) * np.log(2 * np.maximum(slip, 1e-9)) + np.log(steps)
+    apart = steps * np.diff(fractions).min() > 0.5  # a tight cluster of times is not one rounded time
     return np.where((slip <= MAX_SLIP) & apart, chance, np.inf)

@@ -10,8 +10,8 @@ import numpy as np
 from .._notice import Notice
 from .columns import OMEGA, PER_TONE, RATE
 from .model import MARGIN, Fit
-from .noise import Noise, noise_of, places
-from .search import handicap
+from .noise import NoiseLevel, noise_of, trials_factor
+from .search import log_odds
 
 SIGNIFICANT = 0.015  # the false-alarm probability below which an oscillation counts
 AS_GOOD = 0.99  # a frequency that cannot be rejected at this level fits about as well as the best
@@ -41,7 +41,7 @@ class Uncertainty:
         return replace(self, notices=notices + self.notices)
 
 
-def profile(fit: Fit, noise: Noise | None = None) -> np.ndarray:
+def profile(fit: Fit, noise: NoiseLevel | None = None) -> np.ndarray:
     """For each tone, the frequencies around it that a likelihood-ratio test does not reject at 5%."""
     noise = noise or noise_of(fit, cautious=True)
     ends = [[_end(fit, tone, side, noise) for side in (-1, 1)] for tone in range(len(fit.tones))]
@@ -55,7 +55,7 @@ def likelihood_intervals(minima: list[Fit], least_variance: float) -> Uncertaint
     own = profile(fit, noise)
     found = Uncertainty(own, noise.quantile())
     for tone in range(len(fit.tones)):
-        doubt = _insignificant(fit, tone, scatter) or _fleeting(fit, tone, noise)
+        doubt = _insignificant(fit, tone, scatter) or _decays_at_once(fit, tone, noise)
         doubt = doubt or _degenerate(fit, tone, noise) or _at_band_edge(fit, tone, noise)
         if doubt is not None:
             ends = found.ends.copy()
@@ -71,12 +71,12 @@ def _held(fit: Fit, tone: int, omega: float) -> Fit:
     return fit.problem.refine(fit.parameters, bounds)
 
 
-def _spread(fit: Fit, tone: int, noise: Noise) -> float:
+def _spread(fit: Fit, tone: int, noise: NoiseLevel) -> float:
     """The standard error of a tone's frequency from the Fisher information."""
     return math.sqrt(noise.variance * abs(fit.covariance.diagonal()[PER_TONE * tone + OMEGA]))
 
 
-def _end(fit: Fit, tone: int, side: int, noise: Noise) -> float:
+def _end(fit: Fit, tone: int, side: int, noise: NoiseLevel) -> float:
     """Walk from the best frequency to where the root of the deviance has risen by the 95% quantile."""
     omega, quantile = fit.omegas[tone], noise.quantile()
     room = abs(fit.problem.band[side > 0] - omega)
@@ -107,10 +107,10 @@ def _whole_band(fit: Fit) -> tuple[float, float]:
     return 0.0 if 0 < low <= MARGIN else low, high
 
 
-def _insignificant(fit: Fit, tone: int, noise: Noise) -> tuple[tuple[float, float], Notice] | None:
+def _insignificant(fit: Fit, tone: int, noise: NoiseLevel) -> tuple[tuple[float, float], Notice] | None:
     # The other tones may adjust, but if one could take this one's place they would both seem needless.
     fall = fit.without(tone, leeway=math.pi).deviance - fit.deviance
-    chance = places(fit.problem) * noise.chance(fall, fit.problem.per_tone)
+    chance = trials_factor(fit.problem) * noise.chance(fall, fit.problem.per_tone)
     if chance <= SIGNIFICANT:
         return None
     odds = f"noise alone would fit as well {'often' if chance > 0.3 else f'about {chance:.0%} of the time'}"
@@ -123,14 +123,14 @@ def _insignificant(fit: Fit, tone: int, noise: Noise) -> tuple[tuple[float, floa
     return _whole_band(fit), Notice("no_oscillation", message)
 
 
-def _fleeting(fit: Fit, tone: int, noise: Noise) -> tuple[tuple[float, float], Notice] | None:
+def _decays_at_once(fit: Fit, tone: int, noise: NoiseLevel) -> tuple[tuple[float, float], Notice] | None:
     """Whether a tone fits about as well at the highest decay rate, where that limit sets ω and the data do not."""
-    fastest, place = fit.problem.fastest, PER_TONE * tone + RATE
+    max_rate, place = fit.problem.max_rate, PER_TONE * tone + RATE
     spread = math.sqrt(noise.variance * abs(fit.covariance.diagonal()[place]))
-    if not fastest or fit.parameters[place] + 4 * spread < fastest:
+    if not max_rate or fit.parameters[place] + 4 * spread < max_rate:
         return None
     bounds = fit.problem.bounds(len(fit.tones))
-    bounds[:, place] = fastest
+    bounds[:, place] = max_rate
     if fit.problem.refine(fit.parameters, bounds).deviance - fit.deviance > noise.variance * noise.quantile() ** 2:
         return None
     message = (
@@ -140,12 +140,12 @@ def _fleeting(fit: Fit, tone: int, noise: Noise) -> tuple[tuple[float, float], N
     return _whole_band(fit), Notice("no_oscillation", message)
 
 
-def _degenerate(fit: Fit, tone: int, noise: Noise) -> tuple[tuple[float, float], Notice] | None:
+def _degenerate(fit: Fit, tone: int, noise: NoiseLevel) -> tuple[tuple[float, float], Notice] | None:
     """Whether a real tone fits about as well at ω = 0 or at a multiple of Nyquist, where it merges with its mirror."""
     problem, omega = fit.problem, fit.omegas[tone]
-    if problem.trace.is_complex:
+    if problem.samples.is_complex:
         return None
-    nyquist = math.pi * problem.trace.grid.steps if problem.trace.grid else math.inf
+    nyquist = math.pi * problem.samples.grid.steps if problem.samples.grid else math.inf
     fold = round(omega / nyquist) * nyquist if omega > nyquist / 2 else 0.0
     if not problem.band[0] - 2 * MARGIN <= fold <= problem.band[1] + 2 * MARGIN:
         return None
@@ -166,14 +166,14 @@ def _degenerate(fit: Fit, tone: int, noise: Noise) -> tuple[tuple[float, float],
     return (fold - reach, fold + reach), Notice("not_identifiable", message)
 
 
-def _at_band_edge(fit: Fit, tone: int, noise: Noise) -> tuple[tuple[float, float], Notice] | None:
+def _at_band_edge(fit: Fit, tone: int, noise: NoiseLevel) -> tuple[tuple[float, float], Notice] | None:
     """Whether the band, and not the data, has stopped a tone. Then the interval reaches to where it would go."""
     problem, omega = fit.problem, fit.omegas[tone]
     if min(omega - problem.band[0], problem.band[1] - omega) > 1e-9:
         return None
     beyond = math.pi / problem.reach
     wider = (problem.band[0] - beyond, problem.band[1] + beyond)
-    freed = replace(problem, band=wider if problem.trace.is_complex else (max(wider[0], MARGIN), wider[1]))
+    freed = replace(problem, band=wider if problem.samples.is_complex else (max(wider[0], MARGIN), wider[1]))
     outside = freed.refine(fit.parameters)
     low, high = profile(outside)[tone] * problem.model.span
     message = (
@@ -195,7 +195,7 @@ def _unresolved(fit: Fit, ends: np.ndarray) -> list[Notice]:
     ]
 
 
-def _with_rivals(found: Uncertainty, minima: list[Fit], noise: Noise) -> Uncertainty:
+def _with_rivals(found: Uncertainty, minima: list[Fit], noise: NoiseLevel) -> Uncertainty:
     """Stretch the intervals over other minima that fit about as well."""
     best, span = minima[0], minima[0].problem.model.span
     limit = noise.evidence(noise.variance * noise.quantile(AS_GOOD) ** 2)
@@ -203,7 +203,7 @@ def _with_rivals(found: Uncertainty, minima: list[Fit], noise: Noise) -> Uncerta
     for fit in minima[1:]:
         omegas = fit.omegas / span
         apart = (omegas < found.ends[:, 0]) | (omegas > found.ends[:, 1])
-        if apart.any() and handicap(fit, best, noise) < limit:
+        if apart.any() and log_odds(fit, best, noise) < limit:
             rivals.append(omegas[apart][0])
             found = found.covering(profile(fit, noise))
     if not rivals:

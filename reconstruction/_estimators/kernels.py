@@ -5,25 +5,7 @@ import math
 import numpy as np
 
 from .._compile import entry, inner
-from .columns import (
-    AGE,
-    BASELINE,
-    COSINE,
-    CURVATURE,
-    DEVIANCE,
-    FITTED,
-    INFORMATION,
-    JACOBIAN,
-    LAG,
-    OMEGA,
-    PER_TONE,
-    RATE,
-    SHOTS,
-    SINE,
-    TIME,
-    VALUE,
-    WEIGHT,
-)
+from . import columns as col
 
 MAX_ITERATIONS = 80
 TOLERANCE = 1e-10
@@ -49,33 +31,33 @@ def _binomial(value: float, fitted: float, shots: float) -> tuple[float, float, 
 
 
 @entry
-def linearise(table: np.ndarray, parameters: np.ndarray, lines: np.ndarray) -> float:
-    """Fill `lines` with the model's linearisation at `parameters`, and return the deviance (χ² if Gaussian)."""
-    terms = table.shape[1] - BASELINE
+def linearise(table: np.ndarray, parameters: np.ndarray, linear: np.ndarray) -> float:
+    """Fill `linear` with the model's linearisation at `parameters`, and return the deviance (χ² if Gaussian)."""
+    terms = table.shape[1] - col.BASELINE
     first_term = len(parameters) - terms
     deviance = 0.0
     for index in range(len(table)):
         fitted = 0.0
-        for tone in range(0, first_term, PER_TONE):
-            angle = parameters[tone + OMEGA] * table[index, TIME] - table[index, LAG]
-            envelope = math.exp(-parameters[tone + RATE] * table[index, AGE])
+        for tone in range(0, first_term, col.PER_TONE):
+            angle = parameters[tone + col.OMEGA] * table[index, col.TIME] - table[index, col.QUADRATURE]
+            envelope = math.exp(-parameters[tone + col.RATE] * table[index, col.ENVELOPE])
             cos, sin = envelope * math.cos(angle), envelope * math.sin(angle)
-            cosine, sine = parameters[tone + COSINE], parameters[tone + SINE]
+            cosine, sine = parameters[tone + col.COSINE], parameters[tone + col.SINE]
             part = cosine * cos - sine * sin
-            lines[index, JACOBIAN + tone + OMEGA] = -table[index, TIME] * (cosine * sin + sine * cos)
-            lines[index, JACOBIAN + tone + RATE] = -table[index, AGE] * part
-            lines[index, JACOBIAN + tone + COSINE] = cos
-            lines[index, JACOBIAN + tone + SINE] = -sin
+            linear[index, col.JACOBIAN + tone + col.OMEGA] = -table[index, col.TIME] * (cosine * sin + sine * cos)
+            linear[index, col.JACOBIAN + tone + col.RATE] = -table[index, col.ENVELOPE] * part
+            linear[index, col.JACOBIAN + tone + col.COSINE] = cos
+            linear[index, col.JACOBIAN + tone + col.SINE] = -sin
             fitted += part
         for term in range(terms):
-            lines[index, JACOBIAN + first_term + term] = table[index, BASELINE + term]
-            fitted += parameters[first_term + term] * table[index, BASELINE + term]
-        value, weight = table[index, VALUE], table[index, WEIGHT]
+            linear[index, col.JACOBIAN + first_term + term] = table[index, col.BASELINE + term]
+            fitted += parameters[first_term + term] * table[index, col.BASELINE + term]
+        value, weight = table[index, col.VALUE], table[index, col.WEIGHT]
         loss, information, curvature = weight * (value - fitted) ** 2, weight, weight
-        if table[index, SHOTS] > 0:
-            loss, information, curvature = _binomial(value, fitted, table[index, SHOTS])
-        lines[index, FITTED], lines[index, DEVIANCE] = fitted, loss
-        lines[index, INFORMATION], lines[index, CURVATURE] = information, curvature
+        if table[index, col.SHOTS] > 0:
+            loss, information, curvature = _binomial(value, fitted, table[index, col.SHOTS])
+        linear[index, col.FITTED], linear[index, col.DEVIANCE] = fitted, loss
+        linear[index, col.INFORMATION], linear[index, col.CURVATURE] = information, curvature
         deviance += loss
     return deviance
 
@@ -101,7 +83,7 @@ def _solve(normal: np.ndarray, held: np.ndarray, step: np.ndarray, work: np.ndar
 
 @inner
 def _step(
-    table: np.ndarray, lines: np.ndarray, parameters: np.ndarray, bounds: np.ndarray, damping: float, skip: int
+    table: np.ndarray, linear: np.ndarray, parameters: np.ndarray, bounds: np.ndarray, damping: float, skip: int
 ) -> float:
     """Move `parameters` by one damped Newton step within `bounds`, and return the gain that it promises.
 
@@ -111,18 +93,18 @@ def _step(
     normal = np.zeros((size, size + 1))
     ridge = 0.0
     for index in range(len(table)):
-        ridge += 1e-15 * table[index, WEIGHT]  # keeps a parameter that the data do not see where it is
-        score = lines[index, INFORMATION] * (table[index, VALUE] - lines[index, FITTED])
+        ridge += 1e-15 * table[index, col.WEIGHT]  # keeps a parameter that the data do not see where it is
+        score = linear[index, col.INFORMATION] * (table[index, col.VALUE] - linear[index, col.FITTED])
         for row in range(size):
-            slope = lines[index, JACOBIAN + row]
+            slope = linear[index, col.JACOBIAN + row]
             normal[row, size] += slope * score
             for column in range(size):
-                normal[row, column] += slope * lines[index, CURVATURE] * lines[index, JACOBIAN + column]
+                normal[row, column] += slope * linear[index, col.CURVATURE] * linear[index, col.JACOBIAN + column]
     work = np.zeros((size + 2, size + 1))
     held, step = work[size, :size], work[size + 1, :size]
     for row in range(size):
         normal[row, row] = normal[row, row] * (1 + damping) + ridge
-        if bounds[0, row] == bounds[1, row] or (row < skip and row % PER_TONE < COSINE):
+        if bounds[0, row] == bounds[1, row] or (row < skip and row % col.PER_TONE < col.COSINE):
             held[row] = 1
 
     crossed = True
@@ -145,31 +127,31 @@ def _step(
 def descend(table: np.ndarray, starts: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """Move each row of `starts` to its local minimum within `bounds` (lower, upper), and return the deviances."""
     size = starts.shape[1]
-    tones_end = size - (table.shape[1] - BASELINE)
+    tones_end = size - (table.shape[1] - col.BASELINE)
     nothing = size - size  # not a literal, for which Numba would compile _step a second time
-    lines, trial_lines = np.zeros((len(table), JACOBIAN + size)), np.zeros((len(table), JACOBIAN + size))
+    linear, trial_linear = np.zeros((len(table), col.JACOBIAN + size)), np.zeros((len(table), col.JACOBIAN + size))
     deviances, trial = np.zeros(len(starts)), np.zeros(size)
     for start in range(len(starts)):
         parameters = starts[start]
-        deviance, damping = linearise(table, parameters, lines), 1e-6
+        deviance, damping = linearise(table, parameters, linear), 1e-6
         for iteration in range(MAX_ITERATIONS):
             for index in range(size):
                 trial[index] = parameters[index]
             # The first step moves only the amplitudes, so a start needs none.
             first = iteration == 0
-            promise = _step(table, lines, trial, bounds, 0.0 if first else damping, tones_end if first else nothing)
+            promise = _step(table, linear, trial, bounds, 0.0 if first else damping, tones_end if first else nothing)
             if not first and promise <= TOLERANCE * deviance + 1e-30:
                 break
-            reached = linearise(table, trial, trial_lines)
+            reached = linearise(table, trial, trial_linear)
             if not first and not reached < deviance - promise / 2:
                 # Near ω = 0 or Nyquist the valley bends, and refitting the amplitudes leads back into it.
-                _step(table, trial_lines, trial, bounds, 0.0, tones_end)
-                reached = linearise(table, trial, trial_lines)
+                _step(table, trial_linear, trial, bounds, 0.0, tones_end)
+                reached = linearise(table, trial, trial_linear)
             damping = damping / 10 if reached < deviance - promise / 4 else damping * 10
             if reached < deviance:
                 for index in range(size):
                     parameters[index] = trial[index]
-                deviance, lines, trial_lines = reached, trial_lines, lines
+                deviance, linear, trial_linear = reached, trial_linear, linear
             if damping > 1e6:
                 break
         deviances[start] = deviance

@@ -1,7 +1,5 @@
 """`estimate`: run one method, and state its result in the input's units."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,11 +8,12 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import as_number, check_choice
 from .._notice import Notice
-from .baselines import bootstrap, direct
 from .columns import COSINE, PER_TONE, RATE, SINE
+from .comparison import bootstrap, direct
 from .diagnostics import assess
-from .inputs import Settings, as_number, check_choice, make_settings
+from .inputs import FitOptions, make_options
 from .intervals import Uncertainty
 from .likelihood import maximise_likelihood
 from .model import Fit
@@ -22,7 +21,7 @@ from .noise import chi_square, noise_of
 from .pencil import pencil
 from .reconstructed import reconstructed
 from .results import Estimate, NotApplicableError, Tone
-from .trace import Trace, make_trace, require_variation
+from .samples import Samples, make_samples, require_variation
 
 METHODS = ("ml", "psd", "direct", "pencil")
 
@@ -70,52 +69,61 @@ def estimate(
 
     Raises:
         ValueError: An argument is malformed, there are under 3 distinct times, or the input is too large.
+
+    Example:
+        >>> import numpy as np
+        >>> from ghzsense.reconstruction import estimate
+        >>> t = np.arange(12.0)
+        >>> found = estimate(t, 0.9 * np.cos(1.3 * t), shots=2500, model="correlation")
+        >>> print(f"{found.omega:.3f} ± {found.stderr:.3f}")
+        1.300 ± 0.001
     """
     check_choice("method", method, METHODS)
-    trace = make_trace(t, values, sigma, shots)
-    settings = make_settings(model, tones, decay, band, trace.is_complex)
+    samples = make_samples(t, values, sigma, shots)
+    options = make_options(model, tones, decay, band, samples.is_complex)
     epsilon = None if epsilon is None else as_number(epsilon, "epsilon", least=0)
     if not isinstance(seed, np.random.Generator) and not (isinstance(seed, int | np.integer) and seed >= 0):
         raise ValueError(f"seed must be a whole number from 0 up or a NumPy Generator, not {seed!r}")
     try:
-        require_variation(trace, model if method == "ml" else "general")
+        require_variation(samples, model if method == "ml" else "general")
         if method == "ml":
-            found = _by_likelihood(trace, settings, intervals)
+            found = _by_likelihood(samples, options, intervals)
         else:
-            found = _by_baseline(method, trace, settings, epsilon, np.random.default_rng(seed) if intervals else None)
+            generator = np.random.default_rng(seed) if intervals else None
+            found = _by_comparison(method, samples, options, epsilon, generator)
     except NotApplicableError as error:
         found = Estimate(method=method, warnings=(error.notice,))
-    return replace(found, warnings=trace.notices + found.warnings) if trace.notices else found
+    return replace(found, warnings=samples.notices + found.warnings) if samples.notices else found
 
 
-def _by_likelihood(trace: Trace, settings: Settings, intervals: bool) -> Estimate:
-    minima = maximise_likelihood(trace, settings)
+def _by_likelihood(samples: Samples, options: FitOptions, intervals: bool) -> Estimate:
+    minima = maximise_likelihood(samples, options)
     fit = minima[0]
-    found = _summarise("ml", fit, assess(minima, settings) if intervals else None)
+    found = _summarise("ml", fit, assess(minima, options) if intervals else None)
     stated = fit.problem.stated and fit.freedom > 0
     return replace(found, reduced_chi_square=chi_square(fit) / fit.freedom if stated else None)
 
 
-def _by_baseline(
-    method: str, trace: Trace, settings: Settings, epsilon: float | None, generator: np.random.Generator | None
+def _by_comparison(
+    method: str, samples: Samples, options: FitOptions, epsilon: float | None, generator: np.random.Generator | None
 ) -> Estimate:
-    minima = cache(partial(maximise_likelihood, trace, settings))
-    tones = settings.tones or len(minima()[0].tones)
+    minima = cache(partial(maximise_likelihood, samples, options))
+    tones = options.tones or len(minima()[0].tones)
     if method == "direct":
-        baseline = direct(trace, tones, settings.band)
+        comparison = direct(samples, tones, options.band)
     elif method == "pencil":
-        baseline = pencil(trace, tones, settings)
+        comparison = pencil(samples, tones, options)
     else:
-        baseline = reconstructed(trace, tones, settings, epsilon, lambda: minima()[0])
+        comparison = reconstructed(samples, tones, options, epsilon, lambda: minima()[0])
 
-    uncertainty, notices = None, baseline.notices
+    uncertainty, notices = None, comparison.notices
     if generator is not None:
         try:
-            uncertainty = bootstrap(baseline, minima()[0], assess(minima(), settings), generator)
+            uncertainty = bootstrap(comparison, minima()[0], assess(minima(), options), generator)
         except NotApplicableError as error:
             notices += (Notice("no_interval", f"{method} has no error bar. {error}"),)
-    found = _summarise(method, baseline.fit, uncertainty)
-    return replace(found, warnings=notices + found.warnings, preparation=baseline.preparation)
+    found = _summarise(method, comparison.fit, uncertainty)
+    return replace(found, warnings=notices + found.warnings, preparation=comparison.preparation)
 
 
 def _summarise(method: str, fit: Fit, uncertainty: Uncertainty | None) -> Estimate:
@@ -151,10 +159,10 @@ def _tone(fit: Fit, index: int, uncertainty: Uncertainty | None, *, likelihood: 
     decay_time, decay_time_stderr = None, None
     if rate > max(rate_error, 1e-6):
         power = 0.5 if model.envelope == "gaussian" else 1.0
-        decay_time = model.span * (model.lifetime / rate) ** power
+        decay_time = model.span * (model.decay_span / rate) ** power
         decay_time_stderr = power * decay_time * rate_error / rate or None
 
-    decays = rate * model.youngest / model.lifetime  # between t = 0 and the samples
+    decays = rate * model.decay_origin / model.decay_span  # between t = 0 and the samples
     return Tone(
         omega=omega,
         stderr=stderr,

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtr, chdtrc, fdtrc, stdtrit
 
-from .columns import FITTED, INFORMATION, RATE, VALUE, WEIGHT
-from .model import Fit, Problem
+from .columns import INFORMATION, RATE, WEIGHT
+from .model import Fit, FitProblem
 
 KNOWN = 1e6  # the degrees of freedom of a variance that is stated, not estimated
 UNDERSTATED = 0.01  # the chance of so large a χ², below which a stated sigma is contradicted
@@ -18,14 +18,14 @@ OVERSTATED = 1e-4  # and of so small a one
 
 
 @dataclass(frozen=True)
-class Noise:
+class NoiseLevel:
     """The deviance that noise adds for each degree of freedom, and the degrees of freedom that this is known to."""
 
     variance: float
     freedom: float
 
-    def at_least(self, variance: float) -> Noise:
-        return Noise(max(self.variance, variance), self.freedom)
+    def at_least(self, variance: float) -> NoiseLevel:
+        return NoiseLevel(max(self.variance, variance), self.freedom)
 
     def quantile(self, level: float = 0.95) -> float:
         """The number of standard errors on each side of an interval: Student's t."""
@@ -42,13 +42,12 @@ class Noise:
 
 def chi_square(fit: Fit) -> float:
     """The deviance, or Pearson's χ² if that is less: with few shots either alone can be large by chance."""
-    misfit = fit.problem.table[:, VALUE] - fit.lines[:, FITTED]
-    return min(fit.deviance, float(fit.lines[:, INFORMATION] @ misfit**2))
+    return min(fit.deviance, float(fit.linear[:, INFORMATION] @ fit.misfit**2))
 
 
 def _freedom(fit: Fit) -> int:
     """The degrees of freedom in the residuals. A decay rate that stops at zero has not used one up."""
-    return fit.freedom + (fit.tones[:, RATE].tolist().count(0.0) if fit.problem.fastest else 0)
+    return fit.freedom + (fit.tones[:, RATE].tolist().count(0.0) if fit.problem.max_rate else 0)
 
 
 def understated(fit: Fit) -> bool:
@@ -63,22 +62,22 @@ def understated(fit: Fit) -> bool:
 
 def overstated(fit: Fit) -> bool:
     """Whether the residuals are too small for the stated sigma. Shot noise is not a matter of opinion."""
-    sigma_only = fit.problem.stated and fit.problem.trace.shots is None
+    sigma_only = fit.problem.stated and fit.problem.samples.shots is None
     return sigma_only and fit.freedom > 0 and chdtr(fit.freedom, fit.deviance) < OVERSTATED
 
 
-def noise_of(fit: Fit, *, cautious: bool = False) -> Noise:
+def noise_of(fit: Fit, *, cautious: bool = False) -> NoiseLevel:
     """The stated noise, unless the residuals contradict it. If `cautious`, they may raise it but not lower it."""
     if fit.problem.stated and not understated(fit) and (cautious or not overstated(fit)):
-        return Noise(1.0, KNOWN)
+        return NoiseLevel(1.0, KNOWN)
     return _scatter(fit)
 
 
-def _scatter(fit: Fit) -> Noise:
+def _scatter(fit: Fit) -> NoiseLevel:
     """The noise as the residuals show it."""
     freedom = max(_freedom(fit), 1)
     rounding = 1e-17 * float(np.mean(fit.problem.table[:, WEIGHT]))  # exact data still have this much
-    return Noise(max(fit.deviance / freedom, rounding), freedom)
+    return NoiseLevel(max(fit.deviance / freedom, rounding), freedom)
 
 
 def chance_of_needless(richer: Fit, fall: float | np.ndarray, parameters: int) -> Any:
@@ -96,8 +95,8 @@ def beyond_improvement(fit: Fit, parameters: int, level: float) -> bool:
     return noise.freedom == KNOWN and noise.chance(fit.deviance, parameters) > level
 
 
-def places(problem: Problem) -> float:
-    """The number of places that a search looks for a tone, by which the chance of a false one is multiplied.
+def trials_factor(problem: FitProblem) -> float:
+    """The look-elsewhere factor: how many independent frequencies a search tries.
 
     By the tube formula it grows as bandwidth × duration. Its factor is set by simulating pure noise.
     """

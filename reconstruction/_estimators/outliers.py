@@ -1,17 +1,15 @@
-"""Rows that the rest of the trace cannot explain, such as glitches and calibration points."""
-
-from __future__ import annotations
+"""Rows that the other samples cannot explain, such as glitches and calibration points."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from .columns import FITTED, INFORMATION, JACOBIAN, TIME, VALUE
+from .columns import INFORMATION, TIME, VALUE
 from .model import Fit
 from .noise import beyond_improvement, chance_of_needless, understated
 from .search import search
 
-OUTLYING = 0.002  # the chance that the worst row of a clean trace is called an outlier, for each way of looking
+OUTLYING = 0.002  # the chance that the worst row of clean samples is called an outlier, for each way of looking
 MAX_OUTLIERS = 12
 MIN_FREEDOM = 3
 
@@ -42,16 +40,14 @@ def find_outliers(fit: Fit) -> tuple[np.ndarray, Fit] | None:
 
 def _refit(fit: Fit, rows: np.ndarray | np.integer, *, afresh: bool) -> Fit:
     """The fit without some rows of its problem."""
-    table = np.delete(fit.problem.table, rows, axis=0)
-    problem = replace(fit.problem, table=table)
+    problem = replace(fit.problem, table=np.delete(fit.problem.table, rows, axis=0))
     nearest = problem.refine(fit.parameters)
     return min(nearest, search(problem, len(fit.tones))[0], key=lambda found: found.deviance) if afresh else nearest
 
 
 def _leverage(rows: Fit, basis: Fit) -> np.ndarray:
     """The variance of the prediction of `basis` at each row of `rows`, over that of the row's own noise."""
-    slopes = rows.lines[:, JACOBIAN:]
-    return rows.lines[:, INFORMATION] * np.sum(slopes @ basis.covariance * slopes, axis=1)
+    return rows.linear[:, INFORMATION] * np.sum(rows.jacobian @ basis.covariance * rows.jacobian, axis=1)
 
 
 def _worst_fitted(fit: Fit, count: int) -> np.ndarray:
@@ -71,12 +67,12 @@ def _judge(fit: Fit, suspects: np.ndarray, *, afresh: bool) -> tuple[np.ndarray,
         fit, afresh = Fit(fit.problem, rest.parameters, np.nan), False
         squares = fit.residuals**2
         if understated(rest):  # then the differences between the sigmas are in doubt as well
-            misfit = (fit.problem.table[:, VALUE] - fit.lines[:, FITTED]) ** 2
+            misfit = fit.misfit**2
             squares = np.minimum(squares, misfit * rest.deviance / np.delete(misfit, suspects).sum())
-        surprise = (squares / (1 + _leverage(fit, rest)))[suspects]
-        outlying = chance_of_needless(rest, surprise, 1) < OUTLYING / len(squares)
+        studentised = (squares / (1 + _leverage(fit, rest)))[suspects]
+        outlying = chance_of_needless(rest, studentised, 1) < OUTLYING / len(squares)
         if outlying.all():
             return np.sort(suspects), rest
-        # With fewer set aside the prediction sharpens, so the more surprising half gets another hearing.
-        suspects = suspects[outlying if outlying.any() else np.argsort(-surprise)[: len(suspects) // 2]]
+        # With fewer set aside the prediction sharpens, so the further half is tested again.
+        suspects = suspects[outlying if outlying.any() else np.argsort(-studentised)[: len(suspects) // 2]]
     return None

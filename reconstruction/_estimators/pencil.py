@@ -1,53 +1,52 @@
 """The matrix pencil of Hua and Sarkar."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from .baselines import Baseline
+from .._arrays import from_rows
 from .columns import OMEGA, PER_TONE, RATE
-from .inputs import Settings
-from .model import Fit, Problem, pose
+from .comparison import Comparison
+from .inputs import FitOptions
+from .model import Fit, FitProblem, make_problem
 from .noise import noise_of
 from .results import NotApplicableError
-from .trace import Trace
+from .samples import Samples
 
 MAX_PENCIL_TIMES = 1024
 MAX_PENCIL_WIDTH = 128
 OFFSET = 0.002  # the chance of spending a pole on an offset that is not there
 
 
-def pencil(trace: Trace, tones: int, settings: Settings) -> Baseline:
+def pencil(samples: Samples, tones: int, options: FitOptions) -> Comparison:
     """Two poles for each real tone or one for each complex tone, and one for an offset if it is significant."""
-    grid, count = trace.grid, len(trace.times)
+    grid, count = samples.grid, len(samples.times)
     if count > MAX_PENCIL_TIMES:
         raise NotApplicableError(
             "too_many_samples", f"pencil is limited to {MAX_PENCIL_TIMES} times, and there are {count}. Use ml."
         )
-    indices = grid.indices(trace.t) if grid else np.zeros(0, dtype=int)
+    indices = grid.indices(samples.t) if grid else np.zeros(0, dtype=int)
     repeats = np.bincount(indices)
     if grid is None or not repeats.all():
         raise NotApplicableError("uneven_times", "pencil needs evenly spaced times with no gaps. Use ml.")
-    order = tones if trace.is_complex else 2 * tones
+    order = tones if samples.is_complex else 2 * tones
     if len(repeats) < 2 * order:
         raise NotApplicableError(
             "too_few_samples", f"pencil needs {2 * order} times for {order} poles, and there are {len(repeats)}."
         )
-    problem = pose(trace, model="general", envelope="one_sided", band=settings.band, weighted=False)
-    band = problem.band if settings.band else (-math.pi * grid.steps * trace.is_complex, math.pi * grid.steps)
+    problem = make_problem(samples, model="general", envelope="one_sided", band=options.band, weighted=False)
+    band = problem.band if options.band else (-math.pi * grid.steps * samples.is_complex, math.pi * grid.steps)
 
     def solve(values: np.ndarray, poles: int) -> np.ndarray:
-        sequence = np.zeros(len(repeats), dtype=complex if trace.is_complex else float)
-        np.add.at(sequence, indices, trace.samples(values) / problem.model.scale)
-        return _tones(_poles(sequence / repeats, poles), tones, grid.steps, band, trace.is_complex)
+        sequence = np.zeros(len(repeats), dtype=complex if samples.is_complex else float)
+        np.add.at(sequence, indices, from_rows(values, len(samples.t)) / problem.model.scale)
+        return _tones(_poles(sequence / repeats, poles), tones, grid.steps, band, samples.is_complex)
 
     fits, failure = {}, None
-    with_offset = settings.model == "general" and len(repeats) >= 2 * order + 2
+    with_offset = options.model == "general" and len(repeats) >= 2 * order + 2
     for poles in range(order, order + 1 + with_offset):
         try:
-            fits[poles] = _amplitudes(problem, solve(trace.values, poles), offset=poles > order)
+            fits[poles] = _amplitudes(problem, solve(samples.values, poles), offset=poles > order)
         except NotApplicableError as error:
             failure = error
     if failure is not None and not fits:
@@ -55,8 +54,8 @@ def pencil(trace: Trace, tones: int, settings: Settings) -> Baseline:
     poles = min(fits)
     if len(fits) == 2:
         fall = fits[order].deviance - fits[order + 1].deviance
-        poles += noise_of(fits[order + 1]).chance(fall, trace.quadratures) < OFFSET
-    return Baseline(fits[poles], lambda values: solve(values, poles)[:, OMEGA], replicates=150 if count <= 64 else 50)
+        poles += noise_of(fits[order + 1]).chance(fall, samples.quadratures) < OFFSET
+    return Comparison(fits[poles], lambda values: solve(values, poles)[:, OMEGA], replicates=150 if count <= 64 else 50)
 
 
 def _poles(sequence: np.ndarray, order: int) -> np.ndarray:
@@ -91,7 +90,7 @@ def _tones(poles: np.ndarray, tones: int, steps: int, band: tuple[float, float],
     return np.array(sorted(found))
 
 
-def _amplitudes(problem: Problem, tones: np.ndarray, *, offset: bool) -> Fit:
+def _amplitudes(problem: FitProblem, tones: np.ndarray, *, offset: bool) -> Fit:
     """Least squares for the amplitudes and phases, with the poles held."""
     bounds = problem.bounds(len(tones))
     for index in (OMEGA, RATE):

@@ -1,23 +1,22 @@
 """The `psd` method: make the samples a correlation function, reconstruct it, and fit the result as `direct` does."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._arrays import as_rows, from_rows
 from .._notice import Notice
 from .._psd import MAX_SIZE, InfeasibleError, reconstruct
-from .baselines import Baseline, direct
 from .columns import COSINE, OMEGA, PER_TONE, SINE
+from .comparison import Comparison, direct
 from .grid import distinct, find_grid
-from .inputs import Settings
+from .inputs import FitOptions
 from .model import Fit
 from .noise import noise_of
 from .results import NotApplicableError, Preparation
-from .trace import Trace, as_rows, shot_noise
+from .samples import Samples, shot_noise
 
 PHASE_SLACK = 0.15  # rad by which a tone may miss its extremum at the origin, besides its error
 MAX_PHASE_SLACK = 0.5
@@ -36,38 +35,38 @@ class _Frame:
 
 
 def reconstructed(
-    trace: Trace, tones: int, settings: Settings, epsilon: float | None, likelihood: Callable[[], Fit]
-) -> Baseline:
+    samples: Samples, tones: int, options: FitOptions, epsilon: float | None, likelihood: Callable[[], Fit]
+) -> Comparison:
     """Run the method. The likelihood fit is asked for only to find an unknown offset, phase or noise."""
-    if len(trace.times) > MAX_OBSERVED:
+    if len(samples.times) > MAX_OBSERVED:
         raise NotApplicableError(
-            "too_many_samples", f"psd is limited to {MAX_OBSERVED} times, and there are {len(trace.times)}. Use ml."
+            "too_many_samples", f"psd is limited to {MAX_OBSERVED} times, and there are {len(samples.times)}. Use ml."
         )
-    frame = _find_frame(likelihood()) if settings.model == "general" else _from_zero(trace)
+    frame = _find_frame(likelihood()) if options.model == "general" else _from_zero(samples)
     if frame is None:
         raise _uneven()
-    lags = np.rint((trace.t - frame.origin) / frame.step).astype(int)
-    indices, places = np.unique(np.abs(lags), return_inverse=True)
+    lags = np.rint((samples.t - frame.origin) / frame.step).astype(int)
+    indices, groups = np.unique(np.abs(lags), return_inverse=True)
     if indices[-1] >= MAX_SIZE:
         raise _uneven()
 
-    noise_unknown = trace.sigma is None and epsilon is None
+    noise_unknown = samples.sigma is None and epsilon is None
 
-    def mirrored(samples: np.ndarray) -> np.ndarray:
-        return np.where(lags < 0, samples.conj(), samples)  # G(−t) = G(t)*
+    def mirrored(values: np.ndarray) -> np.ndarray:
+        return np.where(lags < 0, values.conj(), values)  # G(−t) = G(t)*
 
     def prepare(values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, float | complex]:
         """The values and sigma to reconstruct, and the offset. A bootstrap must estimate these anew each time."""
         offset = frame.offset
-        sigma = trace.sigma if trace.shots is None else shot_noise(np.clip(values, -1, 1), trace.shots)
+        sigma = samples.sigma if samples.shots is None else shot_noise(np.clip(values, -1, 1), samples.shots)
         if offset or noise_unknown:
             fit = likelihood().problem.with_values(values).refine(likelihood().parameters)
             offset = offset and fit.offset
             if noise_unknown:
                 sigma = np.full(len(values), fit.problem.model.scale * math.sqrt(noise_of(fit).variance))
         if sigma is not None and isinstance(frame.sign, complex):  # a rotation mixes the quadratures' errors
-            sigma = np.tile(np.abs(trace.samples(sigma)) / math.sqrt(2), 2)
-        means, sigma = _averaged(mirrored((trace.samples(values) - offset) / frame.sign), sigma, places)
+            sigma = np.tile(np.abs(from_rows(sigma, len(lags))) / math.sqrt(2), 2)
+        means, sigma = _averaged(mirrored((from_rows(values, len(lags)) - offset) / frame.sign), sigma, groups)
         return means, sigma if epsilon is None else None, offset
 
     def denoise(prepared: np.ndarray, sigma: np.ndarray | None, offset: float | complex) -> np.ndarray:
@@ -77,8 +76,8 @@ def reconstructed(
     def repeat(values: np.ndarray) -> np.ndarray:
         return plain.repeat(denoise(*prepare(values)))
 
-    prepared, sigma, offset = prepare(trace.values)
-    plain = direct(replace(trace, values=denoise(prepared, sigma, offset)), tones, settings.band)
+    prepared, sigma, offset = prepare(samples.values)
+    plain = direct(replace(samples, values=denoise(prepared, sigma, offset)), tones, options.band)
     preparation = Preparation(
         origin=frame.origin,
         step=frame.step,
@@ -92,13 +91,13 @@ def reconstructed(
         description=_describe(frame, mirrors=bool(lags.min() < 0), averages=len(indices) < len(lags)),
     )
     notices = []
-    if frame.origin not in (0.0, trace.times[0]):
+    if frame.origin not in (0.0, samples.times[0]):
         message = (
             "As given, the data are not a correlation function: they have no extremum at t = 0 or at the first sample. "
             f"psd was applied after this preparation: {preparation.description}."
         )
         notices.append(Notice("not_a_correlation_function", message))
-    return Baseline(plain.fit, repeat, 80 if indices[-1] < 32 else 40, preparation, tuple(notices))
+    return Comparison(plain.fit, repeat, 80 if indices[-1] < 32 else 40, preparation, tuple(notices))
 
 
 def _uneven() -> NotApplicableError:
@@ -123,34 +122,32 @@ def _reconstruct(
     return sequence
 
 
-def _averaged(
-    samples: np.ndarray, sigma: np.ndarray | None, places: np.ndarray
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """The weighted mean of the samples at each place, and its standard error. `sigma` is for each row."""
-    parts = as_rows(samples).reshape(-1, len(samples))
+def _averaged(values: np.ndarray, sigma: np.ndarray | None, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """The weighted mean of the samples at each grid point, and its standard error. `sigma` is for each row."""
+    parts = as_rows(values).reshape(-1, len(values))
     unit = 1.0 if sigma is None else sigma.max()
     weights = np.ones(parts.shape) if sigma is None else (unit / sigma.reshape(parts.shape)) ** 2
-    totals = np.array([np.bincount(places, weight) for weight in weights])
-    means = np.array([np.bincount(places, part) for part in weights * parts]) / totals
+    totals = np.array([np.bincount(groups, weight) for weight in weights])
+    means = np.array([np.bincount(groups, part) for part in weights * parts]) / totals
     quadratures = np.array([1, 1j]) if len(parts) == 2 else np.ones(1)
     return quadratures @ means, None if sigma is None else quadratures @ (unit / np.sqrt(totals))
 
 
-def _from_zero(trace: Trace) -> _Frame | None:
+def _from_zero(samples: Samples) -> _Frame | None:
     """The grid that holds t = 0 and every |t|, if there is one."""
-    lags = distinct(np.append(np.abs(trace.times), 0.0))
+    lags = distinct(np.append(np.abs(samples.times), 0.0))
     grid = find_grid(lags) if len(lags) > 2 else None
     return None if grid is None else _Frame(0.0, grid.step)
 
 
 def _find_frame(fit: Fit) -> _Frame | None:
     """The least change of origin, sign and offset after which every tone of `fit` starts at its maximum."""
-    trace, grid = fit.problem.trace, fit.problem.trace.grid
+    samples, grid = fit.problem.samples, fit.problem.samples.grid
     if grid is None:
         return None
     # An origin inside the record would make the samples before it a mirror image, which only t = 0 can claim.
     frames = [_Frame(grid.start - back * grid.step, grid.step) for back in range(min(grid.steps, 64))]
-    zero = None if fit.problem.model.envelope == "one_sided" else _from_zero(trace)
+    zero = None if fit.problem.model.envelope == "one_sided" else _from_zero(samples)
     if zero is not None and zero.step > 0.9 * grid.step:
         frames.insert(0, zero)
 
@@ -165,7 +162,7 @@ def _find_frame(fit: Fit) -> _Frame | None:
                 ERRORS * np.sqrt(variance * _phase_variances(fit, origin)), PHASE_SLACK, MAX_PHASE_SLACK
             )
     for frame, phase, allowed in zip(frames, phases, slack, strict=True):
-        turns = [1.0, -1.0, complex(np.exp(1j * phase[fit.strengths.argmax()]))] if trace.is_complex else [1.0, -1.0]
+        turns = [1.0, -1.0, complex(np.exp(1j * phase[fit.strengths.argmax()]))] if samples.is_complex else [1.0, -1.0]
         for sign in turns:
             if np.all(np.abs(np.angle(np.exp(1j * phase) / sign)) <= allowed):
                 return replace(frame, sign=sign, offset=fit.offset if _has_offset(fit, variance) else 0.0)
@@ -178,13 +175,13 @@ def _find_frame(fit: Fit) -> _Frame | None:
 
 def _phase_variances(fit: Fit, t: float) -> np.ndarray:
     """The variance of each tone's phase at the time `t`, for unit noise."""
-    slopes = np.zeros((len(fit.tones), len(fit.parameters)))
+    jacobian = np.zeros((len(fit.tones), len(fit.parameters)))
     for index, tone in enumerate(fit.tones):
         square = tone[COSINE] ** 2 + tone[SINE] ** 2 + 1e-100
-        slopes[index, PER_TONE * index + OMEGA] = (t - fit.problem.model.origin) / fit.problem.model.span
-        slopes[index, PER_TONE * index + COSINE] = -tone[SINE] / square
-        slopes[index, PER_TONE * index + SINE] = tone[COSINE] / square
-    return np.abs(np.sum(slopes @ fit.covariance * slopes, axis=1))
+        jacobian[index, PER_TONE * index + OMEGA] = (t - fit.problem.model.origin) / fit.problem.model.span
+        jacobian[index, PER_TONE * index + COSINE] = -tone[SINE] / square
+        jacobian[index, PER_TONE * index + SINE] = tone[COSINE] / square
+    return np.abs(np.sum(jacobian @ fit.covariance * jacobian, axis=1))
 
 
 def _has_offset(fit: Fit, variance: float) -> bool:

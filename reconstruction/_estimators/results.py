@@ -1,7 +1,5 @@
 """What `estimate` returns."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -23,6 +21,14 @@ class Tone:
         phase: At t = 0, in rad, from −π to π.
         decay_time: The time at which the envelope is 1/e. None if the data show no decay.
         decay_time_stderr: Its standard error, from `ml` only.
+
+    Example:
+        >>> import numpy as np
+        >>> from ghzsense.reconstruction import estimate
+        >>> t = np.arange(12.0)
+        >>> tone = estimate(t, 0.9 * np.exp(-t / 20) * np.cos(1.3 * t + 0.5)).tones[0]
+        >>> round(tone.amplitude, 3), round(tone.phase, 3), round(tone.decay_time, 3)
+        (0.9, 0.5, 20.0)
     """
 
     omega: float
@@ -52,6 +58,13 @@ class Preparation:
         sigma: Their standard errors, or None if the reconstruction was not given any.
         epsilon: The ε that the reconstruction was given, or None if it chose its own.
         description: The preparation in one line.
+
+    Example:
+        >>> import numpy as np
+        >>> from ghzsense.reconstruction import estimate
+        >>> t = np.arange(12.0)
+        >>> estimate(t, 2 - np.cos(1.3 * t), method="psd").preparation.description
+        'offset 2 subtracted, sign flipped'
     """
 
     origin: float
@@ -81,6 +94,14 @@ class Estimate:
         decay: The envelope that was fitted: "exponential", "gaussian" or "none".
         reduced_chi_square: χ² per degree of freedom, from `ml` with sigma or shots.
         preparation: What `psd` reconstructed.
+
+    Example:
+        >>> import numpy as np
+        >>> from ghzsense.reconstruction import estimate
+        >>> t = np.arange(12.0)
+        >>> found = estimate(t, 2 + np.cos(1.3 * t))
+        >>> round(found.omega, 3), round(found.offset, 3), found.warnings
+        (1.3, 2.0, ())
     """
 
     method: str
@@ -98,8 +119,21 @@ class Estimate:
     def curve(self, t: ArrayLike) -> np.ndarray:
         """The fitted model at the times `t`, in the units of the values.
 
+        Args:
+            t: Times of any shape, in the units of the samples' times.
+
+        Returns:
+            The model at each time. It is complex if the samples were.
+
         Raises:
             ValueError: The method did not apply, so nothing was fitted.
+
+        Example:
+            >>> import numpy as np
+            >>> from ghzsense.reconstruction import estimate
+            >>> t = np.arange(12.0)
+            >>> estimate(t, np.cos(1.3 * t)).curve([0, np.pi / 1.3]).round(3).tolist()
+            [1.0, -1.0]
         """
         if self._curve is None:
             raise ValueError(f"{self.method} gave no estimate, so it has no curve: see its warnings")

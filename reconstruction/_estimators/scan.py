@@ -1,14 +1,12 @@
 """Where to start a fit: the peaks of a generalised Lomb–Scargle periodogram, taken at several decay rates."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 from scipy import fft
 
-from .columns import AGE, BASELINE, FITTED, LAG, TIME, VALUE, WEIGHT
-from .model import Fit, Problem
+from .columns import BASELINE, ENVELOPE, QUADRATURE, TIME, WEIGHT
+from .model import Fit, FitProblem
 
 MAX_FREQUENCIES = 4_000_000
 MAX_DIRECT_TERMS = 400_000  # samples × frequencies, past which the sums go through an FFT
@@ -30,10 +28,10 @@ def peaks(fit: Fit) -> np.ndarray:
         )
     omegas = low + (np.arange(count) + 0.5) * ((high - low) / count)
     rates = np.zeros(1)
-    if problem.fastest:
-        rates = np.append(rates, 1.2 * 3.0 ** np.arange(math.log(min(problem.fastest, 1e4) / 1.2, 3)))
+    if problem.max_rate:
+        rates = np.append(rates, 1.2 * 3.0 ** np.arange(math.log(min(problem.max_rate, 1e4) / 1.2, 3)))
 
-    residuals = problem.table[:, VALUE] - fit.lines[:, FITTED]
+    residuals = fit.misfit
     if count * len(residuals) <= MAX_DIRECT_TERMS:
         gains, total = _gains(problem, residuals, omegas, rates, exact=True)
     else:  # one rate at a time, to save memory
@@ -55,7 +53,7 @@ def peaks(fit: Fit) -> np.ndarray:
 
 
 def _gains(
-    problem: Problem, residuals: np.ndarray, omegas: np.ndarray, rates: np.ndarray, *, exact: bool
+    problem: FitProblem, residuals: np.ndarray, omegas: np.ndarray, rates: np.ndarray, *, exact: bool
 ) -> tuple[np.ndarray, float]:
     """The fall in χ² from a tone of each rate (rows) and frequency (columns), and the χ² that it falls from."""
     table = problem.table
@@ -64,16 +62,16 @@ def _gains(
     target = root * residuals
     target -= (basis @ target) @ basis
 
-    # With z = envelope·e^(i(ω·time − lag)), the normal equations need only Σ z·target, Σ z·basis, Σ z² and Σ |z|².
-    carriers = root * np.exp(-np.outer(rates, table[:, AGE]) - 1j * table[:, LAG])
+    # With z = envelope·e^(i(ω·time − quadrature)), the normal equations need only Σ z·(target, basis, z, z*).
+    carriers = root * np.exp(-np.outer(rates, table[:, ENVELOPE]) - 1j * table[:, QUADRATURE])
     transform = _direct_sums if exact else _gridded_sums
     sums = transform(np.vstack([target, basis])[:, np.newaxis] * carriers, table[:, TIME], omegas)
-    overlap, shadows = sums[0], sums[1:]
+    overlap, projections = sums[0], sums[1:]
     power = np.sum(np.abs(carriers) ** 2, axis=1, keepdims=True)
-    square = transform(carriers**2, table[:, TIME], 2 * omegas) - np.sum(shadows**2, axis=0)
+    square = transform(carriers**2, table[:, TIME], 2 * omegas) - np.sum(projections**2, axis=0)
     # The padding covers the sums' own error where a quadrature vanishes.
-    norm = power * (1 + (1e-10 if exact else 2e-3)) - np.sum(np.abs(shadows) ** 2, axis=0)
-    if problem.model.pinned:
+    norm = power * (1 + (1e-10 if exact else 2e-3)) - np.sum(np.abs(projections) ** 2, axis=0)
+    if problem.model.fixed_phase:
         gains = 2 * np.maximum(overlap.real, 0) ** 2 / (norm + square.real)
     else:
         gains = 2 * (norm * np.abs(overlap) ** 2 - (square.conj() * overlap**2).real) / (norm**2 - np.abs(square) ** 2)

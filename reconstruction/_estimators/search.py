@@ -1,20 +1,18 @@
 """The global search for a given number of tones."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
 from .columns import COSINE, OMEGA, PER_TONE, SINE
-from .model import Fit, Problem
-from .noise import Noise, noise_of
+from .model import Fit, FitProblem
+from .noise import NoiseLevel, noise_of
 from .scan import peaks
 
 
-def search(problem: Problem, tones: int) -> list[Fit]:
+def search(problem: FitProblem, tones: int) -> list[Fit]:
     """Every local minimum that comes near the best, best first."""
-    minima = [problem.baseline()]
+    minima = [problem.fit_baseline()]
     for _ in range(tones):
         minima = grow(minima[0])
     return minima
@@ -30,10 +28,10 @@ def grow(fit: Fit) -> list[Fit]:
     return _ranked([found.sorted() for found in minima])
 
 
-def handicap(fit: Fit, best: Fit, noise: Noise) -> float:
+def log_odds(fit: Fit, best: Fit, noise: NoiseLevel) -> float:
     """Twice the log of the odds for `best` against `fit`."""
     rise = fit.deviance - best.deviance
-    return math.copysign(noise.evidence(abs(rise)), rise) + _surprise(fit) - _surprise(best)
+    return math.copysign(noise.evidence(abs(rise)), rise) + _prior_penalty(fit) - _prior_penalty(best)
 
 
 def _add_tone(fit: Fit) -> list[Fit]:
@@ -54,7 +52,7 @@ def _add_tone(fit: Fit) -> list[Fit]:
 def _ranked(minima: list[Fit]) -> list[Fit]:
     """Minima in order of deviance, with the most plausible moved to the front. Of exact aliases that is the lowest."""
     best, noise = minima[0], noise_of(minima[0])
-    odds = [handicap(fit, best, noise) for fit in minima]
+    odds = [log_odds(fit, best, noise) for fit in minima]
     least = min(odds)
     tied = [fit for fit, against in zip(minima, odds, strict=True) if against < least + 1e-4]
     lowest = min(tied, key=lambda fit: np.abs(fit.omegas).sum())
@@ -62,7 +60,7 @@ def _ranked(minima: list[Fit]) -> list[Fit]:
     return [first, *(fit for fit in minima if fit is not first)]
 
 
-def _surprise(fit: Fit) -> float:
+def _prior_penalty(fit: Fit) -> float:
     """−2·log of a prior that is flat up to the usual frequencies, and falls as 1/ω² beyond them."""
     usual = fit.problem.usual
     return sum(4 + 4 * math.log(abs(omega) / usual) for omega in fit.omegas.tolist() if abs(omega) > usual)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import as_number
 from .gram import decompose, gram_matrix
-from .inputs import as_count, as_magnitude, as_sequence
+from .inputs import as_count, as_sequence
 
 MAX_STEPS = 100_000
 # Relative to the trace: eigenvalues under ROUNDING are zero, and those down to −NEGATIVE pass as rounded input.
@@ -25,6 +26,13 @@ class Extension:
         lower: For real data, `values − radius` or −G_0 if that is higher. None for complex data.
         upper: Likewise `values + radius` or G_0.
         informative_steps: How many new values come before the radius first reaches G_0/2.
+
+    Example:
+        >>> import numpy as np
+        >>> from ghzsense.reconstruction import extend
+        >>> longer = extend([1, 0.5], 1)
+        >>> longer.lower.round(2).tolist(), longer.upper.round(2).tolist()
+        ([1.0, 0.5, -0.5], [1.0, 0.5, 1.0])
     """
 
     values: np.ndarray
@@ -51,9 +59,16 @@ def extend(values: ArrayLike, steps: int, *, epsilon: float = 0.0) -> Extension:
 
     Raises:
         ValueError: The values are not PSD, or an argument is malformed or too large.
+
+    Example:
+        >>> import numpy as np
+        >>> from ghzsense.reconstruction import extend
+        >>> longer = extend(np.cos(0.5 * np.arange(8)), 4)
+        >>> bool(np.allclose(longer.values, np.cos(0.5 * np.arange(12))))
+        True
     """
     given = as_sequence(values)
-    steps, epsilon = as_count(steps, "steps"), as_magnitude(epsilon, "epsilon")
+    steps, epsilon = as_count(steps, "steps"), as_number(epsilon, "epsilon", least=0)
     if steps > MAX_STEPS:
         raise ValueError(f"{steps} steps are past the limit of {MAX_STEPS}: ask for fewer")
     size, scale = len(given), float(np.abs(given).max()) or epsilon or 1.0

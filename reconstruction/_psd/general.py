@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .certificate import certify
-from .problem import Fit, Problem, fit_sequence
+from .problem import PsdProblem, Solution, fit_sequence
 
 # Clarabel is the more accurate, but its time grows as the sixth power of the size. Between these two sizes
 # it runs only when SCS converges slowly, and past the second it does not run.
@@ -15,7 +15,7 @@ CLARABEL_FIRST, CLARABEL_AT_ALL = 24, 64
 SECONDS = 60.0
 
 
-def solve(problem: Problem, radius: float | None) -> Fit:
+def solve(problem: PsdProblem, radius: float | None) -> Solution:
     """The sequence of least G₀ within `radius`, or the nearest one if there is no radius or nothing within it."""
     size, rows = problem.size, len(problem.target)
     unknown, misfit = cp.Variable(rows), cp.Variable(rows)

@@ -1,38 +1,21 @@
-"""Checks of what users pass in."""
+"""Checks on the grid of a sequence."""
 
-import math
 import operator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import as_column
+
 MAX_SIZE = 2048
-
-
-def as_numbers(numbers: ArrayLike, name: str) -> np.ndarray:
-    """A finite float or complex array of any shape."""
-    try:
-        array = np.asarray(numbers)
-    except ValueError as error:
-        raise ValueError(f"{name} has rows of unequal length: pass one flat list of numbers") from error
-    if array.dtype.kind not in "iufc":
-        raise ValueError(f"{name} must hold real or complex numbers, not {array.dtype.name}: convert it first")
-    if np.count_nonzero(np.isfinite(array)) < array.size or (
-        isinstance(numbers, np.ma.MaskedArray) and numbers.mask.any()
-    ):
-        raise ValueError(
-            f"{name} holds NaN, infinite or masked entries: leave those samples out, "
-            "and give reconstruct the positions of the others as indices"
-        )
-    return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
 
 
 def as_sequence(values: ArrayLike) -> np.ndarray:
     """One to MAX_SIZE finite samples."""
-    array = as_numbers(values, "values")
-    if array.ndim != 1 or array.size == 0:
-        raise ValueError(f"values has shape {array.shape}: pass one flat list of at least one sample")
+    array = as_column(values, "values", allow_complex=True)
+    if array.size == 0 or np.asarray(values).dtype.kind not in "iufc":
+        raise ValueError("values must hold real or complex numbers, and at least one")
     check_size(array.size)
     return array
 
@@ -54,22 +37,15 @@ def as_count(number: Any, name: str) -> int:
     return count
 
 
-def as_magnitude(number: Any, name: str) -> float:
-    plain = number.item() if isinstance(number, np.ndarray | np.generic) and number.ndim == 0 else number
-    if not isinstance(plain, float | int | complex) or plain.imag or not 0 <= plain.real < math.inf:
-        raise ValueError(f"{name} must be a finite real number that is not negative, not {number!r}")
-    return float(plain.real)
-
-
 def as_positions(indices: ArrayLike | None, count: int, size: int | None) -> tuple[np.ndarray | slice, int]:
     """Where on the grid `count` samples lie, and the size of that grid."""
     positions: np.ndarray | slice = slice(count)
     needed = count
     if indices is not None:
-        array = as_numbers(indices, "indices")
+        array = as_column(indices, "indices")
         if array.shape != (count,):
             raise ValueError(f"indices has shape {array.shape} for {count} values: give one index for each value")
-        if array.dtype.kind == "c" or array.min() < 0 or (array % 1).any():
+        if array.min() < 0 or (array % 1).any():
             raise ValueError("indices must be whole numbers from 0 up: divide the times by the step and round them")
         needed = int(array.max()) + 1
         check_size(needed)

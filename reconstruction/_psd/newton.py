@@ -163,7 +163,9 @@ def advance(
     radius: float,
     g0: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float, float]:
-    """The first five arguments after one step. The damping comes back infinite if no step descends.
+    """Take one Newton step, and return the new tones, remainder, dual vector, price and damping.
+
+    The damping comes back infinite if no step descends.
 
     Tones with mass slide. What holds each back is the dual polynomial's curvature there, plus the damping times the
     `excess` of its maximum over the price. Under heavy damping only masses change, and then the model is exact.

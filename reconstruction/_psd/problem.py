@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import as_column, as_number, from_rows
 from .gram import decompose
-from .inputs import as_magnitude, as_numbers, as_positions, as_sequence
+from .inputs import as_positions, as_sequence
 
 # A sample is trusted at most this many times more than the median one, so that a sigma of zero has a finite weight.
 MAX_WEIGHT = 1e3
@@ -20,7 +21,7 @@ MAX_WEIGHT = 1e3
 NEGLIGIBLE = 1e-9
 
 
-class Problem(NamedTuple):
+class PsdProblem(NamedTuple):
     """Data scaled to a largest entry of one, so that every tolerance is relative."""
 
     target: np.ndarray  # weight × data
@@ -32,7 +33,7 @@ class Problem(NamedTuple):
     noise_radius: float | None  # what sigma says of the length of the noise
 
 
-class Fit(NamedTuple):
+class Solution(NamedTuple):
     """A PSD sequence, with lower bounds from duality on what any other could reach."""
 
     frequencies: np.ndarray
@@ -43,14 +44,9 @@ class Fit(NamedTuple):
     least_g0: float = 0.0  # within the radius that was asked for
 
 
-def as_complex(sequence: np.ndarray, size: int) -> np.ndarray:
-    """A solver's real vector as `size` numbers, which are complex if the data were."""
-    return sequence if len(sequence) == size else sequence[:size] + 1j * sequence[size:]
-
-
-def fit_sequence(problem: Problem, sequence: np.ndarray, floor: float) -> Fit:
+def fit_sequence(problem: PsdProblem, sequence: np.ndarray, floor: float) -> Solution:
     """The tones of a sequence that is PSD but for eigenvalues no larger than `floor`."""
-    frequencies, masses = decompose(as_complex(sequence, problem.size), floor)
+    frequencies, masses = decompose(from_rows(sequence, problem.size), floor)
     if len(sequence) == problem.size:
         on_axis = np.abs(np.sin(frequencies)) < 1e-10
         kept = on_axis | (frequencies > 0)
@@ -60,16 +56,16 @@ def fit_sequence(problem: Problem, sequence: np.ndarray, floor: float) -> Fit:
         masses *= problem.g0 / masses.sum()
     phases = np.outer(np.arange(problem.size), frequencies)
     sequence = np.concatenate([np.cos(phases) @ masses, np.sin(phases) @ masses])[: len(sequence)]
-    return Fit(frequencies, masses, sequence, float(np.linalg.norm(problem.target - problem.weight * sequence)))
+    return Solution(frequencies, masses, sequence, float(np.linalg.norm(problem.target - problem.weight * sequence)))
 
 
-def make_problem(
+def make_psd_problem(
     values: ArrayLike, indices: ArrayLike | None, size: int | None, sigma: ArrayLike | None, g0: float | None
-) -> Problem:
+) -> PsdProblem:
     samples = as_sequence(values)
     positions, size = as_positions(indices, len(samples), size)
     parts = np.array([samples.real, samples.imag]) if samples.dtype.kind == "c" else samples[None]
-    g0 = None if g0 is None else as_magnitude(g0, "g0")
+    g0 = None if g0 is None else as_number(g0, "g0", least=0)
     scale = max(float(np.abs(parts).max()), g0 or 0.0) or 1.0
     relative, weight_scale, typical_sigma = (1.0, 1.0, None) if sigma is None else _weights(sigma, parts.shape)
 
@@ -81,17 +77,15 @@ def make_problem(
     if typical_sigma is not None:
         # The mean of χ² plus two standard deviations.
         noise_radius = typical_sigma / scale * math.sqrt(parts.size + 2 * math.sqrt(2 * parts.size))
-    pinned = None if g0 is None else g0 / scale
-    return Problem(target.ravel(), weight.ravel(), size, pinned, scale, scale * weight_scale, noise_radius)
+    known_g0 = None if g0 is None else g0 / scale
+    return PsdProblem(target.ravel(), weight.ravel(), size, known_g0, scale, scale * weight_scale, noise_radius)
 
 
 def _weights(sigma: ArrayLike, shape: tuple[int, ...]) -> tuple[np.ndarray | float, float, float]:
     """Weights median(σ)/σ, the factor that turns them into rms(σ)/σ, and median(σ)."""
     if isinstance(sigma, float):
-        return 1.0, 1.0, as_magnitude(sigma, "sigma")
-    array = as_numbers(sigma, "sigma")
-    if array.shape not in ((), shape[1:]):
-        raise ValueError(f"sigma has shape {array.shape} for {shape[1]} values: give one number, or one for each value")
+        return 1.0, 1.0, as_number(sigma, "sigma", least=0)
+    array = as_column(sigma, "sigma", length=shape[1], allow_complex=True)
     errors = np.empty(shape)
     errors[0] = array.real
     if len(errors) == 2:

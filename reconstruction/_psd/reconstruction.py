@@ -9,9 +9,9 @@ from importlib import import_module
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import as_number, from_rows
 from .gram import gram_eigenvalues
-from .inputs import as_magnitude
-from .problem import NEGLIGIBLE, Fit, Problem, as_complex, make_problem
+from .problem import NEGLIGIBLE, PsdProblem, Solution, make_psd_problem
 
 # What an answer must be proved to, relative to the largest sample: its duality gap, and how far it may lie past ε.
 TOLERANCE = {"structured": 1e-7, "cvxpy": 1e-5}
@@ -20,7 +20,20 @@ MAX_CVXPY_SIZE = 256
 
 
 class InfeasibleError(ValueError):
-    """No PSD sequence lies within ε of the data. `smallest_epsilon` is the least ε for which one does."""
+    """No PSD sequence lies within ε of the data.
+
+    Attributes:
+        epsilon: The ε that was given.
+        smallest_epsilon: The least ε for which one does.
+
+    Example:
+        >>> from ghzsense.reconstruction import InfeasibleError, reconstruct
+        >>> try:
+        ...     reconstruct([1, 2], epsilon=0.1)
+        ... except InfeasibleError as error:
+        ...     print(round(error.smallest_epsilon, 3))
+        0.707
+    """
 
     def __init__(self, epsilon: float, smallest_epsilon: float) -> None:
         super().__init__(epsilon, smallest_epsilon)
@@ -53,6 +66,13 @@ class Reconstruction:
         objective: "trace" or "nearest".
         solver: "structured" or "cvxpy", whichever gave this answer.
         handover: Why the structured solver handed over to cvxpy, or None if it did not.
+
+    Example:
+        >>> import numpy as np
+        >>> from ghzsense.reconstruction import reconstruct
+        >>> found = reconstruct(np.cos(0.5 * np.arange(8)))
+        >>> found.rank, found.frequencies.round(3).tolist(), found.weights.round(3).tolist()
+        (2, [-0.5, 0.5], [0.5, 0.5])
     """
 
     values: np.ndarray
@@ -68,7 +88,16 @@ class Reconstruction:
 
     @cached_property
     def min_eigenvalue(self) -> float:
-        """The smallest eigenvalue of the Gram matrix of `values`. Found on first use, as it can outlast the solve."""
+        """The smallest eigenvalue of the Gram matrix of `values`. Found on first use, as it can outlast the solve.
+
+        Returns:
+            The eigenvalue, in the units of `values`. It is negative only by rounding.
+
+        Example:
+            >>> from ghzsense.reconstruction import reconstruct
+            >>> round(reconstruct([1, 0.5], objective="nearest").min_eigenvalue, 6)
+            0.5
+        """
         return float(gram_eigenvalues(self.values)[0])
 
 
@@ -107,13 +136,21 @@ def reconstruct(
         InfeasibleError: No PSD sequence lies within the `epsilon` that was given.
         ValueError: An argument is malformed, or the grid is too large.
         RuntimeError: No solver could prove its answer.
+
+    Example:
+        >>> import numpy as np
+        >>> from ghzsense.reconstruction import reconstruct
+        >>> observed = np.array([0, 1, 3, 4, 7])
+        >>> found = reconstruct(np.cos(0.5 * observed), indices=observed, epsilon=1e-6)
+        >>> bool(np.allclose(found.values, np.cos(0.5 * np.arange(8)), atol=1e-4))
+        True
     """
     if objective not in ("trace", "nearest"):
         raise ValueError(f"unknown objective {objective!r}: use 'trace' or 'nearest'")
     if solver not in ("auto", "structured", "cvxpy"):
         raise ValueError(f"unknown solver {solver!r}: use 'auto', 'structured' or 'cvxpy'")
-    epsilon = None if epsilon is None else as_magnitude(epsilon, "epsilon")
-    problem = make_problem(values, indices, size, sigma, g0)
+    epsilon = None if epsilon is None else as_number(epsilon, "epsilon", least=0)
+    problem = make_psd_problem(values, indices, size, sigma, g0)
     fits_cvxpy = problem.size <= MAX_CVXPY_SIZE
     if solver == "cvxpy" and not fits_cvxpy:
         raise ValueError(
@@ -130,13 +167,13 @@ def reconstruct(
 
 
 @cache
-def _load(solver: str) -> Callable[[Problem, float | None], Fit]:
+def _load(solver: str) -> Callable[[PsdProblem, float | None], Solution]:
     """Numba and cvxpy are slow to import, so each waits until it is needed."""
     return import_module(".structured" if solver == "structured" else ".general", __package__).solve
 
 
 def _reconstruct(
-    problem: Problem, epsilon: float | None, objective: str, solver: str, handover: str | None
+    problem: PsdProblem, epsilon: float | None, objective: str, solver: str, handover: str | None
 ) -> Reconstruction:
     minimise_g0 = objective == "trace" and problem.g0 is None
     if minimise_g0:
@@ -147,7 +184,7 @@ def _reconstruct(
         radius, gap = fit.residual, (fit.residual - fit.least_residual) * problem.distance_scale
     frequencies, weights = _lines(fit, problem)
     return Reconstruction(
-        values=as_complex(fit.sequence * problem.scale, problem.size),
+        values=from_rows(fit.sequence * problem.scale, problem.size),
         frequencies=frequencies,
         weights=weights,
         rank=min(len(weights), problem.size),
@@ -160,7 +197,7 @@ def _reconstruct(
     )
 
 
-def _choose_and_solve(problem: Problem, epsilon: float | None, solver: str) -> tuple[Fit, float]:
+def _choose_and_solve(problem: PsdProblem, epsilon: float | None, solver: str) -> tuple[Solution, float]:
     """The sequence of least G₀, and the radius that it was sought in."""
     radius = problem.noise_radius if epsilon is None else epsilon / problem.distance_scale
     if radius is not None and (fit := _least_g0(problem, radius, solver)):
@@ -177,14 +214,14 @@ def _choose_and_solve(problem: Problem, epsilon: float | None, solver: str) -> t
     raise _UnprovedError(f"the {solver} solver could not prove that it had found the least trace")
 
 
-def _least_g0(problem: Problem, radius: float, solver: str) -> Fit | None:
+def _least_g0(problem: PsdProblem, radius: float, solver: str) -> Solution | None:
     """The sequence of least G₀ within `radius`, if the solver can prove one."""
     fit = _load(solver)(problem, min(radius, 1e100))
     inside = fit.least_residual <= radius + NEGLIGIBLE and fit.residual <= radius + TOLERANCE[solver]
     return fit if inside and fit.sequence[0] - fit.least_g0 <= TOLERANCE[solver] else None
 
 
-def _nearest(problem: Problem, epsilon: float | None, solver: str) -> Fit:
+def _nearest(problem: PsdProblem, epsilon: float | None, solver: str) -> Solution:
     """The nearest PSD sequence, unless it is proved to be farther than `epsilon`."""
     if problem.weight[0] == 0 and problem.g0 is None:
         # A G₀ that is free to grow makes any data PSD. The least such G₀ picks one of the exact fits.
@@ -200,7 +237,7 @@ def _nearest(problem: Problem, epsilon: float | None, solver: str) -> Fit:
     return fit
 
 
-def _radius_from_data(problem: Problem, nearest: Fit) -> float:
+def _radius_from_data(problem: PsdProblem, nearest: Solution) -> float:
     """Projection removes about half of the noise's length. The second limit keeps zero out of the ball."""
     if nearest.least_residual <= NEGLIGIBLE:
         return 0.0
@@ -212,7 +249,7 @@ def _round_up(number: float) -> float:
     return float(f"{number * (1 + 1e-8):.8e}")
 
 
-def _lines(fit: Fit, problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+def _lines(fit: Solution, problem: PsdProblem) -> tuple[np.ndarray, np.ndarray]:
     """The two-sided line spectrum. For a few tones, plain Python is several times faster than NumPy."""
     real, lines = len(fit.sequence) == problem.size, []
     for frequency, mass in zip(fit.frequencies.tolist(), fit.masses.tolist(), strict=True):

@@ -7,11 +7,12 @@ import math
 
 import numpy as np
 
+from .._arrays import from_rows
 from .._compile import copy, dot, entry
 from .certificate import bounds, make_grid, scan
 from .gram import gram_eigenvalues
 from .newton import advance
-from .problem import NEGLIGIBLE, Fit, Problem, as_complex, fit_sequence
+from .problem import NEGLIGIBLE, PsdProblem, Solution, fit_sequence
 from .tones import FREQUENCY, MASS, add_peaks, merge, take_away, total_mass
 
 MAX_ITERATIONS = 300
@@ -19,7 +20,7 @@ MAX_ITERATIONS = 300
 GOAL, PATIENCE, LATE_GOAL = 1e-10, 60, 3e-8
 
 
-def solve(problem: Problem, radius: float | None) -> Fit:
+def solve(problem: PsdProblem, radius: float | None) -> Solution:
     """The sequence of least G₀ within `radius`, or the nearest one if there is no radius.
 
     It stops early once it has proved that nothing lies within the radius.
@@ -34,7 +35,7 @@ def solve(problem: Problem, radius: float | None) -> Fit:
 
     g0 = -1.0 if problem.g0 is None else problem.g0
     tones, sequence, *figures = _iterate(target, weight, size, math.inf if radius is None else radius, g0, project)
-    fit = Fit(tones[:, FREQUENCY], tones[:, MASS], sequence, *figures)
+    fit = Solution(tones[:, FREQUENCY], tones[:, MASS], sequence, *figures)
     if fit.residual <= NEGLIGIBLE and project:
         # An exact fit gives no reason to drop tones that have all but vanished, and they would inflate the rank.
         tidy = fit_sequence(problem, fit.sequence, 1e-10 * size)
@@ -43,7 +44,7 @@ def solve(problem: Problem, radius: float | None) -> Fit:
     return fit
 
 
-def _fit_complete_data(problem: Problem, radius: float) -> Fit | None:
+def _fit_complete_data(problem: PsdProblem, radius: float) -> Solution | None:
     """The tones of data that have no gaps. A missing G₀ is the least that makes them PSD."""
     size, observed = problem.size, problem.weight > 0
     if not observed[1:size].all():
@@ -52,7 +53,7 @@ def _fit_complete_data(problem: Problem, radius: float) -> Fit | None:
     if observed[0]:
         least_g0 = data[0] - radius / problem.weight[0]
     else:
-        data[0] = least_g0 = -gram_eigenvalues(as_complex(data, size))[0]
+        data[0] = least_g0 = -gram_eigenvalues(from_rows(data, size))[0]
     return fit_sequence(problem, data, 1e-14 * size)._replace(least_g0=float(least_g0))
 
 

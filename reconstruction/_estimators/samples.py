@@ -1,22 +1,21 @@
 """The samples as the estimators see them: real numbers, each with a weight."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import as_column, as_rows
 from .._notice import Notice
 from .grid import Grid, distinct, find_grid
-from .inputs import MAX_SAMPLES, as_column, as_shots, as_sigma
+from .inputs import MAX_SAMPLES, as_shots, as_sigma
 from .results import NotApplicableError
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Trace:
-    """Checked samples. A complex trace has two rows for each sample: all the real parts, then all the imaginary parts.
+class Samples:
+    """Checked samples. Complex ones have two rows each: all the real parts, then all the imaginary parts.
 
     Attributes:
         t: The time of each sample.
@@ -50,11 +49,7 @@ class Trace:
     def grid(self) -> Grid | None:
         return find_grid(self.times)
 
-    def samples(self, rows: np.ndarray) -> np.ndarray:
-        """One number for each sample from one for each row."""
-        return rows[: len(self.t)] + 1j * rows[len(self.t) :] if self.is_complex else rows
-
-    def name(self, rows: np.ndarray) -> tuple[str, tuple[int, ...]]:
+    def describe_rows(self, rows: np.ndarray) -> tuple[str, tuple[int, ...]]:
         """Words for the samples that these rows belong to, and their numbers counted from 1."""
         chosen = np.unique(rows % len(self.t))
         words = ", ".join(f"{index + 1} (t = {self.t[index]:.6g})" for index in chosen[:12])
@@ -62,22 +57,17 @@ class Trace:
         return f"row{'s' * (len(chosen) > 1)} {words}{more}", tuple((chosen + 1).tolist())
 
 
-def as_rows(samples: np.ndarray) -> np.ndarray:
-    """The inverse of `Trace.samples`."""
-    return np.concatenate([samples.real, samples.imag]) if np.iscomplexobj(samples) else samples
-
-
-def make_trace(t: ArrayLike, values: ArrayLike, sigma: ArrayLike | None, shots: ArrayLike | None) -> Trace:
+def make_samples(t: ArrayLike, values: ArrayLike, sigma: ArrayLike | None, shots: ArrayLike | None) -> Samples:
     t = as_column(t, "t")
-    samples = as_column(values, "values", allow_complex=True)
-    if len(samples) != len(t):
-        raise ValueError(f"there are {len(t)} times but {len(samples)} values: give one value for each time")
+    values = as_column(values, "values", allow_complex=True)
+    if len(values) != len(t):
+        raise ValueError(f"there are {len(t)} times but {len(values)} values: give one value for each time")
     if len(t) > MAX_SAMPLES:
         raise ValueError(f"{len(t)} samples are over the limit of {MAX_SAMPLES}: average neighbouring samples first")
     times = distinct(t) if len(t) else t
     if len(times) < 3:
         raise ValueError(f"a frequency needs samples at 3 or more distinct times, and there are {len(times)}")
-    rows, is_complex = as_rows(samples), np.iscomplexobj(samples)
+    rows, is_complex = as_rows(values), np.iscomplexobj(values)
     errors = None if sigma is None else as_sigma(sigma, len(t), is_complex)
     counts = None if shots is None else as_shots(shots, len(t), is_complex)
 
@@ -92,10 +82,10 @@ def make_trace(t: ArrayLike, values: ArrayLike, sigma: ArrayLike | None, shots: 
         # The margin lets through the usual ways of keeping a binomial error bar above zero.
         if parities and (errors is None or np.all(errors <= 1.25 * shot_noise(rows, counts, prior=2))):
             rows = np.clip(rows, -1, 1)
-            return Trace(t=t, times=times, values=rows, sigma=shot_noise(rows, counts), shots=counts, notices=())
+            return Samples(t=t, times=times, values=rows, sigma=shot_noise(rows, counts), shots=counts, notices=())
 
-    trace = Trace(t=t, times=times, values=rows, sigma=errors, shots=None, notices=())
-    return trace if errors is None else _mend_zero_sigma(trace, errors)
+    samples = Samples(t=t, times=times, values=rows, sigma=errors, shots=None, notices=())
+    return samples if errors is None else _mend_zero_sigma(samples, errors)
 
 
 def shot_noise(parities: np.ndarray, shots: np.ndarray, prior: float = 1) -> np.ndarray:
@@ -103,22 +93,22 @@ def shot_noise(parities: np.ndarray, shots: np.ndarray, prior: float = 1) -> np.
     return np.sqrt((1 - (parities * shots / (shots + 2 * prior)) ** 2) / shots)
 
 
-def require_variation(trace: Trace, model: str) -> None:
+def require_variation(samples: Samples, model: str) -> None:
     """Refuse constant values, unless they can be a correlation function with ω = 0."""
-    levels = trace.values.reshape(trace.quadratures, -1)
+    levels = samples.values.reshape(samples.quadratures, -1)
     constant = np.ptp(levels, axis=1).max() <= 1e-14 * np.abs(levels).max()
     if constant and (model == "general" or levels[0, 0] <= 0):
         raise NotApplicableError("no_oscillation", "The values are all the same, so there is no frequency to find.")
 
 
-def _mend_zero_sigma(trace: Trace, sigma: np.ndarray) -> Trace:
+def _mend_zero_sigma(samples: Samples, sigma: np.ndarray) -> Samples:
     """An error bar that vanishes, as √(p(1 − p)/shots) does at p = 0 or 1, would give its row all the weight."""
     if not sigma.any():
         raise ValueError("sigma is zero everywhere: give the standard errors, or leave sigma out to have it estimated")
     vanishing = sigma <= 1e-6 * np.median(sigma[sigma > 0])
     if not vanishing.any():
-        return trace
+        return samples
     smallest = sigma[~vanishing].min()
-    words, numbers = trace.name(np.flatnonzero(vanishing))
+    words, numbers = samples.describe_rows(np.flatnonzero(vanishing))
     message = f"sigma vanishes in {words}, so the smallest other sigma, {smallest:.3g}, was used. Give shots if known."
-    return replace(trace, sigma=np.maximum(sigma, smallest), notices=(Notice("zero_sigma", message, numbers),))
+    return replace(samples, sigma=np.maximum(sigma, smallest), notices=(Notice("zero_sigma", message, numbers),))

@@ -1,7 +1,5 @@
 """What `direct`, `pencil` and `psd` share: the plain fit, and intervals by parametric bootstrap."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,16 +10,16 @@ import numpy as np
 from .._notice import Notice
 from .columns import FITTED, INFORMATION
 from .intervals import Uncertainty
-from .model import Fit, pose
-from .noise import Noise, noise_of, understated
+from .model import Fit, make_problem
+from .noise import NoiseLevel, noise_of, understated
 from .results import NotApplicableError, Preparation
+from .samples import Samples
 from .search import search
-from .trace import Trace
 
 
 @dataclass(frozen=True, eq=False)
-class Baseline:
-    """A method's fit, and the means to repeat it.
+class Comparison:
+    """The fit of a method that `ml` is compared with, and the means to repeat it.
 
     Attributes:
         repeat: The method's sorted frequencies, in rad per record, for other values at the same times.
@@ -35,59 +33,62 @@ class Baseline:
     notices: tuple[Notice, ...] = ()
 
 
-def direct(trace: Trace, tones: int, band: tuple[float, float] | None) -> Baseline:
+def direct(samples: Samples, tones: int, band: tuple[float, float] | None) -> Comparison:
     """Unweighted least squares of A·cos(ωt + φ) + c, with one cosine for each tone."""
-    problem = pose(trace, model="general", envelope="none", band=band, weighted=False)
+    problem = make_problem(samples, model="general", envelope="none", band=band, weighted=False)
     problem.require(tones)
     fit = search(problem, tones)[0]
 
     def repeat(values: np.ndarray) -> np.ndarray:
         return np.sort(problem.with_values(values).refine(fit.parameters).omegas)
 
-    return Baseline(fit, repeat, replicates=200 if len(trace.t) <= 500 else 50)
+    return Comparison(fit, repeat, replicates=200 if len(samples.t) <= 500 else 50)
 
 
-def bootstrap(baseline: Baseline, reference: Fit, likely: Uncertainty, generator: np.random.Generator) -> Uncertainty:
-    """Intervals from the method's RMS error on traces simulated from the likelihood fit `reference`.
+def bootstrap(
+    comparison: Comparison, reference: Fit, likely: Uncertainty, generator: np.random.Generator
+) -> Uncertainty:
+    """Intervals from the method's RMS error on samples simulated from the likelihood fit `reference`.
 
     That error includes the method's bias under the decay, phase and offset that the data show. The noise comes from
     sigma, shots or the residuals of `reference`, and never from those of a reconstruction, which are not independent.
     """
     noise, span = noise_of(reference, cautious=True), reference.problem.model.span
     errors = []
-    for values in _simulate(reference, noise, baseline.replicates, generator):
+    for values in _simulate(reference, noise, comparison.replicates, generator):
         with suppress(NotApplicableError):  # the interval is that of an estimate which exists, as this one does
-            errors.append(baseline.repeat(values) - reference.omegas)
-    if len(errors) < baseline.replicates / 4:
+            errors.append(comparison.repeat(values) - reference.omegas)
+    if len(errors) < comparison.replicates / 4:
         raise NotApplicableError(
             "no_interval",
-            f"The method failed on {baseline.replicates - len(errors)} of "
-            f"{baseline.replicates} simulated repeats of these data. Use ml.",
+            f"The method failed on {comparison.replicates - len(errors)} of "
+            f"{comparison.replicates} simulated repeats of these data. Use ml.",
         )
-    quantile = Noise(1.0, 1 / (1 / noise.freedom + 1 / len(errors))).quantile()
+    quantile = NoiseLevel(1.0, 1 / (1 / noise.freedom + 1 / len(errors))).quantile()
     half_width = quantile * np.sqrt(np.mean(np.square(errors), axis=0))
-    found = Uncertainty((baseline.fit.omegas[:, np.newaxis] + np.outer(half_width, [-1, 1])) / span, quantile)
+    found = Uncertainty((comparison.fit.omegas[:, np.newaxis] + np.outer(half_width, [-1, 1])) / span, quantile)
     disjoint = np.any((found.ends[:, 0] > likely.ends[:, 1]) | (found.ends[:, 1] < likely.ends[:, 0]))
     # No method can be sure of what the likelihood doubts or rules out, and a reconstruction assumes a phase that
     # under the general model is known no better than the likelihood knows it.
-    assumes_phase = baseline.preparation is not None and not reference.problem.model.pinned
+    assumes_phase = comparison.preparation is not None and not reference.problem.model.fixed_phase
     if likely.notices or disjoint or assumes_phase:
         found = found.covering(likely.ends, *likely.notices)
-    if not likely.notices and np.abs(baseline.fit.omegas - reference.omegas).max() > math.pi / 2:
-        omegas = ", ".join(f"{omega:.6g}" for omega in reference.omegas / span)
-        message = f"This method is over a quarter of a Fourier bin from the likelihood fit, ω = {omegas}. Use ml."
+    if not likely.notices and np.abs(comparison.fit.omegas - reference.omegas).max() > math.pi / 2:
+        message = (
+            f"This method is over a quarter of a Fourier bin from the likelihood fit, {reference.describe()}. Use ml."
+        )
         found = found.noting(Notice("methods_disagree", message))
-    if not reference.problem.trace.is_complex:
+    if not reference.problem.samples.is_complex:
         np.maximum(found.ends, 0.0, out=found.ends)
     return found
 
 
-def _simulate(fit: Fit, noise: Noise, count: int, generator: np.random.Generator) -> np.ndarray:
+def _simulate(fit: Fit, noise: NoiseLevel, count: int, generator: np.random.Generator) -> np.ndarray:
     """One row of values, in the input's units, for each repeat of the experiment."""
-    fitted, shots = fit.lines[:, FITTED], fit.problem.trace.shots
+    fitted, shots = fit.linear[:, FITTED], fit.problem.samples.shots
     shape = (count, len(fitted))
     if shots is not None and not understated(fit):
         whole = np.rint(shots).astype(np.int64)
         return 2 * generator.binomial(whole, (1 + np.clip(fitted, -1, 1)) / 2, shape) / whole - 1
-    sigma = np.sqrt(noise.variance / fit.lines[:, INFORMATION])
+    sigma = np.sqrt(noise.variance / fit.linear[:, INFORMATION])
     return fit.problem.model.scale * generator.normal(fitted, sigma, shape)
