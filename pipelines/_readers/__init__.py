@@ -1,6 +1,6 @@
 """Traces from the files that laboratories save: text tables, qudi .dat, .npy and .npz."""
 
-from .read import LabFile, read_lab_file
+from .read import read_lab_file
 from .values import KINDS
 
-__all__ = ["KINDS", "LabFile", "read_lab_file"]
+__all__ = ["KINDS", "read_lab_file"]

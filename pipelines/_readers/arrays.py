@@ -1,29 +1,22 @@
 """Tables from .npy and .npz files. Nothing is unpickled, and no array is loaded before its size is checked."""
 
-from __future__ import annotations
-
 import io
 import math
 import zipfile
 import zlib
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import replace
 from tokenize import TokenError
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .decoding import other_format
 from .names import AXIS_ROLES, VALUE_ROLES, fold, interpret, normalise_unit
 from .numbers import parse_column
-from .table import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, Column, Table, check_size, listing, printable, quote
-
-if TYPE_CHECKING:
-    from collections.abc import Collection
-
-    from numpy.typing import NDArray
-
-    from .table import Remarks
+from .table import MAX_BYTES, MAX_CELLS, Column, Remarks, Table, check_size, listing, printable, quote
 
 NPY_SIGNATURE = b"\x93NUMPY"
 ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
@@ -31,8 +24,7 @@ ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 
 def read_npy(data: bytes) -> Table:
     """The table in a 2-D or structured array."""
-    columns = _split_array("", _load(io.BytesIO(data), MAX_BYTES), ())
-    return _table(columns, None)
+    return _table(_split_array("", _load(io.BytesIO(data), MAX_BYTES), ()), None)
 
 
 def read_npz(data: bytes, wanted: Collection[str], remarks: Remarks) -> Table:
@@ -83,8 +75,7 @@ def _load_archive(data: bytes) -> tuple[dict[str, NDArray[Any]], dict[str, str]]
                 raise other_format("a spreadsheet workbook" if is_workbook else "a zip archive without arrays")
             if any(member.header_offset < 0 for member in archive.infolist()):
                 raise zipfile.BadZipFile("its directory points outside the file")
-            if len(members) > MAX_COLUMNS:
-                check_size(1, len(members))
+            check_size(1, len(members))
             for member in members:
                 name = member.removesuffix(".npy")
                 try:

@@ -1,18 +1,11 @@
 """Which column plays which role: by flag, then by name, and last by position."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from .names import AXIS_ROLES, OUTCOME_PAIRS, VALUE_ROLES, fold, interpret
-from .table import listing, quote
-
-if TYPE_CHECKING:
-    from collections.abc import Mapping, Sequence
-
-    from .table import Column, Remarks, Table
+from .table import Column, Remarks, Table, listing, quote
 
 # A standard error is well below the swing of its signal, and a second signal is not.
 _LARGEST_SIGMA_PER_SWING = 0.35
@@ -31,14 +24,14 @@ def choose_columns(table: Table, flags: Mapping[str, str | int | None], remarks:
             f"the names on {table.unmatched_header} do not match the {len(table.columns)} columns below. Correct the "
             "header or the separators, or give --time-column and --value-column as numbers."
         )
-    choice = _Choice(table, chosen, {role for role, flag in flags.items() if flag is not None}, remarks)
+    choice = _ColumnChoice(table, chosen, {role for role, flag in flags.items() if flag is not None}, remarks)
     choice.time_by_name()
     choice.value_by_name()
     choice.by_position()
     if not choice.settled & {"time", "value"} and _is_sorted(chosen["value"]) and not _is_sorted(chosen["time"]):
         raise ValueError(
             f"{quote(chosen['time'].label)} should be the time, but it is {quote(chosen['value'].label)} that runs in "
-            f"order. Give --time-column and --value-column, from: {_menu(table.columns)}."
+            f"order. Give --time-column and --value-column, from: {_choices(table.columns)}."
         )
     choice.other_outcome()
     choice.companions()
@@ -81,16 +74,16 @@ def _find(table: Table, text: str, role: str) -> Column:
     found = _matching(table, text)
     if len(found) != 1:
         fault = "several columns. Give the number of one of" if found else "no column. Give a name or number from"
-        raise ValueError(f"--{role}-column {quote(text)} matches {fault}: {_menu(found or table.columns)}.")
+        raise ValueError(f"--{role}-column {quote(text)} matches {fault}: {_choices(found or table.columns)}.")
     return found[0]
 
 
-def _menu(columns: Sequence[Column]) -> str:
+def _choices(columns: Sequence[Column]) -> str:
     return listing(f"{column.number} {quote(column.name)}" if column.name else str(column.number) for column in columns)
 
 
-def _ambiguous(role: str, columns: Sequence[Column]) -> ValueError:
-    return ValueError(f"the {role} could be any of the columns {_menu(columns)}. Choose one with --{role}-column.")
+def _ambiguity_error(role: str, columns: Sequence[Column]) -> ValueError:
+    return ValueError(f"the {role} could be any of the columns {_choices(columns)}. Choose one with --{role}-column.")
 
 
 def _is_sorted(column: Column) -> bool:
@@ -98,7 +91,7 @@ def _is_sorted(column: Column) -> bool:
     return column.varies and bool(np.all(steps >= 0) or np.all(steps <= 0))
 
 
-def _is_swept(column: Column) -> bool:
+def _has_even_steps(column: Column) -> bool:
     """Whether it runs in even steps, as a setting does and a measurement does not."""
     steps = np.diff(column.numbers.real)
     return column.varies and bool(np.allclose(steps, steps.mean(), rtol=0.01, atol=0))
@@ -118,7 +111,7 @@ def _are_outcomes(plus: Column, minus: Column) -> bool:
     return len(differences) == 1 and differences[0] in OUTCOME_PAIRS
 
 
-def _kinship(error: Column, signal: Column) -> int:
+def _shared_words(error: Column, signal: Column) -> int:
     """How many words of an error's name point at a signal (1 for Error2 and Signal2); −1 if one points elsewhere."""
     words, subject = signal.meaning.words, error.meaning.subject
     if subject == {"y"} and "y" not in words:  # The y of a plot.
@@ -134,7 +127,7 @@ def _is_same_signal(first: Column, second: Column) -> bool:
         return bool(both.sum() > 3 and abs(np.corrcoef(first.values[both], second.values[both])[0, 1]) > 0.9999)
 
 
-class _Choice:
+class _ColumnChoice:
     """The steps of the choice. Each adds to `chosen`, and leaves alone the roles that flags have settled."""
 
     def __init__(self, table: Table, chosen: dict[str, Column], settled: set[str], remarks: Remarks) -> None:
@@ -151,7 +144,7 @@ class _Choice:
     def take(self, role: str, columns: Sequence[Column]) -> None:
         if columns and self.is_open(role):
             if len(columns) > 1:
-                raise _ambiguous(role.removeprefix("imag_"), columns)
+                raise _ambiguity_error(role.removeprefix("imag_"), columns)
             self.chosen[role] = columns[0]
 
     def take_unreadable(self, role: str, *roles: str) -> None:
@@ -162,7 +155,7 @@ class _Choice:
     def time_by_name(self) -> None:
         # The fixed delay of a phase scan is not its axis, and its wall-clock time may not be.
         times = [column for column in self.free("time") if column.varies]
-        scans = [c for c in self.free("angle") if times and _is_swept(c) and not _is_proportional(c, times[0])]
+        scans = [c for c in self.free("angle") if times and _has_even_steps(c) and not _is_proportional(c, times[0])]
         self.take("time", times + scans)
         for role in AXIS_ROLES[1:]:
             self.take("time", [column for column in self.free(role) if column.varies])
@@ -202,14 +195,14 @@ class _Choice:
         left = self.free(None, "reading", "x", "angle") or paulis or self.free("total")
         left = [column for column in left if column.varies or not column.name or len(left) <= len(missing)]
         # 0, 1, 2, … may as well be the time, unless another column is swept.
-        if "time" in missing and not any(map(_is_swept, left)) and (len(left) < len(missing) or not left[0].name):
+        if "time" in missing and not any(map(_has_even_steps, left)) and (len(left) < len(missing) or not left[0].name):
             left = self.free("index")[:1] + left
         third = left.pop() if len(left) == 3 and len(missing) == 2 else None
         flags = " and ".join(f"--{role}-column" for role in missing)
         if len(left) != len(missing):
             raise ValueError(
                 f"nothing says which column holds the {' and which the '.join(missing)}. "
-                f"Give {flags}, from: {_menu(self.table.columns)}."
+                f"Give {flags}, from: {_choices(self.table.columns)}."
             )
         self.chosen.update(zip(missing, left, strict=True))
         taken = " and ".join(f"{quote(self.chosen[role].label)} as the {role}" for role in missing)
@@ -229,7 +222,7 @@ class _Choice:
             role = "shots"
         else:
             raise ValueError(
-                f"nothing says what its three columns hold ({_menu(self.table.columns)}). Give --time-column and "
+                f"nothing says what its three columns hold ({_choices(self.table.columns)}). Give --time-column and "
                 "--value-column, and for the third --sigma-column, --shots-column or --imag-column if it is one."
             )
         self.chosen[role] = column
@@ -289,13 +282,13 @@ class _Choice:
         errors = self.free("sigma")
         if value.meaning.words == ("value",) and self.named("value", "y"):  # The quadrature that was declined.
             errors = [error for error in errors if error.meaning.subject != {"y"}]
-        best = max((_kinship(error, value) for error in errors), default=-1)
+        best = max((_shared_words(error, value) for error in errors), default=-1)
         has_rival = best == 0 and any(
-            column.varies and all(_kinship(error, column) <= 0 for error in errors)
+            column.varies and all(_shared_words(error, column) <= 0 for error in errors)
             for column in self.free(*VALUE_ROLES, "reading", None)
             if column.role in VALUE_ROLES or value.role not in VALUE_ROLES
         )
-        errors = [error for error in errors if _kinship(error, value) == max(best, 0)]
+        errors = [error for error in errors if _shared_words(error, value) == max(best, 0)]
         if has_rival or len({error.name for error in errors}) < len(errors):
             # An error that names no signal belongs to the one that it follows.
             return [error for error in errors if error.number == value.number + 1]

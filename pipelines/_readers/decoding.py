@@ -1,19 +1,12 @@
 """From a path to bytes, and from bytes to text."""
 
-from __future__ import annotations
-
 import codecs
 import gzip
 import io
 import zlib
-from typing import TYPE_CHECKING
+from pathlib import Path
 
-from .table import MAX_BYTES
-
-if TYPE_CHECKING:
-    from pathlib import Path
-
-    from .table import Remarks
+from .table import MAX_BYTES, Remarks
 
 # The little-endian mark of UTF-32 starts with that of UTF-16, so it comes first.
 _BYTE_ORDER_MARKS = {

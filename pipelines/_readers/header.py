@@ -1,20 +1,13 @@
 """Finding the line that names the columns, among titles, comments and units."""
 
-from __future__ import annotations
-
 import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from .lines import SEPARATORS, split
+from .lines import SEPARATORS, Line, split
 from .names import AXIS_ROLES, AXIS_UNITS, UNITS, fold, interpret, normalise_unit
 from .numbers import is_missing, is_number, is_text
 from .table import printable
-
-if TYPE_CHECKING:
-    from collections.abc import Iterator, Sequence
-
-    from .lines import Line
 
 _SEARCHED_LINES = 500
 _LONGEST_HEADER = 50_000
@@ -24,7 +17,7 @@ _PROSE = re.compile(r"(?:vs\.?|versus|against|of|the|for|on|at|with|from|and|=|.
 
 
 @dataclass(frozen=True)
-class Shape:
+class RowFormat:
     """What the rows of data look like.
 
     Attributes:
@@ -50,9 +43,9 @@ class Shape:
         return len(others) < len(self.numeric) and all(map(is_missing, others))
 
 
-def find_header(lines: Sequence[Line], shape: Shape) -> tuple[Line, list[str]] | None:
+def find_header(lines: Sequence[Line], form: RowFormat) -> tuple[Line, list[str]] | None:
     """Among the lines above the data, the one with the most known names; of equals, the lowest."""
-    candidates = [(line, names) for line in lines[-_SEARCHED_LINES:] if (names := names_in(line, shape))]
+    candidates = [(line, names) for line in lines[-_SEARCHED_LINES:] if (names := names_in(line, form))]
     # A comment that happens to have the right number of words needs a known name, or the place just above the data.
     candidates = [(line, names) for line, names in candidates if line.cells or known_names(names) or line is lines[-1]]
     return max(
@@ -71,27 +64,27 @@ def find_unmatched_header(lines: Sequence[Line]) -> Line | None:
     return None
 
 
-def names_in(line: Line, shape: Shape) -> list[str] | None:
+def names_in(line: Line, form: RowFormat) -> list[str] | None:
     """The names of the columns, if this line can be their header."""
     if len(line.text) > _LONGEST_HEADER:
         return None
-    for names, may_be_wider in _ways_to_split(line, shape.separator):
-        if len(names) == len(shape.filled) < shape.width and all(names):  # Rows lined up by several tabs.
-            by_column = dict(zip(shape.filled, names, strict=True))
-            names = [by_column.get(index, "") for index in range(shape.width)]
+    for names, may_be_wider in _ways_to_split(line, form.separator):
+        if len(names) == len(form.filled) < form.width and all(names):  # Rows lined up by several tabs.
+            by_column = dict(zip(form.filled, names, strict=True))
+            names = [by_column.get(index, "") for index in range(form.width)]
         while names and not names[-1]:
             names.pop()
-        if shape.indexed and len(names) == shape.width - 1 and len(names) >= 2:  # R leaves its row names unnamed.
+        if form.indexed and len(names) == form.width - 1 and len(names) >= 2:  # R leaves its row names unnamed.
             names.insert(0, "")
-        if len(names) <= shape.numeric[-1] or (len(names) > shape.width and not may_be_wider):
+        if len(names) <= form.numeric[-1] or (len(names) > form.width and not may_be_wider):
             continue
-        if _are_names(names, line, shape):
+        if _are_names(names, line, form):
             return [printable(name).strip("# ") for name in names]
     return None
 
 
-def _are_names(names: Sequence[str], line: Line, shape: Shape) -> bool:
-    over_numbers = [names[index] for index in shape.numeric]
+def _are_names(names: Sequence[str], line: Line, form: RowFormat) -> bool:
+    over_numbers = [names[index] for index in form.numeric]
     words = [name for name in over_numbers if is_text(name) and re.search(r"[^\W\d]", name)]
     # Beside words, a header may have blanks, or outcomes as in "t,0,1".
     labels = [name for name in over_numbers if re.fullmatch("[01]*", name)]
@@ -99,7 +92,7 @@ def _are_names(names: Sequence[str], line: Line, shape: Shape) -> bool:
         return False
     if any(labels) and not any(interpret(word).role in AXIS_ROLES for word in words):
         return False
-    if line.cells and shape.separator != " ":
+    if line.cells and form.separator != " ":
         return True
     return not any(map(_PROSE.fullmatch, names)) and not all("=" in word or ": " in word for word in words)
 

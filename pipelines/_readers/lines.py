@@ -1,19 +1,14 @@
 """From text to lines of cells: comments, quotes and the separator."""
 
-from __future__ import annotations
-
 import csv
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from .decoding import other_format
 from .numbers import SPREADSHEET_ERROR, is_number
 from .table import MAX_CELLS, MAX_ROWS, check_size, quote
-
-if TYPE_CHECKING:
-    from collections.abc import Sequence
 
 # In order of preference. A space stands for any run of white space.
 SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -87,7 +82,7 @@ def _find_separator(lines: Sequence[Line]) -> str:
 
     def score(separator: str) -> tuple[int, int]:
         rows = [cells for text in texts if sum(map(is_number, cells := split(text, separator))) >= 2]
-        widths = Counter(len(cells) for cells in rows if not any(map(_is_badly_cut, cells)))
+        widths = Counter(len(cells) for cells in rows if not any(map(_is_split_at_wrong_separator, cells)))
         return max(widths.values(), default=0), len(rows)
 
     best = max(SEPARATORS, key=score)
@@ -101,7 +96,7 @@ def _find_separator(lines: Sequence[Line]) -> str:
     )
 
 
-def _is_badly_cut(cell: str) -> bool:
+def _is_split_at_wrong_separator(cell: str) -> bool:
     """Whether a cell is numbers joined by another separator, like the '5;1' of '0,5;1,2' cut at its commas."""
     pieces = re.split(r"[\s;|,]", cell)
     return len(pieces) > 1 and not is_number(cell) and all(not piece or is_number(piece) for piece in pieces)

@@ -1,18 +1,13 @@
 """Numbers as they are spelled in cells."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 import numpy as np
 
 from .names import UNITS, normalise_unit
 from .table import Column
-
-if TYPE_CHECKING:
-    from collections.abc import Sequence
 
 _ANY_CASE = re.IGNORECASE | re.ASCII
 SPREADSHEET_ERROR = r"#(?:N/A|NV|DIV/0!|VALUE!|WERT!|REF!|NUM!|NAME\?|NULL!)"
@@ -57,7 +52,7 @@ def is_text(cell: str) -> bool:
     return not is_number(cell) and not is_missing(cell)
 
 
-def proven_mark(cells: Sequence[str]) -> str | None:
+def evident_decimal_mark(cells: Sequence[str]) -> str | None:
     """The decimal mark of the first cell that can be read in one way only: 0,5 and 1.25 can, 1,250 cannot."""
     for cell in cells:
         if not cell.isdigit():

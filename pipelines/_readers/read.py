@@ -1,53 +1,24 @@
 """One trace from one file."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._core import Samples
+from .._core import Dataset, Samples
 from .arrays import NPY_SIGNATURE, ZIP_SIGNATURES, read_npy, read_npz
 from .columns import choose_columns
 from .decoding import decode, read_bytes
 from .names import AXIS_UNITS, fold, normalise_unit
 from .rows import choose_rows
-from .table import Remarks, quote
+from .table import Column, Remarks, quote
 from .text import read_text_table
-from .values import KINDS, Signal, convert
-
-if TYPE_CHECKING:
-    from collections.abc import Iterable, Mapping
-    from os import PathLike
-
-    from numpy.typing import NDArray
-
-    from ...reconstruction import Notice
-    from .table import Column
+from .values import KINDS, RawSamples, convert
 
 _DECIMAL_MARKS = {".": ".", "point": ".", ",": ",", "comma": ","}
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class LabFile:
-    """A trace, and an account of how it was read.
-
-    Attributes:
-        samples: The trace, in the file's order. Probabilities and counts have become parities.
-        columns: The name of each column used ("column 2" if it has none), by role: time, value and any of
-            other_outcome, imag, sigma, imag_sigma, shots, exact and imag_exact.
-        kind: What the values were read as, one of `KINDS`.
-        notes: Conversions made, and rows and columns left out.
-        warnings: Reasons to look at the file again.
-    """
-
-    samples: Samples
-    columns: dict[str, str]
-    kind: str
-    notes: tuple[str, ...]
-    warnings: tuple[Notice, ...]
 
 
 def read_lab_file(
@@ -64,7 +35,7 @@ def read_lab_file(
     decimal: str | None = None,
     encoding: str | None = None,
     time_unit: str | None = None,
-) -> LabFile:
+) -> Dataset:
     """Read a trace from a text table, a qudi .dat, or a .npy or .npz file. The content decides, not the extension.
 
     A column is given by its name or its number from 1. Whatever is left at None is found from the file.
@@ -84,7 +55,8 @@ def read_lab_file(
         time_unit: The unit of the times, where the file gives none. Times are never rescaled.
 
     Returns:
-        The trace, the columns used, and what was done to them.
+        The samples, in the file's order, with the warnings as notices. In the details, "columns" names each column
+        used, by role, and "notes" lists the conversions made and the rows and columns left out.
 
     Raises:
         ValueError: If the file cannot be read, is too large or is ambiguous. The message names the flag that helps.
@@ -112,50 +84,41 @@ def read_lab_file(
         with np.errstate(over="ignore", invalid="ignore"):
             columns = choose_columns(table, flags, remarks)
             kept = choose_rows(table, columns, exclude, remarks)
-            signal = _signal(columns, kept, shots, kind, remarks)
-            signal, kind = convert(signal, stated=kind, named=_named_kind(columns), remarks=remarks)
-        samples = _samples(path.name, columns, kept, signal, _time_unit(columns["time"], time_unit))
+            samples = _measured(columns, kept, shots, kind, remarks)
+            samples = convert(samples, stated=kind, named=_named_kind(columns), remarks=remarks)
+        finished = _samples(path.name, columns, kept, samples, _time_unit(columns["time"], time_unit))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
-    return LabFile(
-        samples=samples,
-        columns={role: column.label for role, column in columns.items()},
-        kind=kind,
-        notes=tuple(remarks.notes),
-        warnings=tuple(remarks.warnings),
-    )
+    labels = {role: column.label for role, column in columns.items()}
+    return Dataset(finished, tuple(remarks.warnings), {"columns": labels, "notes": remarks.notes})
 
 
 def _samples(
-    name: str, columns: Mapping[str, Column], kept: NDArray[Any], signal: Signal, time_unit: str | None
+    name: str, columns: Mapping[str, Column], kept: NDArray[Any], samples: RawSamples, time_unit: str | None
 ) -> Samples:
-    shots = None if signal.shots is None else signal.shots.astype(np.int64)
+    shots = None if samples.shots is None else samples.shots.astype(np.int64)
     exact = None
     if "exact" in columns:
         parts = _quadratures(columns, "exact", "imag_exact", kept)
-        is_unconverted = np.allclose(signal.values[0], columns["value"].values[kept].real)
-        if is_unconverted and parts.shape == signal.values.shape and np.isfinite(parts).all():
-            exact = _joined(parts)
+        is_unconverted = np.allclose(samples.values[0], columns["value"].values[kept].real)
+        if is_unconverted and parts.shape == samples.values.shape and np.isfinite(parts).all():
+            exact = _as_complex(parts)
     return Samples(
         t=_real(columns["time"], kept),
-        values=_joined(signal.values),
-        sigma=None if signal.sigma is None else _joined(signal.sigma),
+        values=_as_complex(samples.values),
+        sigma=None if samples.sigma is None else _as_complex(samples.sigma),
         shots=shots,
-        outcomes=shots if signal.is_binomial else None,
+        outcomes=shots if samples.is_binomial else None,
         exact=exact,
         source=name,
         simulated=True if "exact" in columns else None,
         time_unit=time_unit,
-        rows=signal.rows,
+        rows=samples.rows,
     )
 
 
-def _unit(column: Column) -> str | None:
-    return column.meaning.unit or column.unit
-
-
 def _time_unit(column: Column, flag: str | None) -> str | None:
-    written, stated = _unit(column), normalise_unit(flag or "")
+    written, stated = column.stated_unit, normalise_unit(flag or "")
     if written in AXIS_UNITS and stated not in (None, written):
         raise ValueError(
             f"{quote(column.label)} is in {written}, but --time-unit says {stated}. "
@@ -190,21 +153,21 @@ def _quadratures(columns: Mapping[str, Column], real: str, imag: str, kept: NDAr
     return np.array(parts)
 
 
-def _joined(parts: NDArray[Any]) -> NDArray[Any]:
+def _as_complex(parts: NDArray[Any]) -> NDArray[Any]:
     return parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0]
 
 
-def _signal(
+def _measured(
     columns: Mapping[str, Column], kept: NDArray[Any], constant_shots: int | None, kind: str | None, remarks: Remarks
-) -> Signal:
+) -> RawSamples:
     values = _quadratures(columns, "value", "imag", kept)
     sigma = None
     if "sigma" in columns:
         sigma = np.broadcast_to(_quadratures(columns, "sigma", "imag_sigma", kept)[: len(values)], values.shape).copy()
-    if _unit(columns["value"]) == "%" and kind != "raw":
+    if columns["value"].stated_unit == "%" and kind != "raw":
         remarks.note("Percentages were divided by 100.")
         values, sigma = values / 100, None if sigma is None else sigma / 100
-    elif sigma is not None and _unit(columns["sigma"]) == "%" != _unit(columns["value"]):
+    elif sigma is not None and columns["sigma"].stated_unit == "%" != columns["value"].stated_unit:
         raise ValueError(
             f"{quote(columns['sigma'].label)} may be in percent of the value or of full scale. "
             "Write it in the unit of the value, or give --sigma-column none."
@@ -219,4 +182,4 @@ def _signal(
         if shots is not None and np.any(shots != total):
             remarks.warn("shots_mismatch", f"{plus} and {minus} do not add up to the stated shots. Their sum was used.")
         shots = total
-    return Signal(label=columns["value"].label, rows=kept + 1, values=values, sigma=sigma, shots=shots)
+    return RawSamples(label=columns["value"].label, rows=kept + 1, values=values, sigma=sigma, shots=shots)

@@ -1,20 +1,13 @@
 """Which rows are kept: not those that the user leaves out, nor those with a number missing."""
 
-from __future__ import annotations
-
 import re
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .table import quote, spans
-
-if TYPE_CHECKING:
-    from collections.abc import Iterable, Mapping
-
-    from numpy.typing import NDArray
-
-    from .table import Column, Remarks, Table
+from .table import Column, Remarks, Table, quote, ranges
 
 
 def choose_rows(
@@ -24,7 +17,7 @@ def choose_rows(
     count = len(columns["time"].values)
     excluded = _excluded(exclude, count)
     if excluded.any():
-        remarks.note(f"Left out data {spans('row', np.flatnonzero(excluded) + 1)}, as --exclude asks.")
+        remarks.note(f"Left out data {ranges('row', np.flatnonzero(excluded) + 1)}, as --exclude asks.")
     for index, problem in table.problems.items():
         if not excluded[index]:
             raise ValueError(f"{table.place(index)} {problem}.")
@@ -46,7 +39,7 @@ def choose_rows(
     if (missing & ~excluded).any():
         remarks.warn(
             "missing_values",
-            f"Left out data {spans('row', np.flatnonzero(missing & ~excluded) + 1)}, "
+            f"Left out data {ranges('row', np.flatnonzero(missing & ~excluded) + 1)}, "
             "where a number is missing or not finite, or no shot was taken.",
         )
     kept = np.flatnonzero(~excluded & ~missing)

@@ -1,20 +1,15 @@
 """What every format is read into, before any column has a meaning."""
 
-from __future__ import annotations
-
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...reconstruction import Notice
 from .names import AXIS_ROLES, Meaning, interpret
-
-if TYPE_CHECKING:
-    from collections.abc import Iterable, Mapping, Sequence
-
-    from numpy.typing import NDArray
 
 MAX_BYTES = 50_000_000
 MAX_ROWS = 200_000
@@ -45,6 +40,10 @@ class Column:
     @property
     def label(self) -> str:
         return self.name or f"column {self.number}"
+
+    @property
+    def stated_unit(self) -> str | None:
+        return self.meaning.unit or self.unit
 
     @cached_property
     def meaning(self) -> Meaning:
@@ -127,7 +126,7 @@ def listing(items: Iterable[str]) -> str:
     return ", ".join(items[:12]) + (f" and {len(items) - 12:,} more" if len(items) > 12 else "")
 
 
-def spans(noun: str, numbers: Iterable[int]) -> str:
+def ranges(noun: str, numbers: Iterable[int]) -> str:
     """Rising numbers as `--exclude` takes them, after their noun: 'rows 3, 57-60'."""
     numbers = list(numbers)
     runs: list[list[int]] = []

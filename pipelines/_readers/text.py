@@ -1,23 +1,16 @@
 """From lines of cells to a table: where the data starts and ends, and what stands between its rows."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
-from .header import Shape, find_header, find_unmatched_header, is_units_row, known_names, names_in
+from .header import RowFormat, find_header, find_unmatched_header, is_units_row, known_names, names_in
 from .lines import Line, read_lines, sample, split
 from .names import normalise_unit
-from .numbers import is_missing, is_number, is_text, parse_column, proven_mark
-from .table import Table, check_size, quote, spans
-
-if TYPE_CHECKING:
-    from collections.abc import Sequence
-
-    from .table import Column, Remarks
+from .numbers import evident_decimal_mark, is_missing, is_number, is_text, parse_column
+from .table import Column, Remarks, Table, check_size, quote, ranges
 
 _MOST_SIDEWAYS_COLUMNS = 5
 
@@ -29,21 +22,21 @@ def read_text_table(text: str, decimal: str | None, remarks: Remarks) -> Table:
     if sideways:
         lines = sideways
         remarks.note("The table lies sideways: each line was read as a column.")
-    shape = _find_shape(lines, separator)
-    start = _find_start(lines, shape)
-    header = find_header(lines[:start], shape)
+    form = _find_row_format(lines, separator)
+    start = _find_start(lines, form)
+    header = find_header(lines[:start], form)
     if header:
         names, top = header[1], lines.index(header[0]) + 1
     else:
-        names, top = [], _top_without_header(lines, start, shape, remarks)
+        names, top = [], _top_without_header(lines, start, form, remarks)
     units: Sequence[str] = ()
     while top < start and not any(map(is_number, lines[top].cells)):
         cells = lines[top].cells or split(lines[top].text, separator)
-        if not units and len(cells) > shape.numeric[0] and is_units_row(cells):
+        if not units and len(cells) > form.numeric[0] and is_units_row(cells):
             units = cells
         top += 1
-    rows, problems = _find_rows(lines[top:], lines[:top], names, shape, remarks)
-    width = max(shape.width, len(names))
+    rows, problems = _find_rows(lines[top:], lines[:top], names, form, remarks)
+    width = max(form.width, len(names))
     check_size(len(rows), width)
     if not sideways and not text.rstrip(" \t").endswith("\n") and rows[-1] is lines[-1] and _is_cut_off(rows):
         remarks.warn(
@@ -58,11 +51,11 @@ def read_text_table(text: str, decimal: str | None, remarks: Remarks) -> Table:
                 f"has {len(row.cells)} cells where the table has {width}. "
                 "Look for a stray separator, or leave the row out with --exclude"
             )
-        elif len(row.cells) <= shape.numeric[-1]:  # Nothing says which of its cells is the missing one.
+        elif len(row.cells) <= form.numeric[-1]:  # Nothing says which of its cells is the missing one.
             rows[index] = replace(row, cells=())
-    unmatched = None if header or shape.width == 2 else find_unmatched_header(lines[:top])
+    unmatched = None if header or form.width == 2 else find_unmatched_header(lines[:top])
     return Table(
-        columns=_parse_columns(rows, width, names, units, shape, decimal, remarks),
+        columns=_parse_columns(rows, width, names, units, form, decimal, remarks),
         lines=() if sideways else [row.number for row in rows],
         problems=problems,
         unmatched_header=f"line {unmatched.number} ({quote(unmatched.text.strip())})" if unmatched else None,
@@ -80,7 +73,7 @@ def _turn_sideways(lines: Sequence[Line]) -> list[Line] | None:
     return [Line(number, "\t".join(cells), cells) for number, cells in enumerate(zip(*rows, strict=True), 1)]
 
 
-def _find_shape(lines: Sequence[Line], separator: str) -> Shape:
+def _find_row_format(lines: Sequence[Line], separator: str) -> RowFormat:
     rows = [line.cells for line in sample([line for line in lines if line.cells])]
     rows = [cells for cells in rows if sum(map(is_number, cells)) >= 2]
     if not rows:
@@ -95,35 +88,35 @@ def _find_shape(lines: Sequence[Line], separator: str) -> Shape:
     filled = sorted({index for cells in rows for index, cell in enumerate(cells[:width]) if cell})
     last = [line.cells[0] for line in lines[-6:] if line.cells and line.cells[0].isdecimal() and len(line.cells[0]) < 9]
     indexed = len(last) >= 3 and all(int(after) == int(before) + 1 for before, after in pairwise(last))
-    return Shape(separator, width, numeric, filled, indexed)
+    return RowFormat(separator, width, numeric, filled, indexed)
 
 
-def _find_start(lines: Sequence[Line], shape: Shape) -> int:
+def _find_start(lines: Sequence[Line], form: RowFormat) -> int:
     """Where three rows of numbers first follow one another, since settings above the header can be numbers too."""
     first, run = None, []
     for index, line in enumerate(lines):
-        if shape.is_full(line):
+        if form.is_full(line):
             first = index if first is None else first
             run.append(index)
             if len(run) == 3:
                 return run[0]
-        elif run and (line.cells or names_in(line, shape)):
+        elif run and (line.cells or names_in(line, form)):
             run = []
     if first is None:
         raise ValueError("every row has text among its numbers. Save the times and values as plain numbers.")
     return first
 
 
-def _is_labelled(line: Line, shape: Shape) -> bool:
+def _is_labelled(line: Line, form: RowFormat) -> bool:
     """Whether a word stands where the first number belongs, as in a title, a setting or a total."""
-    first = next((cell for cell in shape.numeric_cells(line) if cell), "" if line.cells else "comment")
+    first = next((cell for cell in form.numeric_cells(line) if cell), "" if line.cells else "comment")
     return not first or (is_text(first) and not re.match(r"[-+−(]?[.,]?\d", first))
 
 
-def _is_footer(line: Line, shape: Shape) -> bool:
+def _is_footer(line: Line, form: RowFormat) -> bool:
     """Whether a line at the end is a total, or words like "27 rows written"."""
-    rest = shape.numeric_cells(line)[1:]
-    return _is_labelled(line, shape) or (rest[0].isalpha() and is_text(rest[0]) and not any(map(is_number, rest)))
+    rest = form.numeric_cells(line)[1:]
+    return _is_labelled(line, form) or (rest[0].isalpha() and is_text(rest[0]) and not any(map(is_number, rest)))
 
 
 def _starts_table(line: Line, names: Sequence[str], *, after_gap: bool) -> bool:
@@ -133,14 +126,14 @@ def _starts_table(line: Line, names: Sequence[str], *, after_gap: bool) -> bool:
     return all(names[1:]) and (after_gap or known_names(names) > 0)
 
 
-def _top_without_header(lines: Sequence[Line], start: int, shape: Shape, remarks: Remarks) -> int:
+def _top_without_header(lines: Sequence[Line], start: int, form: RowFormat, remarks: Remarks) -> int:
     """The index of the first row of a table whose columns have no names."""
     top = next(
         index
         for index, line in enumerate(lines)
-        if index == start or (len(line.cells) > shape.numeric[-1] and not _is_labelled(line, shape))
+        if index == start or (len(line.cells) > form.numeric[-1] and not _is_labelled(line, form))
     )
-    _report_skipped([line for line in lines[:top] if line.cells], "above", shape, remarks)
+    _report_skipped([line for line in lines[:top] if line.cells], "above", form, remarks)
     # pandas numbers the columns of a frame that has no names, and "0,1" is also a fine first sample.
     first = [cell for cell in lines[top].cells if cell]
     if first != [str(index) for index in range(len(first))] or top + 1 == len(lines):
@@ -157,57 +150,57 @@ def _top_without_header(lines: Sequence[Line], start: int, shape: Shape, remarks
 
 
 def _find_rows(
-    body: Sequence[Line], above: Sequence[Line], names: list[str], shape: Shape, remarks: Remarks
+    body: Sequence[Line], above: Sequence[Line], names: list[str], form: RowFormat, remarks: Remarks
 ) -> tuple[list[Line], dict[int, str]]:
     """The rows of data, and a problem for each that belongs to another table."""
     end = len(body)
-    while end and _is_footer(body[end - 1], shape):
+    while end and _is_footer(body[end - 1], form):
         end -= 1
     seen_above = {line.text for line in above}
     rows: list[Line] = []
     skipped, repeats = [], []
-    foreign: dict[int, int] = {}
+    strays: dict[int, int] = {}
     other_header = None
     for position, line in enumerate(body[:end]):
-        cells = shape.numeric_cells(line)
+        cells = form.numeric_cells(line)
         has_number = any(map(is_number, cells))
-        found = None if has_number and line.text not in seen_above else names_in(line, shape)
+        found = None if has_number and line.text not in seen_above else names_in(line, form)
         if found and found == names:
             repeats.append(line.number)
             other_header = None
-        elif line.text in seen_above and not shape.is_full(line):
+        elif line.text in seen_above and not form.is_full(line):
             continue
         elif found and _starts_table(line, found, after_gap=line.number > body[position - 1].number + 1):
             other_header = line.number
         elif has_number or (any(cells) and all(map(is_missing, cells)) and re.search(r"\w", line.text)):
             if other_header:
-                foreign[len(rows)] = other_header
+                strays[len(rows)] = other_header
             rows.append(line)
         elif line.cells and re.search(r"\w", line.text):
             skipped.append(line)
     footer = [line for line in body[end:] if line.cells]
-    if foreign and len(foreign) < len(rows) / 4 and min(foreign) == len(rows) - len(foreign):  # Fit results, say.
-        rows, footer, foreign = rows[: min(foreign)], rows[min(foreign) :] + footer, {}
-    _report_skipped(skipped, "inside", shape, remarks)
-    _report_skipped(footer, "below", shape, remarks)
+    if strays and len(strays) < len(rows) / 4 and min(strays) == len(rows) - len(strays):  # Fit results, say.
+        rows, footer, strays = rows[: min(strays)], rows[min(strays) :] + footer, {}
+    _report_skipped(skipped, "inside", form, remarks)
+    _report_skipped(footer, "below", form, remarks)
     if repeats:
         remarks.warn(
             "joined_tables",
-            f"The header comes again on {spans('line', repeats)}, and all parts were read as one trace. "
+            f"The header comes again on {ranges('line', repeats)}, and all parts were read as one trace. "
             "If they are different measurements, keep one with --exclude.",
         )
     if not rows:
         raise ValueError("it has no rows of numbers below its header. Export the trace again.")
-    remedy = f"Save each table in its own file, or leave out {spans('row', (i + 1 for i in foreign))} with --exclude"
-    return rows, {index: f"stands under another header, on line {line}. {remedy}" for index, line in foreign.items()}
+    remedy = f"Save each table in its own file, or leave out {ranges('row', (i + 1 for i in strays))} with --exclude"
+    return rows, {index: f"stands under another header, on line {line}. {remedy}" for index, line in strays.items()}
 
 
-def _report_skipped(lines: Sequence[Line], where: str, shape: Shape, remarks: Remarks) -> None:
+def _report_skipped(lines: Sequence[Line], where: str, form: RowFormat, remarks: Remarks) -> None:
     """Text around the table is normal. Inside it, or beside numbers, it may be data that was damaged."""
     if not lines:
         return
-    message = f"Skipped {spans('line', (line.number for line in lines))} {where} the table ({quote(lines[0].text)})."
-    if where == "inside" or any(is_number(cell) for line in lines for cell in shape.numeric_cells(line)):
+    message = f"Skipped {ranges('line', (line.number for line in lines))} {where} the table ({quote(lines[0].text)})."
+    if where == "inside" or any(is_number(cell) for line in lines for cell in form.numeric_cells(line)):
         remarks.warn("skipped_lines", f"{message} Check that the rows that were read are one whole trace.")
     else:
         remarks.note(message)
@@ -238,20 +231,20 @@ def _parse_columns(
     width: int,
     names: Sequence[str],
     units: Sequence[str],
-    shape: Shape,
+    form: RowFormat,
     decimal: str | None,
     remarks: Remarks,
 ) -> list[Column]:
     """Each column follows its own decimal mark or, if its cells leave that open, the one that the others agree on."""
     cells = [[row.cell(index) for row in rows] for index in range(width)]
-    marks = [decimal or proven_mark(column) for column in cells]
-    proven = {marks[index] for index in shape.numeric} - {None}
+    marks = [decimal or evident_decimal_mark(column) for column in cells]
+    proven = {marks[index] for index in form.numeric} - {None}
     columns = []
     for index, (column, mark) in enumerate(zip(cells, marks, strict=True)):
         if mark is None and len(proven) == 1:
             (mark,) = proven
         # With no sign of a continental spreadsheet, nor of 750 beside 1.000, a point is a decimal point.
-        elif mark is None and shape.separator != ";" and not any(re.fullmatch(r"\d{3}|.*,.*", cell) for cell in column):
+        elif mark is None and form.separator != ";" and not any(re.fullmatch(r"\d{3}|.*,.*", cell) for cell in column):
             mark = "."
         name = names[index] if index < len(names) else ""
         unit = normalise_unit(units[index]) if index < len(units) else None

@@ -57,7 +57,7 @@ SAME_TRACE = {
 def test_layouts(content):
     file = read(content)
     np.testing.assert_allclose([file.samples.t, file.samples.values], [T, Y], atol=1e-12)
-    assert file.warnings == ()
+    assert file.notices == ()
 
 
 def test_complex_values():

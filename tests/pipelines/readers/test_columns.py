@@ -36,7 +36,7 @@ def read(content, **options):
 
 
 def codes(file):
-    return [warning.code for warning in file.warnings]
+    return [warning.code for warning in file.notices]
 
 
 @pytest.mark.parametrize(
@@ -60,9 +60,9 @@ def codes(file):
 )
 def test_columns_are_known_by_name(header, template, expected):
     file = read(header + "\n" + rows(template))
-    assert ",".join(file.columns.values()) == expected
+    assert ",".join(file.details["columns"].values()) == expected
     np.testing.assert_array_equal([file.samples.t, file.samples.values], [T, Y])
-    assert file.warnings == ()
+    assert file.notices == ()
 
 
 @pytest.mark.parametrize(
@@ -91,9 +91,9 @@ def test_ambiguity_names_the_flag_that_settles_it(content, flag):
 @pytest.mark.parametrize(("template", "role"), [("{t} {y} 0.03", "sigma"), ("{t} {k} 1000", "shots")])
 def test_a_third_column_without_a_name_is_taken_with_a_warning(template, role):
     file = read(rows(template))
-    assert file.columns[role] == "column 3"
+    assert file.details["columns"][role] == "column 3"
     assert codes(file) == ["assumed_column"]
-    assert read(rows(template), **{"sigma" if role == "sigma" else "shots_column": 3}).warnings == ()
+    assert read(rows(template), **{"sigma" if role == "sigma" else "shots_column": 3}).notices == ()
 
 
 def test_flags_take_names_and_numbers():
@@ -165,14 +165,14 @@ def test_the_time_unit_flag_names_but_never_contradicts():
 def test_qudi_in_alternating_mode(header):
     content = header + rows("{t}\t{y}\t{p}\t0.1\t0.2")
     first, second = read(content), read(content, value="Signal2")
-    assert (first.columns["value"], first.samples.sigma[0], first.samples.time_unit) == ("Signal", 0.1, "s")
+    assert (first.details["columns"]["value"], first.samples.sigma[0], first.samples.time_unit) == ("Signal", 0.1, "s")
     assert codes(first) == ["second_signal"]
-    assert (second.samples.sigma[0], second.warnings) == (0.2, ())
+    assert (second.samples.sigma[0], second.notices) == (0.2, ())
 
 
 def test_the_error_of_one_signal_is_not_lent_to_another():
     content = "t,signal,error,reference\n" + rows("{t},{y},0.1,{p}")
-    assert "sigma" not in read(content, value="reference").columns
+    assert "sigma" not in read(content, value="reference").details["columns"]
 
 
 @pytest.mark.parametrize(
@@ -198,7 +198,7 @@ def test_every_way_to_write_counts_gives_the_same_parities(header, template, opt
     np.testing.assert_allclose(file.samples.values, Y, atol=1e-12)
     np.testing.assert_allclose(file.samples.sigma, np.sqrt((1 - Y**2) / 1000), rtol=0.01)
     np.testing.assert_array_equal(file.samples.outcomes, np.full(12, 1000))
-    assert file.warnings == ()
+    assert file.notices == ()
 
 
 def test_sigma_is_scaled_with_its_probability():
@@ -242,14 +242,16 @@ def test_gaps_in_sigma_and_shots():
 def test_photon_counts_and_volts_stay_as_they_are():
     for content in (table(t=T, counts=K), table(t=T, counts=K, reps=10), table(t=T, signal=K / 77, shots=1000)):
         file = read(content)
-        assert (file.kind, file.samples.sigma, file.samples.outcomes) == ("raw", None, None)
+        assert (file.samples.sigma, file.samples.outcomes) == (None, None)
+        assert file.samples.values.max() > 2
 
 
 def test_a_value_between_0_and_1_is_settled_by_its_sigma_or_called_ambiguous():
     value = np.array([0.9, 0.8, 0.5, 0.3, 0.2, 0.4])
     columns = {"t": T[:6], "value": value, "shots": 100}
-    assert read(table(**columns, sigma=np.sqrt((1 - value**2) / 100))).kind == "parity"
-    assert read(table(**columns, sigma=np.sqrt(value * (1 - value) / 100))).kind == "probability"
+    np.testing.assert_allclose(read(table(**columns, sigma=np.sqrt((1 - value**2) / 100))).samples.values, value)
+    probabilities = read(table(**columns, sigma=np.sqrt(value * (1 - value) / 100)))
+    np.testing.assert_allclose(probabilities.samples.values, 2 * value - 1)
     file = read(table(**columns))
     assert (codes(file), file.samples.sigma, file.samples.outcomes) == (["ambiguous_kind"], None, None)
     np.testing.assert_array_equal(file.samples.values, value)
@@ -268,7 +270,7 @@ def test_our_own_samples(values, outcomes_per_shot, is_binomial):
     np.testing.assert_array_equal(file.samples.exact, 0.9 * Y)
     assert (file.samples.outcomes is not None) == is_binomial
     assert file.samples.simulated is True
-    assert file.warnings == ()
+    assert file.notices == ()
 
 
 def test_our_own_samples_with_both_quadratures():
@@ -292,6 +294,5 @@ def test_drawn_counts_come_back_whatever_they_were_saved_as(shots, seed, kind, s
     parity = 2 * counts / shots - 1
     values = {"parity": parity, "probability": counts / shots, "counts": counts}[kind]
     file = read(table(t=T, value=[spelling.format(value) for value in values.tolist()], shots=shots))
-    assert file.kind == kind
     np.testing.assert_allclose(file.samples.values, parity, atol=2e-6)
     np.testing.assert_array_equal(file.samples.outcomes, np.full(12, shots))

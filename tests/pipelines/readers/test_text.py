@@ -68,7 +68,7 @@ def test_ordinary_files_give_the_same_trace_without_warnings(content):
     np.testing.assert_array_equal(file.samples.t, T)
     np.testing.assert_array_equal(file.samples.values, Y)
     np.testing.assert_array_equal(file.samples.rows, np.arange(1, 13))
-    assert file.warnings == ()
+    assert file.notices == ()
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,7 @@ def test_a_row_with_a_missing_number_is_left_out_and_keeps_its_number(line, cell
     file = read(insert(line.format(cell)))
     np.testing.assert_array_equal(file.samples.values, Y)
     assert 7 not in file.samples.rows
-    assert "row 7" in file.warnings[0].message
+    assert "row 7" in file.notices[0].message
 
 
 @pytest.mark.parametrize(
@@ -161,9 +161,9 @@ def test_thousands_separators_are_settled_by_other_cells_or_by_flag():
 def test_code_pages():
     file = read(("Zeit (µs),Wert\n" + PAIRS).encode("cp1252"))
     assert file.samples.time_unit == "us"
-    assert "cp1252" in file.notes[0]
+    assert "cp1252" in file.details["notes"][0]
     cyrillic = ("время,сигнал\n" + PAIRS).encode("cp1251")
-    assert read(cyrillic, encoding="cp1251").columns == {"time": "время", "value": "сигнал"}
+    assert read(cyrillic, encoding="cp1251").details["columns"] == {"time": "время", "value": "сигнал"}
     for encoding in ("utf-8", "klingon", "hex"):
         with pytest.raises(ValueError, match="--encoding"):
             read(cyrillic, encoding=encoding)
@@ -198,7 +198,7 @@ def test_measured_files_agree_with_numpy(measured):
         file = read_lab_file(path)
         found = [array for array in (file.samples.t, file.samples.values, file.samples.sigma) if array is not None]
         np.testing.assert_array_equal(np.transpose(found), expected)
-        assert file.warnings == ()
+        assert file.notices == ()
 
 
 @settings(max_examples=150)
