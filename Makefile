@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint types
+.PHONY: demo test lint types imports
 
 demo: $(VENV)/.installed
 	$(BIN)/ghzsense run data/noisy-50.toml --out runs/demo --overwrite
@@ -14,11 +14,16 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# The three folders install under one namespace, so mypy reads them through links laid out that way.
-types: $(VENV)/.installed-dev
-	mkdir -p build/types/ghzsense
-	for part in circuits reconstruction pipelines; do ln -sfn ../../../$$part build/types/ghzsense/$$part; done
+# The three folders install under one namespace, so mypy and import-linter read them through links laid out that way.
+build/types/ghzsense:
+	mkdir -p $@
+	for part in circuits reconstruction pipelines; do ln -sfn ../../../$$part $@/$$part; done
+
+types: $(VENV)/.installed-dev | build/types/ghzsense
 	cd build/types && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml -p ghzsense
+
+imports: $(VENV)/.installed-dev | build/types/ghzsense
+	cd build/types && PYTHONPATH=../../.ci $(abspath $(BIN))/lint-imports --config ../../pyproject.toml --no-cache
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ghzsense needs Python 3.11 or newer: set PYTHON=")'

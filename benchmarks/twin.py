@@ -15,11 +15,11 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
 from ghzsense.circuits import device_circuits, sensing_circuit, simulate_device
-from ghzsense.circuits._channels import confusion
-from ghzsense.circuits._counts import signal_from_counts
-from ghzsense.circuits._device import fake_backend
-from ghzsense.circuits._device._calibration import read_calibration
-from ghzsense.circuits._device._noisy import device_parities
+from ghzsense.circuits._device.calibration import read_calibration
+from ghzsense.circuits._device.noisy import device_parities
+from ghzsense.circuits._protocols import signal_from_counts
+from ghzsense.circuits._providers.fakes import fake_backend
+from ghzsense.circuits._simulation.channels import confusion
 
 TIMES = np.arange(12) * 1e-7
 SHOTS = 100_000

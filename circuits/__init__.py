@@ -1,18 +1,29 @@
-"""Sensing circuits, their noise, their layout on a device, and exact simulation on Aer at any number of qubits."""
+"""Sensing circuits, their noise, their placement on a device, and exact simulation on Aer at any number of qubits.
 
-from ._device import DeviceCircuits, device_circuits, simulate_device
-from ._noise import Noise
-from ._outcomes import Shots, Simulation
-from ._sensing import sensing_circuit
-from ._simulate import simulate
+The names in `__all__` are stable. The others here serve `ghzsense.pipelines`, and may change.
+"""
 
-__all__ = [
-    "DeviceCircuits",
-    "Noise",
-    "Shots",
-    "Simulation",
-    "device_circuits",
-    "sensing_circuit",
-    "simulate",
-    "simulate_device",
-]
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._protocols import Probe, Protocol, binomial_variance, sensing_circuit, signal_from_counts
+from ._providers import Counts, Limits, Provider, ServiceState, open_provider
+
+if TYPE_CHECKING:
+    from ._device import TWIN_OMISSIONS, DeviceCircuits, check_runnable, device_circuits, simulate_device, usable_step
+    from ._simulation import Noise, Shots, Simulation, noise_model_from_dict, simulate
+
+__all__ = ["DeviceCircuits", "Noise", "Probe", "Shots", "Simulation"]
+__all__ += ["device_circuits", "sensing_circuit", "simulate", "simulate_device"]
+
+
+def __getattr__(name: str) -> Any:
+    """Load the parts that need Qiskit on first use, so that work on stored data never waits for it."""
+    for part in () if name.startswith("_") else ("._simulation", "._device"):
+        if hasattr(module := import_module(part, __name__), name):
+            return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,7 +1,5 @@
 """Checks of the arguments that several functions share."""
 
-from __future__ import annotations
-
 import math
 from numbers import Integral, Real
 from typing import Any
@@ -10,14 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 MAX_QUBITS = 10_000
-PROBES = ("ghz", "ramsey")
 QUADRATURES = ("x", "xy")
 
 
-def check_qubits(qubits: Any) -> None:
+def check_qubits(qubits: Any, name: str = "qubits") -> None:
     """Refuse anything but a whole number of qubits within the limit."""
     if isinstance(qubits, bool) or not isinstance(qubits, Integral) or not 1 <= int(qubits) <= MAX_QUBITS:
-        raise ValueError(f"qubits must be a whole number from 1 to {MAX_QUBITS:,}, not {qubits!r}")
+        raise ValueError(f"{name} must be a whole number from 1 to {MAX_QUBITS:,}, not {qubits!r}")
 
 
 def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:

@@ -1,8 +1,11 @@
 """The examples in the README and the docs, run page by page as a reader would."""
 
+import io
 import re
 import shlex
 import shutil
+import subprocess
+import tarfile
 from pathlib import Path
 
 import pytest
@@ -15,6 +18,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run[^\n]*\n+)?^```(python|sh|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
+RELEASES = ["8f552ed"]
+
+
 def examples(page):
     return [(language, code) for skipped, language, code in BLOCK.findall(page.read_text("utf-8")) if not skipped]
 
@@ -23,6 +29,22 @@ def examples(page):
 def test_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "data", tmp_path / "data")
     monkeypatch.chdir(tmp_path)
+    run_examples(page)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_examples_of_a_release_run_unchanged(release, tmp_path, monkeypatch):
+    archive = subprocess.run(["git", "archive", release, "README.md", "docs", "data"], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip("the release is not in this checkout's history")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(tmp_path / "release", filter="data")
+    for page in sorted((tmp_path / "release").rglob("*.md")):
+        monkeypatch.chdir(shutil.copytree(tmp_path / "release/data", tmp_path / page.stem / "data").parent)
+        run_examples(page)
+
+
+def run_examples(page):
     namespace = {}
     for language, code in examples(page):
         if language == "python":

@@ -1,7 +1,6 @@
-"""Sensing circuits on a device's own qubits, and the twin that predicts their result."""
+"""The logical circuit placed on a device and lowered to its gates, and the twin that predicts the result."""
 
-from ._circuits import DeviceCircuits, device_circuits
-from ._fakes import fake_backend
-from ._twin import TWIN_OMISSIONS, simulate_device
-
-__all__ = ["TWIN_OMISSIONS", "DeviceCircuits", "device_circuits", "fake_backend", "simulate_device"]
+from .calibration import check_runnable
+from .circuits import DeviceCircuits, device_circuits
+from .timing import usable_step
+from .twin import TWIN_OMISSIONS, simulate_device

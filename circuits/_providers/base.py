@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import typing
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -58,7 +59,7 @@ class Outcome:
     problem: str = ""
 
 
-class Provider(Protocol):
+class Provider(typing.Protocol):
     """One device at one service. No exception or text that leaves a provider holds a credential.
 
     A method that cannot reach the service raises RuntimeError; what the service says of a job is a return value.

@@ -1,7 +1,5 @@
 """Keep credentials out of the exceptions, warnings and log records of other people's clients."""
 
-from __future__ import annotations
-
 import logging
 import os
 import re

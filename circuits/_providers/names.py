@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from .base import Provider
 from .credentials import discreetly
+from .fakes import fake_backend
 from .generic import GenericProvider
 from .ibm import IBMProvider
 
@@ -44,18 +45,11 @@ def open_provider(backend: BackendV2 | str, *, instance: str | None = None, allo
     if backend.startswith("ibm_"):
         return IBMProvider.connect(backend, instance)
     if backend.startswith("fake_"):
-        from .._device import fake_backend
-
         return GenericProvider(fake_backend(backend))
     raise ValueError(
         f"The backend {backend!r} is not a device. Set --backend to ibm_NAME, fake_NAME, or package.module:name "
         "for any other BackendV2."
     )
-
-
-def open_backend(backend: BackendV2 | str, *, allow_import: bool = False) -> BackendV2:
-    """That BackendV2, with its current calibration. Arguments and errors are those of `open_provider`."""
-    return open_provider(backend, allow_import=allow_import).backend
 
 
 def _provider_of(backend: object) -> Provider:

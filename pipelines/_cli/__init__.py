@@ -57,7 +57,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _explain(error: Exception) -> int:
     from numpy.linalg import LinAlgError
 
-    from .._report.blocks import printable
+    from .._report import printable
 
     bad_input = isinstance(error, ValueError) and not isinstance(error, LinAlgError)
     message = str(error)

@@ -42,12 +42,11 @@ def analyze(path: Path, out: Path | None, overwrite: bool, as_json: bool, **opti
 
     It reads CSV, TSV and whitespace tables, qudi .dat, .npy and .npz, and needs no starting guess.
     """
-    from .._analyze import analyze as analyze_path
-    from .._analyze import check_output
+    from .. import _workflows
     from .output import progress_display, save_and_show
 
     if out is not None:
-        check_output(path, out, overwrite=overwrite)
+        _workflows.check_output(path, out, overwrite=overwrite)
     with progress_display() as progress:
-        result = analyze_path(path, progress=progress, **options)
+        result = _workflows.analyze(path, progress=progress, **options)
     save_and_show(result, out, overwrite=overwrite, as_json=as_json)

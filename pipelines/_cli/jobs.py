@@ -14,8 +14,7 @@ import click
 from .options import PATH, experiment_options, given, json_option
 
 if TYPE_CHECKING:
-    from .._experiment import Experiment
-    from .._jobs import JobPlan, Status
+    from .._workflows import JobPlan, Status
 
 _folder_argument = click.argument("folder", metavar="DIR", type=PATH)
 _backend_option = click.option(
@@ -37,11 +36,11 @@ def submit(
 
     Running it again is safe: only what has not been sent is sent. For that, --out DIR alone is enough.
     """
-    from .. import _jobs
+    from .. import _workflows
 
-    with _talking_to_service(out, as_json):
-        state = _jobs.submit(file, out, confirm=_asker(yes), dry_run=dry_run, resubmit=resubmit, **given(flags))
-    _show_submission(state, dry_run=dry_run, as_json=as_json)
+    with talking_to_service(out, as_json):
+        state = _workflows.submit(file, out, confirm=asker(yes), dry_run=dry_run, resubmit=resubmit, **given(flags))
+    show_submission(state, dry_run=dry_run, as_json=as_json)
 
 
 @click.command()
@@ -50,10 +49,10 @@ def submit(
 @json_option
 def status(folder: Path, backend: str | None, as_json: bool) -> None:
     """Show where the jobs of a submitted run stand."""
-    from .. import _jobs
+    from .. import _workflows
 
-    with _talking_to_service(folder, as_json):
-        state = _jobs.status(folder, backend=backend)
+    with talking_to_service(folder, as_json):
+        state = _workflows.status(folder, backend=backend)
     _show_status(state, as_json)
 
 
@@ -67,37 +66,19 @@ def collect(folder: Path, backend: str | None, wait: bool, as_json: bool) -> Non
 
     It never sends a job, and can be stopped and repeated.
     """
-    from .. import _jobs
+    from .. import _workflows
     from .output import show_result
 
-    with _talking_to_service(folder, as_json):
-        result = _jobs.collect(folder, backend=backend, wait=wait)
+    with talking_to_service(folder, as_json):
+        result = _workflows.collect(folder, backend=backend, wait=wait)
     show_result(result, as_json, folder)
 
 
-def run_on_device_command(
-    experiment: Experiment, out: Path | None, *, yes: bool, dry_run: bool, as_json: bool, backend_from_flag: bool
-) -> None:
-    """The part of `ghzsense run` that submits, waits and collects."""
-    from .. import _jobs
-    from .output import show_result
-
-    backend = experiment.backend if backend_from_flag else None
-    if dry_run:
-        with _talking_to_service(out, as_json):
-            state = _jobs.submit(experiment, out, backend=backend, dry_run=True)
-        _show_submission(state, dry_run=True, as_json=as_json)
-        return
-    with _talking_to_service(out, as_json):
-        result = _jobs.run_on_device(experiment, out, backend=backend, confirm=_asker(yes))
-    show_result(result, as_json, out)
-
-
 @contextmanager
-def _talking_to_service(folder: Path | None, as_json: bool) -> Iterator[None]:
+def talking_to_service(folder: Path | None, as_json: bool) -> Iterator[None]:
     """Show progress, keep the plan and a provider's printing out of --json, and say what an interruption leaves."""
-    from .._jobs.ledger import has_ledger, log, read_ledger
-    from .._jobs.overview import command_line
+    from .._executors import has_ledger, next_command, read_ledger
+    from .._storage import log
 
     handler, level = logging.StreamHandler(sys.stderr), log.level
     log.addHandler(handler)
@@ -108,14 +89,14 @@ def _talking_to_service(folder: Path | None, as_json: bool) -> Iterator[None]:
     except KeyboardInterrupt:
         if folder is None or not has_ledger(folder):
             raise RuntimeError("Interrupted. Nothing was sent.") from None
-        look = command_line("status", folder, read_ledger(folder))
+        look = next_command("status", folder, read_ledger(folder))
         raise RuntimeError(f"Interrupted. No job was cancelled. To see where the run stands: {look}") from None
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
 
 
-def _asker(yes: bool) -> Callable[[JobPlan], bool]:
+def asker(yes: bool) -> Callable[[JobPlan], bool]:
     def ask(plan: JobPlan) -> bool:
         _show_plan(plan)
         if yes:
@@ -152,7 +133,7 @@ def _show_plan(plan: JobPlan) -> None:
     print_warnings((notice.code, notice.message) for notice in plan.warnings)
 
 
-def _show_submission(state: Status, *, dry_run: bool, as_json: bool) -> None:
+def show_submission(state: Status, *, dry_run: bool, as_json: bool) -> None:
     from .output import print_line
 
     if as_json:
@@ -168,9 +149,8 @@ def _show_submission(state: Status, *, dry_run: bool, as_json: bool) -> None:
 
 
 def _show_status(state: Status, as_json: bool) -> None:
-    from .._jobs.ledger import read_ledger
-    from .._jobs.overview import command_line
-    from .._report.blocks import Table
+    from .._executors import next_command, read_ledger
+    from .._report import Table
     from .output import print_json, print_line, print_table, print_warnings
 
     if as_json:
@@ -183,7 +163,7 @@ def _show_status(state: Status, as_json: bool) -> None:
     print_table(Table(title=title, header=["job", "state", "id", "points", "shots"], rows=rows, labels=3))
     print_warnings((notice.code, notice.message) for notice in state.warnings)
     if state.folder is not None and any(job.state not in ("unsent", "unconfirmed", "failed") for job in state.jobs):
-        print_line(f"\nFor the result: {command_line('collect', state.folder, read_ledger(state.folder))}")
+        print_line(f"\nFor the result: {next_command('collect', state.folder, read_ledger(state.folder))}")
 
 
 def _device_label(name: str, simulated: bool | None) -> str:

@@ -1,15 +1,10 @@
 """Flags that several commands share."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
-
-if TYPE_CHECKING:
-    from .._experiment import Experiment
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 PATH = click.Path(path_type=Path)
@@ -24,12 +19,7 @@ class _OneOrMany(click.ParamType):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         parts = str(value).split(",")
         # "2,500" is a thousands separator and "0,01" a decimal comma far more often than either is a list.
-        if (
-            not self.always_many
-            and len(parts) > 1
-            and self.kind is float
-            and not all("." in p or "e" in p for p in parts)
-        ):
+        if self.kind is float and len(parts) > 1 and not all("." in part or "e" in part for part in parts):
             self.fail(f"{value!r} is ambiguous: write decimals with a point, as in 0.01 or 0.0,0.02", param, ctx)
         try:
             numbers = tuple(self.kind(part) for part in parts)
@@ -108,10 +98,3 @@ overwrite_option = click.option("--overwrite", is_flag=True, help="Replace what 
 def given(flags: dict[str, Any]) -> dict[str, Any]:
     """The flags that the user set."""
     return {key: value for key, value in flags.items() if value is not None}
-
-
-def build_experiment(file: Path | None, flags: dict[str, Any]) -> Experiment:
-    """The file's experiment, if there is a file, with the flags on top."""
-    from .._experiment import load_experiment
-
-    return load_experiment(file, given(flags))

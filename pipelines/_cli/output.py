@@ -1,13 +1,11 @@
 """What commands print: results on standard output, progress on standard error."""
 
-from __future__ import annotations
-
 import json
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 from rich import box, progress, table
@@ -15,10 +13,8 @@ from rich.console import Console
 from rich.text import Text
 
 from .._core import Progress
-from .._report.blocks import Table, printable
-
-if TYPE_CHECKING:
-    from .._result import Result
+from .._report import Table, facts, heading, printable, tables, warning_lines
+from .._workflows import Result
 
 # Without markup, brackets in a user's text are printed and not obeyed.
 console = Console(markup=False, highlight=False, emoji=False)
@@ -71,15 +67,14 @@ def show_result(result: Result, as_json: bool, folder: Path | None) -> None:
     if as_json:
         print_json(result.to_dict())
         return
-    from .._report.run_summary import facts, heading, tables, warning_lines
-
+    analysis = result._analysis
     if result.experiment is not None and result.experiment.title:
         print_line(result.experiment.title, "bold")
-    print_line(heading(result), "bold")
-    print_facts(facts(result))
-    for content in tables(result):
+    print_line(heading(analysis), "bold")
+    print_facts(facts(analysis))
+    for content in tables(analysis):
         print_table(content)
-    print_warnings(warning_lines(result))
+    print_warnings(warning_lines(analysis))
     print_line(f"\nReport: {folder / 'report.html'}" if folder else "\nNothing was saved: add --out DIR for a report.")
 
 

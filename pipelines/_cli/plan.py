@@ -10,7 +10,7 @@ import click
 from .options import PATH, given, json_option, overwrite_option, setting_options
 
 if TYPE_CHECKING:
-    from .._plan import Plan
+    from .._workflows import Plan
 
 
 @click.command()
@@ -33,7 +33,7 @@ def plan(as_json: bool, **flags: Any) -> None:
 
     The plan minimises the error over the whole range of α, and keeps the fringes in it apart.
     """
-    from .._plan import plan as make_plan
+    from .._workflows import plan as make_plan
     from .output import print_json, progress_display
 
     with progress_display() as progress:
@@ -45,7 +45,9 @@ def plan(as_json: bool, **flags: Any) -> None:
 
 
 def _show(found: Plan, out: Path | None) -> None:
-    from .._report.blocks import Table, number, small
+    from ...circuits import Protocol
+    from .._core import command_line
+    from .._report import Table, number, small
     from .output import print_line, print_table, print_warnings
 
     experiment = found.experiment
@@ -55,8 +57,7 @@ def _show(found: Plan, out: Path | None) -> None:
     rows = [[str(index), number(time, 5), f"{shots:,}"] for index, time, shots in points]
     print_table(Table(f"Schedule, on a grid of step {experiment.step:g}", ["k", f"t{unit}", "shots"], rows, labels=0))
     named = [("planned", found.planned), ("uniform, one period", found.uniform)]
-    for other in found.alternatives:
-        named.append((f"{other.qubits} unentangled" if other.probe == "ramsey" else f"GHZ of {other.qubits}", other))
+    named += [(Protocol.of(other.probe, other.qubits).description, other) for other in found.alternatives]
     rows = [
         [name, small(one.rmse), small(one.worst), f"{one.shots:,}", number(one.sensing_time)] for name, one in named
     ]
@@ -70,4 +71,5 @@ def _show(found: Plan, out: Path | None) -> None:
     if found.advice:
         print_line(f"\n{found.advice}")
     print_warnings((notice.code, notice.message) for notice in found.warnings)
-    print_line(f"\nTry it: ghzsense run {out} --trials 200" if out else "\nNothing was saved: add --out PLAN.toml.")
+    trial = command_line("run", out or "", "--trials", "200")
+    print_line(f"\nTry it: {trial}" if out else "\nNothing was saved: add --out PLAN.toml.")

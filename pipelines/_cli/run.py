@@ -5,7 +5,8 @@ from typing import Any
 
 import click
 
-from .options import PATH, build_experiment, experiment_options, json_option, overwrite_option
+from .jobs import asker, show_submission, talking_to_service
+from .options import PATH, experiment_options, given, json_option, overwrite_option
 
 
 @click.command()
@@ -23,28 +24,29 @@ def run(
     It runs on Aer unless --backend names a device. A fake device, or any device with --twin, is simulated with that
     device's noise. Flags override the file. With no noise flags there is shot noise alone.
     """
-    experiment = build_experiment(file, flags)
+    from .. import _workflows
+    from .._settings import load_experiment, resolve
+    from .._storage import check_destination
+    from .output import print_line, progress_display, save_and_show, show_result
 
-    from .._experiment import names_device, needs_hardware
-
-    if needs_hardware(experiment) or (dry_run and names_device(experiment)):
-        from .jobs import run_on_device_command
-
-        run_on_device_command(
-            experiment, out, yes=yes, dry_run=dry_run, as_json=as_json, backend_from_flag=flags["backend"] is not None
-        )
-        return
-    if dry_run:
+    experiment = load_experiment(file, given(flags))
+    apparatus, backend = resolve(experiment).apparatus, given({"backend": flags["backend"]})
+    if dry_run and not apparatus.has_device:
         raise ValueError("--dry-run shows what would be sent to a device: add --backend NAME, or drop it.")
-
-    from .._folder import check_destination
-    from .._run import run as simulate
-    from .output import print_line, progress_display, save_and_show
-
+    if dry_run:
+        with talking_to_service(out, as_json):
+            state = _workflows.submit(experiment, out, dry_run=True, **backend)
+        show_submission(state, dry_run=True, as_json=as_json)
+        return
+    if apparatus.kind == "device":
+        with talking_to_service(out, as_json):
+            result = _workflows.run(experiment, out=out, confirm=asker(yes), **backend)
+        show_result(result, as_json, out)
+        return
     if out is not None:
         check_destination(out, overwrite=overwrite)
     with progress_display() as progress:
-        result = simulate(experiment, progress=progress)
+        result = _workflows.run(experiment, progress=progress)
     save_and_show(result, out, overwrite=overwrite, as_json=as_json)
     if experiment.trials == 1 and not as_json:
         print_line("Add --trials 200 to compare the methods over repeats.")

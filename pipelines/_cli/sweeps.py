@@ -12,7 +12,7 @@ import click
 from .options import PATH, json_option
 
 if TYPE_CHECKING:
-    from .._sweeps.summary import SweepResult
+    from .._workflows import SweepResult
 
 _PRINTED_ROWS = 60
 
@@ -33,7 +33,7 @@ def _sweep_options(command: Callable[..., Any]) -> Callable[..., Any]:
 @_sweep_options
 def sweep(as_json: bool, **arguments: Any) -> None:
     """Run a grid of simulated experiments, with repeated trials."""
-    from .._sweeps.sweep import sweep as run_sweep
+    from .._workflows import sweep as run_sweep
 
     _run_and_show(run_sweep, arguments, as_json)
 
@@ -50,7 +50,7 @@ def sweep(as_json: bool, **arguments: Any) -> None:
 @_sweep_options
 def paper(as_json: bool, **arguments: Any) -> None:
     """Make every numerical figure of Kalev's paper."""
-    from .._sweeps.paper import paper as run_paper
+    from .._workflows import paper as run_paper
 
     _run_and_show(run_paper, arguments, as_json)
 

@@ -1,7 +1,5 @@
 """The pieces that the terminal and the pages are both made of, and how numbers are written in them."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

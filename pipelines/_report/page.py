@@ -1,17 +1,13 @@
 """Self-contained HTML pages."""
 
-from __future__ import annotations
-
 import base64
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-import jinja2
-import matplotlib
-from matplotlib.figure import Figure
-
+from .._core import library_versions
 from .blocks import Table
 
 
@@ -21,7 +17,7 @@ class Section:
 
     title: str
     text: str = ""
-    figure: Figure | None = None
+    figure: Any = None
     tables: Sequence[Table] = ()
     preformatted: str = ""
 
@@ -36,7 +32,7 @@ def render_page(
     warnings: Sequence[tuple[str, str]] = (),
 ) -> str:
     """One HTML file that needs no network and runs no script. Every string is shown as text."""
-    from .._folder import library_versions
+    import jinja2
 
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -57,7 +53,9 @@ def render_page(
     )
 
 
-def _data_address(figure: Figure) -> str:
+def _data_address(figure: Any) -> str:
+    import matplotlib
+
     stream = io.BytesIO()
     # A fixed salt and no date make the same figure the same bytes.
     with matplotlib.rc_context({"svg.hashsalt": "ghzsense", "svg.fonttype": "path"}):

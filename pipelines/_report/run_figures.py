@@ -1,40 +1,35 @@
 """The figures of one run."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ...reconstruction import gram_eigenvalues
-from .._denoised import Denoised
-from .._result import Comparison, Result
-from .._trials import Score
+from .._analysis import Analysis, Comparison, Denoised, Score
 from .style import GREY, METHOD_STYLE, add_legend, literal, new_figure
 
 _MANY = 400  # More markers than this are drawn as pixels, which keeps the page small.
 _GREEN = METHOD_STYLE["psd"]["color"]
 
 
-def run_figures(result: Result) -> dict[str, Figure]:
+def draw_run(analysis: Analysis) -> dict[str, Any]:
     """Every figure that applies to a result, by name."""
-    figures = {"signal": _signal(result), "residuals": _residuals(result)}
-    if result.comparison is not None:
-        figures["comparison"] = _comparison(result.comparison)
-    if result._denoised is not None:
-        figures["eigenvalues"] = _eigenvalues(result, result._denoised)
-        if result._denoised.steps:
-            figures["extension"] = _extension(result, result._denoised)
+    figures = {"signal": _signal(analysis), "residuals": _residuals(analysis)}
+    if analysis.comparison is not None:
+        figures["comparison"] = _comparison(analysis.comparison)
+    if analysis.denoised is not None:
+        figures["eigenvalues"] = _eigenvalues(analysis, analysis.denoised)
+        if analysis.denoised.steps:
+            figures["extension"] = _extension(analysis, analysis.denoised)
     for figure in figures.values():
         add_legend(figure)
     return figures
 
 
-def _trace_panels(result: Result, quantity: str, height: float) -> tuple[Figure, list[tuple[Any, Any]]]:
+def _signal_panels(analysis: Analysis, quantity: str, height: float) -> tuple[Any, list[tuple[Any, Any]]]:
     """A panel for each quadrature, with the function that takes that quadrature from an array."""
-    samples = result.samples
+    samples = analysis.samples
     both = np.iscomplexobj(samples.values)
     figure, axes = new_figure(simulated=samples.simulated, rows=1 + both, height=height * (1 - both / 4), sharex=True)
     for panel, name in zip(axes, (", X", ", Y") if both else ("",), strict=True):
@@ -43,38 +38,38 @@ def _trace_panels(result: Result, quantity: str, height: float) -> tuple[Figure,
     return figure, list(zip(axes, (np.real, np.imag), strict=False))
 
 
-def _error_bars(result: Result, part: Any) -> NDArray[Any] | None:
-    sigma = result.samples.sigma
+def _error_bars(analysis: Analysis, part: Any) -> NDArray[Any] | None:
+    sigma = analysis.samples.sigma
     return part(sigma) if sigma is not None and np.iscomplexobj(sigma) else sigma
 
 
-def _draw_samples(panel: Any, result: Result, part: Any) -> None:
-    t, many = result.samples.t, len(result.samples.t) > _MANY
+def _draw_samples(panel: Any, analysis: Analysis, part: Any) -> None:
+    t, many = analysis.samples.t, len(analysis.samples.t) > _MANY
     panel.errorbar(
         t,
-        part(result.samples.values),
-        None if many else _error_bars(result, part),
+        part(analysis.samples.values),
+        None if many else _error_bars(analysis, part),
         fmt="o",
         color=GREY if many else "black",
         markersize=1 if many else 3.5,
         elinewidth=0.9,
-        label="samples (too many for error bars)" if many and result.samples.sigma is not None else "samples",
+        label="samples (too many for error bars)" if many and analysis.samples.sigma is not None else "samples",
         zorder=1 if many else 5,
         rasterized=many,
     )
 
 
-def _dense_times(result: Result) -> NDArray[Any]:
-    t = result.samples.t
-    fastest = max((abs(tone.omega) for found in result.estimates.values() for tone in found.tones), default=0.0)
+def _dense_times(analysis: Analysis) -> NDArray[Any]:
+    t = analysis.samples.t
+    fastest = max((abs(tone.omega) for found in analysis.estimates.values() for tone in found.tones), default=0.0)
     return np.linspace(t.min(), t.max(), int(np.clip(4 * fastest * np.ptp(t), 400, 6000)))
 
 
-def _signal(result: Result) -> Figure:
-    figure, panels = _trace_panels(result, "G" if result.experiment else "signal", 4.2)
-    dense, denoised, samples = _dense_times(result), result._denoised, result.samples
+def _signal(analysis: Analysis) -> Any:
+    figure, panels = _signal_panels(analysis, "G" if analysis.setup else "signal", 4.2)
+    dense, denoised, samples = _dense_times(analysis), analysis.denoised, analysis.samples
     for panel, part in panels:
-        _draw_samples(panel, result, part)
+        _draw_samples(panel, analysis, part)
         if samples.exact is not None:
             panel.plot(samples.t, part(samples.exact), "_", color=GREY, markersize=13, label="exact expectation")
         if denoised is not None:
@@ -90,7 +85,7 @@ def _signal(result: Result) -> Figure:
             shrunk = part(denoised.restore(denoised.least_trace.values))[seen]
             panel.plot(denoised.times()[seen], shrunk, "D", color=_GREEN, markersize=3.5, label="minimum-trace PSD")
         shown = panel.get_ylim()
-        for method, found in result.estimates.items():
+        for method, found in analysis.estimates.items():
             if found.omega is not None:
                 style = {"linewidth": 1.6, "zorder": 4} if method == "ml" else {"linewidth": 0.9, "linestyle": "--"}
                 panel.plot(
@@ -102,17 +97,17 @@ def _signal(result: Result) -> Figure:
     return figure
 
 
-def _residuals(result: Result) -> Figure:
-    figure, panels = _trace_panels(result, "sample − fit", 3.0)
-    order = np.argsort(result.samples.t)
-    t, values, many = result.samples.t[order], result.samples.values[order], len(order) > _MANY
+def _residuals(analysis: Analysis) -> Any:
+    figure, panels = _signal_panels(analysis, "sample − fit", 3.0)
+    order = np.argsort(analysis.samples.t)
+    t, values, many = analysis.samples.t[order], analysis.samples.values[order], len(order) > _MANY
     for panel, part in panels:
         panel.axhline(0, color="black", linewidth=0.7)
-        if (sigma := _error_bars(result, part)) is not None:
+        if (sigma := _error_bars(analysis, part)) is not None:
             panel.fill_between(
                 t, -sigma[order], sigma[order], color=GREY, alpha=0.2, linewidth=0, label="± 1σ", rasterized=many
             )
-        for method, found in result.estimates.items():
+        for method, found in analysis.estimates.items():
             if found.omega is not None:
                 panel.plot(
                     t,
@@ -127,7 +122,7 @@ def _residuals(result: Result) -> Figure:
     return figure
 
 
-def _comparison(comparison: Comparison) -> Figure:
+def _comparison(comparison: Comparison) -> Any:
     figure, (panel,) = new_figure(simulated=True, height=3.3)
     sides: list[tuple[str, dict[str, Score], dict[str, str]]] = [
         ("all noise" if comparison.shot_noise_only else "shot noise alone", comparison.experiment, {})
@@ -179,8 +174,8 @@ def _comparison(comparison: Comparison) -> Figure:
     return figure
 
 
-def _eigenvalues(result: Result, denoised: Denoised) -> Figure:
-    figure, axes = new_figure(simulated=result.samples.simulated, columns=2, height=3.0)
+def _eigenvalues(analysis: Analysis, denoised: Denoised) -> Any:
+    figure, axes = new_figure(simulated=analysis.samples.simulated, columns=2, height=3.0)
     before = denoised.eigenvalues_before()
     spectra = [
         ("samples", before, {"marker": "o", "color": "black"}),
@@ -207,15 +202,15 @@ def _eigenvalues(result: Result, denoised: Denoised) -> Figure:
     return figure
 
 
-def _extension(result: Result, denoised: Denoised) -> Figure:
-    figure, panels = _trace_panels(result, "G" if result.experiment else "signal", 3.4)
+def _extension(analysis: Analysis, denoised: Denoised) -> Any:
+    figure, panels = _signal_panels(analysis, "G" if analysis.setup else "signal", 3.4)
     extension, last = denoised.extension, denoised.preparation.size - 1
     assert extension is not None
     t, values = denoised.times(denoised.steps), denoised.restore(extension.values)
     # No correlation function exceeds its value at zero, which the samples give to within ε.
     ceiling = extension.values[0].real + denoised.least_trace.epsilon
     for panel, part in panels:
-        _draw_samples(panel, result, part)
+        _draw_samples(panel, analysis, part)
         centre = part(denoised.preparation.offset)
         low, high = (
             np.clip(part(values) + sign * extension.radius, centre - ceiling, centre + ceiling) for sign in (-1, 1)

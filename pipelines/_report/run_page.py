@@ -1,11 +1,12 @@
 """report.html of a run."""
 
-from __future__ import annotations
+from dataclasses import replace
+from typing import Any
 
-from .._experiment import Experiment, names_device
-from .._result import Result
+from .._analysis import Analysis
+from .._core import Setup
 from .page import Section, render_page
-from .run_figures import run_figures
+from .run_figures import draw_run
 from .run_summary import facts, heading, tables, warning_lines
 
 _DRAWN_QUBITS = 8
@@ -30,43 +31,42 @@ _FIGURES = {
 }
 
 
-def run_page(result: Result) -> str:
+def render_run(analysis: Analysis) -> str:
     """The report, led by the comparison if there is one."""
-    figures, found = run_figures(result), tables(result)
+    figures, found = draw_run(analysis), tables(analysis)
     sections = []
-    if result.comparison is not None:
+    if analysis.comparison is not None:
         comparison = found.pop()
         sections.append(Section(comparison.title, figure=figures["comparison"], tables=[comparison]))
     sections.append(Section(found[0].title, tables=found))
     sections += [Section(title, text, figures[name]) for name, (title, text) in _FIGURES.items() if name in figures]
-    experiment = result.experiment
-    if experiment is not None and experiment.backend != "synthetic":
-        sections.append(_circuit_section(result, experiment))
+    setup = analysis.setup
+    if setup is not None and setup.apparatus.kind != "synthetic":
+        sections.append(_circuit_section(analysis.dataset.circuit, setup))
     return render_page(
-        (experiment and experiment.title) or "ghzsense report",
-        source=heading(result),
-        simulated=bool(result.samples.simulated),
-        facts=facts(result),
-        warnings=warning_lines(result),
+        (setup and setup.title) or "ghzsense report",
+        source=heading(analysis),
+        simulated=bool(analysis.samples.simulated),
+        facts=facts(analysis),
+        warnings=warning_lines(analysis),
         sections=sections,
     )
 
 
-def _circuit_section(result: Result, experiment: Experiment) -> Section:
+def _circuit_section(circuit: Any, setup: Setup) -> Section:
     from qiskit.circuit import Parameter
 
-    from ...circuits import sensing_circuit
-
-    circuit, text = result._circuit, ""
+    protocol, text = setup.batch.protocol, ""
     if circuit is not None:
         gates = ", ".join(f"{count} {name}" for name, count in circuit.count_ops().items())
         text = f"One point's circuit, as scheduled for the device, has {gates}. "
-    if circuit is None or experiment.qubits > _DRAWN_QUBITS:
-        qubits = min(experiment.qubits, _DRAWN_QUBITS)
-        layout = "tree" if names_device(experiment) else experiment.layout
-        circuit = sensing_circuit(qubits, Parameter("αt"), probe=experiment.probe, layout=layout)
+    if circuit is None or protocol.qubits > _DRAWN_QUBITS:
+        size = 1 if protocol.entangles_all else protocol.group_size
+        smallest = max(size, 2 * protocol.probe.flipped + 1)
+        drawn = replace(protocol, qubits=min(protocol.qubits, max(_DRAWN_QUBITS // size * size, smallest)))
+        circuit = drawn.circuit(Parameter("αt"), "x", drawn.couplers(setup.apparatus.layout))
         text += "Below is the logical circuit, without its noise"
-        text += f", drawn for {qubits} of the {experiment.qubits} qubits." if qubits < experiment.qubits else "."
+        text += f", drawn for {drawn.qubits} of the {protocol.qubits} qubits." if drawn != protocol else "."
     else:
         # Scheduling pads every unused qubit of the device with delays, which would fill the drawing.
         used = {step.qubits[0] for step in circuit.data if step.name == "measure"}

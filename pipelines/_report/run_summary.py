@@ -1,42 +1,37 @@
 """A result in words and tables, for the terminal and the report alike."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
-from .._experiment import Experiment, names_device, noise_keys
-from .._result import Result
-from .._trials import Score
+from .._analysis import Analysis, Score
+from .._core import Setup
 from .blocks import MISSING, Table, number, plus_minus, small, span, uncertain
 
-_PROBES = {"ghz": "GHZ probe of {} qubit{}", "ramsey": "{} unentangled qubit{}"}
 
-
-def heading(result: Result) -> str:
+def heading(analysis: Analysis) -> str:
     """Where the samples come from, with simulated ones labelled."""
-    source = result.samples.source
-    return f"SIMULATED: {source}" if result.samples.simulated else source
+    source = analysis.samples.source
+    return f"SIMULATED: {source}" if analysis.samples.simulated else source
 
 
-def facts(result: Result) -> list[tuple[str, str]]:
+def facts(analysis: Analysis) -> list[tuple[str, str]]:
     """What was run and how it was analysed, as labelled lines."""
-    samples, estimation, unit = result.samples, result._estimation, result.samples.time_unit
-    lines = _experiment_facts(result, result.experiment) if result.experiment else []
+    samples, estimation, unit = analysis.samples, analysis.estimation, analysis.samples.time_unit
+    lines = _experiment_facts(analysis, analysis.setup) if analysis.setup else []
     taken = f"{len(samples.t)} from t = {samples.t.min():.4g} to {samples.t.max():.4g}{f' {unit}' if unit else ''}"
     if samples.shots is not None:
         fewest, most = int(samples.shots.min()), int(samples.shots.max())
         taken += f", {fewest:,} shots each" if fewest == most else f", {fewest:,} to {most:,} shots each"
     lines.append(("samples", taken + (", for both X and Y" if np.iscomplexobj(samples.values) else "")))
-    for key, value in result.details.items():
+    for key, value in analysis.dataset.details.items():
         if key == "columns":
             lines.append((key, ", ".join(f"{role}: {name}" for role, name in value.items())))
         elif not isinstance(value, dict) and value not in (None, [], ""):
             lines.append((key.replace("_", " "), _detail(value)))
     band = f", ω within {span(estimation.band)}" if estimation.band else ""
-    lines.append(("ml model", f"{estimation.model}, decay {result.estimates['ml'].decay or estimation.decay}{band}"))
-    if (denoised := result._denoised) is not None:
+    lines.append(("ml model", f"{estimation.model}, decay {analysis.estimates['ml'].decay or estimation.decay}{band}"))
+    if (denoised := analysis.denoised) is not None:
         found, prepared = denoised.least_trace, denoised.preparation.description
         handover = f", by cvxpy ({found.handover})" if found.handover else ""
         lines.append(("psd", f"ε = {found.epsilon:.3g}, rank {found.rank}{handover}"))
@@ -49,18 +44,16 @@ def facts(result: Result) -> list[tuple[str, str]]:
     return lines
 
 
-def _experiment_facts(result: Result, experiment: Experiment) -> list[tuple[str, str]]:
-    probe = _PROBES[experiment.probe].format(experiment.qubits, "s" * (experiment.qubits > 1))
-    lines = [("probe", probe + (f", seed {experiment.seed}" if result.samples.exact is not None else ""))]
-    field = "unknown" if result.true_alpha is None else f"{_alpha_name(result)} = {result.true_alpha:g}"
-    if experiment.mode == "sense":
-        field += f", a detuning sensed during the delay, with reference rotation {experiment.reference:g}"
-    elif names_device(experiment):
+def _experiment_facts(analysis: Analysis, setup: Setup) -> list[tuple[str, str]]:
+    apparatus, seed = setup.apparatus, f", seed {setup.seed}" if analysis.samples.exact is not None else ""
+    field = "unknown" if analysis.true_alpha is None else f"{_alpha_name(analysis)} = {analysis.true_alpha:g}"
+    if apparatus.mode == "sense":
+        field += f", a detuning sensed during the delay, with reference rotation {apparatus.reference:g}"
+    elif apparatus.has_device:
         field += ", emulated by a programmed rotation"
-    lines.append(("field", field))
-    if not names_device(experiment):
-        settings = experiment.to_dict()
-        noise = [f"{key.replace('_', ' ')} {settings[key]}" for key in noise_keys(experiment)]
+    lines = [("probe", setup.batch.protocol.description + seed), ("field", field)]
+    if not apparatus.has_device:
+        noise = [f"{key.replace('_', ' ')} {setup.given[key]}" for key in apparatus.noise]
         lines.append(("noise", ", ".join(["shot noise", *noise]) if noise else "shot noise alone"))
     return lines
 
@@ -73,24 +66,24 @@ def _detail(value: Any) -> str:
     return ("\n" if isinstance(value[0], str) else ", ").join(map(_detail, value))
 
 
-def _alpha_name(result: Result) -> str:
-    return "α" if np.iscomplexobj(result.samples.values) or result._estimation.assumed_sign else "|α|"
+def _alpha_name(analysis: Analysis) -> str:
+    return "α" if analysis.signed or analysis.estimation.assumed_sign else "|α|"
 
 
-def tables(result: Result) -> list[Table]:
+def tables(analysis: Analysis) -> list[Table]:
     """The estimates, ml's tones, and the comparison if there is one."""
-    record = result.to_dict()
-    found = [_estimates(result, record["estimates"])]
+    record = analysis.to_dict()
+    found = [_estimates(analysis, record["estimates"])]
     if record["tones"]:
-        found.append(_tones(result, record["tones"]))
-    if result.comparison is not None:
-        found.append(_comparison(result, result.comparison.experiment, result.comparison.shot_noise_only))
+        found.append(_tones(analysis, record["tones"]))
+    if analysis.comparison is not None:
+        found.append(_comparison(analysis, analysis.comparison.experiment, analysis.comparison.shot_noise_only))
     return found
 
 
-def _estimates(result: Result, estimates: dict[str, Any]) -> Table:
-    unit, name = result.samples.time_unit, _alpha_name(result)
-    with_alpha = result._estimation.qubits is not None
+def _estimates(analysis: Analysis, estimates: dict[str, Any]) -> Table:
+    unit, name = analysis.samples.time_unit, _alpha_name(analysis)
+    with_alpha = analysis.estimation.phase_gain is not None
     rows = [
         [method, plus_minus(found["omega"], found["stderr"])]
         + (
@@ -101,27 +94,27 @@ def _estimates(result: Result, estimates: dict[str, Any]) -> Table:
         for method, found in estimates.items()
     ]
     caption = f"In rad per {unit or 'unit of time'}, ± one standard error."
-    if result.bound is not None:
-        caption += f" The Cramér–Rao bound on the error of α is {small(result.bound)}."
-    if result.experiment and names_device(result.experiment) and result.experiment.probe == "ghz":
+    if analysis.bound is not None:
+        caption += f" The Cramér–Rao bound on the error of α is {small(analysis.bound)}."
+    if analysis.setup and analysis.setup.apparatus.has_device and analysis.setup.batch.protocol.group_size > 1:
         caption += (
             " These errors are statistical: on a device, bit flips during preparation also pull ω low, by about 0.1% "
             "at 50 qubits. The twin shows how far."
         )
     return Table(
-        "Estimates" if result.comparison is None else "Estimates from the first trial",
+        "Estimates" if analysis.comparison is None else "Estimates from the first trial",
         ["method", "ω", *([name, f"95% interval of {name}"] if with_alpha else ["95% interval"])],
         rows,
         caption,
     )
 
 
-def _tones(result: Result, tones: list[dict[str, Any]]) -> Table:
-    unit = result.samples.time_unit
+def _tones(analysis: Analysis, tones: list[dict[str, Any]]) -> Table:
+    unit = analysis.samples.time_unit
     cycles = {"s": "Hz", "ms": "kHz", "us": "MHz", "ns": "GHz", "ps": "THz"}.get(unit or "")
     several = len(tones) > 1
-    with_alpha = several and result._estimation.qubits is not None
-    header = ["ω"] * several + [_alpha_name(result)] * with_alpha
+    with_alpha = several and analysis.estimation.phase_gain is not None
+    header = ["ω"] * several + [_alpha_name(analysis)] * with_alpha
     header += [f"f = ω/2π{f' ({cycles})' if cycles else ''}", f"decay time{f' ({unit})' if unit else ''}"]
     rows = [
         [plus_minus(tone["omega"], tone["stderr"])] * several
@@ -139,7 +132,7 @@ def _tones(result: Result, tones: list[dict[str, Any]]) -> Table:
     )
 
 
-def _comparison(result: Result, noisy: dict[str, Score], quiet: dict[str, Score] | None) -> Table:
+def _comparison(analysis: Analysis, noisy: dict[str, Score], quiet: dict[str, Score] | None) -> Table:
     sides = {"shot noise alone": noisy} if quiet is None else {"all noise": noisy, "shot noise alone": quiet}
     rows = []
     for side, scores in sides.items():
@@ -149,7 +142,7 @@ def _comparison(result: Result, noisy: dict[str, Score], quiet: dict[str, Score]
             rows.append([side * (method == "ml"), method, rmse, small(score.bias, "+"), str(score.failures), ratio])
         rows.append(["", "bound", small(scores["ml"].bound), "", "", ""])
     caption = (
-        f"± is the Monte-Carlo error. The bound is Cramér–Rao's for the {result._estimation.model} model: a "
+        f"± is the Monte-Carlo error. The bound is Cramér–Rao's for the {analysis.estimation.model} model: a "
         "method that is biased or assumes more (psd and direct fit no decay) can go below it. A failed trial gave no "
         "estimate, so it is counted but cannot enter RMSE or bias."
     )
@@ -157,9 +150,9 @@ def _comparison(result: Result, noisy: dict[str, Score], quiet: dict[str, Score]
     return Table(title, ["", "method", "RMSE", "bias", "failed", "RMSE/bound"], rows, caption, labels=2)
 
 
-def warning_lines(result: Result) -> list[tuple[str, str]]:
+def warning_lines(analysis: Analysis) -> list[tuple[str, str]]:
     """Each warning's label and message. The label gives the code, and the methods that raised it."""
     return [
         (f"{notice.code} ({', '.join(methods)})" if methods else notice.code, notice.message)
-        for notice, methods in result._warned_by().items()
+        for notice, methods in analysis.warnings().items()
     ]

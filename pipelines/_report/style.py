@@ -1,10 +1,6 @@
 """The look that all figures share."""
 
-from __future__ import annotations
-
 from typing import Any
-
-from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers; markers keep them apart in grey.
 METHOD_STYLE: dict[str, dict[str, Any]] = {
@@ -18,8 +14,10 @@ GREY = "#6b7280"
 
 def new_figure(
     *, simulated: bool | None, rows: int = 1, columns: int = 1, height: float = 3.4, **sharing: Any
-) -> tuple[Figure, list[Any]]:
+) -> tuple[Any, list[Any]]:
     """A figure and its axes, row by row. Simulated ones say so themselves, as figures get copied out of reports."""
+    from matplotlib.figure import Figure
+
     figure = Figure(figsize=(9, height * rows), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
     for panel in axes:
@@ -31,7 +29,7 @@ def new_figure(
     return figure, axes
 
 
-def add_legend(figure: Figure) -> None:
+def add_legend(figure: Any) -> None:
     """One legend under the figure, with each label of its axes once."""
     entries: dict[str, Any] = {}
     for panel in figure.axes:

@@ -8,7 +8,7 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.providers import BackendV2, Options, QubitProperties
 from qiskit.transpiler import InstructionProperties, Target
 
-from ghzsense.circuits._device import fake_backend
+from ghzsense.circuits._providers.fakes import fake_backend
 
 fake = cache(fake_backend)
 

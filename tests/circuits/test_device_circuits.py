@@ -13,11 +13,11 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 
 from ghzsense.circuits import device_circuits, sensing_circuit, simulate_device
-from ghzsense.circuits._channels import confusion
-from ghzsense.circuits._device import fake_backend
-from ghzsense.circuits._device._calibration import read_calibration
-from ghzsense.circuits._device._noisy import device_parities
-from ghzsense.circuits._device._timing import Clock
+from ghzsense.circuits._device.calibration import read_calibration
+from ghzsense.circuits._device.noisy import device_parities
+from ghzsense.circuits._device.timing import Clock
+from ghzsense.circuits._providers.fakes import fake_backend
+from ghzsense.circuits._simulation.channels import confusion
 
 from .devices import Line, fake, timeline
 

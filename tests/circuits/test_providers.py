@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 
-from ghzsense.circuits._providers import open_backend, open_provider
+from ghzsense.circuits._providers import open_provider
 from ghzsense.circuits._providers.credentials import discreetly, redact
 
 keys = st.text(string.ascii_letters + string.digits + "-_", min_size=12, max_size=44)
@@ -77,8 +77,8 @@ def test_limits_come_from_the_backend():
 
 def test_code_is_imported_only_when_allowed():
     with pytest.raises(ValueError, match="--backend"):
-        open_backend("qiskit_aer:AerSimulator")
-    assert isinstance(open_backend("qiskit_aer:AerSimulator", allow_import=True), AerSimulator)
+        open_provider("qiskit_aer:AerSimulator")
+    assert isinstance(open_provider("qiskit_aer:AerSimulator", allow_import=True).backend, AerSimulator)
 
 
 @pytest.mark.parametrize("backend", ["aer", "", "a:b:c", "../x:y", 3])

@@ -17,8 +17,8 @@ from qiskit_aer.noise import (
 )
 
 from ghzsense.circuits import Noise, sensing_circuit, simulate
-from ghzsense.circuits._channels import unitary
-from ghzsense.circuits._folding import folded_parities
+from ghzsense.circuits._simulation.channels import unitary
+from ghzsense.circuits._simulation.folding import folded_parities
 
 TIMES = np.array([0.0, 0.4, 1.3])
 

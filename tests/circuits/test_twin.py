@@ -5,7 +5,7 @@ from qiskit.transpiler import InstructionProperties
 from qiskit_aer import AerSimulator
 
 from ghzsense.circuits import device_circuits, simulate_device
-from ghzsense.circuits._counts import signal_from_counts
+from ghzsense.circuits._protocols import signal_from_counts
 
 from .devices import Line, fake
 

@@ -81,7 +81,7 @@ def test_a_result_is_printed_even_if_it_cannot_be_saved(ghzsense, monkeypatch):
     def full_disk(path, text):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr("ghzsense.pipelines._folder.write_atomically", full_disk)
+    monkeypatch.setattr("ghzsense.pipelines._storage.writing._write", full_disk)
     failed = ghzsense("run --backend synthetic --out a")
     assert failed.status == 1
     assert "No space" in failed.err

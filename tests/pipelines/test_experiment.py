@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ghzsense.pipelines import Experiment
-from ghzsense.pipelines._experiment import experiment_toml, load_experiment
+from ghzsense.pipelines._settings import experiment_toml, load_experiment, resolve
 
 
 def test_the_default_window_is_one_period_of_the_probe():
@@ -42,7 +42,11 @@ def test_numpy_values_serve_as_settings():
         ("reference = 1", "set mode to 'sense'"),
         ("total_time = 1e-9", "total_time"),
         ("backend = 'os:system'", "a file may not"),
-        ("format = 2", "Upgrade ghzsense"),
+        ("format = 3", "Upgrade ghzsense"),
+        ("", "holds no settings"),
+        ("# only a comment", "holds no settings"),
+        ("probe = {size = 2}", "probe must have a name"),
+        ("probe = {name = 'pairs', group_size = 3}", "10 qubits do not suit"),
         ("qubits = ", "not valid TOML"),
     ],
 )
@@ -73,7 +77,7 @@ def test_a_setting_overrides_the_file_and_its_alternative(tmp_path):
 def test_an_experiment_survives_its_file(tmp_path_factory, **settings):
     path = tmp_path_factory.mktemp("toml") / "e.toml"
     path.write_text(experiment_toml(Experiment(**settings)), encoding="utf-8", newline="")
-    assert load_experiment(path, {}) == Experiment(**settings)
+    assert resolve(load_experiment(path, {})).resolved == resolve(Experiment(**settings)).resolved
 
 
 _ANYTHING = st.recursive(

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from ghzsense.pipelines import _folder, analyze, collect, run, status
+from ghzsense.pipelines import analyze, collect, run, status
+from ghzsense.pipelines._storage import writing
 
 STORED = Path(__file__).parent / "stored"
 
@@ -23,7 +24,7 @@ def test_a_run_folder_holds_the_three_files(result, tmp_path):
     assert list(rows[0]) == ["t", "value", "sigma", "shots", "exact"]
     assert [float(row["value"]) for row in rows] == result.samples.values.tolist()
     record = json.loads((tmp_path / "deep/run/run.json").read_text())
-    assert (record["format"], record["seed"], record["experiment"]["qubits"]) == (1, 1, 3)
+    assert (record["format"], record["seed"], record["experiment"]["qubits"]) == (2, 1, 3)
     assert {"ghzsense", "qiskit", "qiskit-aer"} <= record["versions"].keys()
 
     page = (tmp_path / "deep/run/report.html").read_text(encoding="utf-8")
@@ -69,14 +70,14 @@ def test_nothing_is_overwritten_unasked_and_other_files_stay(result, tmp_path):
 
 
 def test_a_failed_write_leaves_no_folder(result, tmp_path, monkeypatch):
-    write = _folder.write_atomically
+    write = writing._write
 
     def full_disk(path, text):
         if path.name == "run.json":
             raise OSError("No space left on device")
         write(path, text)
 
-    monkeypatch.setattr(_folder, "write_atomically", full_disk)
+    monkeypatch.setattr(writing, "_write", full_disk)
     with pytest.raises(OSError, match="No space"):
         result.save(tmp_path / "run")
     assert not list(tmp_path.iterdir())
@@ -104,7 +105,7 @@ def test_jobs_of_format_1_open_whole(tmp_path):
 @pytest.mark.parametrize(
     ("name", "damage", "cause"),
     [
-        ("run.json", lambda text: text.replace('"format": 1', '"format": 2'), "Upgrade"),
+        ("run.json", lambda text: text.replace('"format": 1', '"format": 3'), "Upgrade"),
         ("run.json", lambda text: text[:100], "not valid JSON"),
         ("run.json", lambda text: text.replace('"analysis"', '"other"'), "damaged"),
         ("samples.csv", lambda text: text.rsplit("\n", 3)[0], "not as the run wrote it"),

@@ -5,12 +5,18 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from ghzsense.pipelines import Experiment, run
-from ghzsense.pipelines._source import make_source
-from ghzsense.pipelines._trials import Tally, trial_generator
+from ghzsense.pipelines import Experiment, collect, run, submit
+from ghzsense.pipelines._analysis import Tally
+from ghzsense.pipelines._core import trial_generator
+from ghzsense.pipelines._executors import simulate
+from ghzsense.pipelines._settings import resolve
 from ghzsense.reconstruction import cramer_rao_bound
 
 DATA = Path(__file__).parents[2] / "data"
+
+
+def distribution(**settings):
+    return simulate(resolve(Experiment(**settings)))[1]
 
 
 def codes(result):
@@ -33,17 +39,17 @@ def test_a_drawn_seed_is_recorded_and_repeats_the_run():
 
 
 def test_samples_are_binomial_and_uncorrelated_between_points_and_consecutive_seeds():
-    source = make_source(Experiment(qubits=4, gate_error=0.05, shots=400))
+    source = distribution(qubits=4, gate_error=0.05, shots=400)
     values = np.array([source.sample(trial_generator(seed, 0)).values for seed in range(3000)])
-    scores = (values - source.exact) / np.sqrt((1 - source.exact**2) / 400)
+    scores = (values - source.expected.values) / np.sqrt((1 - source.expected.values**2) / 400)
     covariance = np.cov(np.hstack([scores[1:], scores[:-1]]), rowvar=False)
     assert np.abs(covariance - np.eye(24)).max() < 0.11  # four standard errors of a variance, six of a covariance
 
 
 def test_the_additive_imperfection_has_the_papers_size_and_enters_the_error_bars():
-    source = make_source(Experiment(backend="synthetic", imperfection=0.1))
+    source = distribution(backend="synthetic", imperfection=0.1)
     draws = [source.sample(trial_generator(0, trial)) for trial in range(1000)]
-    expected = np.sqrt(source.exact**2 * (1 - source.exact**2) / 2500 + 0.025**2)
+    expected = np.sqrt(source.expected.values**2 * (1 - source.expected.values**2) / 2500 + 0.025**2)
     assert np.std([draw.values for draw in draws], axis=0) == pytest.approx(expected, rel=0.1)
     assert draws[0].sigma == pytest.approx(expected, rel=0.1)
     assert draws[0].outcomes is None
@@ -177,3 +183,12 @@ def test_figures_come_with_the_result_and_the_extension_continues_the_signal():
     assert all(isinstance(figure, Figure) for figure in figures.values())
     extension = result.to_dict()["reconstruction"]["extension"]
     assert extension["values"] == pytest.approx(np.cos(2 * np.array(extension["t"])), abs=0.01)
+
+
+@pytest.mark.parametrize("case", json.loads((Path(__file__).parent / "stored/samples-1.json").read_text()))
+def test_a_seed_gives_the_samples_that_it_gave_in_the_first_release(case, tmp_path):
+    if case["sent"]:
+        submit(None, tmp_path, confirm=True, **case["settings"])
+    samples = (collect(tmp_path) if case["sent"] else run(**case["settings"])).samples
+    for name in ("t", "values", "sigma"):
+        assert getattr(samples, name) == pytest.approx([complex(number) for number in case[name]], rel=1e-9, abs=1e-12)

@@ -4,8 +4,10 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
+import psutil
 import pytest
 
 from ghzsense.pipelines import paper, run, sweep
@@ -33,6 +35,11 @@ def wait_until(condition):
         time.sleep(0.01)
 
 
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+
+
 def saved(folder):
     return len(list(folder.glob("cells/*.json")))
 
@@ -58,12 +65,14 @@ def test_two_workers_give_the_same_bytes(home, tmp_path):
 def test_a_killed_sweep_resumes_to_the_same_bytes(home, tmp_path):
     with subprocess.Popen([COMMAND, "sweep", home / "sweep.toml", "--out", tmp_path, "--workers", "2"]) as process:
         wait_until(lambda: saved(tmp_path) >= 4)
+        workers = psutil.Process(process.pid).children()
         process.kill()
+    wait_until(lambda: not any(map(is_alive, workers)))
     assert 0 < sweep(home / "sweep.toml", tmp_path, workers=1).new_trials < 6 * 230
     assert same_as_one_worker(home, tmp_path)
 
 
-def test_a_dask_cluster_gives_the_same_bytes_even_if_it_loses_a_worker(home, tmp_path):
+def test_a_dask_cluster_gives_the_same_bytes_even_if_it_loses_a_worker_or_the_scheduler(home, tmp_path):
     from distributed import Client
 
     def start(role, *arguments):
@@ -85,10 +94,18 @@ def test_a_dask_cluster_gives_the_same_bytes_even_if_it_loses_a_worker(home, tmp
 
             sweep(home / "sweep.toml", tmp_path / "bereft", scheduler=address, progress=kill_a_worker)
             wait_until(lambda: len(client.nthreads()) == 1)
+        command = [COMMAND, "sweep", home / "sweep.toml", "--out", tmp_path / "lost", "--scheduler", address]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+            wait_until(lambda: saved(tmp_path / "lost") >= 1)
+            processes[0].kill()
+            said = process.communicate()[1]
+        assert process.returncode == 1 and "lost the Dask scheduler" in said and "Traceback" not in said
     finally:
         for process in processes:
             process.kill()
             process.wait()
+    assert sweep(home / "sweep.toml", tmp_path / "lost", workers=1).new_trials < 6 * 230
+    assert same_as_one_worker(home, tmp_path / "lost")
     assert same_as_one_worker(home, tmp_path / "whole")
     assert same_as_one_worker(home, tmp_path / "bereft")
 
@@ -153,6 +170,7 @@ def test_coverage_failures_and_warnings_reach_the_table(ghzsense):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        ("", "holds no settings"),
         ("[grid]\nqbits = [1]", "unknown key 'qbits'"),
         ("[grid]\nqubits = 3", "grid.qubits must be a list"),
         ("[grid]\nqubits = [2, 0]", r"cell \(qubits = 0\): qubits must"),
@@ -175,7 +193,7 @@ def test_a_folder_of_other_files_or_of_a_newer_release_is_left_alone(home, tmp_p
     (tmp_path / "results.csv").write_text("mine")
     with pytest.raises(ValueError, match="holds no sweep"):
         sweep(home / "sweep.toml", tmp_path)
-    (tmp_path / "sweep.json").write_text(json.dumps({"format": 2}))
+    (tmp_path / "sweep.json").write_text(json.dumps({"format": 3}))
     with pytest.raises(ValueError, match="Upgrade"):
         sweep(home / "sweep.toml", tmp_path)
     assert (tmp_path / "results.csv").read_text() == "mine"

@@ -7,29 +7,20 @@ import signal
 import sys
 import tempfile
 import traceback
-from pathlib import Path
 
 from guard import allow_only
 
 
 def preload():
-    import numpy as np
     import qiskit_aer  # noqa: F401
     import qiskit_ibm_runtime.fake_provider  # noqa: F401
 
-    import ghzsense.pipelines._cli.output
-    import ghzsense.pipelines._jobs  # noqa: F401
-    from ghzsense.pipelines._analysis import analyze_samples
-    from ghzsense.pipelines._core import Samples
-    from ghzsense.pipelines._experiment import Experiment
-    from ghzsense.pipelines._folder import write_run_files
+    import ghzsense.pipelines._cli.output  # noqa: F401
+    from ghzsense.pipelines import run
 
-    # One analysis loads what the product imports or compiles on first use.
-    experiment = Experiment(qubits=1, quadratures="xy")
-    t = experiment.times
-    samples = Samples(t=t, values=0.9 * np.exp(1j * t), sigma=np.full(len(t), 0.02 + 0.02j), source="warm-up")
+    # One run loads what the product imports or compiles on first use.
     with tempfile.TemporaryDirectory() as folder:
-        write_run_files(analyze_samples(samples, experiment), Path(folder))
+        run(backend="synthetic", qubits=1, quadratures="xy", model="general", seed=1, out=folder)
     gc.freeze()  # Or each child's first collection copies every page of the parent.
 
 
@@ -39,7 +30,7 @@ def die_at_write(step):
 
     def count(event, arguments):
         nonlocal remaining
-        if event in ("os.rename", "os.remove") and str(arguments[0]).endswith(".partial"):
+        if event in ("os.rename", "os.remove") and any(mark in str(arguments) for mark in (".partial", ".previous")):
             remaining -= 1
             if remaining == 0:
                 os.kill(os.getpid(), signal.SIGKILL)

@@ -76,9 +76,9 @@ def test_jobs_keep_within_the_limits_and_give_each_point_its_shots(lab, service)
 def test_mitigation_restores_the_contrast_and_widens_sigma(lab, service):
     service.readout_flips = (0.03, 0.12)
     program = f"""
-import ghzsense.pipelines._jobs as jobs, json, numpy as np
-result = jobs.run_on_device(None, "run", backend="{DEVICE}", confirm=True, qubits=3, alpha=0.4, points=6, step=0.8,
-                            shots=2000, mitigate=True)
+import ghzsense.pipelines as jobs, json, numpy as np
+result = jobs.run(out="run", backend="{DEVICE}", confirm=True, qubits=3, alpha=0.4, points=6, step=0.8,
+                  shots=2000, mitigate=True)
 samples = result.samples
 print(json.dumps([samples.t.tolist(), samples.values.tolist(), samples.sigma.tolist(), result.details]))
 """
@@ -125,7 +125,7 @@ def test_the_plan_is_shown_before_the_question(lab, service):
 def test_python_must_opt_in_and_can_bring_its_own_backend(lab, service):
     program = f"""
 import pytest
-from ghzsense.pipelines._jobs import submit
+from ghzsense.pipelines import submit
 from qiskit_ibm_runtime import QiskitRuntimeService
 backend = QiskitRuntimeService().backend("{DEVICE}")
 settings = dict(qubits=3, alpha={ALPHA}, points=6, step=0.8, shots=200, quadratures="xy")
@@ -157,7 +157,7 @@ def test_a_folder_with_other_files_is_left_alone(lab, service, name):
 
 
 @pytest.mark.parametrize(
-    ("change", "said"), [({"format": 2}, "Upgrade"), ({"jobs": 3}, "damaged"), ({"circuits": []}, "damaged")]
+    ("change", "said"), [({"format": 3}, "Upgrade"), ({"jobs": 3}, "damaged"), ({"circuits": []}, "damaged")]
 )
 def test_a_ledger_that_cannot_be_read_is_never_replaced(lab, service, change, said):
     lab(SUBMIT)

@@ -34,7 +34,7 @@ def test_a_backend_object_from_python(lab, runs):
 import sys, pytest
 sys.path.append(".")
 from acme import Retrieving
-from ghzsense.pipelines._jobs import collect, submit
+from ghzsense.pipelines import collect, submit
 submit(None, "run", backend=Retrieving(), confirm=True, qubits=3, alpha={ALPHA}, step=0.8, quadratures="xy")
 with pytest.raises(ValueError, match="Give it again"):
     collect("run")

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ghzsense.circuits._providers import Limits
-from ghzsense.pipelines._jobs.planning import split_into_jobs
+from ghzsense.pipelines._executors.jobs.costing import split_into_jobs
 
 
 @given(

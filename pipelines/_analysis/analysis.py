@@ -1,0 +1,119 @@
+"""Every method's estimate from one dataset, and all that is known beside them."""
+
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...reconstruction import Estimate, Notice, Tone
+from .._core import METHODS, Dataset, Estimation, Progress, Samples, Setup, silent
+from .denoised import Denoised, denoise, plain
+from .trials import Comparison
+from .truth import alpha_bound, model_notices, schedule_notices, true_alpha
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """A dataset and what was estimated from it. `Result` describes the fields that it shows to users.
+
+    Attributes:
+        denoised: The reconstruction behind the psd estimate, if there is one.
+        setup: The experiment that gave the dataset. None for data from elsewhere.
+    """
+
+    dataset: Dataset
+    estimation: Estimation
+    estimates: dict[str, Estimate] = field(default_factory=dict)
+    denoised: Denoised | None = None
+    setup: Setup | None = None
+    comparison: Comparison | None = None
+    true_alpha: float | None = None
+    bound: float | None = None
+
+    @property
+    def samples(self) -> Samples:
+        return self.dataset.samples
+
+    @property
+    def signed(self) -> bool:
+        """Whether both quadratures were measured, so that ω has a sign."""
+        return np.iscomplexobj(self.samples.values)
+
+    def warnings(self) -> dict[Notice, list[str]]:
+        """Each warning once, with the methods that raised it. Those about the dataset have none."""
+        warned: dict[Notice, list[str]] = {notice: [] for notice in self.dataset.notices}
+        for method, found in self.estimates.items():
+            for notice in found.warnings:
+                warned.setdefault(notice, []).append(method)
+        return warned
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return {
+            "simulated": self.samples.simulated,
+            "source": self.samples.source,
+            "time_unit": self.samples.time_unit,
+            "estimates": {method: self._describe(found) for method, found in self.estimates.items()},
+            "tones": [asdict(tone) | self._frequency(tone) for tone in self.estimates["ml"].tones],
+            "warnings": [
+                {"code": notice.code, "message": notice.message, "methods": methods, "rows": list(notice.rows)}
+                for notice, methods in self.warnings().items()
+            ],
+            "true_alpha": self.true_alpha,
+            "bound": self.bound,
+            "comparison": self.comparison and asdict(self.comparison),
+            "reconstruction": self.denoised and self.denoised.to_dict(),
+            "experiment": self.setup and self.setup.given,
+            "resolved": self.setup and self.setup.resolved,
+            "seed": self.setup and self.setup.seed,
+            "analysis": self.estimation.to_dict(),
+            "details": self.dataset.details,
+        }
+
+    def _describe(self, found: Estimate) -> dict[str, Any]:
+        shape = {"offset": plain(found.offset), "decay": found.decay, "reduced_chi_square": found.reduced_chi_square}
+        return self._frequency(found) | shape
+
+    def _frequency(self, found: Estimate | Tone) -> dict[str, Any]:
+        interval, gain = self.estimation.alpha_interval(found.interval, signed=self.signed), self.estimation.phase_gain
+        return {
+            "omega": found.omega,
+            "stderr": found.stderr,
+            "interval": found.interval and list(found.interval),
+            "frequency": found.omega and found.omega / (2 * np.pi),
+            "alpha": self.estimation.alpha(found.omega, signed=self.signed),
+            "alpha_stderr": found.stderr and gain and found.stderr / gain,
+            "alpha_interval": interval and list(interval),
+        }
+
+
+def analyze_dataset(dataset: Dataset, estimation: Estimation, progress: Progress = silent) -> Analysis:
+    """Run every method on samples of any origin."""
+    estimates: dict[str, Estimate] = {}
+    for done, method in enumerate(METHODS):
+        progress("Estimating", done, len(METHODS))
+        found = estimation.apply(dataset.samples, method)
+        warnings = tuple(_in_file(notice, dataset.samples) for notice in found.warnings)
+        estimates[method] = replace(found, warnings=warnings)
+    progress("Estimating", len(METHODS), len(METHODS))
+    return Analysis(dataset, estimation, estimates, denoise(estimates["psd"], estimation.extend))
+
+
+def analyze_run(dataset: Dataset, setup: Setup, progress: Progress = silent) -> Analysis:
+    """Analyse what an executor collected, and set it against whatever is known of the truth."""
+    notices, bound = [*dataset.notices, *setup.apparatus.unused, *schedule_notices(setup)], None
+    if dataset.distribution is not None:
+        bound = alpha_bound(setup, dataset.distribution)
+        notices += model_notices(setup, dataset.distribution, bound)
+    analysis = analyze_dataset(replace(dataset, notices=tuple(notices)), setup.estimation, progress)
+    truth = true_alpha(setup) if setup.apparatus.knows_alpha else None
+    return replace(analysis, setup=setup, bound=bound, true_alpha=truth)
+
+
+def _in_file(notice: Notice, samples: Samples) -> Notice:
+    """Give a warning's rows as the file counts them, which the estimator cannot once some are left out."""
+    rows = notice.rows if samples.rows is None else tuple(int(samples.rows[row - 1]) for row in notice.rows)
+    if rows == notice.rows:
+        return notice
+    listed = ",".join(map(str, rows))
+    return Notice(notice.code, f"{notice.message} That counts the rows in use: in the file they are {listed}.", rows)

@@ -1,0 +1,110 @@
+"""What only a simulation knows: the true α, the bound on its estimate, and whether the experiment can find it."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize_scalar
+
+from ...reconstruction import Notice, cramer_rao_bound
+from .._core import Distribution, Estimation, Samples, Setup
+
+
+def true_alpha(setup: Setup) -> float:
+    """The α that estimates are compared with: its magnitude, where nothing tells the sign."""
+    signed = setup.batch.quadratures == "xy" or setup.estimation.assumed_sign
+    return setup.apparatus.alpha if signed else abs(setup.apparatus.alpha)
+
+
+def schedule_notices(setup: Setup) -> list[Notice]:
+    """Every reason why the estimators may not reach α from the batch's times and quadratures."""
+    band, known, omega = setup.estimation.band, setup.apparatus.knows_alpha, setup.omega
+    step = np.diff(setup.batch.times).min() if len(setup.batch.times) > 1 else 0.0
+    found = {}
+    if known and band is not None and not band[0] <= omega <= band[1]:
+        low, high = (setup.estimation.alpha(end, signed=True) for end in band)
+        found["alpha_outside_range"] = (
+            f"α = {setup.apparatus.alpha:g} lies outside alpha_range = [{low:g}, {high:g}], where the estimators "
+            "search, so they cannot find it. Widen the range."
+        )
+    if known and band is None and abs(omega) * step >= math.pi * (1 - 1e-9):
+        found["aliasing"] = (
+            f"The step {step:.4g} aliases ω = {omega:.4g}: it resolves frequencies below π/step = "
+            f"{math.pi / step:.4g}, so the estimates are of an alias. Use a step below "
+            f"{math.pi / abs(omega):.4g}, or say where α lies with --alpha-range."
+        )
+    # X parity gives |ω|, and the reference its sign, unless the range keeps to one side of zero and so settles it.
+    if setup.batch.quadratures == "x" and setup.apparatus.reference and (band is None or band[0] * band[1] < 0):
+        mirror_in_range = band is not None and (not known or band[0] <= -omega <= band[1])
+        if mirror_in_range or (known and omega * setup.apparatus.reference < 0):
+            found["reference_too_small"] = (
+                f"{'Within alpha_range, α may outweigh' if band else 'α outweighs'} the reference with the other sign, "
+                "and then X parity alone gives the wrong α. Use --quadratures xy or a larger reference."
+            )
+    return [Notice(code, message) for code, message in found.items()]
+
+
+def alpha_bound(setup: Setup, distribution: Distribution) -> float | None:
+    """The Cramér–Rao bound on the standard deviation of α under ml's model, or None if α is not identifiable."""
+    estimation, expected = setup.estimation, distribution.expected
+    bound = cramer_rao_bound(
+        expected.t,
+        setup.omega,
+        **_true_shape(expected, setup.omega, estimation),
+        sigma=expected.sigma,
+        model=estimation.model,
+        decay=estimation.decay,
+        quadratures=setup.batch.quadratures,
+    )
+    return bound / setup.batch.protocol.phase_gain if math.isfinite(bound) else None
+
+
+def model_notices(setup: Setup, distribution: Distribution, bound: float | None) -> list[Notice]:
+    """Warn if ml's model is so far from the simulated noise that it misses α even on the exact expectation values."""
+    if schedule_notices(setup):  # A fault of the schedule already explains any such error.
+        return []
+    estimation = setup.estimation
+    noiseless = replace(distribution.sample(np.random.default_rng(0)), values=distribution.expected.values)
+    omega = estimation.apply(noiseless, "ml", intervals=False).omega
+    alpha = estimation.alpha(omega, signed=setup.batch.quadratures == "xy")
+    if alpha is None or bound is None or abs(alpha - true_alpha(setup)) < bound / 2:
+        return []
+    message = (
+        f"Even on the exact expectation values, ml misses α by {alpha - true_alpha(setup):.2g}, against a statistical "
+        f"bound of {bound:.2g}: its model ({estimation.model}, decay {estimation.decay}) does not describe this "
+        "signal, or these times cannot tell it from another. More shots will not remove that. Another --model or "
+        "--decay may."
+    )
+    return [Notice("systematic_error", message)]
+
+
+def _true_shape(expected: Samples, omega: float, estimation: Estimation) -> dict[str, float]:
+    """Amplitude, decay rate, phase and offset of the expectation values, whatever noise shaped them."""
+    t, exact = expected.t, expected.values
+    window = t.max() or 1.0
+    power = 2 if estimation.decay == "gaussian" else 1
+
+    def fit(decay: float) -> tuple[float, NDArray[Any]]:
+        tone = np.exp(1j * omega * t - decay * (t / window) ** power)
+        columns = np.column_stack([tone, 1j * tone, np.ones_like(tone)][: 3 if estimation.model == "general" else 1])
+        design, target = columns.real, exact.real
+        if np.iscomplexobj(exact):
+            design, target = np.vstack([design, columns.imag]), np.concatenate([target, exact.imag])
+        coefficients = np.linalg.lstsq(design, target)[0]
+        return float(np.sum((design @ coefficients - target) ** 2)), np.append(coefficients, [0.0, 0.0])
+
+    decay = 0.0
+    if estimation.decay != "none":
+        rates = np.append(0.0, np.geomspace(1e-2, 1e3, 26))
+        best = int(np.argmin([fit(rate)[0] for rate in rates]))
+        bounds = rates[max(best - 1, 0)], rates[min(best + 1, len(rates) - 1)]
+        decay = minimize_scalar(lambda value: fit(value)[0], bounds=bounds, options={"xatol": 1e-9}).x
+    cosine, sine, offset = fit(decay)[1][:3]
+    return {
+        "amplitude": math.hypot(cosine, sine),
+        "decay_rate": decay ** (1 / power) / window,
+        "phase": math.atan2(sine, cosine) if estimation.model == "general" else 0.0,
+        "offset": offset,
+    }

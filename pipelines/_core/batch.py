@@ -1,0 +1,53 @@
+"""What to measure next."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...circuits import Protocol
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Batch:
+    """One protocol at several sensing times: a circuit for each time and quadrature.
+
+    Attributes:
+        indices: The places of the times on a grid.
+        step: The spacing of that grid, as it is asked of the executor.
+        step_is_default: Whether nobody chose the step, so that an executor may lengthen it to one that it can run.
+        times: The sensing times: indices·step, until an executor has rounded them.
+        fixed_shots: The shots at all times or at each, unless `total_time` sets them.
+        total_time: The sensing time to spend, in equal shots at each time.
+    """
+
+    protocol: Protocol
+    quadratures: str
+    indices: NDArray[np.int64]
+    step: float
+    step_is_default: bool = False
+    times: NDArray[Any]
+    fixed_shots: Any
+    total_time: float | None
+
+    @property
+    def shots(self) -> NDArray[np.int64]:
+        """The shots at each time, in each quadrature. A time budget is priced at `times`, so rounding cannot break it.
+
+        Raises:
+            ValueError: The budget pays for no shot at each time, or for too many.
+        """
+        if self.total_time is None:
+            return np.full(self.times.shape, self.fixed_shots, dtype=np.int64)
+        price = self.times.sum() * len(self.quadratures)
+        if not 0 < price <= self.total_time <= 1e12 * price:
+            raise ValueError(
+                f"total_time = {self.total_time:g} must pay for 1 to 1e12 shots at each point, "
+                f"and one shot at each takes {price:g}"
+            )
+        return np.full(self.times.shape, int(self.total_time / price), dtype=np.int64)
+
+    def with_step(self, step: float) -> Self:
+        """The same grid points at another spacing."""
+        return replace(self, step=step, times=self.indices * step)

@@ -1,0 +1,89 @@
+"""An experiment once it is resolved: every default filled in, and every setting in the one place that reads it."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self
+
+from ...reconstruction import Notice
+from .batch import Batch
+from .estimation import Estimation
+
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Apparatus:
+    """Where batches run, and the field and noise that they meet there. The fields are the keys of those names.
+
+    Attributes:
+        kind: Which executor runs it. A twin simulates a device; "device" sends jobs to one.
+        noise: The noise keys that are switched on. A device and its twin have none.
+        unused: A warning of the settings that were dropped because they mean nothing here.
+    """
+
+    kind: Literal["aer", "synthetic", "twin", "device"]
+    backend: str
+    alpha: float
+    reference: float
+    mode: str
+    time_unit: str | None
+    noise: dict[str, Any]
+    layout: str
+    route: str
+    physical_qubits: tuple[int, ...] | None
+    mitigate: bool
+    unused: tuple[Notice, ...]
+
+    @property
+    def has_device(self) -> bool:
+        """Whether circuits are placed on a device, to run there or on its twin."""
+        return self.kind in ("twin", "device")
+
+    @property
+    def knows_alpha(self) -> bool:
+        """Whether `alpha` is the true field: a simulation knows the detuning that it senses, and a device does not."""
+        return self.kind != "device" or self.mode == "emulate"
+
+    @property
+    def seconds(self) -> float:
+        """The unit of time, in seconds."""
+        return SECONDS[self.time_unit or "s"]
+
+    @property
+    def added_noise(self) -> float:
+        """The standard deviation of the paper's additive noise: its weight γ times a Gaussian of width 0.25."""
+        return 0.25 * self.noise.get("imperfection", 0.0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Setup:
+    """What to measure, where, and how to analyse it.
+
+    Attributes:
+        given: The experiment's keys as the user gave them, for the record.
+        filled: The same with every default filled in.
+    """
+
+    apparatus: Apparatus
+    batch: Batch
+    estimation: Estimation
+    trials: int
+    seed: int | None
+    title: str | None
+    given: dict[str, Any]
+    filled: dict[str, Any]
+
+    @property
+    def resolved(self) -> dict[str, Any]:
+        """The keys that repeat this experiment under any defaults, with the step that was really asked for."""
+        keys = self.filled | {"periods": None, "step": self.batch.step, "seed": self.seed}
+        return {key: value for key, value in keys.items() if value is not None}
+
+    @property
+    def omega(self) -> float:
+        """The signed angular frequency that is simulated or programmed."""
+        return self.batch.protocol.phase_gain * (self.apparatus.alpha + self.apparatus.reference)
+
+    def with_shot_noise_alone(self) -> Self:
+        """The same probe, times and shots in a simulation that has no other noise."""
+        kind = "aer" if self.apparatus.has_device else self.apparatus.kind
+        return replace(self, apparatus=replace(self.apparatus, kind=kind, noise={}))

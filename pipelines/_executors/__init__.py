@@ -1,0 +1,5 @@
+"""What runs a batch: Aer, the paper's noise model, a device's twin, and a device through its ledger of jobs."""
+
+from .executor import Executor
+from .jobs import Confirm, DeviceExecutor, JobPlan, JobStatus, Ledger, Status, has_ledger, next_command, read_ledger
+from .simulators import Simulator, simulate

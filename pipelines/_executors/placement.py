@@ -1,0 +1,48 @@
+"""A batch in a device's terms: seconds, programmed angles and physical qubits. A device and its twin share this."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from ... import circuits
+from .._core import Apparatus, Batch
+
+
+class Placement(BaseModel, extra="forbid"):
+    """Where and when the circuits run, from one day's calibration. Times are in the experiment's unit."""
+
+    physical_qubits: list[int]
+    couplers: list[tuple[int, int]]
+    two_qubit_depth: int
+    times: list[float]
+    predicted_contrast: list[float]
+    readout_errors: list[tuple[float, float]]
+    calibration: dict[str, Any]
+
+    def details(self) -> dict[str, Any]:
+        """What a result says of it."""
+        shown = self.model_dump(include={"two_qubit_depth", "predicted_contrast", "calibration"})
+        return {"physical_qubits": self.physical_qubits, "two_qubit_gates": len(self.couplers), **shown}
+
+
+def place(batch: Batch, apparatus: Apparatus, backend: Any) -> "tuple[Batch, Placement, circuits.DeviceCircuits]":
+    """The batch as a BackendV2 will really run it, where it will run, and its circuits."""
+    unit = apparatus.seconds
+    # For a large probe the default step falls below the shortest delay that the device has.
+    gap = np.diff(batch.times).min(initial=np.inf) * unit
+    if batch.step_is_default and (longer := circuits.usable_step(backend, gap)):
+        batch = batch.with_step(longer / unit)
+    rate = apparatus.alpha if apparatus.mode == "emulate" else apparatus.reference
+    lowered = circuits.device_circuits(
+        backend,
+        batch.protocol.qubits,
+        batch.times * unit,
+        angles=lambda seconds: rate * seconds / unit,
+        quadratures=batch.quadratures,
+        physical_qubits=apparatus.physical_qubits,
+        probe=batch.protocol.probe,
+    )
+    fields = {name: getattr(lowered, name) for name in Placement.model_fields} | {"times": lowered.times / unit}
+    return replace(batch, times=fields["times"]), Placement.model_validate(fields), lowered

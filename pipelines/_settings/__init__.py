@@ -1,0 +1,6 @@
+"""What the user asks for: `Experiment`, its files and defaults, and its one resolution into a `Setup`."""
+
+from .defaults import FORMAT, override
+from .experiment import Experiment
+from .files import ExperimentSource, anchor_paths, experiment_toml, load_experiment, read_experiment
+from .resolution import is_local, resolve, restore

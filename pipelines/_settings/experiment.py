@@ -1,0 +1,162 @@
+"""The keys of an experiment, and the checks on them."""
+
+import itertools
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, field_serializer, field_validator, model_validator
+
+from ...circuits import Probe
+from .._core import Decay, Model, Positive, Probability, Qubits, Rate, Real, Settings, Steps
+from .defaults import ALTERNATIVES, batch_of, with_defaults
+
+MAX_POINTS = 1024
+ShotCount = Annotated[int, Field(ge=1, le=10**12)]
+
+
+class Experiment(Settings):
+    """The settings of one experiment: the keys of an experiment file, and the flags of `ghzsense run`.
+
+    Times are in one unit and rates in its inverse. On a device or its twin that unit is `time_unit`.
+
+    Args:
+        title: A heading for the report.
+        qubits: The number of qubits n, up to 10,000.
+        probe: "ghz" oscillates at ω = nα. "ramsey" is n unentangled qubits, at ω = α. Or a `Probe` of your own.
+        layout: How Aer prepares a GHZ state: "chain" or "tree". A device gets a tree on its own couplers.
+        quadratures: "x", or "xy" for a second circuit at each time, which gives the sign of α.
+        alpha: The field α, in rad per unit of time. By default the middle of `alpha_range`, else 1 (0 when sensing).
+        points: The number K of sensing times t_k = k·step, up to 1,024. 12 by default.
+        indices: The k to sample, in place of `points`.
+        step: The time step.
+        periods: In place of `step`: the grid divides this many periods of the signal evenly. 1 by default.
+        shots: The shots for each time and quadrature, or one count for each time. 2,500 by default.
+        total_time: In place of `shots`: equal shots whose sensing times, as they are run, add up to at most this.
+        trials: How often a simulation repeats the sampling, to compare the methods.
+        seed: The random seed. By default one is drawn, and recorded.
+        dephasing: The rate γ at which each qubit loses coherence while it senses.
+        t1: Each qubit's relaxation time.
+        t2: Each qubit's coherence time, at most 2·t1.
+        gate_error: The depolarizing parameter of each two-qubit gate.
+        readout_error: The probability that a bit is read wrongly, or the pair (P(1|0), P(0|1)).
+        collective_dephasing: The standard deviation of a detuning that all qubits share, drawn anew for each shot.
+        imperfection: The paper's γ: Gaussian noise of width 0.25·γ, added to each sampled value.
+        noise_model: An Aer NoiseModel, or the path of one saved as JSON.
+        backend: "aer", "synthetic" for the paper's noise model, "fake_…" for a fake device's twin, or a real device.
+        route: How Aer runs the circuit: "folded" at any n, or "full" for bitstrings from a few qubits.
+        twin: Simulate a real device from its calibration, and send nothing.
+        time_unit: "s", "ms", "us" or "ns". On a device the default is "us"; elsewhere it is only a label.
+        mode: On a device, "emulate" programs α as a rotation, and "sense" measures a real detuning.
+        reference: When sensing, a known rotation rate that is added to α and subtracted from the estimate.
+        physical_qubits: The device's qubits to use. By default they are chosen from its calibration.
+        mitigate: Undo each qubit's readout error, on a device or its twin.
+        model: What `ml` fits: "correlation", or "general" with a phase and an offset, the default on a device.
+        decay: The envelope that `ml` fits: "exponential", "gaussian" or "none". By default it follows the noise.
+        epsilon: The radius of the ball of `psd`. By default it follows the error bars.
+        alpha_range: The lowest and highest α that the estimators search. It may lie above Nyquist.
+        extend: Steps to continue the reconstruction past the last time.
+
+    Raises:
+        ValueError: A setting is unknown, out of range or at odds with another. The message names it.
+
+    Example:
+        >>> experiment = Experiment(qubits=4, points=3, step=0.5, total_time=300.0)
+        >>> experiment.times.tolist(), experiment.shots_per_point.tolist()
+        ([0.0, 0.5, 1.0], [200, 200, 200])
+    """
+
+    title: Annotated[str, Field(max_length=200)] | None = None
+
+    qubits: Qubits = 10
+    probe: Literal["ghz", "ramsey"] | Probe = "ghz"
+    layout: Literal["chain", "tree"] = "chain"
+    quadratures: Literal["x", "xy"] = "x"
+    alpha: Real | None = None
+
+    points: Annotated[int, Field(ge=1, le=MAX_POINTS)] | None = None
+    indices: tuple[Annotated[int, Field(ge=0, le=10**6)], ...] | None = None
+    step: Positive | None = None
+    periods: Positive | None = None
+    shots: ShotCount | tuple[ShotCount, ...] | None = None
+    total_time: Positive | None = None
+    trials: Annotated[int, Field(ge=1, le=10**6)] = 1
+    seed: Annotated[int, Field(ge=0, lt=2**64)] | None = None
+
+    dephasing: Rate = 0.0
+    t1: Positive | None = None
+    t2: Positive | None = None
+    gate_error: Probability = 0.0
+    readout_error: Probability | tuple[Probability, Probability] = 0.0
+    collective_dephasing: Rate = 0.0
+    imperfection: Rate = 0.0
+    noise_model: Any = None
+
+    backend: Annotated[str, Field(min_length=1)] = "aer"
+    route: Literal["folded", "full"] = "folded"
+    twin: bool = False
+    time_unit: Literal["s", "ms", "us", "ns"] | None = None
+    mode: Literal["emulate", "sense"] = "emulate"
+    reference: Real = 0.0
+    physical_qubits: tuple[Annotated[int, Field(ge=0)], ...] | None = None
+    mitigate: bool = False
+
+    model: Model | None = None
+    decay: Decay | None = None
+    epsilon: Rate | None = None
+    alpha_range: tuple[Real, Real] | None = None
+    extend: Steps = 0
+
+    @field_validator("probe", mode="before")
+    @classmethod
+    def _build_probe(cls, value: Any) -> Any:
+        try:
+            return Probe(**value) if isinstance(value, dict) else value
+        except TypeError:
+            raise ValueError("must have a name, and may have group_size and flipped") from None
+
+    @field_validator("noise_model")
+    @classmethod
+    def _check_noise_model(cls, value: Any) -> Any:
+        if not (value is None or isinstance(value, str) or hasattr(value, "noise_instructions")):
+            raise ValueError("must be the path of a JSON file, or an Aer NoiseModel")
+        return value
+
+    @field_serializer("noise_model")
+    def _name_noise_model(self, value: Any) -> str | None:
+        return value if value is None or isinstance(value, str) else "(a NoiseModel passed from Python)"
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        for group in ALTERNATIVES:
+            if all(getattr(self, key) is not None for key in group):
+                raise ValueError(f"{' and '.join(sorted(group))} set the same thing: give only one of them")
+        if self.t1 is not None and self.t2 is not None and self.t2 > 2 * self.t1:
+            raise ValueError(f"t2 = {self.t2:g} is more than 2·t1 = {2 * self.t1:g}, which no qubit has: lower t2")
+        if self.alpha_range is not None and self.alpha_range[0] >= self.alpha_range[1]:
+            raise ValueError(f"alpha_range must go from low to high, not {list(self.alpha_range)}")
+        if self.reference and self.mode != "sense":
+            raise ValueError("reference is a rotation added to a real detuning: set mode to 'sense', or drop it")
+        if self.physical_qubits is not None and len(self.physical_qubits) != self.qubits:
+            raise ValueError(f"physical_qubits lists {len(self.physical_qubits)} qubits, but qubits is {self.qubits}")
+        if self.indices is not None:
+            if not 1 <= len(self.indices) <= MAX_POINTS:
+                raise ValueError(f"indices must list 1 to {MAX_POINTS} grid points, not {len(self.indices)}")
+            if any(later <= earlier for earlier, later in itertools.pairwise(self.indices)):
+                raise ValueError("indices must be in increasing order, without repeats")
+        if self.step is None and self.mode == "sense" and self.alpha is None and not self.reference:
+            raise ValueError("step is required when sensing an unknown detuning without a reference")
+        if isinstance(self.shots, tuple) and len(self.shots) != (points := len(self.times)):
+            raise ValueError(f"shots lists {len(self.shots)} counts for {points} points: give one each, or one number")
+        self.shots_per_point  # noqa: B018  Pricing the schedule checks the probe, the step and the budget.
+        return self
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        """The sensing times t_k = k·step, before a device rounds them."""
+        return batch_of(with_defaults(dict(self))).times
+
+    @property
+    def shots_per_point(self) -> NDArray[np.int64]:
+        """The shots at each of `times`, in each quadrature. A device prices `total_time` at its rounded times."""
+        return batch_of(with_defaults(dict(self))).shots

@@ -1,0 +1,56 @@
+"""Experiment files, and the keywords and flags that override them."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from .._storage import read_versioned_toml
+from .defaults import FORMAT, override, with_defaults
+from .experiment import Experiment
+from .resolution import keeping, resolve
+
+ExperimentSource = Experiment | str | os.PathLike[str] | None
+
+
+def load_experiment(source: ExperimentSource, changes: dict[str, Any]) -> Experiment:
+    """An experiment, a file's experiment or the default one, with `changes` on top.
+
+    A BackendV2 among the changes stands for its name. A file keeps the defaults of the format that it is in.
+    """
+    # Asked of the class, since reading a target may call a service, and only a provider keeps tokens out of errors.
+    if hasattr(type(backend := changes.get("backend")), "target"):
+        changes = changes | {"backend": str(getattr(backend, "name", None) or type(backend).__name__)}
+    if source is None or isinstance(source, Experiment):
+        return Experiment(**override(dict(source or {}), changes))
+    file = Path(source)
+    keys, version = read_versioned_toml(file, FORMAT)
+    if ":" in str(keys.get("backend")) and "backend" not in changes:
+        raise ValueError(
+            f"{file}: backend names Python code to import, which a file may not do. If you trust it, pass it as "
+            "--backend."
+        )
+    try:
+        return read_experiment(override(anchor_paths(keys, file), changes), version)
+    except ValueError as error:
+        raise ValueError(f"{file}{' with the settings given' if changes else ''}: {error}") from None
+
+
+def read_experiment(keys: dict[str, Any], written_in: int, read_in: int = FORMAT) -> Experiment:
+    """The experiment that means under the defaults of one format what `keys` mean under those of another."""
+    experiment = Experiment(**keys)
+    return keeping(experiment, with_defaults(dict(experiment), written_in), read_in)
+
+
+def anchor_paths(keys: dict[str, Any], file: Path) -> dict[str, Any]:
+    """Read the paths among a file's keys from the folder of that file."""
+    if isinstance(keys.get("noise_model"), str):
+        return keys | {"noise_model": str(file.parent / keys["noise_model"])}
+    return keys
+
+
+def experiment_toml(experiment: Experiment) -> str:
+    """The file for an experiment, with its defaults written out. The field α is the unknown, so it stays open."""
+    keys = {key: value for key, value in resolve(experiment).filled.items() if key != "alpha"} | experiment.to_dict()
+    return tomli_w.dumps({"format": FORMAT} | dict(sorted(keys.items(), key=lambda item: isinstance(item[1], list))))

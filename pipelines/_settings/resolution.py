@@ -1,0 +1,80 @@
+"""From an `Experiment` to the `Setup` that every later step works on. No key is read anywhere else."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+from ...reconstruction import Notice
+from .._core import Apparatus, Estimation, Setup
+from .defaults import FORMAT, batch_of, names_device, with_defaults
+from .experiment import Experiment
+
+_NOISE_KEYS = ["dephasing", "t1", "t2", "gate_error", "readout_error", "collective_dephasing"]
+_NOISE_KEYS += ["imperfection", "noise_model"]
+
+
+def resolve(experiment: Experiment, version: int = FORMAT, *, send: bool = False) -> Setup:
+    """Fill in the defaults of a format. With `send`, a fake device gets jobs in place of being simulated.
+
+    Raises:
+        ValueError: A setting needs another backend.
+    """
+    filled = experiment._with(**with_defaults(dict(experiment), version))
+    batch = replace(batch_of(dict(filled)), step_is_default=experiment.step is None and experiment.periods is None)
+    gain = batch.protocol.phase_gain
+    low, high = (gain * (alpha + filled.reference) for alpha in filled.alpha_range or (0, 0))
+    estimation = Estimation(
+        qubits=gain,
+        band=filled.alpha_range and (low, high),
+        **{key: getattr(filled, key) for key in ("reference", "model", "decay", "epsilon", "extend")},
+    )
+    return Setup(
+        apparatus=_apparatus(filled, _kind(filled, send)),
+        batch=batch,
+        estimation=estimation,
+        trials=filled.trials,
+        seed=filled.seed,
+        title=filled.title,
+        given=experiment.to_dict(),
+        filled=filled.to_dict(),
+    )
+
+
+def restore(given: dict[str, Any], resolved: dict[str, Any] | None, *, send: bool) -> tuple[Experiment, Setup]:
+    """The experiment that a folder records, and its setup as it was then. Format 1 recorded no resolved keys."""
+    setup = resolve(Experiment(**resolved or given), FORMAT if resolved else 1, send=send)
+    experiment = keeping(Experiment(**given), setup.filled)
+    return experiment, replace(setup, given=experiment.to_dict())
+
+
+def keeping(experiment: Experiment, values: dict[str, Any], version: int = FORMAT) -> Experiment:
+    """The experiment with those open keys stated that a format's defaults would set to other `values`."""
+    defaults = with_defaults(dict(experiment), version)
+    open_keys = [key for key, value in experiment if value is None and defaults[key] is not None and key in values]
+    return experiment._with(**{key: values[key] for key in open_keys if values[key] != defaults[key]})
+
+
+def is_local(backend: str) -> bool:
+    """Whether the backend ships with the libraries, so that using it takes no service and no code of the user's."""
+    return not names_device(backend) or (backend.startswith("fake_") and ":" not in backend)
+
+
+def _kind(experiment: Experiment, send: bool) -> Literal["aer", "synthetic", "twin", "device"]:
+    if names_device(experiment.backend) or send:
+        return "twin" if (is_local(experiment.backend) or experiment.twin) and not send else "device"
+    for key in ("mitigate", "physical_qubits", "twin"):
+        if getattr(experiment, key):
+            raise ValueError(f"{key} needs a device: add --backend fake_fez or another device, or drop {key}.")
+    return "aer" if experiment.backend == "aer" else "synthetic"
+
+
+def _apparatus(filled: Experiment, kind: Literal["aer", "synthetic", "twin", "device"]) -> Apparatus:
+    noise = {key: value for key in _NOISE_KEYS if (value := getattr(filled, key)) not in (None, 0, (0, 0))}
+    shared = ("backend", "alpha", "reference", "mode", "time_unit", "layout", "route", "physical_qubits", "mitigate")
+    apparatus = Apparatus(kind=kind, noise=noise, unused=(), **{key: getattr(filled, key) for key in shared})
+    if not apparatus.has_device:
+        return apparatus
+    # These are dropped with a warning, and not refused, because one experiment file serves Aer and a device alike.
+    unused = [*noise, *["route"] * (filled.route != "folded"), *["trials"] * (kind == "device" and filled.trials > 1)]
+    message = f"Not used on {filled.backend}: {', '.join(unused)}. A device brings its own noise"
+    warning = Notice("settings_unused", message + (" and is measured once." if kind == "device" else "."))
+    return replace(apparatus, noise={}, layout="tree", route="folded", unused=(warning,) if unused else ())
