@@ -35,6 +35,7 @@ def simulate(
     quadratures: str = "x",
     noise: Noise | None = None,
     route: str = "folded",
+    phases: ArrayLike = 0.0,
     progress: Progress | None = None,
 ) -> Simulation:
     """Run `sensing_circuit(qubits, alpha * t)` with noise on Aer, for each sensing time t.
@@ -51,6 +52,7 @@ def simulate(
         noise: The noise. None leaves shot noise alone.
         route: "folded" takes time linear in n. "full" holds all qubits at once and gives bitstrings, for at most
             12 qubits (20 if their state stays pure). Both are exact.
+        phases: A phase in rad that a programmed rotation adds to the signal, at all times or at each.
         progress: Called with the number of circuits done and their total.
 
     Returns:
@@ -79,7 +81,11 @@ def simulate(
         check_noise_model(noise.noise_model)
         check_placement(noise.noise_model, gates_of(circuits[-1]), qubits)
 
-    runs = [(quadrature, time, alpha * time) for time in times.tolist() for quadrature in range(len(circuits))]
+    added = np.asarray(phases)
+    if added.shape not in ((), times.shape) or added.dtype.kind not in "iuf" or not np.isfinite(added).all():
+        raise ValueError(f"phases must be one finite number, or one for each of the {len(times)} times")
+    points = zip(times.tolist(), (alpha * times + added / protocol.phase_gain).tolist(), strict=True)
+    runs = [(quadrature, time, turn) for time, turn in points for quadrature in range(len(circuits))]
     spreads = [noise.collective_dephasing * time for _, time, _ in runs]
     outcomes = protocol.groups if _groups_are_alike(protocol, noise) else None
     if route == "folded" and not protocol.entangles_all:

@@ -18,6 +18,7 @@ class Batch:
         step: The spacing of that grid, as it is asked of the executor.
         step_is_default: Whether nobody chose the step, so that an executor may lengthen it to one that it can run.
         times: The sensing times: indices·step, until an executor has rounded them.
+        phases: The phase that a programmed rotation adds to the signal, in rad, at all times or at each.
         fixed_shots: The shots at all times or at each, unless `total_time` sets them.
         total_time: The sensing time to spend, in equal shots at each time.
     """
@@ -28,6 +29,7 @@ class Batch:
     step: float
     step_is_default: bool = False
     times: NDArray[Any]
+    phases: Any = 0.0
     fixed_shots: Any
     total_time: float | None
 

@@ -39,7 +39,7 @@ def place(batch: Batch, apparatus: Apparatus, backend: Any) -> "tuple[Batch, Pla
         backend,
         batch.protocol.qubits,
         batch.times * unit,
-        angles=lambda seconds: rate * seconds / unit,
+        angles=lambda seconds: rate * seconds / unit + batch.phases / batch.protocol.phase_gain,
         quadratures=batch.quadratures,
         physical_qubits=apparatus.physical_qubits,
         probe=batch.protocol.probe,

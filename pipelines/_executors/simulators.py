@@ -61,6 +61,7 @@ class Simulator:
                 quadratures=batch.quadratures,
                 noise=circuits.Noise(**noise),
                 route=apparatus.route,
+                phases=batch.phases,
                 progress=partial(self.progress, "Simulating on Aer"),
             )
         notices = tuple(Notice("noise_unused", f"{w.message}.") for w in caught if "noise_model" in str(w.message))
@@ -83,7 +84,8 @@ class Simulator:
         noise, batch, protocol = self.setup.apparatus.noise, self.setup.batch, self.setup.batch.protocol
         if foreign := [key for key in noise if key not in ("dephasing", "imperfection")]:
             raise ValueError(f"the synthetic backend has no {foreign[0]}, only dephasing and imperfection. Use aer.")
-        exact = np.exp((1j * self.setup.omega - protocol.group_size * noise.get("dephasing", 0.0)) * batch.times)
+        rate = 1j * self.setup.omega - protocol.group_size * noise.get("dephasing", 0.0)
+        exact = np.exp(rate * batch.times + 1j * batch.phases)
         model = _PaperModel(exact.real if batch.quadratures == "x" else exact, protocol.groups)
         return self._first_trial(model, "the paper's synthetic noise model")
 

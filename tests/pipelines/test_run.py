@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -192,3 +193,10 @@ def test_a_seed_gives_the_samples_that_it_gave_in_the_first_release(case, tmp_pa
     samples = (collect(tmp_path) if case["sent"] else run(**case["settings"])).samples
     for name in ("t", "values", "sigma"):
         assert getattr(samples, name) == pytest.approx([complex(number) for number in case[name]], rel=1e-9, abs=1e-12)
+
+
+@pytest.mark.parametrize("backend", ["aer", "synthetic", "fake_manila"])
+def test_every_simulator_adds_a_batchs_phases_to_the_signal(backend):
+    setup, phases = resolve(Experiment(backend=backend, qubits=3, points=4, quadratures="xy")), np.arange(4) * 0.7
+    plain, turned = (simulate(replace(setup, batch=replace(setup.batch, phases=p)))[1].expected for p in (0.0, phases))
+    assert np.angle(turned.values / plain.values) == pytest.approx(phases, abs=0.02)
