@@ -4,9 +4,9 @@ The names in `__all__` are stable. The others here serve `ghzsense.pipelines`, a
 """
 
 from ._design import MAX_FRINGES, MAX_PLANNED_POINTS, Budget, ExpectedSignal, Schedule, best_schedule, forecast_error
-from ._estimators import Estimate, Preparation, Tone, cramer_rao_bound, estimate
+from ._estimators import METHODS, Estimate, Preparation, Tone, cramer_rao_bound, estimate, estimate_all
 from ._notice import Notice
 from ._psd import Extension, InfeasibleError, Reconstruction, extend, gram_eigenvalues, reconstruct
 
-__all__ = ["Estimate", "Extension", "InfeasibleError", "Notice", "Preparation", "Reconstruction", "Tone"]
-__all__ += ["cramer_rao_bound", "estimate", "extend", "reconstruct"]
+__all__ = ["METHODS", "Estimate", "Extension", "InfeasibleError", "Notice", "Preparation", "Reconstruction", "Tone"]
+__all__ += ["cramer_rao_bound", "estimate", "estimate_all", "extend", "reconstruct"]

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
+from .._estimators import tone_derivatives
+
 _PHASE_STEP = 0.35  # Radians between neighbouring trial frequencies at the last time: 18 to a fringe.
 _LEAST_VARIANCE = 1e-3  # A parity of exactly ±1 would promise a precision that no finite sample has.
 
@@ -23,6 +25,8 @@ class ExpectedSignal:
         band: The range of ω.
         outcomes_per_shot: Independent ±1 outcomes in one shot: 1 for a GHZ probe, n for n unentangled qubits.
         added_noise: The standard deviation of noise that more shots do not average away.
+        model: What is fitted besides ω, as in `cramer_rao_bound`. The true phase is taken as zero.
+        decay: The envelope that is fitted, likewise.
     """
 
     band: tuple[float, float]
@@ -43,6 +47,11 @@ class ExpectedSignal:
     def envelope(self, t: NDArray[Any]) -> NDArray[Any]:
         """|G(t)|."""
         return self.contrast * np.exp(-self.rate * t - (self.gaussian_rate * t) ** 2)
+
+    def exponent(self, t: float) -> float | None:
+        """The p of the stretched exponential that is closest to the envelope at the time `t`. None with no decay."""
+        linear, square = self.rate * t, (self.gaussian_rate * t) ** 2
+        return 1 + square / (linear + square) if linear + square else None
 
     def frequencies(self, longest: float) -> NDArray[Any]:
         """A grid over the band that follows every fringe of times up to `longest`, with both ends on every second."""
@@ -83,12 +92,8 @@ def information(
 ) -> NDArray[Any]:
     """The Fisher matrix of each time at each ω, indexed in that order. Its first parameter is ω·unit."""
     tone = signal.envelope(t)[:, None] * np.exp(1j * np.outer(t, omegas))
-    scaled = (t / unit)[:, None]
-    slopes = [1j * scaled * tone, tone]
-    if signal.decay != "none":
-        slopes.append(scaled ** (2 if signal.decay == "gaussian" else 1) * tone)
-    if signal.model == "general":
-        slopes += [1j * tone, *(np.full_like(tone, offset) for offset in (1, 1j)[: len(signal.quadratures)])]
+    both = signal.quadratures == "xy"
+    slopes = tone_derivatives(tone, (t / unit)[:, None], signal.model, signal.decay, signal.exponent(unit), both)
     total: Any = 0.0
     for value, slope in zip(signal.parts(tone), signal.parts(np.stack(slopes, axis=-1)), strict=True):
         one_shot = np.maximum(1 - value**2, _LEAST_VARIANCE) / signal.outcomes_per_shot
@@ -138,7 +143,7 @@ def confusion(
     for rival in rivals:
         first = _normalised(directions(rival))
         overlap = truths @ first.T.astype(np.float32)
-        if signal.model == "general":
+        if signal.model != "correlation":
             second = directions(1j * rival)
             second = _normalised(second - first * np.sum(first * second, axis=1, keepdims=True))
             overlap = np.sqrt(overlap**2 + (truths @ second.T.astype(np.float32)) ** 2)

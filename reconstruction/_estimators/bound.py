@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import as_column, as_number, as_rows, check_choice
+from .exponent import EXPONENTS
 from .inputs import DECAYS, MODELS, as_shots, as_sigma
 
 
@@ -22,6 +23,7 @@ def cramer_rao_bound(
     model: str = "correlation",
     decay: str = "exponential",
     quadratures: str = "x",
+    exponent: float | None = None,
 ) -> float:
     """The least standard deviation of an unbiased estimate of ω from G(t) = A·envelope(t)·cos(ωt + φ) + c.
 
@@ -29,15 +31,17 @@ def cramer_rao_bound(
         t: The sample times.
         omega: The true ω, in rad per unit of t.
         amplitude: The true A.
-        decay_rate: The true Γ, per unit of t. Under either envelope, 1/Γ is the time at which it is 1/e.
+        decay_rate: The true Γ, per unit of t. Under every envelope, 1/Γ is the time at which it is 1/e.
         phase: The true φ, in rad.
         offset: The true c. With both quadratures it is added to the real part.
         sigma: The standard deviation of Gaussian noise, for all samples or for each, as in `estimate`.
         shots: The number of ±1 outcomes behind each sample (each quadrature). With both, the variance is
             (1 − G²)/shots + sigma². A sample with no variance, as at G = ±1, is an exact constraint.
-        model: What is unknown besides ω: A for "correlation", and A, φ and c for "general".
+        model: What is unknown besides ω: A for "correlation", A and φ for "parity", and A, φ and c for "general".
         decay: The envelope: "exponential" e^(−Γ|t|) or "gaussian" e^(−(Γt)²), whose rate is unknown too, or "none".
+            Under "stretched", "unknown" and "auto" it is e^(−|Γt|^p), and the exponent p is unknown as well.
         quadratures: "x" for G alone, or "xy" for A·envelope(t)·sin(ωt + φ) as well.
+        exponent: The true p, where that is unknown. By default 1.
 
     Returns:
         The bound, in rad per unit of t. It is infinite if ω is not identifiable.
@@ -60,17 +64,17 @@ def cramer_rao_bound(
         raise ValueError("the bound depends on the noise: give sigma, shots or both")
     if decay == "none" and decay_rate:
         raise ValueError("decay 'none' has no decay_rate: choose 'exponential' or 'gaussian', or leave the rate at 0")
+    power = 2.0 if decay == "gaussian" else 1.0
+    if exponent is not None:
+        if decay not in EXPONENTS and exponent != power:
+            raise ValueError(f"decay {decay!r} fixes the exponent: choose 'stretched', or leave the exponent out")
+        power = as_number(exponent, "exponent", least=0.1)
     if not t.any():
         return math.inf
 
-    window, power = float(np.abs(t).max()), 2 if decay == "gaussian" else 1
+    window = float(np.abs(t).max())
     unit = np.exp(1j * (omega * t + phase) - np.abs(decay_rate * t) ** power)
-    # Derivatives by ω·window and by the unknowns, each up to a factor. The Gaussian's is by Γ², which is regular at 0.
-    derivatives = [1j * t / window * unit, unit]
-    if decay != "none":
-        derivatives.append(np.abs(t / window) ** power * unit)
-    if model == "general":
-        derivatives += [1j * unit, np.ones_like(unit), *[np.full_like(unit, 1j)] * both]
+    derivatives = tone_derivatives(unit, t / window, model, decay, power if decay_rate else None, both)
     columns = np.column_stack([amplitude * unit + offset, *derivatives])
     columns = as_rows(columns) if both else columns.real
     signal, jacobian = columns[:, 0], columns[:, 1:]
@@ -84,6 +88,29 @@ def cramer_rao_bound(
         spread = 1 - signal**2
         variance += np.where(spread > 1e-13, spread, 0.0) / as_shots(shots, len(t), both)
     return _deviation(jacobian, variance) / (abs(amplitude) * window) if amplitude else math.inf
+
+
+def tone_derivatives(
+    tone: np.ndarray, time: np.ndarray, model: str, decay: str, exponent: float | None, both: bool
+) -> list[np.ndarray]:
+    """The derivatives of a complex tone by ω and then by everything else that is unknown, each up to a factor.
+
+    Args:
+        time: The time of each value of `tone`, in the unit that ω is then per.
+        exponent: The true exponent of the envelope, or None if the tone does not decay. Then it has no effect.
+        both: Whether both quadratures are measured, each with an offset of its own.
+    """
+    derivatives = [1j * time * tone, tone]
+    if decay != "none":  # by Γ to the power of the exponent, which is regular at Γ = 0
+        elapsed = np.abs(time) ** (2 if decay == "gaussian" else exponent if exponent and decay in EXPONENTS else 1)
+        derivatives.append(elapsed * tone)
+        if exponent and decay in EXPONENTS:
+            derivatives.append(elapsed * np.log(np.maximum(np.abs(time), 1e-300)) * tone)
+    if model != "correlation":
+        derivatives.append(1j * tone)
+    if model == "general":
+        derivatives += [np.full_like(tone, offset) for offset in (1, 1j)[: 1 + both]]
+    return derivatives
 
 
 def _deviation(jacobian: np.ndarray, variance: np.ndarray) -> float:

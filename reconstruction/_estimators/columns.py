@@ -6,8 +6,9 @@ A *table* has a row for each real sample. Its model is
     + Σ_terms coefficient·baseline,
 
 where `envelope` is the time that the envelope decays in (|t| or t²), and `quadrature` is π/2 for an imaginary part and
-0 otherwise. The baseline is the offset or its drift polynomial. The *parameters* are four for each tone, and then one
-coefficient for each baseline column.
+0 otherwise. The baseline is the offset or its drift polynomial. The *parameters* are four for each tone, then one
+coefficient for each baseline column, and then a cosine and a sine for each harmonic. Harmonics are the multiples 2, 3,
+… of the last tone's frequency, under that tone's envelope.
 """
 
 # Columns of a table. Shots are zero for Gaussian noise, and the baseline terms fill all the remaining columns.

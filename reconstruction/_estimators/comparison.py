@@ -1,4 +1,4 @@
-"""What `direct`, `pencil` and `psd` share: the plain fit, and intervals by parametric bootstrap."""
+"""What the methods that `ml` is compared with share: the plain fit, and intervals by parametric bootstrap."""
 
 import math
 from collections.abc import Callable
@@ -9,12 +9,12 @@ import numpy as np
 
 from .._notice import Notice
 from .columns import FITTED, INFORMATION
-from .intervals import Uncertainty
 from .model import Fit, make_problem
 from .noise import NoiseLevel, noise_of, understated
 from .results import NotApplicableError, Preparation
 from .samples import Samples
 from .search import search
+from .uncertainty import Uncertainty
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,7 @@ class Comparison:
     Attributes:
         repeat: The method's sorted frequencies, in rad per record, for other values at the same times.
         replicates: How many times a bootstrap can afford to call it.
+        reconstructs: Whether the method takes the samples for a correlation function.
     """
 
     fit: Fit
@@ -31,6 +32,7 @@ class Comparison:
     replicates: int
     preparation: Preparation | None = None
     notices: tuple[Notice, ...] = ()
+    reconstructs: bool = False
 
 
 def direct(samples: Samples, tones: int, band: tuple[float, float] | None) -> Comparison:
@@ -40,7 +42,7 @@ def direct(samples: Samples, tones: int, band: tuple[float, float] | None) -> Co
     fit = search(problem, tones)[0]
 
     def repeat(values: np.ndarray) -> np.ndarray:
-        return np.sort(problem.with_values(values).refine(fit.parameters).omegas)
+        return np.sort(problem.with_values(values).refine(fit.parameters, rough=True).omegas)
 
     return Comparison(fit, repeat, replicates=200 if len(samples.t) <= 500 else 50)
 
@@ -69,9 +71,9 @@ def bootstrap(
     found = Uncertainty((comparison.fit.omegas[:, np.newaxis] + np.outer(half_width, [-1, 1])) / span, quantile)
     disjoint = np.any((found.ends[:, 0] > likely.ends[:, 1]) | (found.ends[:, 1] < likely.ends[:, 0]))
     # No method can be sure of what the likelihood doubts or rules out, and a reconstruction assumes a phase that
-    # under the general model is known no better than the likelihood knows it.
-    assumes_phase = comparison.preparation is not None and not reference.problem.model.fixed_phase
-    if likely.notices or disjoint or assumes_phase:
+    # under the other models is known no better than the likelihood knows it.
+    assumes_phase = comparison.reconstructs and not reference.problem.model.fixed_phase
+    if likely.notices or likely.notes or disjoint or assumes_phase or reference.problem.model.envelope == "stretched":
         found = found.covering(likely.ends, *likely.notices)
     if not likely.notices and np.abs(comparison.fit.omegas - reference.omegas).max() > math.pi / 2:
         message = (

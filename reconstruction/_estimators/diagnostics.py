@@ -4,40 +4,115 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr
 
 from .._notice import Notice
-from .columns import QUADRATURE, SHOTS, TIME, WEIGHT
+from .choices import with_choices
+from .columns import PER_TONE, SHOTS, WEIGHT
 from .inputs import FitOptions
-from .intervals import Uncertainty, likelihood_intervals, profile
+from .intervals import likelihood_intervals, with_rivals
+from .likelihood import Selection
 from .model import Fit, make_problem
-from .noise import beyond_improvement, chance_of_needless, chi_square, overstated, trials_factor, understated
+from .noise import (
+    beyond_improvement,
+    chance_of_needless,
+    chi_square,
+    colour,
+    is_exact,
+    neighbour_correlation,
+    noise_of,
+    overstated,
+    trials_factor,
+    understated,
+)
 from .outliers import find_outliers
-from .scan import peaks
+from .profile import Plausible, profile
+from .scan import MAX_FREQUENCIES, peaks
 from .search import search
+from .uncertainty import Uncertainty
 
 REJECTED = 0.002  # the chance that one test rejects a model that is right
 
+# A fit that explains the samples better than the result does, and the warning that says so.
+Cause = tuple[Fit, Notice]
 
-def assess(minima: list[Fit], options: FitOptions) -> Uncertainty:
-    fit = minima[0]
+
+def assess(selection: Selection, options: FitOptions) -> Uncertainty:
+    """The intervals of the selected fit, with every check of it."""
+    fit = selection.fit
     pattern, variance = _pattern(fit)
-    found = likelihood_intervals(minima, variance).noting(*_drift(fit), *_contradicted_noise(fit))
+    misfits = pattern is not None or understated(fit)
+    causes = [cause for cause in (_freer_model(fit, options), _outliers(fit)) if cause]
+    if outside := _outside_band(fit, options):
+        causes, pattern = [outside], None
+    found = likelihood_intervals(selection.minima[0], variance, _remedy(fit, bool(causes), misfits))
+    if selection.decay:
+        decay = Plausible.of(fit, noise_of(fit, cautious=True).at_least(variance))
+        found = with_choices(_as_decay(with_rivals(found, selection.minima), decay), (), options.decay)
+    else:
+        found = with_rivals(with_choices(found, selection.others, options.decay), selection.minima)
+    found = _with_extra_terms(found, fit).noting(*_contradicted_noise(fit))
     if understated(fit):
-        found = found.covering(profile(_unweighted(fit)))
+        found = found.allowing(Plausible.of(_unweighted(fit)))
     if pattern:
-        message = (
-            f"The residuals reject the model: {pattern}. The frequency may be off by more than its interval. Try "
-            "more tones or another decay, or leave out rows that are not signal."
+        found = found.noting(Notice("model_rejected", _rejection(fit, pattern, options, explained=bool(causes))))
+    for better, notice in causes:
+        other = Plausible.of(better)
+        found = found.allowing(other, notice)
+        found = found.covering(profile(other)) if found.absent else found  # it may lie outside the band
+    return found
+
+
+def _remedy(fit: Fit, explained: bool, misfits: bool) -> str:
+    """What to do about a tone that is not significant."""
+    if explained:
+        return "Mend the cause that the first warning names"
+    if misfits:
+        return "The samples vary more than noise explains, so more shots will not help: check them, or fit more tones"
+    return (
+        "Take more shots or samples"
+        if fit.problem.samples.shots is not None
+        else "Average longer, or take more samples"
+    )
+
+
+def _rejection(fit: Fit, pattern: str, options: FitOptions, *, explained: bool) -> str:
+    remedies = {
+        "fit more tones": fit.problem.model.oscillating,
+        "fit a stretched decay" if options.decay == "unknown" else "try another decay": options.decay != "stretched",
+        "leave out rows that are not signal": True,
+    }
+    advice = ", or ".join(words for words, fits in remedies.items() if fits).capitalize()
+    return (
+        f"The residuals reject the model: {pattern}. The result may be off by more than its interval. "
+        f"{'Mend the cause that the first warning names' if explained else advice}."
+    )
+
+
+def _as_decay(oscillating: Uncertainty, decay: Plausible) -> Uncertainty:
+    """The uncertainty of a plain decay. Its ω reaches from zero to the most that an oscillating fit allows."""
+    problem, span = decay.fit.problem, decay.fit.problem.model.span
+    slowest, fastest = decay.rates(0)
+    advice = "Its decay time is the result"
+    if slowest == 0:
+        advice = "It is too slow for this record, which gives only a lower limit on the decay time. Sample for longer"
+    elif fastest == problem.max_rate:
+        advice = (
+            "It is over by the fourth sample, which gives only an upper limit on the decay time. Use a shorter step"
         )
-        found = found.noting(Notice("model_rejected", message))
-    return _with_outliers(_with_free_phase(found, fit, options), fit)
+    message = f"There is no significant oscillation: a plain decay fits the samples, and ω is given as 0. {advice}."
+    ends = np.array([[0.0, max(oscillating.ends[0, 1], math.pi / 2 / span)]])
+    return Uncertainty(ends, decay.quantile, (decay,), (Notice("no_oscillation", message),))
 
 
-def _drift(fit: Fit) -> list[Notice]:
-    degree = fit.problem.model.drift
-    message = f"The baseline drifts, so a polynomial of degree {degree} was fitted in place of a constant offset."
-    return [Notice("drift", message)] if degree else []
+def _with_extra_terms(found: Uncertainty, fit: Fit) -> Uncertainty:
+    model = fit.problem.model
+    if model.harmonics:
+        shares = (fit.harmonics / fit.amplitudes[0]).tolist()
+        listed = " and ".join(f"{share:.1%} at {order}ω" for order, share in enumerate(shares, 2))
+        note = Notice("harmonics", f"The fringe is not a pure cosine, so its harmonics were fitted too: {listed}.")
+        found = replace(found, notes=(note, *found.notes))
+    message = f"The baseline drifts, so a polynomial of degree {model.drift} was fitted in place of a constant offset."
+    return found.noting(Notice("drift", message)) if model.drift else found
 
 
 def _contradicted_noise(fit: Fit) -> list[Notice]:
@@ -67,50 +142,76 @@ def _unweighted(fit: Fit) -> Fit:
 
 def _pattern(fit: Fit) -> tuple[str | None, float]:
     """What the residuals hold besides white noise, in words, and their variance at the frequencies of the tones."""
-    problem, residuals = fit.problem, fit.residuals
-    exact = fit.deviance < 1e-10 * problem.table[:, WEIGHT].sum()  # what is left is rounding, which has patterns too
-    if exact or fit.freedom < problem.per_tone + 2:
+    problem = fit.problem
+    if is_exact(fit) or fit.freedom < problem.per_tone + 2:
         return None, 0.0
-
-    order = np.lexsort((problem.table[:, TIME], problem.table[:, QUADRATURE]))
-    correlation = float(residuals[order[1:]] @ residuals[order[:-1]]) / fit.deviance
-    if ndtr(-correlation * math.sqrt(len(residuals))) < REJECTED:
-        # The spectrum of first-order autoregressive noise, at the phase that a tone gains from sample to sample.
-        turn = np.cos(fit.omegas / (len(problem.samples.t) - 1)).max()
-        colour = (1 - correlation**2) / (1 - 2 * correlation * turn + correlation**2)
-        return f"neighbours are correlated ({correlation:.2f})", fit.deviance / fit.freedom * max(colour, 1.0)
+    if correlation := neighbour_correlation(fit):
+        excess = max(colour(fit, omega) for omega in fit.omegas.tolist())
+        return f"neighbours are correlated ({correlation:.2f})", fit.deviance / fit.freedom * excess
 
     if beyond_improvement(fit, problem.per_tone, REJECTED / trials_factor(problem)):
         return None, 0.0
-    richer = problem.refine(np.concatenate([peaks(fit)[0], [0.0, 0.0], fit.parameters]))
+    start = np.concatenate([peaks(fit)[0], [0.0, 0.0], fit.parameters])
+    if problem.model.oscillating:
+        richer = problem.refine(start, rough=True)
+    else:
+        problem = problem.varied(oscillating=True)
+        richer = problem.refine(start, np.hstack([problem.bounds(1)[:, :PER_TONE], fit.problem.bounds(1)]), rough=True)
     if trials_factor(problem) * chance_of_needless(richer, fit.deviance - richer.deviance, problem.per_tone) < REJECTED:
         omega = richer.omegas[0] / problem.model.span
         return f"a further term at ω = {omega:.4g} fits significantly better", fit.deviance / fit.freedom
     return None, 0.0
 
 
-def _with_free_phase(found: Uncertainty, fit: Fit, options: FitOptions) -> Uncertainty:
-    """Test a correlation function against the general model, and cover the latter's intervals if it loses."""
-    model = fit.problem.model
-    if not model.fixed_phase or beyond_improvement(fit, len(fit.tones) + model.quadratures, REJECTED):
-        return found
+def _freer_model(fit: Fit, options: FitOptions) -> Cause | None:
+    """The fit of the general model, if it is significantly better than one that fixes the phase or the offset."""
+    model, tones = fit.problem.model, len(fit.tones)
+    if model.has_offset or beyond_improvement(fit, tones * model.fixed_phase + model.quadratures, REJECTED):
+        return None
     problem = make_problem(fit.problem.samples, model="general", envelope=model.envelope, band=options.band)
-    if not problem.can_fit(len(fit.tones), spare=1):
-        return found
-    general = search(problem, len(fit.tones))[0]
+    problem = problem.varied(exponent=model.exponent)
+    if not problem.can_fit(tones, spare=1):
+        return None
+    general = search(problem, tones)[0]
     if chance_of_needless(general, fit.deviance - general.deviance, fit.freedom - general.freedom) > REJECTED:
-        return found
+        return None
+    if model.fixed_phase:
+        code, cause = "not_a_correlation_function", "are not a correlation function"
+    else:
+        code, cause = "model_rejected", "are not a parity about zero"
     message = (
-        "The data are not a correlation function: they fit significantly better with a phase and an offset, at "
+        f"The data {cause}: they fit significantly better with {'a phase and ' * model.fixed_phase}an offset, at "
         f"{general.describe()}. The interval reaches over that. Use model 'general'."
     )
-    return found.covering(profile(general), Notice("not_a_correlation_function", message))
+    return general, Notice(code, message)
 
 
-def _with_outliers(found: Uncertainty, fit: Fit) -> Uncertainty:
+def _outside_band(fit: Fit, options: FitOptions) -> Cause | None:
+    """The best fit at any frequency that the times resolve, if the user's band keeps a much better one out."""
+    if options.band is None or beyond_improvement(fit, fit.problem.per_tone, REJECTED):
+        return None
+    model = fit.problem.model
+    everywhere = make_problem(fit.problem.samples, model=model.name, envelope=model.envelope, band=None)
+    if (everywhere.band[1] - everywhere.band[0]) * everywhere.reach > MAX_FREQUENCIES / 10:
+        return None
+    free = search(everywhere.varied(exponent=model.exponent), len(fit.tones))[0]
+    inside = np.all((fit.problem.band[0] <= free.omegas) & (free.omegas <= fit.problem.band[1]))
+    chance = chance_of_needless(free, fit.deviance - free.deviance, everywhere.per_tone)
+    # A tone just past the edge has pulled the fit there, and the intervals report that themselves.
+    at_edge = np.abs(free.omegas - fit.omegas).max() < math.pi and np.isin(fit.omegas, fit.problem.band).any()
+    if inside or at_edge or trials_factor(everywhere) * chance > REJECTED:
+        return None
+    message = (
+        f"The signal lies outside the band: the samples fit significantly better at {free.describe()}, or an alias of "
+        "it. The interval reaches over that. Correct the band, which is in rad per unit of time, or leave it out."
+    )
+    return free, Notice("outside_band", message)
+
+
+def _outliers(fit: Fit) -> Cause | None:
     outliers = find_outliers(fit)
     if outliers is None:
-        return found
+        return None
     rows, rest = outliers[0], outliers[1].sorted()
     words, numbers = fit.problem.samples.describe_rows(rows)
     message = (
@@ -118,4 +219,4 @@ def _with_outliers(found: Uncertainty, fit: Fit) -> Uncertainty:
         f"reaches over the fit without these, {rest.describe()}. Leave them out if they are calibration points or "
         "glitches."
     )
-    return found.covering(profile(rest), Notice("outliers", message, numbers))
+    return rest, Notice("outliers", message, numbers)

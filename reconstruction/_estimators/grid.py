@@ -1,5 +1,6 @@
 """The even grid, if any, that sample times lie on. Rounded times lie only near it, and it may have gaps."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -22,10 +23,22 @@ class Grid:
         return np.rint((t - self.start) / self.step).astype(int)
 
 
+def alias_in_band(omega: float, period: float, band: tuple[float, float], signed: bool) -> float | None:
+    """The alias of ω in the band that is nearest to zero, on a grid whose aliases are `period` apart."""
+    nearest_zero = min(max(0.0, band[0]), band[1])
+    aliases = [
+        mirror + period * rounded((nearest_zero - mirror) / period)
+        for mirror in ((omega,) if signed else (omega, -omega))
+        for rounded in (math.floor, math.ceil)
+    ]
+    return min((alias for alias in aliases if band[0] <= alias <= band[1]), key=abs, default=None)
+
+
 def distinct(t: np.ndarray) -> np.ndarray:
     """Sorted times, with those that differ only by floating-point error taken as one."""
     ordered = np.sort(t)
-    return ordered[np.append(True, np.diff(ordered) > 1e-11 * (ordered[-1] - ordered[0]))]
+    apart = ordered[1:] - ordered[:-1] > 1e-11 * (ordered[-1] - ordered[0])
+    return ordered if apart.all() else ordered[np.append(True, apart)]
 
 
 def find_grid(times: np.ndarray) -> Grid | None:

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._arrays import as_column, check_choice, require_rows
 
-MODELS = ("general", "correlation")
-DECAYS = ("exponential", "gaussian", "none")
+MODELS = ("general", "parity", "correlation")
+DECAYS = ("exponential", "gaussian", "none", "auto", "stretched", "unknown")
 MAX_TONES = 8
 MAX_SAMPLES = 100_000
 
@@ -29,7 +29,7 @@ def make_options(
     model: str, tones: int | str, decay: str, band: Sequence[float] | None, is_complex: bool
 ) -> FitOptions:
     check_choice("model", model, MODELS)
-    check_choice("decay", decay, (*DECAYS, "auto"))
+    check_choice("decay", decay, DECAYS)
     counted = isinstance(tones, Integral) and not isinstance(tones, bool) and 1 <= int(tones) <= MAX_TONES
     if not counted and tones != "auto":
         raise ValueError(f"tones must be a whole number from 1 to {MAX_TONES} or 'auto', not {tones!r}")

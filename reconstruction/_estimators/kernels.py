@@ -1,4 +1,7 @@
-"""Levenberg–Marquardt descent of the deviance, compiled: a search or a bootstrap runs it hundreds of times."""
+"""The compiled loops of a fit, which a search or a bootstrap runs hundreds of times.
+
+They are a Levenberg–Marquardt descent of the deviance, and the picking of a periodogram's peaks.
+"""
 
 import math
 
@@ -8,7 +11,6 @@ from .._compile import entry, inner
 from . import columns as col
 
 MAX_ITERATIONS = 80
-TOLERANCE = 1e-10
 
 
 @inner
@@ -30,11 +32,26 @@ def _binomial(value: float, fitted: float, shots: float) -> tuple[float, float, 
     return shots * max(exact + beyond, 0.0), shots / variance, shots / variance * (1 + excess)
 
 
+@inner
+def _add_harmonics(row: np.ndarray, parameters: np.ndarray, tone: int, first: int, jacobian: np.ndarray) -> float:
+    """The sum of a tone's harmonics in one row of a table. Their derivatives go into that row's `jacobian`."""
+    envelope, total = math.exp(-parameters[tone + col.RATE] * row[col.ENVELOPE]), 0.0
+    for place in range(first, len(parameters), 2):
+        time = (2 + (place - first) // 2) * row[col.TIME]
+        angle = parameters[tone + col.OMEGA] * time - row[col.QUADRATURE]
+        cos, sin = envelope * math.cos(angle), envelope * math.sin(angle)
+        jacobian[place], jacobian[place + 1] = cos, -sin
+        jacobian[tone + col.OMEGA] -= time * (parameters[place] * sin + parameters[place + 1] * cos)
+        total += parameters[place] * cos - parameters[place + 1] * sin
+    jacobian[tone + col.RATE] -= row[col.ENVELOPE] * total
+    return total
+
+
 @entry
-def linearise(table: np.ndarray, parameters: np.ndarray, linear: np.ndarray) -> float:
+def linearise(table: np.ndarray, harmonics: int, parameters: np.ndarray, linear: np.ndarray) -> float:
     """Fill `linear` with the model's linearisation at `parameters`, and return the deviance (χ² if Gaussian)."""
     terms = table.shape[1] - col.BASELINE
-    first_term = len(parameters) - terms
+    first_term = len(parameters) - terms - 2 * harmonics
     deviance = 0.0
     for index in range(len(table)):
         fitted = 0.0
@@ -52,6 +69,9 @@ def linearise(table: np.ndarray, parameters: np.ndarray, linear: np.ndarray) -> 
         for term in range(terms):
             linear[index, col.JACOBIAN + first_term + term] = table[index, col.BASELINE + term]
             fitted += parameters[first_term + term] * table[index, col.BASELINE + term]
+        if harmonics:
+            jacobian = linear[index, col.JACOBIAN :]
+            fitted += _add_harmonics(table[index], parameters, first_term - col.PER_TONE, first_term + terms, jacobian)
         value, weight = table[index, col.VALUE], table[index, col.WEIGHT]
         loss, information, curvature = weight * (value - fitted) ** 2, weight, weight
         if table[index, col.SHOTS] > 0:
@@ -90,16 +110,16 @@ def _step(
     The frequencies and rates among the first `skip` parameters stay as they are.
     """
     size = len(parameters)
-    normal = np.zeros((size, size + 1))
+    weighted = np.empty((len(table), size + 1))  # the Jacobian, and the residual as its last column
     ridge = 0.0
     for index in range(len(table)):
         ridge += 1e-15 * table[index, col.WEIGHT]  # keeps a parameter that the data do not see where it is
-        score = linear[index, col.INFORMATION] * (table[index, col.VALUE] - linear[index, col.FITTED])
+        root = math.sqrt(linear[index, col.CURVATURE])
         for row in range(size):
-            slope = linear[index, col.JACOBIAN + row]
-            normal[row, size] += slope * score
-            for column in range(size):
-                normal[row, column] += slope * linear[index, col.CURVATURE] * linear[index, col.JACOBIAN + column]
+            weighted[index, row] = root * linear[index, col.JACOBIAN + row]
+        misfit = table[index, col.VALUE] - linear[index, col.FITTED]
+        weighted[index, size] = linear[index, col.INFORMATION] * misfit / root
+    normal = np.dot(weighted.T, weighted)
     work = np.zeros((size + 2, size + 1))
     held, step = work[size, :size], work[size + 1, :size]
     for row in range(size):
@@ -124,29 +144,32 @@ def _step(
 
 
 @entry
-def descend(table: np.ndarray, starts: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """Move each row of `starts` to its local minimum within `bounds` (lower, upper), and return the deviances."""
+def descend(table: np.ndarray, harmonics: int, starts: np.ndarray, bounds: np.ndarray, tolerance: float) -> np.ndarray:
+    """Move each row of `starts` to its local minimum within `bounds` (lower, upper), and return the deviances.
+
+    A descent ends when a step promises less than the share `tolerance` of the deviance.
+    """
     size = starts.shape[1]
-    tones_end = size - (table.shape[1] - col.BASELINE)
+    tones_end = size - (table.shape[1] - col.BASELINE) - 2 * harmonics
     nothing = size - size  # not a literal, for which Numba would compile _step a second time
     linear, trial_linear = np.zeros((len(table), col.JACOBIAN + size)), np.zeros((len(table), col.JACOBIAN + size))
     deviances, trial = np.zeros(len(starts)), np.zeros(size)
     for start in range(len(starts)):
         parameters = starts[start]
-        deviance, damping = linearise(table, parameters, linear), 1e-6
+        deviance, damping = linearise(table, harmonics, parameters, linear), 1e-6
         for iteration in range(MAX_ITERATIONS):
             for index in range(size):
                 trial[index] = parameters[index]
             # The first step moves only the amplitudes, so a start needs none.
             first = iteration == 0
             promise = _step(table, linear, trial, bounds, 0.0 if first else damping, tones_end if first else nothing)
-            if not first and promise <= TOLERANCE * deviance + 1e-30:
+            if not first and promise <= tolerance * deviance + 1e-30:
                 break
-            reached = linearise(table, trial, trial_linear)
+            reached = linearise(table, harmonics, trial, trial_linear)
             if not first and not reached < deviance - promise / 2:
                 # Near ω = 0 or Nyquist the valley bends, and refitting the amplitudes leads back into it.
                 _step(table, trial_linear, trial, bounds, 0.0, tones_end)
-                reached = linearise(table, trial, trial_linear)
+                reached = linearise(table, harmonics, trial, trial_linear)
             damping = damping / 10 if reached < deviance - promise / 4 else damping * 10
             if reached < deviance:
                 for index in range(size):
@@ -156,3 +179,39 @@ def descend(table: np.ndarray, starts: np.ndarray, bounds: np.ndarray) -> np.nda
                 break
         deviances[start] = deviance
     return deviances
+
+
+@entry
+def periodogram(overlap: np.ndarray, form: np.ndarray, fixed_phase: bool, gains: np.ndarray) -> None:
+    """Fill `gains` with the quadratic form a·x² + b·y² + c·x·y of each overlap x + iy. `form` holds a, b and c."""
+    for rate in range(len(gains)):
+        for index in range(gains.shape[1]):
+            x, y = overlap[rate, index].real, overlap[rate, index].imag
+            x = max(x, 0.0) if fixed_phase else x  # the amplitude cannot be negative
+            gain = form[0, rate, index] * x * x + form[1, rate, index] * y * y + form[2, rate, index] * x * y
+            gains[rate, index] = gain if gain > 0 else 0.0
+
+
+@entry
+def summits(gains: np.ndarray, omegas: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """One row (ω, rate, gain) for each local maximum over ω of the best rate's gain, and for each rate's own best.
+
+    With few samples one summit can hide two minima, which different rates lead to.
+    """
+    count = len(omegas)
+    ridge, best_rate, best_index = np.zeros(count), np.zeros(count, np.int64), np.zeros(len(rates), np.int64)
+    for rate in range(len(rates)):
+        for index in range(count):
+            if gains[rate, index] > ridge[index]:
+                ridge[index], best_rate[index] = gains[rate, index], rate
+            if gains[rate, index] > gains[rate, best_index[rate]]:
+                best_index[rate] = index
+    found, total = np.empty((count // 2 + 1 + len(rates), 3)), 0
+    for index in range(count):
+        rises = index == 0 or ridge[index] >= ridge[index - 1]
+        summit = rises and (index == count - 1 or ridge[index] > ridge[index + 1])
+        for rate in range(len(rates)):
+            if best_index[rate] == index or (summit and best_rate[index] == rate):
+                found[total, 0], found[total, 1], found[total, 2] = omegas[index], rates[rate], gains[rate, index]
+                total += 1
+    return found[:total]

@@ -1,91 +1,253 @@
-"""The `ml` method: the choice of envelope, baseline and number of tones, and the best fit under them."""
+"""The `ml` method: the choice of envelope, baseline, harmonics and number of tones, and the best fit under them."""
 
 import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
-from .columns import RATE
+from .columns import BASELINE, RATE
+from .exponent import NOT_EXPONENTIAL, choose_exponent
 from .inputs import MAX_TONES, FitOptions
+from .lines import line_guesses
 from .model import Fit, FitProblem, make_problem
-from .noise import chance_of_needless, noise_of, trials_factor
+from .noise import beyond_improvement, chance_of_needless, colour, evidence, noise_of, trials_factor
 from .samples import Samples
-from .search import grow, search
+from .search import LONG_RECORD, Search, moved
 
-EXTRA_TERM = 1e-3  # the false-alarm probability at which a further tone or a drift is accepted
+EXTRA_TERM = 1e-3  # the false-alarm probability at which a further tone, a drift or a harmonic is accepted
+POSSIBLE_TERM = 0.05  # and at which the intervals allow for one
+AS_LIKELY = 4.0  # the evidence by which another explanation of an accepted term may lose, and still be allowed for
 DRIFT_DEGREE = 4
+HARMONICS = 2  # the second and the third
+WEAK = 1 / 3  # the most that a harmonic can be of its fundamental. A stronger one is a tone of its own
+ONE_FRINGE = 0.7  # the cycles from which a tone is an oscillation, and not a bend in the baseline
+
+Progress = Callable[[str, int, int], None]
 
 
-def maximise_likelihood(samples: Samples, options: FitOptions) -> list[Fit]:
-    """The local minima of the deviance under the chosen model, best first."""
-    problems = [
-        make_problem(samples, model=options.model, envelope=envelope, band=options.band)
-        for envelope in _envelopes(samples, options.model, options.decay)
-    ]
-    problems[0].require(options.tones or 1, spare=0 if problems[0].stated else 1)
-    minima = _best(problems, options.tones or 1)
-    return minima if options.tones else _with_all_tones(minima, problems, options)
+class Selection(NamedTuple):
+    """The model that the data chose.
+
+    Attributes:
+        minima: Its local minima, best first.
+        others: Fits with another baseline, other harmonics or a further tone, which the data do not rule out.
+        decay: The fit of a plain decay, if the data need no oscillation. It is then the result.
+    """
+
+    minima: list[Fit]
+    others: tuple[Fit, ...] = ()
+    decay: Fit | None = None
+
+    @property
+    def fit(self) -> Fit:
+        return self.decay or self.minima[0]
 
 
-def _with_all_tones(minima: list[Fit], problems: list[FitProblem], options: FitOptions) -> list[Fit]:
-    """The minima with the most tones of which the last is significant and all are distinct."""
-    samples, fewer = problems[0].samples, minima[0]
-    # Two close tones can mimic one with another envelope, so they must beat that one too.
-    others = [
-        make_problem(samples, model=options.model, envelope=envelope, band=options.band)
-        for envelope in _envelopes(samples, options.model, "auto")
-    ]
+def maximise_likelihood(samples: Samples, options: FitOptions, progress: Progress) -> Selection:
+    """Choose the model, and fit it."""
+    chooser = _Chooser(samples, options)
+    problem, tones = chooser.searches[0].problem, options.tones
+    problem.require(tones or 1, spare=(not problem.stated) + (options.decay == "stretched"))
+    if tones is None:
+        chosen = _count_tones(chooser, progress)
+    else:
+        for count in range(1, tones):
+            progress("Searching for tones", count - 1, tones)
+            chooser.steady(count)
+        chosen = chooser.select(tones)
+    if tones != 1:
+        progress("Searching for tones", tones or MAX_TONES, tones or MAX_TONES)
+    return chosen._replace(decay=_plain_decay(chosen.minima[0], options.decay))
+
+
+class _Chooser:
+    """Chooses among the models of one set of samples. It keeps its searches from one number of tones to the next."""
+
+    def __init__(self, samples: Samples, options: FitOptions) -> None:
+        self.decay = options.decay
+        envelopes = [options.decay if options.decay in ("gaussian", "none") else "exponential"]
+        # Times on both sides of zero may be lags, which decay away from zero, or a record with an arbitrary origin.
+        if options.model != "correlation" and self.decay in ("exponential", "auto", "unknown") and samples.times[0] < 0:
+            envelopes.append("one_sided")
+        problems = [make_problem(samples, model=options.model, envelope=name, band=options.band) for name in envelopes]
+        self.searches = [Search(problem, line_guesses) for problem in problems]
+        self.drifting: dict[str, Search] = {}
+
+    def steady(self, tones: int) -> list[list[Fit]]:
+        """The minima on a constant baseline, for each side that the envelope can decay from. The best side is first."""
+        # Rounding keeps to the first envelope where there is no decay to tell them apart.
+        found = [search.minima(tones) for search in self.searches]
+        return found if len(found) == 1 else sorted(found, key=lambda minima: float(f"{minima[0].deviance:.6e}"))
+
+    def select(self, tones: int) -> Selection:
+        """The model of so many tones with the most evidence, after each term has paid for its parameters."""
+        minima, *sides = self.steady(tones)
+        plain = choose_exponent(minima[0], self.decay)
+        others = [side[0] for side in sides if evidence(plain, side[0]) < AS_LIKELY]
+        extended = list(self._extensions(minima, plain))
+        if not extended:
+            return Selection(_under(plain, minima), tuple(others))
+
+        base = evidence(plain, minima[0])
+
+        def score(fit: Fit, level: float) -> float:
+            # What a further term gains counts for less while the noise that it leaves is correlated.
+            gain = evidence(fit, minima[0])
+            return min(gain, base) + max(gain - base, 0.0) / colour(fit, 0.0) - _price(fit, level, self.decay)
+
+        eligible = [(plain, minima), *(pair for pair in extended if _resolves_drift(pair[0]))]
+        best, origin = max(eligible, key=lambda pair: score(pair[0], EXTRA_TERM))
+        for fit, _ in extended:
+            margin = -AS_LIKELY if not _resolves_drift(fit) else 0 if best is plain else AS_LIKELY
+            if fit is not best and score(fit, POSSIBLE_TERM) > score(best, POSSIBLE_TERM) - margin:
+                others.append(fit)
+        return Selection(_under(best, origin), tuple(others))
+
+    def _extensions(self, minima: list[Fit], plain: Fit) -> Iterator[tuple[Fit, list[Fit]]]:
+        """Fits with a drift or harmonics that improve on `plain`, each with the minima that it started from."""
+        steady, problem = minima[0], minima[0].problem
+        if not problem.model.has_offset or beyond_improvement(plain, 1, POSSIBLE_TERM):
+            return
+        degrees = DRIFT_DEGREE if steady.freedom >= 6 + DRIFT_DEGREE * problem.model.quadratures else 0
+        # Above Nyquist a harmonic could not be told from an unrelated line at its alias.
+        resolved = int(min(problem.nyquist / max(abs(steady.omegas[0]), 1.0), 10)) - 1
+        harmonics = min(HARMONICS, resolved, (steady.freedom - 4) // 2) if len(steady.tones) == 1 else 0
+        shapes = [(0, count, minima) for count in range(1, harmonics + 1)]
+        if degrees:
+            origin = self._on_drift(minima)
+            shapes += [(degree, 0, origin) for degree in range(1, degrees + 1)]
+        for drift, count, origin in shapes:  # grows while it is read
+            fit = origin[0].varied(drift=drift, harmonics=count)
+            useful = evidence(fit, steady) > chdtri(fit.problem.model.terms - problem.model.terms, 2 * POSSIBLE_TERM)
+            if not useful or not _is_sound(fit, origin[0]):
+                continue
+            yield choose_exponent(fit, self.decay), origin
+            # Both kinds of term together are tried only where the drift is needed anyway.
+            if drift and not count and evidence(fit, steady) > _price(fit, EXTRA_TERM, self.decay):
+                shapes += [(drift, more, origin) for more in range(1, harmonics + 1) if fit.freedom - 2 * more >= 6]
+
+    def _on_drift(self, minima: list[Fit]) -> list[Fit]:
+        """Where to start the fits with a drift.
+
+        A drift that is larger than the signal has captured a tone, so the search is repeated on a polynomial baseline.
+        A tone that does oscillate is left where it is: a polynomial could take the fringe, and leave it a lesser line.
+        """
+        steady = minima[0]
+        if steady.oscillates(ONE_FRINGE).all():
+            return minima
+        envelope = steady.problem.model.envelope
+        if envelope not in self.drifting:
+            self.drifting[envelope] = Search(steady.problem.varied(drift=DRIFT_DEGREE))
+        found = self.drifting[envelope].minima(len(steady.tones))
+        weakest = int(found[0].strengths.argmin())
+        return found if _significant(found[0], found[0].without(weakest)) else minima
+
+
+def _under(fit: Fit, minima: list[Fit]) -> list[Fit]:
+    """All the minima, refitted under the model of `fit`, which is one of them."""
+    return minima if fit is minima[0] else moved([fit, *minima[1:]], fit.problem)
+
+
+def _price(fit: Fit, level: float, decay: str) -> float:
+    """The evidence that the optional terms of a fit must bring, to be significant at `level`."""
+    model = fit.problem.model
+    # Each kind of term is tried in several sizes, which share the level.
+    kinds = ((model.drift * model.quadratures, DRIFT_DEGREE), (2 * model.harmonics, HARMONICS))
+    price = sum(float(chdtri(parameters, level / sizes)) for parameters, sizes in kinds if parameters)
+    if decay == "unknown" and model.exponent != 1 and level == EXTRA_TERM:
+        price += NOT_EXPONENTIAL
+    return price
+
+
+def _is_sound(fit: Fit, start: Fit) -> bool:
+    """Whether the drift and the harmonics are additions to the tones of `start`, and have not taken their place."""
+    model = fit.problem.model
+    if model.harmonics and fit.harmonics.max() > WEAK * fit.amplitudes[0]:
+        return False
+    cycles = 1.5 if model.drift > 1 else ONE_FRINGE if model.drift else 0.5
+    return bool(fit.oscillates(cycles).all() and np.abs(fit.omegas - start.omegas).max() < math.pi)
+
+
+def _resolves_drift(fit: Fit) -> bool:
+    """Whether a drift can be the result, or only widen the intervals.
+
+    Under a single fringe even a slope trades off against ω. Over a few, so does a weak polynomial, and it makes a
+    steady fringe seem to decay.
+    """
+    degree = fit.problem.model.drift
+    if not degree or fit.oscillates(degree + 1).all():
+        return True
+    baseline = fit.problem.table[:, BASELINE:] @ fit.parameters[fit.tones.size :][: fit.problem.model.baseline_terms]
+    swing = np.ptp(baseline.reshape(fit.problem.model.quadratures, -1), axis=1).max()
+    return bool(swing > WEAK * fit.amplitudes.max() and fit.oscillates(1.5).all())
+
+
+def _count_tones(chooser: _Chooser, progress: Progress) -> Selection:
+    """The selection with the most tones of which the last is significant and all are distinct."""
+    problem = chooser.searches[0].problem
+    progress("Searching for tones", 0, MAX_TONES)
+    chosen = fewer = chooser.select(1)
     # In a short record a third tone, while it counts as noise, can make the second look insignificant.
-    patience = 2 if len(samples.t) <= 200 else 1
+    patience = 2 if len(problem.samples.t) <= LONG_RECORD else 1
     for count in range(2, MAX_TONES + 1):
-        if count > len(minima[0].tones) + patience or not problems[0].can_fit(count, spare=3):
+        if count > len(chosen.fit.tones) + patience or not problem.can_fit(count, spare=3):
             break
-        more = _best(problems, count)
-        simpler = [fewer, *(other.with_drift(fewer.problem.model.drift).refine(fewer.parameters) for other in others)]
-        if _significant(more[0], min(simpler, key=lambda fit: fit.deviance)) and _distinct_tones(more[0]):
-            minima = more
-        fewer = more[0]
-    return minima
+        progress("Searching for tones", count - 1, MAX_TONES)
+        more = chooser.select(count)
+        simpler = _with_any_envelope(fewer.fit)
+        if _significant(more.fit, simpler) and _distinct_tones(more.fit):
+            chosen = more
+        elif fewer is chosen and _significant(more.fit, simpler, POSSIBLE_TERM):
+            chosen = chosen._replace(others=(*chosen.others, more.fit))
+        fewer = more
+    return chosen
 
 
-def _envelopes(samples: Samples, model: str, decay: str) -> list[str]:
-    envelopes = ["exponential", "gaussian"] if decay == "auto" else [decay]
-    # Times on both sides of zero may be lags, which decay away from zero, or a record with an arbitrary origin.
-    if model == "general" and "exponential" in envelopes and samples.times[0] < 0:
-        envelopes.append("one_sided")
-    return envelopes
+def _with_any_envelope(fit: Fit) -> Fit:
+    """Two close tones can mimic one with another envelope, so they must beat that one too."""
+    shapes = (("exponential", 1.0), ("gaussian", 2.0))
+    return min(
+        fit, *(fit.varied(envelope=name, exponent=power) for name, power in shapes), key=lambda one: one.deviance
+    )
 
 
-def _best(problems: list[FitProblem], tones: int) -> list[Fit]:
-    # Rounding keeps to the first envelope where there is no decay to tell them apart.
-    minima = min((search(problem, tones) for problem in problems), key=lambda found: float(f"{found[0].deviance:.6e}"))
-    return _drifting(minima[0]) or minima
-
-
-def _drifting(steady: Fit) -> list[Fit] | None:
-    """The minima on a polynomial baseline of the lowest degree that will do, or None if a constant will."""
-    problem, tones = steady.problem, len(steady.tones)
-    if problem.model.fixed_phase or steady.freedom < 6 + DRIFT_DEGREE * problem.model.quadratures:
-        return None
-    flexible = search(problem.with_drift(DRIFT_DEGREE), tones)[0]
-    # A drift cannot be told from a tone of a cycle or so.
-    if not flexible.oscillates(1.5).all() or not _significant(flexible, steady):
-        return None
-    for degree in range(1, DRIFT_DEGREE):
-        simpler = problem.with_drift(degree)
-        fit = simpler.refine(flexible.parameters[: flexible.tones.size + simpler.model.terms])
-        if noise_of(flexible).chance(fit.deviance - flexible.deviance, fit.freedom - flexible.freedom) > 0.05:
-            return grow(fit.without(0))
-    return grow(flexible.without(0))
-
-
-def _significant(richer: Fit, simpler: Fit) -> bool:
-    fall, added = simpler.deviance - richer.deviance, max(simpler.freedom - richer.freedom, 1)
-    return trials_factor(richer.problem) * chance_of_needless(richer, fall, added) < EXTRA_TERM
+def _significant(richer: Fit, simpler: Fit, level: float = EXTRA_TERM) -> bool:
+    fall, added = simpler.deviance - richer.deviance, max(simpler.freedom - richer.freedom, richer.problem.per_tone)
+    return trials_factor(richer.problem) * chance_of_needless(richer, fall, added) < level
 
 
 def _distinct_tones(fit: Fit) -> bool:
     """Whether the tones are lines of their own, and not a way to bend the baseline or another tone's envelope."""
-    rates = fit.tones[:, RATE] / fit.problem.model.decay_span
-    half_widths = np.sqrt(rates) if fit.problem.model.envelope == "gaussian" else rates
+    model = fit.problem.model
+    half_widths = (fit.tones[:, RATE] / model.decay_span) ** (1 / model.exponent)
     resolved = np.diff(fit.omegas) >= np.maximum(math.pi / 2, half_widths[1:] + half_widths[:-1])
     return bool(resolved.all() and (fit.problem.samples.is_complex or fit.oscillates(0.75).all()))
+
+
+def _plain_decay(fit: Fit, decay: str) -> Fit | None:
+    """The fit of A·envelope + offset, if it is significant and the oscillation of `fit` is not."""
+    problem = fit.problem
+    if problem.samples.is_complex or len(fit.tones) > 1 or decay == "none" or fit.oscillates(ONE_FRINGE).all():
+        return None
+    if problem.band[0] > math.pi / 2:  # the user has said that it oscillates
+        return None
+    plain = _fit_decay(problem, decay)
+    flat = plain.without(0)
+    if noise_of(plain).chance(flat.deviance - plain.deviance, plain.problem.per_tone) > EXTRA_TERM:
+        return None
+    # The top of a cosine looks like the start of a steeper envelope, which therefore counts only if it levels off.
+    if plain.problem.model.exponent > 1 and decay != "gaussian" and plain.tones[0, RATE] < 1.5:
+        return None
+    added = max(plain.freedom - fit.freedom, 1)
+    return plain if chance_of_needless(fit, plain.deviance - fit.deviance, added) > EXTRA_TERM else None
+
+
+def _fit_decay(problem: FitProblem, decay: str) -> Fit:
+    if problem.model.envelope != "one_sided" and decay != "gaussian":
+        problem = problem.varied(envelope="exponential", exponent=1.0)
+    problem = problem.varied(oscillating=False, drift=0, harmonics=0)
+    starts = np.zeros((4, len(problem.bounds(1).T)))
+    starts[:, RATE] = 0.3, 2, 10, 50
+    return choose_exponent(problem.descend(starts)[0], decay)

@@ -1,29 +1,32 @@
-"""`estimate`: run one method, and state its result in the input's units."""
+"""`estimate` and `estimate_all`: run the methods on one set of samples, sharing what they have in common."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import as_number, check_choice
 from .._notice import Notice
-from .columns import COSINE, PER_TONE, RATE, SINE
-from .comparison import bootstrap, direct
+from .comparison import Comparison, bootstrap, direct
 from .diagnostics import assess
+from .exponent import EXPONENTS
+from .frame import make_preparer
 from .inputs import FitOptions, make_options
-from .intervals import Uncertainty
-from .likelihood import maximise_likelihood
-from .model import Fit
-from .noise import chi_square, noise_of
+from .likelihood import Progress, maximise_likelihood
+from .model import Fit, FitProblem, make_problem
+from .noise import chi_square
 from .pencil import pencil
-from .reconstructed import reconstructed
-from .results import Estimate, NotApplicableError, Tone
+from .reconstructed import from_lines, reconstructed
+from .results import Estimate, NotApplicableError, SearchTooLargeError
 from .samples import Samples, make_samples, require_variation
+from .summary import summarise, with_decay_of, with_errors
+from .uncertainty import Uncertainty
 
-METHODS = ("ml", "psd", "direct", "pencil")
+METHODS = ("ml", "psd", "psd_lines", "direct", "pencil")
+
+Value = TypeVar("Value")
 
 
 def estimate(
@@ -35,7 +38,7 @@ def estimate(
     method: str = "ml",
     model: str = "general",
     tones: int | str = 1,
-    decay: str = "exponential",
+    decay: str = "unknown",
     band: Sequence[float] | None = None,
     epsilon: float | None = None,
     intervals: bool = True,
@@ -51,12 +54,16 @@ def estimate(
         shots: The number of ±1 outcomes that each value (each quadrature) is the mean of. If sigma is given too, the
             values are binomial as long as sigma is no more than their shot noise; otherwise sigma is used alone.
         method: "ml" is maximum likelihood under `model`. "direct" is least squares of A·cos(ωt + φ) + c. "psd" is the
-            same fit to the minimum-trace PSD reconstruction. "pencil" is the matrix pencil.
-        model: "correlation" is A·envelope(t)·cos(ωt) with A ≥ 0, and "general" adds a phase and an offset. It also
-            says whether `psd` may prepare the data, and whether `pencil` may spend a pole on an offset.
+            same fit to the minimum-trace PSD reconstruction. "psd_lines" divides out the decay, reconstructs, and
+            reads the tones from the line spectrum. "pencil" is the matrix pencil.
+        model: "correlation" is A·envelope(t)·cos(ωt) with A ≥ 0. "parity" adds a phase. "general" adds an offset too,
+            and a drift or harmonics where the data call for them. It also says whether the reconstructions may prepare
+            the data, and whether `pencil` may spend a pole on an offset.
         tones: The number of tones, or "auto" to add them while they are significant at 0.1%.
-        decay: The envelope: "exponential" e^(−Γ|t|), "gaussian" e^(−(Γt)²), "none", or "auto" for the better of the
-            first two. `ml` fits it, and the error bars of the other methods allow for it.
+        decay: The envelope e^(−|t/T|^p): "exponential" (p = 1), "gaussian" (p = 2), "stretched" (p is fitted, from 0.5
+            to 4) or "none". "unknown" fits an exponential unless the data reject it, and "auto" the better of the
+            first two; under both, the intervals hold for any p from 1 to 2. `ml` fits the envelope, and the error bars
+            of the other methods allow for it.
         band: The range (low, high) of ω to search, which may lie above Nyquist. By default all that the times resolve.
         epsilon: The radius of the unweighted ℓ2 ball of `psd`, in the units of the values. By default it is chosen
             from the noise, and the samples are weighted by it.
@@ -78,97 +85,174 @@ def estimate(
         >>> print(f"{found.omega:.3f} ± {found.stderr:.3f}")
         1.300 ± 0.001
     """
-    check_choice("method", method, METHODS)
+    found = estimate_all(
+        t,
+        values,
+        methods=[method],
+        sigma=sigma,
+        shots=shots,
+        model=model,
+        tones=tones,
+        decay=decay,
+        band=band,
+        epsilon=epsilon,
+        intervals=intervals,
+        seed=seed,
+    )
+    return found[method]
+
+
+def estimate_all(
+    t: ArrayLike,
+    values: ArrayLike,
+    *,
+    methods: Sequence[str] = METHODS,
+    progress: Progress | None = None,
+    sigma: ArrayLike | None = None,
+    shots: ArrayLike | None = None,
+    model: str = "general",
+    tones: int | str = 1,
+    decay: str = "unknown",
+    band: Sequence[float] | None = None,
+    epsilon: float | None = None,
+    intervals: bool = True,
+    seed: int | np.random.Generator = 0,
+) -> dict[str, Estimate]:
+    """Run several methods on the same samples. The likelihood is fitted once for all of them.
+
+    With an integer `seed`, each result equals that of `estimate`, which describes the arguments not listed here.
+
+    Args:
+        t: The sample times.
+        values: The samples.
+        methods: Names from `METHODS`.
+        progress: Called with a stage, the steps done and their total: for each method, and for each tone of a search.
+
+    Returns:
+        The estimate of each method, in the order given. A method that does not apply, or fails, has no numbers and a
+        warning that says why. It leaves the others as they are.
+
+    Raises:
+        ValueError: An argument is malformed, there are under 3 distinct times, or the input is too large.
+
+    Example:
+        >>> import numpy as np
+        >>> from ghzsense.reconstruction import estimate_all
+        >>> t = np.arange(12.0)
+        >>> found = estimate_all(t, np.exp(-t / 10) * np.cos(1.3 * t), methods=["ml", "psd_lines"], intervals=False)
+        >>> {method: round(one.omega, 3) for method, one in found.items()}
+        {'ml': 1.3, 'psd_lines': 1.3}
+    """
+    if isinstance(methods, str) or not len(methods):
+        raise ValueError(f"methods must be a list of one or more of {', '.join(METHODS)}, not {methods!r}")
+    for method in methods:
+        check_choice("method", method, ("ml", *_COMPARISONS))
     samples = make_samples(t, values, sigma, shots)
     options = make_options(model, tones, decay, band, samples.is_complex)
     epsilon = None if epsilon is None else as_number(epsilon, "epsilon", least=0)
     if not isinstance(seed, np.random.Generator) and not (isinstance(seed, int | np.integer) and seed >= 0):
         raise ValueError(f"seed must be a whole number from 0 up or a NumPy Generator, not {seed!r}")
-    try:
-        require_variation(samples, model if method == "ml" else "general")
-        if method == "ml":
-            found = _by_likelihood(samples, options, intervals)
-        else:
-            generator = np.random.default_rng(seed) if intervals else None
-            found = _by_comparison(method, samples, options, epsilon, generator)
-    except NotApplicableError as error:
-        found = Estimate(method=method, warnings=(error.notice,))
-    return replace(found, warnings=samples.notices + found.warnings) if samples.notices else found
+    progress = progress or _silent
+    analysis, names, found = _Analysis(samples, options, epsilon, progress), list(dict.fromkeys(methods)), {}
+    for done, method in enumerate(names):
+        progress("Estimating", done, len(names))
+        found[method] = analysis.run(method, np.random.default_rng(seed) if intervals else None)
+    progress("Estimating", len(names), len(names))
+    return found
 
 
-def _by_likelihood(samples: Samples, options: FitOptions, intervals: bool) -> Estimate:
-    minima = maximise_likelihood(samples, options)
-    fit = minima[0]
-    found = _summarise("ml", fit, assess(minima, options) if intervals else None)
-    stated = fit.problem.stated and fit.freedom > 0
-    return replace(found, reduced_chi_square=chi_square(fit) / fit.freedom if stated else None)
+def _silent(stage: str, done: int, total: int) -> None:
+    """Report no progress."""
 
 
-def _by_comparison(
-    method: str, samples: Samples, options: FitOptions, epsilon: float | None, generator: np.random.Generator | None
-) -> Estimate:
-    minima = cache(partial(maximise_likelihood, samples, options))
-    tones = options.tones or len(minima()[0].tones)
-    if method == "direct":
-        comparison = direct(samples, tones, options.band)
-    elif method == "pencil":
-        comparison = pencil(samples, tones, options)
-    else:
-        comparison = reconstructed(samples, tones, options, epsilon, lambda: minima()[0])
+class _Once(Generic[Value]):
+    """A step that several methods need. It runs on first use, and gives its result, or its failure, to each."""
 
-    uncertainty, notices = None, comparison.notices
-    if generator is not None:
+    def __init__(self, step: Callable[[], Value]) -> None:
+        self.step = step
+        self.outcome: list[Value] = []
+        self.failure: Exception | None = None
+
+    def __call__(self) -> Value:
+        if not self.outcome and self.failure is None:
+            try:
+                self.outcome.append(self.step())
+            except Exception as error:
+                self.failure = error
+        if self.failure is not None:
+            raise self.failure
+        return self.outcome[0]
+
+
+class _Analysis:
+    """The methods on one set of samples."""
+
+    def __init__(self, samples: Samples, options: FitOptions, epsilon: float | None, progress: Progress) -> None:
+        self.samples, self.options, self.epsilon = samples, options, epsilon
+        self.selection = _Once(lambda: maximise_likelihood(samples, options, progress))
+        self.uncertainty = _Once(lambda: assess(self.selection(), options))
+        self.with_errors = _Once(lambda: with_errors(self._by_likelihood(intervals=True), self.uncertainty()))
+        self.preparer = _Once(lambda: make_preparer(samples, options.model, self.fit))
+
+    def fit(self) -> Fit:
+        return self.selection().fit
+
+    def tones(self) -> int:
+        return self.options.tones or len(self.fit().tones)
+
+    def run(self, method: str, generator: np.random.Generator | None) -> Estimate:
+        """One method's estimate, with intervals if there is a `generator` for them."""
+        found = None
         try:
-            uncertainty = bootstrap(comparison, minima()[0], assess(minima(), options), generator)
-        except NotApplicableError as error:
-            notices += (Notice("no_interval", f"{method} has no error bar. {error}"),)
-    found = _summarise(method, comparison.fit, uncertainty)
-    return replace(found, warnings=notices + found.warnings, preparation=comparison.preparation)
+            require_variation(self.samples, self.options.model if method == "ml" else "general")
+            comparison = None if method == "ml" else _COMPARISONS[method](self)
+            found = self._by_likelihood(intervals=False) if comparison is None else _compared(method, comparison)
+            if generator is not None:
+                found = self.with_errors() if comparison is None else self._bootstrapped(method, comparison, generator)
+        except SearchTooLargeError:
+            raise
+        except Exception as error:  # whatever goes wrong here must not cost the other methods, or this one's number
+            found = _failed(method, found, error)
+        return replace(found, warnings=self.samples.notices + found.warnings) if self.samples.notices else found
+
+    def damped_problem(self) -> FitProblem:
+        """The model in which `psd_lines` finds its decay rate. What the options leave open of it comes from `ml`."""
+        options = self.options
+        if options.model == "correlation" and options.decay not in EXPONENTS:
+            return make_problem(self.samples, model=options.model, envelope=options.decay, band=options.band)
+        return self.fit().problem.varied(harmonics=0, oscillating=True)
+
+    def _by_likelihood(self, *, intervals: bool) -> Estimate:
+        fit, uncertainty = self.fit(), self.uncertainty() if intervals else None
+        reduced = chi_square(fit) / fit.freedom if fit.problem.stated and fit.freedom > 0 else None
+        notices, notes = (uncertainty.notices, uncertainty.notes) if uncertainty else ((), ())
+        return summarise("ml", fit, uncertainty, reduced_chi_square=reduced, warnings=notices, notes=notes)
+
+    def _bootstrapped(self, method: str, comparison: Comparison, generator: np.random.Generator) -> Estimate:
+        likely = self.uncertainty()
+        uncertainty = replace(bootstrap(comparison, self.fit(), likely, generator), degenerate=likely.undetermined)
+        return with_decay_of(_compared(method, comparison, uncertainty), self.with_errors())
 
 
-def _summarise(method: str, fit: Fit, uncertainty: Uncertainty | None) -> Estimate:
-    model = fit.problem.model
-    tones = tuple(_tone(fit, index, uncertainty, likelihood=method == "ml") for index in range(len(fit.tones)))
-    strongest = tones[int(fit.strengths.argmax()) if len(tones) > 1 else 0]
-    return Estimate(
-        method=method,
-        omega=strongest.omega,
-        stderr=strongest.stderr,
-        interval=strongest.interval,
-        warnings=uncertainty.notices if uncertainty else (),
-        tones=tones,
-        offset=fit.offset,
-        decay="exponential" if model.envelope == "one_sided" else model.envelope,
-        _curve=partial(model.curve, fit.parameters),
-    )
+_COMPARISONS: dict[str, Callable[[_Analysis], Comparison]] = {
+    "psd": lambda run: reconstructed(run.preparer(), run.tones(), run.options.band, run.epsilon),
+    "direct": lambda run: direct(run.samples, run.tones(), run.options.band),
+    "pencil": lambda run: pencil(run.samples, run.tones(), run.options),
+    "psd_lines": lambda run: from_lines(run.preparer(), run.damped_problem(), run.tones()),
+}
 
 
-def _tone(fit: Fit, index: int, uncertainty: Uncertainty | None, *, likelihood: bool) -> Tone:
-    model, tone = fit.problem.model, fit.tones[index].tolist()
-    omega = float(fit.omegas[index]) / model.span
-    stderr, interval = None, None
-    if uncertainty is not None:
-        low, high = uncertainty.ends[index].tolist()
-        stderr, interval = max(high - omega, omega - low) / uncertainty.quantile, (low, high)
+def _compared(method: str, comparison: Comparison, uncertainty: Uncertainty | None = None) -> Estimate:
+    notices = comparison.notices + (uncertainty.notices if uncertainty else ())
+    return summarise(method, comparison.fit, uncertainty, warnings=notices, preparation=comparison.preparation)
 
-    rate, rate_error = tone[RATE], 0.0
-    if likelihood and uncertainty is not None:
-        rate_error = math.sqrt(
-            noise_of(fit, cautious=True).variance * abs(fit.covariance.diagonal()[PER_TONE * index + RATE])
-        )
-    decay_time, decay_time_stderr = None, None
-    if rate > max(rate_error, 1e-6):
-        power = 0.5 if model.envelope == "gaussian" else 1.0
-        decay_time = model.span * (model.decay_span / rate) ** power
-        decay_time_stderr = power * decay_time * rate_error / rate or None
 
-    decays = rate * model.decay_origin / model.decay_span  # between t = 0 and the samples
-    return Tone(
-        omega=omega,
-        stderr=stderr,
-        interval=interval,
-        amplitude=model.scale * math.hypot(tone[COSINE], tone[SINE]) * math.exp(decays) if abs(decays) <= 20 else None,
-        phase=math.remainder(fit.phases(0.0)[index], math.tau),
-        decay_time=decay_time,
-        decay_time_stderr=decay_time_stderr,
+def _failed(method: str, found: Estimate | None, error: Exception) -> Estimate:
+    """What is left of a method after an error: its number without an error bar, if it got that far."""
+    notice = Notice("method_failed", f"{method} failed with {type(error).__name__}: {error}. Please report this.")
+    notice = error.notice if isinstance(error, NotApplicableError) else notice
+    if found is None:
+        return Estimate(method=method, warnings=(notice,))
+    return replace(
+        found, warnings=(*found.warnings, Notice("no_interval", f"{method} has no error bar. {notice.message}"))
     )

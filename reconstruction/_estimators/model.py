@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,63 +21,84 @@ MARGIN = 0.01
 
 
 @cache
-def _kernels() -> Any:
+def kernels() -> Any:
     """Numba is slow to import, so it waits until the first fit."""
     return import_module(".kernels", __package__)
 
 
-@dataclass(frozen=True, kw_only=True)
-class SignalModel:
+class SignalModel(NamedTuple):
     """The shape of the model, and the units that a table is in.
 
     Attributes:
-        fixed_phase: Whether the phase at t = 0 and the offset are zero, as in a correlation function.
-        envelope: "exponential" in |t|, "one_sided" (exponential in t), "gaussian" or "none".
-        drift: The degree of the baseline's polynomial.
+        name: "correlation", "parity" or "general", as `estimate` takes it.
+        envelope: "exponential" in |t|, "one_sided" (exponential in t), "gaussian", "stretched" or "none".
+        exponent: The p of the envelope e^(−|t/T|^p). Under "stretched" it counts as a fitted parameter.
         quadratures: 1 for real data, 2 for complex.
         origin: The time origin of the phases, in the input's units.
         span: The length of the record, which is the unit of time.
+        scale: The unit of the values.
         decay_origin: The least `envelope_time` of the samples, where the fitted envelope is 1.
         decay_span: The range of their `envelope_time`. A rate counts the decay over that range.
-        scale: The unit of the values.
+        drift: The degree of the baseline's polynomial.
+        harmonics: The number of harmonics of the tone, from the second on.
+        oscillating: False for a plain decay, which is a tone held at ω = 0.
     """
 
-    fixed_phase: bool
+    name: str
     envelope: str
-    drift: int = 0
+    exponent: float
     quadratures: int
     origin: float
     span: float
-    decay_origin: float
-    decay_span: float
     scale: float
+    decay_origin: float = 0.0
+    decay_span: float = 1.0
+    drift: int = 0
+    harmonics: int = 0
+    oscillating: bool = True
+
+    @property
+    def fixed_phase(self) -> bool:
+        """Whether the phase at t = 0 is zero."""
+        return self.name == "correlation"
+
+    @property
+    def has_offset(self) -> bool:
+        return self.name == "general"
+
+    @property
+    def baseline_terms(self) -> int:
+        return (self.drift + 1) * self.quadratures if self.has_offset else 0
 
     @property
     def terms(self) -> int:
-        """The number of baseline coefficients."""
-        return 0 if self.fixed_phase else (self.drift + 1) * self.quadratures
+        """The number of parameters after the tones': those of the baseline and of the harmonics."""
+        return self.baseline_terms + 2 * self.harmonics
+
+    def envelope_time(self, t: np.ndarray) -> np.ndarray:
+        """The function of time that the envelope decays exponentially in."""
+        return t / self.span if self.envelope == "one_sided" else np.abs(t / self.span) ** self.exponent
+
+    def decay_time(self, rate: float) -> float:
+        """The time at which an envelope of this rate is 1/e, in the input's units."""
+        return self.span * (self.decay_span / rate) ** (1 / self.exponent) if rate > 1e-30 else math.inf
 
     def table(self, t: np.ndarray) -> np.ndarray:
         """A table for the times `t`, with no values or weights yet."""
-        table = np.zeros((self.quadratures, len(t), col.BASELINE + self.terms))
+        table = np.zeros((self.quadratures, len(t), col.BASELINE + self.baseline_terms))
         table[:, :, col.TIME] = time = (t - self.origin) / self.span
-        table[:, :, col.ENVELOPE] = (envelope_time(t / self.span, self.envelope) - self.decay_origin) / self.decay_span
+        table[:, :, col.ENVELOPE] = (self.envelope_time(t) - self.decay_origin) / self.decay_span
         table[1:, :, col.QUADRATURE] = math.pi / 2
-        for term in range(self.terms):
+        for term in range(self.baseline_terms):
             power, quadrature = divmod(term, self.quadratures)
             table[quadrature, :, col.BASELINE + term] = time**power
-        return table.reshape(-1, col.BASELINE + self.terms)
+        return table.reshape(-1, table.shape[-1])
 
     def curve(self, parameters: np.ndarray, t: np.ndarray) -> np.ndarray:
         """The model at the times `t`, in the input's units."""
         linear = np.empty((self.quadratures * len(t), col.JACOBIAN + len(parameters)))
-        _kernels().linearise(self.table(t), parameters, linear)
+        kernels().linearise(self.table(t), self.harmonics, parameters, linear)
         return from_rows(self.scale * linear[:, col.FITTED], len(t))
-
-
-def envelope_time(time: np.ndarray, envelope: str) -> np.ndarray:
-    """The function of time that the envelope decays exponentially in."""
-    return time**2 if envelope == "gaussian" else time if envelope == "one_sided" else np.abs(time)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +107,9 @@ class FitProblem:
 
     Attributes:
         stated: Whether the weights are true inverse variances, from sigma or shots.
+        max_rate: The highest decay rate.
         band: The frequencies to search.
         usual: The highest frequency that is expected. Above it a fit must be clearly better to be preferred.
-        max_rate: The highest decay rate.
     """
 
     samples: Samples
@@ -102,17 +123,22 @@ class FitProblem:
     @property
     def reach(self) -> float:
         """The furthest time from the one at which the phase is set. Fringes in ω are about π/reach apart."""
-        first, last = self.samples.times[[0, -1]] - self.model.origin
-        return float(max(-first, last)) / self.model.span
+        times, origin = self.samples.times, self.model.origin
+        return max(origin - float(times[0]), float(times[-1]) - origin) / self.model.span
+
+    @property
+    def nyquist(self) -> float:
+        """The Nyquist frequency of the times' grid. Irregular times have none, and it is infinite."""
+        return math.pi * self.samples.grid.steps if self.samples.grid else math.inf
 
     @property
     def per_tone(self) -> int:
         """The number of free parameters in a tone."""
-        return col.PER_TONE - self.model.fixed_phase - (self.max_rate == 0)
+        return (col.PER_TONE - self.model.fixed_phase if self.model.oscillating else 2) - (self.max_rate == 0)
 
     def freedom(self, tones: int) -> int:
         """The degrees of freedom that a fit of so many tones leaves."""
-        return len(self.table) - tones * self.per_tone - self.model.terms
+        return len(self.table) - tones * self.per_tone - self.model.terms - (self.model.envelope == "stretched")
 
     def can_fit(self, tones: int, spare: int = 0) -> bool:
         """Whether there are enough distinct times for so many tones, and `spare` degrees of freedom on top."""
@@ -129,20 +155,30 @@ class FitProblem:
 
     def bounds(self, tones: int) -> np.ndarray:
         """The lower and the upper bound of each parameter."""
-        amplitudes = [(0.0, math.inf), (0.0, 0.0)] if self.model.fixed_phase else [(-math.inf, math.inf)] * 2
-        pairs = [self.band, (0.0, self.max_rate), *amplitudes] * tones + [(-math.inf, math.inf)] * self.model.terms
-        return np.array(pairs).reshape(-1, 2).T.copy()
+        model = self.model
+        band = self.band if model.oscillating else (0.0, 0.0)
+        cosine = 0.0 if model.fixed_phase else -math.inf
+        sine = math.inf if model.oscillating and not model.fixed_phase else 0.0
+        lower = [band[0], 0.0, cosine, -sine] * tones + [-math.inf] * model.terms
+        upper = [band[1], self.max_rate, math.inf, sine] * tones + [math.inf] * model.terms
+        return np.array([lower, upper])
 
-    def descend(self, starts: np.ndarray, bounds: np.ndarray | None = None) -> list[Fit]:
-        """The local minimum nearest to each row of `starts`, best first."""
+    def descend(self, starts: np.ndarray, bounds: np.ndarray | None = None, *, rough: bool = False) -> list[Fit]:
+        """The local minimum nearest to each row of `starts`, best first.
+
+        A `rough` descent stops once a step gains under a thousandth of what noise adds to the deviance for each row.
+        """
         if bounds is None:
             bounds = self.bounds((starts.shape[1] - self.model.terms) // col.PER_TONE)
         ends = np.minimum(np.maximum(starts, bounds[0]), bounds[1], order="C")
-        deviances = _kernels().descend(self.table, ends, bounds)
-        return [Fit(self, ends[index], float(deviances[index])) for index in deviances.argsort(kind="stable")]
+        tolerance = 1e-3 / len(self.table) if rough else 1e-10
+        deviances = kernels().descend(self.table, self.model.harmonics, ends, bounds, tolerance).tolist()
+        return [
+            Fit(self, ends[index], deviances[index]) for index in sorted(range(len(ends)), key=deviances.__getitem__)
+        ]
 
-    def refine(self, parameters: np.ndarray, bounds: np.ndarray | None = None) -> Fit:
-        return self.descend(parameters[np.newaxis], bounds)[0]
+    def refine(self, parameters: np.ndarray, bounds: np.ndarray | None = None, *, rough: bool = False) -> Fit:
+        return self.descend(parameters[np.newaxis], bounds, rough=rough)[0]
 
     def fit_baseline(self) -> Fit:
         """The fit with no tone."""
@@ -152,12 +188,18 @@ class FitProblem:
         """The same problem for other values, in the input's units."""
         table = self.table.copy()
         table[:, col.VALUE] = values / self.model.scale
-        return replace(self, table=table)
+        return FitProblem(self.samples, self.model, table, self.stated, self.max_rate, self.band, self.usual)
 
-    def with_drift(self, degree: int) -> FitProblem:
-        model = replace(self.model, drift=degree)
-        baseline = model.table(self.samples.t)[:, col.BASELINE :]
-        return replace(self, model=model, table=np.hstack([self.table[:, : col.BASELINE], baseline]))
+    def varied(self, **changes: Any) -> FitProblem:
+        """The same samples under a model with these fields changed."""
+        model = self.model._replace(**changes)
+        if model == self.model:
+            return self
+        if model._replace(harmonics=self.model.harmonics, oscillating=self.model.oscillating) == self.model:
+            return replace(self, model=model)  # these need no new table
+        model, table, max_rate = _tabulate(model, self.samples)
+        table[:, col.VALUE : col.BASELINE] = self.table[:, col.VALUE : col.BASELINE]
+        return FitProblem(self.samples, model, table, self.stated, max_rate, self.band, self.usual)
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,6 +220,16 @@ class Fit:
         return self.tones[:, col.OMEGA]
 
     @property
+    def amplitudes(self) -> np.ndarray:
+        """Each tone's amplitude where the envelope is 1, which is at the sample nearest to t = 0."""
+        return np.hypot(self.tones[:, col.COSINE], self.tones[:, col.SINE])
+
+    @property
+    def harmonics(self) -> np.ndarray:
+        """The amplitudes of the second, third, … harmonic."""
+        return np.hypot(*self.parameters[len(self.parameters) - 2 * self.problem.model.harmonics :].reshape(-1, 2).T)
+
+    @property
     def freedom(self) -> int:
         return self.problem.freedom(len(self.tones))
 
@@ -185,13 +237,14 @@ class Fit:
     def linear(self) -> np.ndarray:
         """The fitted value, deviance, weights and Jacobian of each row."""
         linear = np.empty((len(self.problem.table), col.JACOBIAN + len(self.parameters)))
-        _kernels().linearise(self.problem.table, self.parameters, linear)
+        kernels().linearise(self.problem.table, self.problem.model.harmonics, self.parameters, linear)
         return linear
 
     @property
     def misfit(self) -> np.ndarray:
         """Value − fit in each row."""
-        return self.problem.table[:, col.VALUE] - self.linear[:, col.FITTED]
+        values = self.problem.table[:, col.VALUE]
+        return values - self.linear[:, col.FITTED] if len(self.parameters) else values
 
     @property
     def jacobian(self) -> np.ndarray:
@@ -218,13 +271,13 @@ class Fit:
         """Each tone's sum of squares over the samples, about its own mean if there is an offset to take that."""
         terms = (self.jacobian * self.parameters)[:, : self.tones.size].reshape(len(self.linear), -1, col.PER_TONE)
         parts = terms[:, :, col.COSINE] + terms[:, :, col.SINE]
-        return np.sum(parts**2, axis=0) if self.problem.model.fixed_phase else len(parts) * parts.var(axis=0)
+        return len(parts) * parts.var(axis=0) if self.problem.model.has_offset else np.sum(parts**2, axis=0)
 
     @property
     def offset(self) -> float | complex:
         """The baseline's constant, in the input's units."""
         model = self.problem.model
-        levels = [0.0, 0.0] if model.fixed_phase else (model.scale * self.parameters[self.tones.size :]).tolist()
+        levels = (model.scale * self.parameters[self.tones.size :]).tolist() if model.has_offset else [0.0, 0.0]
         return levels[0] if model.quadratures == 1 else complex(*levels[:2])
 
     def describe(self) -> str:
@@ -236,6 +289,19 @@ class Fit:
         time = (t - self.problem.model.origin) / self.problem.model.span
         return np.arctan2(self.tones[:, col.SINE], self.tones[:, col.COSINE]) + np.multiply.outer(time, self.omegas)
 
+    def variance(self, first: int, gradient: list[float]) -> float:
+        """The variance, for unit noise, of a function with this gradient by the parameters from `first` on."""
+        block = slice(first, first + len(gradient))
+        return abs(float(gradient @ self.covariance[block, block] @ gradient))
+
+    def phase_variances(self, t: float) -> np.ndarray:
+        """The variance of each tone's phase at the time `t`, for unit noise."""
+        time, variances = (t - self.problem.model.origin) / self.problem.model.span, []
+        for index, (_, _, cosine, sine) in enumerate(self.tones.tolist()):
+            square = cosine**2 + sine**2 + 1e-100
+            variances.append(self.variance(col.PER_TONE * index, [time, 0.0, -sine / square, cosine / square]))
+        return np.array(variances)
+
     def sorted(self) -> Fit:
         """The same fit with its tones in order of frequency."""
         if len(self.tones) < 2:
@@ -245,11 +311,32 @@ class Fit:
 
     def without(self, tone: int, *, leeway: float = math.inf) -> Fit:
         """The nearest fit that lacks one of the tones, with the others' frequencies moved by at most `leeway`."""
-        start = np.delete(self.parameters, slice(col.PER_TONE * tone, col.PER_TONE * (tone + 1)))
-        bounds = self.problem.bounds(len(self.tones) - 1)
+        problem = self.problem.varied(harmonics=0)
+        start = np.delete(self.start_for(problem), slice(col.PER_TONE * tone, col.PER_TONE * (tone + 1)))
+        bounds = problem.bounds(len(self.tones) - 1)
         omegas = slice(col.OMEGA, self.tones.size - col.PER_TONE, col.PER_TONE)
         bounds[:, omegas] = np.clip(bounds[:, omegas], start[omegas] - leeway, start[omegas] + leeway)
-        return self.problem.refine(start, bounds)
+        return problem.refine(start, bounds, rough=True)
+
+    def holding(self, index: int, value: float) -> Fit:
+        """The nearest fit in which one parameter has this value."""
+        bounds = self.problem.bounds(len(self.tones))
+        bounds[:, index] = value
+        return self.problem.refine(self.parameters, bounds, rough=True)
+
+    def start_for(self, problem: FitProblem) -> np.ndarray:
+        """These tones, and what carries over of the baseline, as parameters for a problem with another model."""
+        if problem is self.problem:
+            return self.parameters
+        start = np.zeros(self.tones.size + problem.model.terms)
+        shared = self.tones.size + min(problem.model.baseline_terms, self.problem.model.baseline_terms)
+        start[:shared] = self.parameters[:shared]
+        return start
+
+    def varied(self, **changes: Any) -> Fit:
+        """The nearest fit under a model with these fields changed."""
+        problem = self.problem.varied(**changes)
+        return problem.refine(self.start_for(problem))
 
     def oscillates(self, cycles: float) -> np.ndarray:
         """Whether each tone completes so many cycles before the record ends or two decay times have passed."""
@@ -260,31 +347,45 @@ def make_problem(
     samples: Samples, *, model: str, envelope: str, band: tuple[float, float] | None, weighted: bool = True
 ) -> FitProblem:
     """Set up the fit of a model to samples: by its sigma or shots, or if not `weighted` by plain least squares."""
-    fixed_phase, span = model == "correlation", samples.span
     binomial = weighted and samples.shots is not None
-    elapsed = distinct(envelope_time(samples.times / span, envelope))
     shape = SignalModel(
-        fixed_phase=fixed_phase,
+        name=model,
         envelope=envelope,
+        exponent=2.0 if envelope == "gaussian" else 1.0,
         quadratures=samples.quadratures,
-        origin=0.0 if fixed_phase else float(samples.times[0]) + span / 2,
-        span=span,
-        decay_origin=float(elapsed[0]),
-        decay_span=float(elapsed[-1] - elapsed[0]),
-        scale=1.0 if binomial else float(max(np.ptp(samples.values), 1e-6 * np.abs(samples.values).max())),
+        origin=0.0 if model == "correlation" else float(samples.times[0]) + samples.span / 2,
+        span=samples.span,
+        scale=1.0 if binomial else samples.height,
     )
-    table = shape.table(samples.t)
+    shape, table, max_rate = _tabulate(shape, samples)
     table[:, col.VALUE] = samples.values / shape.scale
-    stated = weighted and samples.sigma is not None
+    table[:, col.WEIGHT] = 1.0
     if binomial:
         table[:, col.WEIGHT] = table[:, col.SHOTS] = samples.shots
-    else:
-        sigma = samples.sigma if weighted and samples.sigma is not None else shape.scale
-        table[:, col.WEIGHT] = np.clip(sigma / shape.scale, 1e-30, 1e30) ** -2.0
-    # A tone that is gone by the fourth sample has no frequency to speak of, and would only fit the noise.
-    fourth = float(elapsed[min(3, len(elapsed) - 1)] - elapsed[0])
-    max_rate = 0.0 if envelope == "none" else 5 * shape.decay_span / fourth
+    elif weighted and samples.sigma is not None:
+        table[:, col.WEIGHT] = np.clip(samples.sigma / shape.scale, 1e-30, 1e30) ** -2.0
+    stated = weighted and samples.sigma is not None
     return FitProblem(samples, shape, table, stated, max_rate, *_frequencies(samples, band))
+
+
+def _tabulate(model: SignalModel, samples: Samples) -> tuple[SignalModel, np.ndarray, float]:
+    """The model with the range of its envelope's time filled in, its empty table, and the highest decay rate."""
+    make = _kept_empty_table if len(samples.t) <= 512 else _empty_table
+    unscaled = model._replace(scale=1.0, decay_origin=0.0, decay_span=1.0)
+    table, decay_origin, decay_span, max_rate = make(unscaled, samples.t.tobytes())
+    return model._replace(decay_origin=decay_origin, decay_span=decay_span), table.copy(), max_rate
+
+
+def _empty_table(model: SignalModel, packed_times: bytes) -> tuple[np.ndarray, float, float, float]:
+    t = np.frombuffer(packed_times)
+    elapsed = distinct(model.envelope_time(t))
+    first, fourth, last = elapsed[[0, min(3, len(elapsed) - 1), -1]].tolist()
+    # A tone that is gone by the fourth sample has no frequency to speak of, and would only fit the noise.
+    max_rate = 0.0 if model.envelope == "none" else 5 * (last - first) / (fourth - first)
+    return model._replace(decay_origin=first, decay_span=last - first).table(t), first, last - first, max_rate
+
+
+_kept_empty_table = lru_cache(maxsize=64)(_empty_table)  # repeated trials share their times
 
 
 def _frequencies(samples: Samples, band: tuple[float, float] | None) -> tuple[tuple[float, float], float]:

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtr, chdtrc, fdtrc, stdtrit
+from scipy.special import chdtr, chdtrc, fdtrc, ndtr, stdtrit
 
-from .columns import INFORMATION, RATE, WEIGHT
+from .columns import INFORMATION, QUADRATURE, RATE, TIME, WEIGHT
 from .model import Fit, FitProblem
 
 KNOWN = 1e6  # the degrees of freedom of a variance that is stated, not estimated
 UNDERSTATED = 0.01  # the chance of so large a χ², below which a stated sigma is contradicted
 OVERSTATED = 1e-4  # and of so small a one
+CORRELATED = 0.002  # the chance that white noise is taken for correlated
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,9 @@ def noise_of(fit: Fit, *, cautious: bool = False) -> NoiseLevel:
 def _scatter(fit: Fit) -> NoiseLevel:
     """The noise as the residuals show it."""
     freedom = max(_freedom(fit), 1)
-    rounding = 1e-17 * float(np.mean(fit.problem.table[:, WEIGHT]))  # exact data still have this much
+    rounding = (
+        1e-17 * float(fit.problem.table[:, WEIGHT].sum()) / len(fit.problem.table)
+    )  # exact data still have this much
     return NoiseLevel(max(fit.deviance / freedom, rounding), freedom)
 
 
@@ -89,10 +92,37 @@ def chance_of_needless(richer: Fit, fall: float | np.ndarray, parameters: int) -
     return np.maximum(noise_of(richer).chance(fall, parameters), _scatter(richer).chance(fall, parameters) / 10)
 
 
+def evidence(richer: Fit, simpler: Fit) -> float:
+    """Twice the log likelihood ratio for `richer` against `simpler`, with the caution of `chance_of_needless`."""
+    fall = simpler.deviance - richer.deviance
+    by_scatter = math.copysign(_scatter(richer).evidence(abs(fall)), fall)
+    return min(fall, by_scatter + 2 * math.log(10)) if noise_of(richer).freedom == KNOWN else by_scatter
+
+
+def neighbour_correlation(fit: Fit) -> float:
+    """The correlation of residuals that are neighbours in time, or 0 if it is not significantly positive."""
+    table, residuals = fit.problem.table, fit.residuals
+    if is_exact(fit):
+        return 0.0
+    order = np.lexsort((table[:, TIME], table[:, QUADRATURE]))
+    correlation = float(residuals[order[1:]] @ residuals[order[:-1]]) / fit.deviance
+    return correlation if ndtr(-correlation * math.sqrt(len(residuals))) < CORRELATED else 0.0
+
+
+def colour(fit: Fit, omega: float) -> float:
+    """The noise's power at ω, in rad per record, over that of white noise: at least 1, as for an AR(1) process."""
+    correlation, turn = neighbour_correlation(fit), math.cos(omega / (len(fit.problem.samples.t) - 1))
+    return max((1 - correlation**2) / (1 - 2 * correlation * turn + correlation**2), 1.0)
+
+
+def is_exact(fit: Fit) -> bool:
+    """Whether the residuals are only rounding, which has patterns of its own."""
+    return bool(fit.deviance < 1e-10 * fit.problem.table[:, WEIGHT].sum())
+
+
 def beyond_improvement(fit: Fit, parameters: int, level: float) -> bool:
     """Whether even a perfect fit with so many more parameters would not be significant, so that none need be tried."""
-    noise = noise_of(fit)
-    return noise.freedom == KNOWN and noise.chance(fit.deviance, parameters) > level
+    return fit.problem.stated and chdtrc(parameters, fit.deviance) > level and noise_of(fit).freedom == KNOWN
 
 
 def trials_factor(problem: FitProblem) -> float:

@@ -41,8 +41,10 @@ def find_outliers(fit: Fit) -> tuple[np.ndarray, Fit] | None:
 def _refit(fit: Fit, rows: np.ndarray | np.integer, *, afresh: bool) -> Fit:
     """The fit without some rows of its problem."""
     problem = replace(fit.problem, table=np.delete(fit.problem.table, rows, axis=0))
-    nearest = problem.refine(fit.parameters)
-    return min(nearest, search(problem, len(fit.tones))[0], key=lambda found: found.deviance) if afresh else nearest
+    nearest = problem.refine(fit.parameters, rough=True)
+    if not afresh or not problem.model.oscillating:
+        return nearest
+    return min(nearest, search(problem, len(fit.tones))[0], key=lambda found: found.deviance)
 
 
 def _leverage(rows: Fit, basis: Fit) -> np.ndarray:

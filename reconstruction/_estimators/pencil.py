@@ -7,6 +7,7 @@ import numpy as np
 from .._arrays import from_rows
 from .columns import OMEGA, PER_TONE, RATE
 from .comparison import Comparison
+from .grid import alias_in_band
 from .inputs import FitOptions
 from .model import Fit, FitProblem, make_problem
 from .noise import noise_of
@@ -74,19 +75,12 @@ def _tones(poles: np.ndarray, tones: int, steps: int, band: tuple[float, float],
         raise NotApplicableError(
             "no_oscillation", f"pencil found {len(poles)} oscillating tones where {tones} were asked for. Use ml."
         )
-    period, found = math.tau * steps, []
-    nearest_zero = min(max(0.0, band[0]), band[1])
+    found = []
     for pole in poles.tolist():
-        omega = math.atan2(pole.imag, pole.real) * steps
-        aliases = [
-            mirror + period * rounded((nearest_zero - mirror) / period)
-            for mirror in ((omega,) if is_complex else (omega, -omega))
-            for rounded in (math.floor, math.ceil)
-        ]
-        inside = [alias for alias in aliases if band[0] <= alias <= band[1]]
-        if not inside:
+        omega = alias_in_band(math.atan2(pole.imag, pole.real) * steps, math.tau * steps, band, is_complex)
+        if omega is None:
             raise NotApplicableError("outside_band", "pencil found a tone with no alias in the band. Use ml.")
-        found.append((min(inside, key=abs), -math.log(abs(pole)) * steps))
+        found.append((omega, -math.log(abs(pole)) * steps))
     return np.array(sorted(found))
 
 

@@ -1,108 +1,100 @@
-"""The `psd` method: make the samples a correlation function, reconstruct it, and fit the result as `direct` does."""
+"""The methods that rest on the PSD reconstruction: `psd` fits it as `direct` does, and `psd_lines` reads its lines."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import as_rows, from_rows
-from .._notice import Notice
-from .._psd import MAX_SIZE, InfeasibleError, reconstruct
-from .columns import COSINE, OMEGA, PER_TONE, SINE
+from .._psd import InfeasibleError, LineReader, reconstruct
+from .columns import ENVELOPE, OMEGA, PER_TONE, RATE, WEIGHT
 from .comparison import Comparison, direct
-from .grid import distinct, find_grid
-from .inputs import FitOptions
-from .model import Fit
-from .noise import noise_of
-from .results import NotApplicableError, Preparation
-from .samples import Samples, shot_noise
+from .frame import Prepared, Preparer
+from .lines import strongest_lines
+from .model import Fit, FitProblem
+from .results import NotApplicableError
 
-PHASE_SLACK = 0.15  # rad by which a tone may miss its extremum at the origin, besides its error
-MAX_PHASE_SLACK = 0.5
-ERRORS = 3.5  # standard errors from zero at which an offset or a phase is real
-MAX_OBSERVED = 512
-
-
-@dataclass(frozen=True)
-class _Frame:
-    """The view in which the samples are a correlation function: value = offset + sign·G((t − origin)/step)."""
-
-    origin: float
-    step: float
-    offset: float | complex = 0.0
-    sign: float | complex = 1.0
+MAX_ROUNDS = 12
+FAINTEST = 7.0  # decay times, past which the envelope is taken as level: there is no signal left to restore
+MAX_NEAREST = 64  # grid points, past which the nearest sequence spends its time on lines of noise
 
 
 def reconstructed(
-    samples: Samples, tones: int, options: FitOptions, epsilon: float | None, likelihood: Callable[[], Fit]
+    preparer: Preparer, tones: int, band: tuple[float, float] | None, epsilon: float | None
 ) -> Comparison:
-    """Run the method. The likelihood fit is asked for only to find an unknown offset, phase or noise."""
-    if len(samples.times) > MAX_OBSERVED:
-        raise NotApplicableError(
-            "too_many_samples", f"psd is limited to {MAX_OBSERVED} times, and there are {len(samples.times)}. Use ml."
-        )
-    frame = _find_frame(likelihood()) if options.model == "general" else _from_zero(samples)
-    if frame is None:
-        raise _uneven()
-    lags = np.rint((samples.t - frame.origin) / frame.step).astype(int)
-    indices, groups = np.unique(np.abs(lags), return_inverse=True)
-    if indices[-1] >= MAX_SIZE:
-        raise _uneven()
+    """The paper's method."""
 
-    noise_unknown = samples.sigma is None and epsilon is None
-
-    def mirrored(values: np.ndarray) -> np.ndarray:
-        return np.where(lags < 0, values.conj(), values)  # G(−t) = G(t)*
-
-    def prepare(values: np.ndarray) -> tuple[np.ndarray, np.ndarray | None, float | complex]:
-        """The values and sigma to reconstruct, and the offset. A bootstrap must estimate these anew each time."""
-        offset = frame.offset
-        sigma = samples.sigma if samples.shots is None else shot_noise(np.clip(values, -1, 1), samples.shots)
-        if offset or noise_unknown:
-            fit = likelihood().problem.with_values(values).refine(likelihood().parameters)
-            offset = offset and fit.offset
-            if noise_unknown:
-                sigma = np.full(len(values), fit.problem.model.scale * math.sqrt(noise_of(fit).variance))
-        if sigma is not None and isinstance(frame.sign, complex):  # a rotation mixes the quadratures' errors
-            sigma = np.tile(np.abs(from_rows(sigma, len(lags))) / math.sqrt(2), 2)
-        means, sigma = _averaged(mirrored((from_rows(values, len(lags)) - offset) / frame.sign), sigma, groups)
-        return means, sigma if epsilon is None else None, offset
-
-    def denoise(prepared: np.ndarray, sigma: np.ndarray | None, offset: float | complex) -> np.ndarray:
-        sequence = _reconstruct(prepared, indices, sigma, epsilon)
-        return as_rows(offset + frame.sign * mirrored(sequence[np.abs(lags)]))
+    def denoise(prepared: Prepared) -> np.ndarray:
+        sequence = _reconstruct(prepared.values, preparer.indices, prepared.sigma, epsilon)
+        return preparer.restore(sequence, prepared.offset)
 
     def repeat(values: np.ndarray) -> np.ndarray:
-        return plain.repeat(denoise(*prepare(values)))
+        return plain.repeat(denoise(preparer.prepare(values, weighted=epsilon is None)))
 
-    prepared, sigma, offset = prepare(samples.values)
-    plain = direct(replace(samples, values=denoise(prepared, sigma, offset)), tones, options.band)
-    preparation = Preparation(
-        origin=frame.origin,
-        step=frame.step,
-        indices=indices,
-        size=int(indices[-1]) + 1,
-        offset=offset,
-        sign=frame.sign,
-        values=prepared,
-        sigma=sigma,
-        epsilon=epsilon,
-        description=_describe(frame, mirrors=bool(lags.min() < 0), averages=len(indices) < len(lags)),
+    prepared = preparer.prepare(preparer.samples.values, weighted=epsilon is None)
+    plain = direct(replace(preparer.samples, values=denoise(prepared)), tones, band)
+    preparation, notices = preparer.record(prepared, epsilon), preparer.notices("psd")
+    return Comparison(plain.fit, repeat, _replicates(preparer), preparation, notices, reconstructs=True)
+
+
+def from_lines(preparer: Preparer, problem: FitProblem, tones: int) -> Comparison:
+    """Divide the decay out, reconstruct, and take the strongest lines as the tones.
+
+    A decay broadens a line into many, so it is found by turns: the lines give the frequencies, a fit of `problem`
+    with those held gives the rate, and the samples are divided by that envelope for the next reconstruction.
+    """
+    elapsed = problem.table[preparer.first, ENVELOPE]
+    steps = problem.model.span / preparer.frame.step
+    # The least trace shrinks the signal, which costs accuracy. But without G₀ any data are PSD, and none is nearest.
+    objective = "nearest" if preparer.indices[0] == 0 and preparer.indices[-1] < MAX_NEAREST else "trace"
+    objective = objective if len(preparer.indices) > preparer.indices[-1] else "trace"
+
+    def solve(values: np.ndarray, rate: float | None) -> tuple[Fit, float]:
+        prepared, refit = preparer.prepare(values), problem.with_values(values)
+        reader = LineReader(prepared.values, preparer.indices, prepared.sigma)
+        for _ in range(MAX_ROUNDS):
+            # Before the decay is known the least trace is the better guide, since it keeps a broad line in one piece.
+            used, aim = (0.0, "trace" if problem.max_rate else objective) if rate is None else (rate, objective)
+            try:
+                lines = reader.lines(np.exp(-np.minimum(used * elapsed, FAINTEST)), aim)
+            except RuntimeError as error:
+                raise NotApplicableError("solver_failed", f"psd_lines gives no estimate: {error}. Use ml.") from None
+            fit = _with_frequencies(refit, _read(lines, preparer, steps, problem, tones), used)
+            power = fit.amplitudes**2 + 1e-100
+            rate = float(power @ fit.tones[:, RATE] / power.sum())
+            if aim == objective and (rate - used) ** 2 * power.sum() * information <= fit.deviance:
+                break
+        return fit, rate or 0.0
+
+    # A change of the rate that is within its own error does not move the lines.
+    information = float(problem.table[:, WEIGHT].sum()) * len(problem.table) / 50
+    fit, rate = solve(preparer.samples.values, None)
+    notices = preparer.notices("psd_lines")
+    return Comparison(
+        fit, lambda values: solve(values, rate)[0].omegas, _replicates(preparer), None, notices, reconstructs=True
     )
-    notices = []
-    if frame.origin not in (0.0, samples.times[0]):
-        message = (
-            "As given, the data are not a correlation function: they have no extremum at t = 0 or at the first sample. "
-            f"psd was applied after this preparation: {preparation.description}."
-        )
-        notices.append(Notice("not_a_correlation_function", message))
-    return Comparison(plain.fit, repeat, 80 if indices[-1] < 32 else 40, preparation, tuple(notices))
 
 
-def _uneven() -> NotApplicableError:
-    message = f"psd needs times on an even grid of at most {MAX_SIZE} points from the origin, gaps allowed. Use ml."
-    return NotApplicableError("uneven_times", message)
+def _read(
+    lines: list[tuple[float, float]], preparer: Preparer, steps: float, problem: FitProblem, tones: int
+) -> list[float]:
+    omegas = strongest_lines(lines, int(preparer.indices[-1]), steps, problem)[:tones]
+    if len(omegas) == tones:
+        return sorted(omegas)
+    if lines and not omegas:
+        raise NotApplicableError("outside_band", "psd_lines found no line with an alias in the band. Use ml.")
+    message = f"psd_lines found {len(omegas)} lines above the noise where {tones} were asked for. Use ml."
+    raise NotApplicableError("no_oscillation", message)
+
+
+def _with_frequencies(problem: FitProblem, omegas: list[float], rate: float) -> Fit:
+    """The fit of everything but the frequencies."""
+    bounds = problem.bounds(len(omegas))
+    start, end = np.zeros(bounds.shape[1]), PER_TONE * len(omegas)
+    bounds[:, OMEGA:end:PER_TONE], start[RATE:end:PER_TONE] = omegas, rate
+    return problem.refine(start, bounds, rough=True)
+
+
+def _replicates(preparer: Preparer) -> int:
+    return 80 if preparer.indices[-1] < 32 else 40
 
 
 def _reconstruct(
@@ -120,82 +112,3 @@ def _reconstruct(
             "psd gives no estimate: the reconstruction is flat, so ε or the noise outweighs the signal.",
         )
     return sequence
-
-
-def _averaged(values: np.ndarray, sigma: np.ndarray | None, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """The weighted mean of the samples at each grid point, and its standard error. `sigma` is for each row."""
-    parts = as_rows(values).reshape(-1, len(values))
-    unit = 1.0 if sigma is None else sigma.max()
-    weights = np.ones(parts.shape) if sigma is None else (unit / sigma.reshape(parts.shape)) ** 2
-    totals = np.array([np.bincount(groups, weight) for weight in weights])
-    means = np.array([np.bincount(groups, part) for part in weights * parts]) / totals
-    quadratures = np.array([1, 1j]) if len(parts) == 2 else np.ones(1)
-    return quadratures @ means, None if sigma is None else quadratures @ (unit / np.sqrt(totals))
-
-
-def _from_zero(samples: Samples) -> _Frame | None:
-    """The grid that holds t = 0 and every |t|, if there is one."""
-    lags = distinct(np.append(np.abs(samples.times), 0.0))
-    grid = find_grid(lags) if len(lags) > 2 else None
-    return None if grid is None else _Frame(0.0, grid.step)
-
-
-def _find_frame(fit: Fit) -> _Frame | None:
-    """The least change of origin, sign and offset after which every tone of `fit` starts at its maximum."""
-    samples, grid = fit.problem.samples, fit.problem.samples.grid
-    if grid is None:
-        return None
-    # An origin inside the record would make the samples before it a mirror image, which only t = 0 can claim.
-    frames = [_Frame(grid.start - back * grid.step, grid.step) for back in range(min(grid.steps, 64))]
-    zero = None if fit.problem.model.envelope == "one_sided" else _from_zero(samples)
-    if zero is not None and zero.step > 0.9 * grid.step:
-        frames.insert(0, zero)
-
-    variance = noise_of(fit).variance
-    origins = np.array([frame.origin for frame in frames])
-    phases = fit.phases(origins)
-    # The error of a phase excuses a miss only where the experiment itself may have put the origin.
-    slack = np.full(phases.shape, PHASE_SLACK)
-    for index, origin in enumerate(origins[:2]):
-        if origin in (0.0, grid.start):
-            slack[index] = np.clip(
-                ERRORS * np.sqrt(variance * _phase_variances(fit, origin)), PHASE_SLACK, MAX_PHASE_SLACK
-            )
-    for frame, phase, allowed in zip(frames, phases, slack, strict=True):
-        turns = [1.0, -1.0, complex(np.exp(1j * phase[fit.strengths.argmax()]))] if samples.is_complex else [1.0, -1.0]
-        for sign in turns:
-            if np.all(np.abs(np.angle(np.exp(1j * phase) / sign)) <= allowed):
-                return replace(frame, sign=sign, offset=fit.offset if _has_offset(fit, variance) else 0.0)
-    raise NotApplicableError(
-        "not_a_correlation_function",
-        "psd does not apply: the data are not a correlation function, and no offset, sign or time origin on their grid "
-        "makes them one, since at none are all the tones at an extremum together. Use ml.",
-    )
-
-
-def _phase_variances(fit: Fit, t: float) -> np.ndarray:
-    """The variance of each tone's phase at the time `t`, for unit noise."""
-    jacobian = np.zeros((len(fit.tones), len(fit.parameters)))
-    for index, tone in enumerate(fit.tones):
-        square = tone[COSINE] ** 2 + tone[SINE] ** 2 + 1e-100
-        jacobian[index, PER_TONE * index + OMEGA] = (t - fit.problem.model.origin) / fit.problem.model.span
-        jacobian[index, PER_TONE * index + COSINE] = -tone[SINE] / square
-        jacobian[index, PER_TONE * index + SINE] = tone[COSINE] / square
-    return np.abs(np.sum(jacobian @ fit.covariance * jacobian, axis=1))
-
-
-def _has_offset(fit: Fit, variance: float) -> bool:
-    constants = slice(fit.tones.size, fit.tones.size + fit.problem.model.quadratures)
-    return bool(np.any(fit.parameters[constants] ** 2 > ERRORS**2 * variance * fit.covariance.diagonal()[constants]))
-
-
-def _describe(frame: _Frame, *, mirrors: bool, averages: bool) -> str:
-    rotated = isinstance(frame.sign, complex)
-    steps = {
-        f"offset {frame.offset:.6g} subtracted": frame.offset != 0,
-        f"phase {np.angle(frame.sign):.3f} rad removed" if rotated else "sign flipped": frame.sign != 1,
-        f"time counted from t = {frame.origin:.6g}": frame.origin != 0,
-        "negative times mirrored": mirrors,
-        "samples at the same time averaged": averages,
-    }
-    return ", ".join(words for words, done in steps.items() if done) or "none: the samples were used as given"

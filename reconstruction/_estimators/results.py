@@ -17,10 +17,16 @@ class Tone:
         omega: The angular frequency, in rad per unit of t.
         stderr: Its standard error.
         interval: Its 95% interval.
-        amplitude: At t = 0, in the units of the values. None if t = 0 lies over 20 decay times before the samples.
+        amplitude: At t = 0, in the units of the values. None where the samples do not determine it: at Nyquist,
+            for tones that are not resolved, or if t = 0 lies over 20 decay times before the samples.
         phase: At t = 0, in rad, from −π to π.
         decay_time: The time at which the envelope is 1/e. None if the data show no decay.
-        decay_time_stderr: Its standard error, from `ml` only.
+        decay_time_stderr: Its standard error under the fitted envelope alone, from `ml` only. The error of a decay
+            time is lopsided, so quote `decay_time_interval`.
+        decay_time_interval: Its 95% profile interval. The upper end is None where only a lower limit is known.
+            The whole is None if no decay was fitted.
+        amplitude_stderr: The standard error of the amplitude, from `ml` only.
+        phase_stderr: That of the phase, at most π, from `ml` only. None if the model fixes the phase.
 
     Example:
         >>> import numpy as np
@@ -38,6 +44,9 @@ class Tone:
     phase: float
     decay_time: float | None
     decay_time_stderr: float | None
+    decay_time_interval: tuple[float, float | None] | None = None
+    amplitude_stderr: float | None = None
+    phase_stderr: float | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,14 +93,18 @@ class Estimate:
     """One method's result. Where the method does not apply, the numbers are None and a warning says why.
 
     Attributes:
-        method: "ml", "psd", "direct" or "pencil".
+        method: One of `METHODS`.
         omega: The angular frequency of the strongest tone, in rad per unit of t. It is signed for complex data.
         stderr: Its standard error.
         interval: Its 95% interval.
         warnings: Reasons to distrust the result.
+        notes: Remarks on the fit that are no reason for doubt.
         tones: Every tone, sorted by ω.
         offset: The level that the tones oscillate about. Under a drift, that in the middle of the record.
-        decay: The envelope that was fitted: "exponential", "gaussian" or "none".
+        offset_stderr: Its standard error, from `ml` under "general". For complex data it holds that of each part.
+        decay: The envelope that was fitted: "exponential", "gaussian", "stretched" or "none".
+        exponent: The p of that envelope, e^(−|t/T|^p). None if there is none.
+        exponent_stderr: Its standard error, from `ml` under a "stretched" envelope.
         reduced_chi_square: χ² per degree of freedom, from `ml` with sigma or shots.
         preparation: What `psd` reconstructed.
 
@@ -109,9 +122,13 @@ class Estimate:
     stderr: float | None = None
     interval: tuple[float, float] | None = None
     warnings: tuple[Notice, ...] = ()
+    notes: tuple[Notice, ...] = ()
     tones: tuple[Tone, ...] = ()
     offset: float | complex | None = None
+    offset_stderr: float | complex | None = None
     decay: str | None = None
+    exponent: float | None = None
+    exponent_stderr: float | None = None
     reduced_chi_square: float | None = None
     preparation: Preparation | None = field(default=None, repr=False, compare=False)
     _curve: Callable[[np.ndarray], np.ndarray] | None = field(default=None, repr=False, compare=False)
@@ -147,3 +164,7 @@ class NotApplicableError(Exception):
     def __init__(self, code: str, message: str) -> None:
         super().__init__(message)
         self.notice = Notice(code, message)
+
+
+class SearchTooLargeError(ValueError):
+    """The band holds more frequencies than can be searched. It is the caller's to mend, so it is never a warning."""

@@ -46,6 +46,16 @@ class Samples:
         return float(self.times[-1] - self.times[0])
 
     @cached_property
+    def height(self) -> float:
+        """The range of the values, or a small part of their size if they are constant."""
+        low, high = float(self.values.min()), float(self.values.max())
+        return max(high - low, 1e-6 * max(high, -low))
+
+    def extent(self, about_offset: bool) -> float:
+        """The most that a tone can be seen to swing: about an unknown offset, or about zero."""
+        return self.height if about_offset else float(np.abs(self.values).max())
+
+    @cached_property
     def grid(self) -> Grid | None:
         return find_grid(self.times)
 
@@ -94,10 +104,11 @@ def shot_noise(parities: np.ndarray, shots: np.ndarray, prior: float = 1) -> np.
 
 
 def require_variation(samples: Samples, model: str) -> None:
-    """Refuse constant values, unless they can be a correlation function with ω = 0."""
+    """Refuse constant values, unless the model has no offset and they can be its tone at ω = 0."""
     levels = samples.values.reshape(samples.quadratures, -1)
-    constant = np.ptp(levels, axis=1).max() <= 1e-14 * np.abs(levels).max()
-    if constant and (model == "general" or levels[0, 0] <= 0):
+    if np.abs(levels - levels[:, :1]).max() > 1e-14 * np.abs(levels[:, 0]).max():
+        return
+    if not {"correlation": levels[0, 0] > 0, "parity": samples.is_complex and levels.any(), "general": False}[model]:
         raise NotApplicableError("no_oscillation", "The values are all the same, so there is no frequency to find.")
 
 

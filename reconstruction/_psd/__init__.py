@@ -3,4 +3,4 @@
 from .extension import Extension, extend
 from .gram import gram_eigenvalues
 from .inputs import MAX_SIZE
-from .reconstruction import InfeasibleError, Reconstruction, reconstruct
+from .reconstruction import InfeasibleError, LineReader, Reconstruction, reconstruct

@@ -166,6 +166,30 @@ def reconstruct(
         return _reconstruct(problem, epsilon, objective, "cvxpy", str(error))
 
 
+class LineReader:
+    """The line spectra of one set of samples under trial envelopes.
+
+    Dividing the samples and their errors by an envelope leaves the weighted data as they are and only scales the
+    weights, so each trial costs one solve and no further checks. The arguments are those of `reconstruct`.
+    """
+
+    def __init__(self, values: np.ndarray, indices: np.ndarray, sigma: np.ndarray | None) -> None:
+        self.problem, self.indices = make_psd_problem(values, indices, None, sigma, None), indices
+
+    def lines(self, envelope: np.ndarray, objective: str) -> list[tuple[float, float]]:
+        """The (weight, frequency) of the lines of samples/envelope, in rad per step. A real tone is one line.
+
+        Raises:
+            RuntimeError: The structured solver could not prove its answer.
+        """
+        weight = self.problem.weight.reshape(-1, self.problem.size).copy()
+        weight[:, self.indices] *= envelope
+        problem = self.problem._replace(weight=weight.ravel())
+        nearest = objective == "nearest"
+        fit = _nearest(problem, None, "structured") if nearest else _choose_and_solve(problem, None, "structured")[0]
+        return list(zip(fit.masses.tolist(), fit.frequencies.tolist(), strict=True))
+
+
 @cache
 def _load(solver: str) -> Callable[[PsdProblem, float | None], Solution]:
     """Numba and cvxpy are slow to import, so each waits until it is needed."""

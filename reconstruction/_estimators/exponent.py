@@ -1,0 +1,99 @@
+"""The exponent p of the envelope e^(−|t/T|^p): its best value, and the values that the data cannot reject.
+
+The fit holds p fixed, so that it is linear in the decay rate down to no decay at all. Here p is varied from outside.
+"""
+
+import math
+
+from .columns import RATE
+from .model import Fit
+from .noise import beyond_improvement, evidence, noise_of
+from .profile import Plausible
+
+# The exponents that each choice of `decay` leaves open.
+EXPONENTS = {"unknown": (1.0, 2.0), "auto": (1.0, 2.0), "stretched": (0.5, 4.0)}
+NOT_EXPONENTIAL = 6.63  # the evidence at which an unknown envelope stops being taken for an exponential: 1%
+NOT_GAUSSIAN = 3.84  # and then for a Gaussian: 5%
+# Slices through the likelihood at a few exponents miss its furthest point by a little, which this makes up for.
+SLICES, SLICE_MARGIN = (-0.85, -0.45, 0.45, 0.85), 1.03
+
+
+def is_open(fit: Fit, decay: str) -> bool:
+    """Whether the exponent of this fit is the data's to decide."""
+    return decay in EXPONENTS and fit.problem.model.envelope != "one_sided"
+
+
+def choose_exponent(fit: Fit, decay: str) -> Fit:
+    """The fit under the envelope that `decay` calls for, from the fit under an exponential one."""
+    if not is_open(fit, decay):
+        return fit
+    if decay == "stretched":
+        return best_exponent(fit, decay)
+    if decay == "unknown" and (beyond_improvement(fit, 1, 0.01) or fit.freedom < 2):
+        return fit
+    gaussian = fit.varied(envelope="gaussian", exponent=2.0)
+    if decay == "auto":
+        return gaussian if gaussian.deviance < fit.deviance * (1 - 1e-6) and evidence(gaussian, fit) > 1e-3 else fit
+    best = best_exponent(fit, decay, gaussian, least_gain=NOT_EXPONENTIAL / 2)
+    if evidence(best, fit) < NOT_EXPONENTIAL:
+        return fit
+    return gaussian if evidence(best, gaussian) < NOT_GAUSSIAN else best
+
+
+def best_exponent(fit: Fit, decay: str, *known: Fit, least_gain: float = 0.0) -> Fit:
+    """The fit at the best exponent, by parabolas through the three best so far.
+
+    It gives up once a parabola shows that the evidence against `fit` will stay under `least_gain`.
+    """
+    low, high = EXPONENTS[decay]
+    tried = {one.problem.model.exponent: one for one in (fit, *known)}
+    for exponent in (1.0, 1.5, 2.0):
+        if exponent not in tried:
+            tried[exponent] = _stretched(fit, exponent)
+    if all(one.tones[:, RATE].max() < 1e-6 for one in tried.values()):  # with no decay, only rounding would choose
+        return _stretched(fit, fit.problem.model.exponent)
+    for _ in range(20):
+        best = min(tried.values(), key=lambda one: one.deviance)
+        exponent, gain = _next_exponent(tried, best.problem.model.exponent, low, high)
+        variance = noise_of(best).variance
+        if gain < 1e-3 * variance or exponent in tried or fit.deviance - best.deviance + gain < least_gain * variance:
+            break
+        tried[exponent] = _stretched(best, exponent)
+    return _stretched(best, best.problem.model.exponent)
+
+
+def _next_exponent(tried: dict[float, Fit], best: float, low: float, high: float) -> tuple[float, float]:
+    """The exponent to try next, and the fall in deviance that is expected there."""
+    exponents = sorted(tried)
+    middle = min(max(exponents.index(best), 1), len(exponents) - 2)
+    left, centre, right = exponents[middle - 1 : middle + 2]
+    first = (tried[centre].deviance - tried[left].deviance) / (centre - left)
+    curvature = ((tried[right].deviance - tried[centre].deviance) / (right - centre) - first) / (right - left)
+    slope = first + curvature * (2 * best - left - centre)
+    step = -slope / (2 * curvature) if curvature > 0 else math.copysign(0.5, -slope)
+    exponent = min(max(best + min(max(step, -0.5), 0.5), low), high)
+    step = exponent - best
+    return exponent, -step * (slope + curvature * step)
+
+
+def _stretched(fit: Fit, exponent: float) -> Fit:
+    return fit.varied(envelope="stretched", exponent=exponent)
+
+
+def plausible_exponents(chosen: Plausible, decay: str) -> tuple[list[Plausible], tuple[float, float]]:
+    """Fits at exponents across their 95% interval, and that interval.
+
+    Each fit gets what its own rise in deviance leaves of the 95% limit. The union of their intervals for any other
+    parameter is then its profile interval with the exponent free.
+    """
+    best = chosen._replace(fit=best_exponent(chosen.fit, decay))
+    centre, limits = best.fit.problem.model.exponent, EXPONENTS[decay]
+    ends = [best.walk(_stretched, centre, limit, 0.5, 0.5) for limit in limits]
+    exponents = {centre + abs(share) * (ends[share > 0] - centre) for share in SLICES}
+    exponents |= {end for end in ends if end in limits}
+    slices = []
+    for fit in [best.fit, *(_stretched(best.fit, exponent) for exponent in sorted(exponents - {centre}))]:
+        left = (SLICE_MARGIN * best.quantile) ** 2 - (fit.deviance - best.fit.deviance) / best.noise.variance
+        if left > 0.01:
+            slices.append(Plausible(fit, best.noise, min(math.sqrt(left), best.quantile)))
+    return slices, (ends[0], ends[1])

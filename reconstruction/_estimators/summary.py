@@ -1,0 +1,181 @@
+"""A fit and its uncertainty as an `Estimate`, in the input's units."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+
+from .columns import PER_TONE, RATE
+from .model import Fit
+from .profile import Plausible
+from .results import Estimate, Tone
+from .uncertainty import Uncertainty, pair_tones
+
+MAX_DECAYS = 20  # between t = 0 and the samples, past which the amplitude at t = 0 means nothing
+MAX_AMPLITUDE = (
+    2.0  # in units of the largest swing of the values, past which an amplitude needs a small error to be believed
+)
+
+
+def summarise(method: str, fit: Fit, uncertainty: Uncertainty | None, **fields: object) -> Estimate:
+    """What every method reports. `fields` are further ones of the estimate."""
+    model = fit.problem.model
+    tones = tuple(_tone(fit, index, uncertainty) for index in range(len(fit.tones)))
+    strongest = tones[int(fit.strengths.argmax()) if len(tones) > 1 else 0]
+    return Estimate(
+        method=method,
+        omega=strongest.omega,
+        stderr=strongest.stderr,
+        interval=strongest.interval,
+        tones=tones,
+        offset=fit.offset,
+        decay="exponential" if model.envelope == "one_sided" else model.envelope,
+        exponent=None if model.envelope == "none" else model.exponent,
+        _curve=partial(model.curve, fit.parameters),
+        **fields,  # type: ignore[arg-type]
+    )
+
+
+def _tone(fit: Fit, index: int, uncertainty: Uncertainty | None) -> Tone:
+    model, (omega, rate, cosine, sine) = fit.problem.model, fit.tones[index].tolist()
+    phase = math.atan2(sine, cosine) - omega * model.origin / model.span
+    omega, stderr, interval = omega / model.span, None, None
+    if uncertainty is not None:
+        low, high = uncertainty.ends[index].tolist()
+        stderr, interval = max(high - omega, omega - low) / uncertainty.quantile, (low, high)
+    # An amplitude far beyond anything in the samples is carried by a quadrature that they hardly see.
+    seen = math.hypot(cosine, sine) * model.scale <= MAX_AMPLITUDE * fit.problem.samples.extent(model.has_offset)
+    return Tone(
+        omega=omega,
+        stderr=stderr,
+        interval=interval,
+        amplitude=_amplitude(fit, index) if seen and not (uncertainty and index in uncertainty.undetermined) else None,
+        phase=math.remainder(phase, math.tau),
+        decay_time=model.decay_time(rate) if rate > 1e-6 else None,
+        decay_time_stderr=None,
+    )
+
+
+def _amplitude(fit: Fit, index: int) -> float | None:
+    model, (_, rate, cosine, sine) = fit.problem.model, fit.tones[index].tolist()
+    decays = rate * model.decay_origin / model.decay_span
+    return model.scale * math.hypot(cosine, sine) * math.exp(decays) if abs(decays) <= MAX_DECAYS else None
+
+
+def with_errors(found: Estimate, uncertainty: Uncertainty) -> Estimate:
+    """The estimate of `ml` with the errors of everything besides ω. Each allows for all the plausible fits."""
+    chosen = uncertainty.fits[0]
+    counterparts: list[list[tuple[Plausible, int]]] = [[] for _ in found.tones]
+    for other in uncertainty.fits:
+        for index, counterpart in pair_tones(chosen.fit, other.fit):
+            counterparts[index].append((other, counterpart))
+    tones = tuple(
+        _with_decay_errors(
+            _with_shape_errors(tone, pairs, index in uncertainty.undetermined), pairs, index, uncertainty
+        )
+        for index, (tone, pairs) in enumerate(zip(found.tones, counterparts, strict=True))
+    )
+    exponent_stderr = None
+    if found.decay == "stretched" and uncertainty.exponents is not None:
+        exponent_stderr = max(abs(end - chosen.fit.problem.model.exponent) for end in uncertainty.exponents)
+        exponent_stderr /= chosen.quantile
+    return replace(found, tones=tones, offset_stderr=_offset_stderr(uncertainty), exponent_stderr=exponent_stderr)
+
+
+def with_decay_of(found: Estimate, likelihood: Estimate) -> Estimate:
+    """Another method's estimate, with the decay times' intervals of `ml` stretched over its own values."""
+    tones = list(found.tones)
+    for index, (tone, reference) in enumerate(zip(found.tones, likelihood.tones, strict=True)):
+        if found.decay != "none" and reference.decay_time_interval is not None:
+            (low, high), own = reference.decay_time_interval, tone.decay_time or math.inf
+            if high is None or own == math.inf:
+                tones[index] = replace(tone, decay_time=None, decay_time_interval=(min(low, own), None))
+            else:
+                tones[index] = replace(tone, decay_time_interval=(min(low, own), max(high, own)))
+    return replace(found, tones=tuple(tones))
+
+
+def _stderr(quantile: float, reaches: Iterable[tuple[Plausible, float, float]]) -> float:
+    """The standard error that covers every fit's (distance from the result, variance for unit noise)."""
+    ends = (
+        abs(shift) + other.quantile * math.sqrt(other.noise.variance * variance) for other, shift, variance in reaches
+    )
+    return max(ends) / quantile
+
+
+def _with_shape_errors(tone: Tone, pairs: list[tuple[Plausible, int]], degenerate: bool) -> Tone:
+    """The errors of the amplitude and the phase."""
+    chosen, index = pairs[0]
+    amplitude, amplitude_stderr, phase_stderr = _amplitude(chosen.fit, index), None, None
+    if amplitude is not None and not degenerate:
+        reaches = [(other, *_amplitude_reach(other.fit, at, amplitude)) for other, at in pairs]
+        amplitude_stderr = _stderr(chosen.quantile, reaches)
+        if not amplitude_stderr < (math.inf if tone.amplitude is not None else amplitude / 5):
+            amplitude_stderr = None
+    model = chosen.fit.problem.model
+    if model.oscillating and not model.fixed_phase:
+        reaches = [
+            (
+                other,
+                math.remainder(other.fit.phases(0.0)[at] - tone.phase, math.tau),
+                other.fit.phase_variances(0.0)[at],
+            )
+            for other, at in pairs
+        ]
+        phase_stderr = math.pi if degenerate else min(_stderr(chosen.quantile, reaches), math.pi)
+    amplitude = None if amplitude_stderr is None else amplitude
+    return replace(tone, amplitude=amplitude, amplitude_stderr=amplitude_stderr, phase_stderr=phase_stderr)
+
+
+def _amplitude_reach(fit: Fit, index: int, reported: float) -> tuple[float, float]:
+    """How far a fit's amplitude at t = 0 is from the one reported, and its variance for unit noise."""
+    model, (_, _, cosine, sine) = fit.problem.model, fit.tones[index].tolist()
+    amplitude, square = _amplitude(fit, index), cosine**2 + sine**2 + 1e-100
+    if amplitude is None:
+        return math.inf, 0.0
+    gradient = [0.0, model.decay_origin / model.decay_span, cosine / square, sine / square]  # of its logarithm
+    return amplitude - reported, amplitude**2 * fit.variance(PER_TONE * index, gradient)
+
+
+def _with_decay_errors(tone: Tone, pairs: list[tuple[Plausible, int]], index: int, uncertainty: Uncertainty) -> Tone:
+    chosen = pairs[0][0]
+    if not chosen.fit.problem.max_rate:
+        return tone
+    if index in uncertainty.absent:
+        return replace(tone, decay_time=None, decay_time_interval=(0.0, None))
+    low, high = math.inf, 0.0
+    for other, at in pairs:
+        problem, (slowest, fastest) = other.fit.problem, other.rates(at)
+        low = min(low, problem.model.decay_time(float(fastest)) if fastest < problem.max_rate else 0.0)
+        high = max(high, problem.model.decay_time(float(slowest)))
+    if high == math.inf or tone.decay_time is None:
+        return replace(
+            tone, decay_time=None, decay_time_interval=(min(low, 1e30 * chosen.fit.problem.model.span), None)
+        )
+    # A fitted exponent is a parameter like any other, so its slices count towards the standard error.
+    model = chosen.fit.problem.model
+    fitted = [pair for pair in pairs if pair[0].fit.problem.model.envelope == model.envelope == "stretched"]
+    reaches = [(other, *_decay_reach(other.fit, at, tone.decay_time)) for other, at in fitted or pairs[:1]]
+    return replace(tone, decay_time_stderr=_stderr(chosen.quantile, reaches), decay_time_interval=(low, high))
+
+
+def _decay_reach(fit: Fit, index: int, reported: float) -> tuple[float, float]:
+    model, rate = fit.problem.model, float(fit.tones[index, RATE])
+    time = model.decay_time(rate)
+    return time - reported, fit.variance(PER_TONE * index + RATE, [time / (model.exponent * rate)])
+
+
+def _offset_stderr(uncertainty: Uncertainty) -> float | complex | None:
+    chosen = uncertainty.fits[0].fit
+    if not chosen.problem.model.has_offset or len(uncertainty.absent) == len(chosen.tones):
+        return None
+    errors = []
+    for part in range(chosen.problem.model.quadratures):
+        reaches = []
+        for other in uncertainty.fits:
+            shift, scale = complex(other.fit.offset - chosen.offset), other.fit.problem.model.scale
+            reaches.append(
+                (other, (shift.real, shift.imag)[part], other.fit.variance(other.fit.tones.size + part, [scale]))
+            )
+        errors.append(_stderr(uncertainty.quantile, reaches))
+    return errors[0] if len(errors) == 1 else complex(*errors)
