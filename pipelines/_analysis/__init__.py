@@ -1,6 +1,6 @@
 """From a dataset to estimates, scores and warnings. No files, and no figures."""
 
-from .analysis import Analysis, analyze_dataset, analyze_run
+from .analysis import Analysis, analyze_dataset, analyze_run, optional
 from .denoised import Denoised
-from .trials import Comparison, Score, Tally, run_trials
+from .trials import TRIALS_PER_BLOCK, Comparison, Score, Tally, run_trials
 from .truth import alpha_bound, model_notices, schedule_notices, true_alpha

@@ -1,12 +1,14 @@
 """Every method's estimate from one dataset, and all that is known beside them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ...reconstruction import Estimate, Notice, Tone
-from .._core import METHODS, Dataset, Estimation, Progress, Samples, Setup, silent
+from .._core import Dataset, Estimation, Progress, Samples, Setup, silent
 from .denoised import Denoised, denoise, plain
 from .trials import Comparison
 from .truth import alpha_bound, model_notices, schedule_notices, true_alpha
@@ -19,6 +21,7 @@ class Analysis:
     Attributes:
         denoised: The reconstruction behind the psd estimate, if there is one.
         setup: The experiment that gave the dataset. None for data from elsewhere.
+        failures: The optional steps that failed.
     """
 
     dataset: Dataset
@@ -29,6 +32,7 @@ class Analysis:
     comparison: Comparison | None = None
     true_alpha: float | None = None
     bound: float | None = None
+    failures: tuple[Notice, ...] = ()
 
     @property
     def samples(self) -> Samples:
@@ -39,13 +43,27 @@ class Analysis:
         """Whether both quadratures were measured, so that ω has a sign."""
         return np.iscomplexobj(self.samples.values)
 
+    @property
+    def answer(self) -> Estimate:
+        """The estimate to quote: ml's, unless it was left out."""
+        return next(iter(self.estimates.values()))
+
     def warnings(self) -> dict[Notice, list[str]]:
-        """Each warning once, with the methods that raised it. Those about the dataset have none."""
-        warned: dict[Notice, list[str]] = {notice: [] for notice in self.dataset.notices}
+        """The reasons to doubt the answer, each with the methods that raised it. Those about the dataset have none."""
+        raised = self._raised()
+        return {notice: [] for notice in self.dataset.notices} | {one: raised[one] for one in self.answer.warnings}
+
+    def notes(self) -> dict[Notice, list[str]]:
+        """Likewise the remarks that cast no doubt on the answer, such as why another method does not apply."""
+        others = {notice: methods for notice, methods in self._raised().items() if notice not in self.answer.warnings}
+        return others | {notice: [] for notice in self.failures}
+
+    def _raised(self) -> dict[Notice, list[str]]:
+        raised: dict[Notice, list[str]] = {}
         for method, found in self.estimates.items():
-            for notice in found.warnings:
-                warned.setdefault(notice, []).append(method)
-        return warned
+            for notice in (*found.warnings, *found.notes):
+                raised.setdefault(notice, []).append(method)
+        return raised
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints."""
@@ -54,11 +72,9 @@ class Analysis:
             "source": self.samples.source,
             "time_unit": self.samples.time_unit,
             "estimates": {method: self._describe(found) for method, found in self.estimates.items()},
-            "tones": [asdict(tone) | self._frequency(tone) for tone in self.estimates["ml"].tones],
-            "warnings": [
-                {"code": notice.code, "message": notice.message, "methods": methods, "rows": list(notice.rows)}
-                for notice, methods in self.warnings().items()
-            ],
+            "tones": [self._describe_tone(tone) for tone in self.answer.tones],
+            "warnings": _listed(self.warnings()),
+            "notes": _listed(self.notes()),
             "true_alpha": self.true_alpha,
             "bound": self.bound,
             "comparison": self.comparison and asdict(self.comparison),
@@ -71,8 +87,11 @@ class Analysis:
         }
 
     def _describe(self, found: Estimate) -> dict[str, Any]:
-        shape = {"offset": plain(found.offset), "decay": found.decay, "reduced_chi_square": found.reduced_chi_square}
-        return self._frequency(found) | shape
+        shape = ("offset", "offset_stderr", "decay", "exponent", "exponent_stderr", "reduced_chi_square")
+        return self._frequency(found) | {key: plain(getattr(found, key)) for key in shape}
+
+    def _describe_tone(self, tone: Tone) -> dict[str, Any]:
+        return {key: plain(value) for key, value in asdict(tone).items()} | self._frequency(tone)
 
     def _frequency(self, found: Estimate | Tone) -> dict[str, Any]:
         interval, gain = self.estimation.alpha_interval(found.interval, signed=self.signed), self.estimation.phase_gain
@@ -89,25 +108,44 @@ class Analysis:
 
 def analyze_dataset(dataset: Dataset, estimation: Estimation, progress: Progress = silent) -> Analysis:
     """Run every method on samples of any origin."""
-    estimates: dict[str, Estimate] = {}
-    for done, method in enumerate(METHODS):
-        progress("Estimating", done, len(METHODS))
-        found = estimation.apply(dataset.samples, method)
-        warnings = tuple(_in_file(notice, dataset.samples) for notice in found.warnings)
-        estimates[method] = replace(found, warnings=warnings)
-    progress("Estimating", len(METHODS), len(METHODS))
-    return Analysis(dataset, estimation, estimates, denoise(estimates["psd"], estimation.extend))
+    estimates = {
+        method: replace(found, warnings=tuple(_in_file(notice, dataset.samples) for notice in found.warnings))
+        for method, found in estimation.apply(dataset.samples, progress=progress).items()
+    }
+    failures: list[Notice] = []
+    denoised = None
+    with optional("The denoised curve", failures):
+        denoised = denoise(estimates.get("psd"), estimation.extend)
+    return Analysis(dataset, estimation, estimates, denoised, failures=tuple(failures))
 
 
 def analyze_run(dataset: Dataset, setup: Setup, progress: Progress = silent) -> Analysis:
     """Analyse what an executor collected, and set it against whatever is known of the truth."""
     notices, bound = [*dataset.notices, *setup.apparatus.unused, *schedule_notices(setup)], None
+    failures: list[Notice] = []
     if dataset.distribution is not None:
-        bound = alpha_bound(setup, dataset.distribution)
-        notices += model_notices(setup, dataset.distribution, bound)
+        with optional("The Cramér–Rao bound", failures):
+            bound = alpha_bound(setup, dataset.distribution)
+            notices += model_notices(setup, dataset.distribution, bound)
     analysis = analyze_dataset(replace(dataset, notices=tuple(notices)), setup.estimation, progress)
     truth = true_alpha(setup) if setup.apparatus.knows_alpha else None
-    return replace(analysis, setup=setup, bound=bound, true_alpha=truth)
+    return replace(analysis, setup=setup, bound=bound, true_alpha=truth, failures=(*analysis.failures, *failures))
+
+
+@contextmanager
+def optional(step: str, failures: list[Notice]) -> Iterator[None]:
+    """Run a step that the estimates can do without, and if it fails, only record that."""
+    try:
+        yield
+    except Exception as error:
+        failures.append(Notice("step_failed", f"{step} is left out, because it failed: {str(error).rstrip('.')}."))
+
+
+def _listed(notices: dict[Notice, list[str]]) -> list[dict[str, Any]]:
+    return [
+        {"code": notice.code, "message": notice.message, "methods": methods, "rows": list(notice.rows)}
+        for notice, methods in notices.items()
+    ]
 
 
 def _in_file(notice: Notice, samples: Samples) -> Notice:

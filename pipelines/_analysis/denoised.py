@@ -1,7 +1,6 @@
 """The PSD reconstruction behind a psd estimate, in the units of the samples."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,17 +11,13 @@ from ...reconstruction import Estimate, Extension, Preparation, Reconstruction, 
 
 @dataclass(frozen=True, eq=False)
 class Denoised:
-    """Both reconstructions of the samples, and the extension of the nearest by `steps`."""
+    """Both reconstructions of the samples, and the extension of the nearest by `steps`, which allows for noise."""
 
     preparation: Preparation
     least_trace: Reconstruction
     projection: Reconstruction
     steps: int
-
-    @cached_property
-    def extension(self) -> Extension | None:
-        """The continuation, whose range allows for the samples' noise."""
-        return extend(self.projection.values, self.steps, epsilon=self.least_trace.epsilon) if self.steps else None
+    extension: Extension | None
 
     def times(self, steps: int = 0) -> NDArray[Any]:
         """The times of the grid, and of `steps` more points."""
@@ -68,15 +63,13 @@ def plain(numbers: Any) -> Any:
     return (np.stack([array.real, array.imag], axis=-1) if np.iscomplexobj(array) else array).tolist()
 
 
-def denoise(psd: Estimate, steps: int) -> Denoised | None:
+def denoise(psd: Estimate | None, steps: int) -> Denoised | None:
     """Repeat the reconstruction of a psd estimate, and project the same samples. None if psd did not apply."""
-    prepared = psd.preparation
+    prepared = None if psd is None else psd.preparation
     if prepared is None:
         return None
     shared: dict[str, Any] = {"indices": prepared.indices, "size": prepared.size, "sigma": prepared.sigma}
-    return Denoised(
-        prepared,
-        reconstruct(prepared.values, epsilon=prepared.epsilon, **shared),
-        reconstruct(prepared.values, objective="nearest", **shared),
-        steps,
-    )
+    least_trace = reconstruct(prepared.values, epsilon=prepared.epsilon, **shared)
+    nearest = reconstruct(prepared.values, objective="nearest", **shared)
+    extension = extend(nearest.values, steps, epsilon=least_trace.epsilon) if steps else None
+    return Denoised(prepared, least_trace, nearest, steps, extension)

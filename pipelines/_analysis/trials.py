@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
-from .._core import Distribution, Setup
+from .._core import Distribution, Setup, trial_generator
 from .truth import true_alpha
+
+# Trials run, and are added up, in blocks of this size, so that no sum depends on how the work was shared out.
+TRIALS_PER_BLOCK = 200
 
 
 @dataclass(frozen=True)
@@ -106,27 +107,19 @@ class Tally:
 
 
 def run_trials(
-    setup: Setup,
-    distribution: Distribution,
-    generators: Iterable[np.random.Generator],
-    methods: Iterable[str],
-    *,
-    intervals: bool = False,
-    progress: Callable[[int], None] = lambda done: None,
+    setup: Setup, distribution: Distribution, trials: Iterable[int], *, stream: int = 0, intervals: bool = False
 ) -> dict[str, Tally]:
-    """Draw one set of samples with each generator, give it to every method, and tally their errors in α."""
+    """Draw the samples of each of these trials, give them to every method, and tally their errors in α."""
     estimation, truth, signed = setup.estimation, true_alpha(setup), setup.batch.quadratures == "xy"
-    tallies = dict.fromkeys(methods, Tally())
-    for done, rng in enumerate(generators, 1):
+    tallies: dict[str, Tally] = {}
+    for trial in trials:
+        rng = trial_generator(setup.seed, trial, stream)
         samples, seed = distribution.sample(rng), int(rng.integers(2**62))
-        for method in tallies:
-            found = estimation.apply(samples, method, intervals=intervals, seed=seed)
-            alpha = estimation.alpha(found.omega, signed=signed)
-            if alpha is None:
-                tallies[method] += Tally(trials=1, failures=1)
-                continue
-            ends = estimation.alpha_interval(found.interval, signed=signed)
-            covered, error = ends is not None and ends[0] <= truth <= ends[1], alpha - truth
-            tallies[method] += Tally(1, 0, int(covered), error, abs(error), error**2, error**4)
-        progress(done)
+        for method, found in estimation.apply(samples, intervals=intervals, seed=seed).items():
+            outcome = Tally(trials=1, failures=1)
+            if (alpha := estimation.alpha(found.omega, signed=signed)) is not None:
+                ends = estimation.alpha_interval(found.interval, signed=signed)
+                covered, error = ends is not None and ends[0] <= truth <= ends[1], alpha - truth
+                outcome = Tally(1, 0, int(covered), error, abs(error), error**2, error**4)
+            tallies[method] = tallies.get(method, Tally()) + outcome
     return tallies

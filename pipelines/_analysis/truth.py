@@ -55,7 +55,6 @@ def alpha_bound(setup: Setup, distribution: Distribution) -> float | None:
         **_true_shape(expected, setup.omega, estimation),
         sigma=expected.sigma,
         model=estimation.model,
-        decay=estimation.decay,
         quadratures=setup.batch.quadratures,
     )
     return bound / setup.batch.protocol.phase_gain if math.isfinite(bound) else None
@@ -67,7 +66,7 @@ def model_notices(setup: Setup, distribution: Distribution, bound: float | None)
         return []
     estimation = setup.estimation
     noiseless = replace(distribution.sample(np.random.default_rng(0)), values=distribution.expected.values)
-    omega = estimation.apply(noiseless, "ml", intervals=False).omega
+    omega = estimation._with(methods=["ml"]).apply(noiseless, intervals=False)["ml"].omega
     alpha = estimation.alpha(omega, signed=setup.batch.quadratures == "xy")
     if alpha is None or bound is None or abs(alpha - true_alpha(setup)) < bound / 2:
         return []
@@ -80,31 +79,38 @@ def model_notices(setup: Setup, distribution: Distribution, bound: float | None)
     return [Notice("systematic_error", message)]
 
 
-def _true_shape(expected: Samples, omega: float, estimation: Estimation) -> dict[str, float]:
-    """Amplitude, decay rate, phase and offset of the expectation values, whatever noise shaped them."""
+def _true_shape(expected: Samples, omega: float, estimation: Estimation) -> dict[str, Any]:
+    """Amplitude, envelope, phase and offset of the expectation values, whatever noise shaped them."""
     t, exact = expected.t, expected.values
-    window = t.max() or 1.0
-    power = 2 if estimation.decay == "gaussian" else 1
+    window, terms = t.max() or 1.0, {"correlation": 1, "parity": 2, "general": 3}[estimation.model]
 
-    def fit(decay: float) -> tuple[float, NDArray[Any]]:
-        tone = np.exp(1j * omega * t - decay * (t / window) ** power)
-        columns = np.column_stack([tone, 1j * tone, np.ones_like(tone)][: 3 if estimation.model == "general" else 1])
+    def fit(decay: float, exponent: float) -> tuple[float, NDArray[Any]]:
+        tone = np.exp(1j * omega * t - decay * (t / window) ** exponent)
+        columns = np.column_stack([tone, 1j * tone, np.ones_like(tone)][:terms])
         design, target = columns.real, exact.real
         if np.iscomplexobj(exact):
             design, target = np.vstack([design, columns.imag]), np.concatenate([target, exact.imag])
         coefficients = np.linalg.lstsq(design, target)[0]
         return float(np.sum((design @ coefficients - target) ** 2)), np.append(coefficients, [0.0, 0.0])
 
-    decay = 0.0
-    if estimation.decay != "none":
+    def best_decay(exponent: float) -> float:
         rates = np.append(0.0, np.geomspace(1e-2, 1e3, 26))
-        best = int(np.argmin([fit(rate)[0] for rate in rates]))
+        best = int(np.argmin([fit(rate, exponent)[0] for rate in rates]))
         bounds = rates[max(best - 1, 0)], rates[min(best + 1, len(rates) - 1)]
-        decay = minimize_scalar(lambda value: fit(value)[0], bounds=bounds, options={"xatol": 1e-9}).x
-    cosine, sine, offset = fit(decay)[1][:3]
+        return minimize_scalar(lambda rate: fit(rate, exponent)[0], bounds=bounds, options={"xatol": 1e-9}).x
+
+    envelope: str = estimation.decay
+    exponents = {"none": [1.0], "exponential": [1.0], "gaussian": [2.0]}.get(envelope, [1.0, 1.25, 1.5, 1.75, 2.0])
+    shapes = [(0.0 if envelope == "none" else best_decay(exponent), exponent) for exponent in exponents]
+    decay, exponent = min(shapes, key=lambda shape: fit(*shape)[0])
+    if envelope == "unknown":  # ml then fits the envelope that the data show, so that one's bound applies.
+        envelope = {1.0: "exponential", 2.0: "gaussian"}.get(exponent, "stretched")
+    cosine, sine, offset = fit(decay, exponent)[1][:3]
     return {
         "amplitude": math.hypot(cosine, sine),
-        "decay_rate": decay ** (1 / power) / window,
-        "phase": math.atan2(sine, cosine) if estimation.model == "general" else 0.0,
+        "decay": envelope,
+        "decay_rate": decay ** (1 / exponent) / window,
+        "exponent": exponent,
+        "phase": math.atan2(sine, cosine) if terms > 1 else 0.0,
         "offset": offset,
     }

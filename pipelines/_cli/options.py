@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+DECAYS = ("unknown", "exponential", "gaussian", "stretched", "none")
 PATH = click.Path(path_type=Path)
 
 
@@ -26,6 +27,10 @@ class _OneOrMany(click.ParamType):
         except ValueError:
             self.fail(f"{value!r} is not a {'whole ' * (self.kind is int)}number, or several with commas", param, ctx)
         return numbers if self.always_many or len(numbers) > 1 else numbers[0]
+
+
+def _names(text: str) -> tuple[str, ...]:
+    return tuple(text.replace(",", " ").split())
 
 
 def _choice(*names: str) -> click.Choice[str]:
@@ -62,11 +67,15 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "reference": {"type": float, "metavar": "RATE", "help": "Known rotation added when sensing."},
     "physical_qubits": {"type": _OneOrMany(int, always_many=True), "metavar": "I,J,…", "help": "Qubits to use."},
     "mitigate": {"is_flag": True, "help": "Undo each qubit's readout error on a device or its twin."},
-    "model": {"type": _choice("correlation", "general"), "help": "What ml fits. general frees phase and offset."},
-    "decay": {"type": _choice("exponential", "gaussian", "none"), "help": "The envelope that ml fits."},
+    "model": {
+        "type": _choice("correlation", "parity", "general"),
+        "help": "parity frees the phase, general the offset too.",
+    },
+    "decay": {"type": _choice(*DECAYS), "help": "The envelope that ml fits."},
     "epsilon": {"type": float, "metavar": "E", "help": "Radius of psd's ball. [from the error bars]"},
     "alpha_range": {"type": float, "nargs": 2, "metavar": "LO HI", "help": "Where α is known to lie."},
     "extend": {"type": int, "metavar": "STEPS", "help": "Continue the reconstruction past the window."},
+    "methods": {"type": _names, "metavar": "A,B,…", "help": "From ml, psd, psd_lines, direct and pencil. [all]"},
     "title": {"metavar": "TEXT", "help": "A heading for the report."},
 }
 

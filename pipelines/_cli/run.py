@@ -13,6 +13,7 @@ from .options import PATH, experiment_options, given, json_option, overwrite_opt
 @experiment_options
 @click.option("--out", type=PATH, metavar="DIR", help="Save samples.csv, run.json and report.html here.")
 @overwrite_option
+@click.option("--workers", type=int, metavar="N", help="Processes that share many trials. [all cores]")
 @click.option("--yes", is_flag=True, help="On a device, send the jobs without asking.")
 @click.option("--dry-run", is_flag=True, help="On a device, show what would be sent, and stop.")
 @json_option
@@ -29,6 +30,7 @@ def run(
     from .._storage import check_destination
     from .output import print_line, progress_display, save_and_show, show_result
 
+    workers = flags.pop("workers")
     experiment = load_experiment(file, given(flags))
     apparatus, backend = resolve(experiment).apparatus, given({"backend": flags["backend"]})
     if dry_run and not apparatus.has_device:
@@ -46,7 +48,7 @@ def run(
     if out is not None:
         check_destination(out, overwrite=overwrite)
     with progress_display() as progress:
-        result = _workflows.run(experiment, progress=progress)
+        result = _workflows.run(experiment, workers=workers, progress=progress)
     save_and_show(result, out, overwrite=overwrite, as_json=as_json)
     if experiment.trials == 1 and not as_json:
         print_line("Add --trials 200 to compare the methods over repeats.")

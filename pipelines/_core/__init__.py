@@ -2,7 +2,7 @@
 
 from .batch import Batch
 from .environment import command_line, library_versions
-from .estimation import METHODS, Decay, Estimation, Method, Model
+from .estimation import Decay, Estimation, Methods, Model
 from .progress import Progress, silent
 from .samples import Dataset, Distribution, Samples, per_quadrature, trial_generator
 from .setup import SECONDS, Apparatus, Setup

@@ -1,18 +1,18 @@
 """The choices that estimators are given, and the step from their ω to α. The true α is not among them."""
 
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from ...reconstruction import Estimate, estimate
+from ...reconstruction import METHODS, Estimate, estimate_all
+from .progress import Progress
 from .samples import Samples
 from .validation import Qubits, Rate, Real, Settings, Steps
 
-Model = Literal["correlation", "general"]
-Decay = Literal["exponential", "gaussian", "none"]
-Method = Literal["ml", "psd", "direct", "pencil"]
-METHODS: tuple[Method, ...] = get_args(Method)
+Model = Literal["correlation", "parity", "general"]
+Decay = Literal["unknown", "exponential", "gaussian", "stretched", "none"]
+Methods = Annotated[tuple[Literal["ml", "psd", "psd_lines", "direct", "pencil"], ...], Field(min_length=1)]
 
 
 class Estimation(Settings):
@@ -27,10 +27,11 @@ class Estimation(Settings):
     reference: Real = 0.0
     model: Model = "general"
     tones: Annotated[int, Field(ge=1)] | Literal["auto"] = 1
-    decay: Decay | Literal["auto"] = "exponential"
+    decay: Decay | Literal["auto"] = "unknown"
     band: tuple[Real, Real] | None = None
     epsilon: Rate | None = None
     extend: Steps = 0
+    methods: Methods = METHODS  # type: ignore[assignment]
 
     @model_validator(mode="after")
     def _check_band(self) -> Self:
@@ -56,14 +57,17 @@ class Estimation(Settings):
         low, high = (self.alpha(end, signed=signed) for end in interval or (None, None))
         return None if low is None or high is None else (min(low, high), max(low, high))
 
-    def apply(self, samples: Samples, method: str, *, intervals: bool = True, seed: int = 0) -> Estimate:
-        """Run one method."""
-        return estimate(
+    def apply(
+        self, samples: Samples, *, intervals: bool = True, seed: int = 0, progress: Progress | None = None
+    ) -> dict[str, Estimate]:
+        """Run every method that was asked for, in the usual order. They share one fit of the likelihood."""
+        return estimate_all(
             samples.t,
             samples.values,
             sigma=samples.sigma if samples.outcomes is None else None,
             shots=samples.outcomes,
-            method=method,
+            methods=[method for method in METHODS if method in self.methods],
+            progress=progress,
             model=self.model,
             tones=self.tones,
             decay=self.decay,

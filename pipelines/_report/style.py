@@ -6,6 +6,7 @@ from typing import Any
 METHOD_STYLE: dict[str, dict[str, Any]] = {
     "ml": {"color": "#0072B2", "marker": "o"},
     "psd": {"color": "#009E73", "marker": "D"},
+    "psd_lines": {"color": "#E69F00", "marker": "^"},
     "direct": {"color": "#D55E00", "marker": "s"},
     "pencil": {"color": "#CC79A7", "marker": "x"},
 }

@@ -33,7 +33,18 @@ def _format_1(keys: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-DEFAULTS = {1: _format_1, 2: _format_1}
+def _format_2(keys: dict[str, Any]) -> dict[str, Any]:
+    device, defaults = names_device(keys["backend"]), _format_1(keys)
+    # Asymmetric readout gives a parity of n bits the offset bⁿ, which is nothing from three bits up.
+    if device and Protocol.of(keys["probe"], keys["qubits"]).group_size >= 3:
+        defaults["model"] = "parity"
+    # Noise of one kind states its envelope. A device, a user's model, or both kinds together do not.
+    if device or keys["noise_model"] is not None or (keys["collective_dephasing"] and defaults["decay"] != "gaussian"):
+        defaults["decay"] = "unknown"
+    return defaults
+
+
+DEFAULTS = {1: _format_1, 2: _format_2}
 
 
 def override(keys: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

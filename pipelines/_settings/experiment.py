@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import Field, field_serializer, field_validator, model_validator
 
 from ...circuits import Probe
-from .._core import Decay, Model, Positive, Probability, Qubits, Rate, Real, Settings, Steps
+from .._core import Decay, Methods, Model, Positive, Probability, Qubits, Rate, Real, Settings, Steps
 from .defaults import ALTERNATIVES, batch_of, with_defaults
 
 MAX_POINTS = 1024
@@ -51,11 +51,14 @@ class Experiment(Settings):
         reference: When sensing, a known rotation rate that is added to α and subtracted from the estimate.
         physical_qubits: The device's qubits to use. By default they are chosen from its calibration.
         mitigate: Undo each qubit's readout error, on a device or its twin.
-        model: What `ml` fits: "correlation", or "general" with a phase and an offset, the default on a device.
-        decay: The envelope that `ml` fits: "exponential", "gaussian" or "none". By default it follows the noise.
+        model: What `ml` fits. "correlation" peaks at t = 0, "parity" has a free phase, and "general" an offset too. The
+            default is "correlation"; on a device "parity" from three entangled qubits up, and else "general".
+        decay: The envelope that `ml` fits: "exponential", "gaussian", "stretched", "none", or "unknown" for intervals
+            that hold from exponential to Gaussian. By default it follows the simulated noise, or else is "unknown".
         epsilon: The radius of the ball of `psd`. By default it follows the error bars.
         alpha_range: The lowest and highest α that the estimators search. It may lie above Nyquist.
         extend: Steps to continue the reconstruction past the last time.
+        methods: The estimators to run, from "ml", "psd", "psd_lines", "direct" and "pencil". By default all.
 
     Raises:
         ValueError: A setting is unknown, out of range or at odds with another. The message names it.
@@ -106,6 +109,7 @@ class Experiment(Settings):
     epsilon: Rate | None = None
     alpha_range: tuple[Real, Real] | None = None
     extend: Steps = 0
+    methods: Methods | None = None
 
     @field_validator("probe", mode="before")
     @classmethod

@@ -25,7 +25,7 @@ def resolve(experiment: Experiment, version: int = FORMAT, *, send: bool = False
     estimation = Estimation(
         qubits=gain,
         band=filled.alpha_range and (low, high),
-        **{key: getattr(filled, key) for key in ("reference", "model", "decay", "epsilon", "extend")},
+        **filled.model_dump(include={"reference", "model", "decay", "epsilon", "extend", "methods"}, exclude_none=True),
     )
     return Setup(
         apparatus=_apparatus(filled, _kind(filled, send)),

@@ -3,15 +3,20 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from .._analysis import Comparison, Score, alpha_bound, analyze_run, run_trials
-from .._core import METHODS, Distribution, Progress, Setup, silent, trial_generator
-from .._executors import Executor, simulate
+from .._analysis import analyze_run
+from .._core import Progress, silent
+from .._executors import Executor
 from .._settings import Experiment
+from .comparing import compare
 from .result import Result
 
 
 def conclude(
-    executor: Executor, experiment: Experiment, save: Callable[[Result], None], progress: Progress = silent
+    executor: Executor,
+    experiment: Experiment,
+    save: Callable[[Result], object],
+    progress: Progress = silent,
+    workers: int | None = None,
 ) -> Result:
     """Collect, analyse, repeat the trials of a simulation, and save."""
     with executor.collect() as dataset:
@@ -19,21 +24,6 @@ def conclude(
         setup = replace(executor.setup, given=experiment.to_dict())
         analysis = analyze_run(dataset, setup, progress)
         if dataset.distribution is not None and setup.trials > 1:
-            analysis = replace(analysis, comparison=_compare(setup, dataset.distribution, progress))
+            analysis = replace(analysis, comparison=compare(setup, dataset.distribution, progress, workers))
         save(result := Result._of(analysis, experiment))
     return result
-
-
-def _compare(setup: Setup, distribution: Distribution, progress: Progress) -> Comparison:
-    def scores(distribution: Distribution, stream: int, stage: str) -> dict[str, Score]:
-        generators = (trial_generator(setup.seed, trial, stream) for trial in range(setup.trials))
-        tallies = run_trials(
-            setup, distribution, generators, METHODS, progress=lambda done: progress(stage, done, setup.trials)
-        )
-        bound = alpha_bound(setup, distribution)
-        return {method: tally.score(bound, intervals=False) for method, tally in tallies.items()}
-
-    noisy = scores(distribution, 0, "Trials")
-    if not (setup.apparatus.noise or setup.apparatus.has_device):
-        return Comparison(noisy, None)
-    return Comparison(noisy, scores(simulate(setup.with_shot_noise_alone())[1], 1, "Trials with shot noise alone"))

@@ -22,13 +22,14 @@ class Result:
 
     Attributes:
         samples: What was analysed: the first trial's, if there were several.
-        estimates: The estimate of ω by each of "ml", "psd", "direct" and "pencil".
+        estimates: The estimate of ω by each of "ml", "psd", "psd_lines", "direct" and "pencil" that was asked for.
         experiment: The settings, with the seed that was used. None for a lab file.
         comparison: The scores over trials. None for a single trial.
         true_alpha: The α that was simulated or programmed. None for a file, and when sensing a real detuning.
         bound: For a simulation, the Cramér–Rao bound on the standard deviation of α.
         details: Facts about the source: a file's columns, a device's qubits, job identifiers.
-        warnings: The warnings about the experiment and those of every method, each once.
+        warnings: Reasons to doubt the answer, which is the estimate of `ml`, or else of the first method.
+        notes: Remarks that cast no doubt on it, such as why another method does not apply.
 
     Example:
         >>> result = run(qubits=4, alpha=0.5, seed=1)
@@ -44,6 +45,7 @@ class Result:
     bound: float | None
     details: dict[str, Any]
     warnings: tuple[Notice, ...]
+    notes: tuple[Notice, ...]
     _analysis: Analysis = field(repr=False)
 
     @classmethod
@@ -51,8 +53,8 @@ class Result:
         shown = {
             name: getattr(analysis, name) for name in ("samples", "estimates", "comparison", "true_alpha", "bound")
         }
-        details, warnings = analysis.dataset.details, tuple(analysis.warnings())
-        return cls(experiment=experiment, details=details, warnings=warnings, _analysis=analysis, **shown)
+        shown |= {"warnings": tuple(analysis.warnings()), "notes": tuple(analysis.notes())}
+        return cls(experiment=experiment, details=analysis.dataset.details, _analysis=analysis, **shown)
 
     def alpha(self, method: str = "ml") -> float | None:
         """A method's estimate of α.

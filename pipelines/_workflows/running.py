@@ -13,6 +13,7 @@ from .._storage import check_destination
 from .conclusion import conclude
 from .device import open_device, save_beside_jobs
 from .result import Result
+from .workers import check_workers
 
 
 def run(
@@ -21,6 +22,7 @@ def run(
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     confirm: Confirm = False,
+    workers: int | None = None,
     progress: Progress = silent,
     **settings: Any,
 ) -> Result:
@@ -33,6 +35,7 @@ def run(
         out: A folder to save the run in.
         overwrite: Whether `out` may hold an earlier run.
         confirm: On a device: True to spend, or a function that is shown the plan of jobs and returns whether to.
+        workers: The processes that share many trials. All cores by default. The result does not depend on it.
         progress: Called with the name of a stage, its steps done and its steps in all.
         **settings: Experiment keys, which override those of `experiment`. `backend` may also be a BackendV2,
             and `noise_model` an Aer NoiseModel.
@@ -51,6 +54,7 @@ def run(
         (0.8, True)
     """
     experiment, folder = load_experiment(experiment, settings), None if out is None else Path(out)
+    check_workers(workers, None)
     executor: Executor
     if resolve(experiment).apparatus.kind == "device":
         experiment, executor = open_device(experiment, folder, backend=settings.get("backend"), confirm=confirm)
@@ -63,4 +67,4 @@ def run(
         save = partial(Result.save, overwrite=overwrite)
     executor.prepare(executor.setup.batch)
     executor.submit()
-    return conclude(executor, experiment, lambda result: None if folder is None else save(result, folder), progress)
+    return conclude(executor, experiment, lambda result: folder and save(result, folder), progress, workers)

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import threading
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, lru_cache
 from importlib import metadata
 from pathlib import Path
@@ -12,8 +12,9 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from .... import circuits
-from ..._analysis import alpha_bound, run_trials, schedule_notices
-from ..._core import Dataset, Distribution, Setup, trial_generator
+from ....reconstruction import METHODS
+from ..._analysis import TRIALS_PER_BLOCK, alpha_bound, run_trials, schedule_notices
+from ..._core import Dataset, Distribution, Setup
 from ..._executors import simulate
 from ..._settings import Experiment, is_local, resolve
 from ..._storage import read_json
@@ -22,7 +23,7 @@ FORMAT = 2
 # A cell's keys are always read under the defaults of format 1, and state whatever differs from those. So a cell keeps
 # its identity, and its stored trials, when a later format changes a default.
 CELL_DEFAULTS = 1
-TRIALS_PER_PART = 200
+DEFAULT_METHODS = {1: ("ml", "psd", "direct", "pencil"), 2: METHODS}
 _ANALYSIS_KEYS = ("model", "decay", "epsilon", "extend")
 # Thread limits and solver caches belong to the process, and a Dask worker may run several threads in one.
 _ONE_AT_A_TIME = threading.Lock()
@@ -38,6 +39,8 @@ class Cell:
     intervals: bool
 
     def __post_init__(self) -> None:
+        if self.experiment.methods is not None:
+            raise ValueError("methods belongs at the top of a sweep file, since every cell has the same.")
         if not is_local(self.experiment.backend):
             raise ValueError(
                 f"a sweep runs on aer, synthetic or a fake device, not on {self.experiment.backend!r}: it sends no "
@@ -68,8 +71,8 @@ class Cell:
         trials = self.experiment.trials
         shared = {"settings": self.settings, "methods": sorted(self.methods), "intervals": self.intervals}
         return [
-            shared | {"first": first, "last": min(first + TRIALS_PER_PART, trials)}
-            for first in range(0, trials, TRIALS_PER_PART)
+            shared | {"first": first, "last": min(first + TRIALS_PER_BLOCK, trials)}
+            for first in range(0, trials, TRIALS_PER_BLOCK)
         ]
 
 
@@ -88,8 +91,8 @@ def run_part(part: dict[str, Any]) -> dict[str, Any]:
     with _ONE_AT_A_TIME:
         setup, distribution, dataset = simulate_cell(json.dumps(part["settings"]))
         with threadpool_limits(1):
-            generators = (trial_generator(setup.seed, trial) for trial in range(part["first"], part["last"]))
-            tallies = run_trials(setup, distribution, generators, part["methods"], intervals=part["intervals"])
+            setup = replace(setup, estimation=setup.estimation._with(methods=part["methods"]))
+            tallies = run_trials(setup, distribution, range(part["first"], part["last"]), intervals=part["intervals"])
             bound = alpha_bound(setup, distribution)
     notices = (*dataset.notices, *setup.apparatus.unused, *schedule_notices(setup))
     return {

@@ -7,10 +7,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from ..._core import METHODS, Method, Settings, unknown_key_message
+from ....reconstruction import METHODS
+from ..._core import Methods, Settings, unknown_key_message
 from ..._settings import FORMAT, Experiment, anchor_paths, override, read_experiment
 from ..._storage import read_versioned_toml
-from .cells import CELL_DEFAULTS, Cell, describe
+from .cells import CELL_DEFAULTS, DEFAULT_METHODS, Cell, describe
 
 MAX_CELLS = 10_000
 _DEFAULTS = {"trials": 200, "seed": 0}  # A drawn seed would make every rerun a new sweep.
@@ -20,7 +21,7 @@ class SweepFile(Settings):
     """The content of a sweep file."""
 
     title: Annotated[str, Field(max_length=200)] = "ghzsense sweep"
-    methods: Annotated[tuple[Method, ...], Field(min_length=1)] = METHODS
+    methods: Methods | None = None
     intervals: bool = True
     experiment: dict[str, Any] = Field(default_factory=dict)
     grid: dict[str, Any] = Field(default_factory=dict)
@@ -50,7 +51,7 @@ def read_sweep(path: Path) -> tuple[SweepFile, list[Cell]]:
         sweep = SweepFile(**content)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-    methods = tuple(method for method in METHODS if method in sweep.methods)
+    methods = tuple(method for method in METHODS if method in (sweep.methods or DEFAULT_METHODS[version]))
     cells = []
     for (name, case), *values in itertools.product(sweep.cases.items() or [(None, {})], *sweep.grid.values()):
         varied = dict(zip(sweep.grid, values, strict=True))

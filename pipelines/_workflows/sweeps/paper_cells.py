@@ -4,7 +4,6 @@ import itertools
 import math
 from typing import Any
 
-from ..._core import METHODS
 from ..._settings import Experiment
 from .cells import Cell
 
@@ -21,14 +20,14 @@ GRIDS: dict[str, dict[str, tuple[float, ...]]] = {
 }
 
 
-def paper_cells(backend: str, trials: int, seed: int) -> list[Cell]:
+def paper_cells(backend: str, trials: int, seed: int, compared: tuple[str, ...]) -> list[Cell]:
     """Every figure's cells, each with its shot-noise-only twin. Equal cells share an identity, so they run once."""
     cells = []
     for figure, grid in GRIDS.items():
         for qubits, values in itertools.product(SIZES, itertools.product(*grid.values())):
             setting: dict[str, Any] = _PAPER | dict(zip(grid, values, strict=True))
             quiet: dict[str, Any] = setting | {"imperfection": 0.0, "decay_per_period": 0.0, "epsilon": None}
-            for noise, used, methods in (("all", setting, METHODS), ("shot", quiet, ("ml",))):
+            for noise, used, methods in (("all", setting, compared), ("shot", quiet, ("ml",))):
                 experiment = Experiment(
                     backend=backend,
                     qubits=qubits,

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from ..._core import Progress, silent
 from ..._report import Section, render_page
+from .cells import DEFAULT_METHODS
 from .paper_cells import GRIDS, paper_cells
 from .paper_charts import paper_figure, select
-from .store import CellResult, run_cells, tidy_rows, write_results
+from .store import CellResult, folder_format, run_cells, tidy_rows, write_results
 from .summary import CAPTION, SweepResult, cell_warnings, score_table, sources
 
 _TITLE = "Physics-Constrained Compressed Sensing for Quantum Sensing in the Data-Starved Regime"
@@ -72,7 +73,8 @@ def paper(
     """
     if backend not in ("synthetic", "aer"):
         raise ValueError(f"backend must be 'synthetic' or 'aer', not {backend!r}.")
-    folder, cells = Path(out), paper_cells(backend, trials, seed)
+    folder = Path(out)
+    cells = paper_cells(backend, trials, seed, DEFAULT_METHODS[folder_format(folder)])
     results, new_trials = run_cells(cells, folder, workers=workers, scheduler=scheduler, progress=progress)
     figures = {}
     for done, name in enumerate(GRIDS):

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ....reconstruction import Notice
-from ..._analysis import Score, Tally, true_alpha
+from ..._analysis import TRIALS_PER_BLOCK, Score, Tally, true_alpha
 from ..._core import Progress
 from ..._storage import (
     check_version,
@@ -21,7 +21,7 @@ from ..._storage import (
     write_together,
 )
 from ..workers import check_workers, run_tasks
-from .cells import FORMAT, TRIALS_PER_PART, Cell, describe, digest, run_part
+from .cells import FORMAT, Cell, describe, digest, run_part
 
 MAX_TRIALS = 20_000_000
 
@@ -47,7 +47,7 @@ def run_cells(
     owners = {digest(part): (cell, part) for cell in cells for part in cell.parts()}
     store = _open(folder)
     missing = {name: part for name, (_, part) in owners.items() if _load(store, name) is None}
-    stage, done = f"Blocks of {TRIALS_PER_PART} trials", len(owners) - len(missing)
+    stage, done = f"Blocks of {TRIALS_PER_BLOCK} trials", len(owners) - len(missing)
     progress(stage, done, len(owners))
     with closing(run_tasks(run_part, missing, workers, scheduler)) as finished:
         for name, future in finished:
@@ -81,6 +81,11 @@ def write_results(folder: Path, rows: list[dict[str, Any]], page: str) -> None:
     """Write results.csv and report.html."""
     table = csv_text(list(rows[0]), (row.values() for row in rows))
     write_together(folder, {"report.html": page, "results.csv": table})
+
+
+def folder_format(folder: Path) -> int:
+    """The format of the sweep in `folder`, or the newest if it holds none."""
+    return read_versioned_json(folder / "sweep.json", FORMAT)["format"] if (folder / "sweep.json").exists() else FORMAT
 
 
 def _open(folder: Path) -> Path:
