@@ -65,7 +65,7 @@ def pure_noise(trials: int) -> None:
 
 def paper_setup(trials: int) -> None:
     print(f"\nThe paper's set-up: relative RMSE over {trials} trials\n")
-    print("| ΓT | `direct` | `pencil` | `psd` | `ml` | bound |\n" + "|---" * 6 + "|")
+    print("| ΓT | `direct` | `pencil` | `psd` | `psd_lines` | `ml` | bound |\n" + "|---" * 7 + "|")
     generator = np.random.default_rng(0)
     t = np.linspace(0, math.tau, 50)[:48:4]
     for decay in (0, 0.5, 1):
@@ -73,7 +73,7 @@ def paper_setup(trials: int) -> None:
         sigma = np.hypot(np.sqrt(signal**2 * (1 - signal**2) / 2500), 0.1 * 0.25)
         traces = generator.normal(signal, sigma, (trials, len(t)))
         cells = []
-        for method in ("direct", "pencil", "psd", "ml"):
+        for method in ("direct", "pencil", "psd", "psd_lines", "ml"):
             options: dict[str, Any] = {"method": method, "model": "correlation", "epsilon": 0.25, "intervals": False}
             omegas = [estimate(t, values, sigma=sigma, **options).omega for values in traces]
             errors = [omega - 1 for omega in omegas if omega is not None]
@@ -87,6 +87,7 @@ if __name__ == "__main__":
     print(f"Simulated samples: contrast {CONTRAST}, {SHOTS} shots each.")
     against_the_bound([("ml", model, decay) for model in ("correlation", "general") for decay in (0, 0.5, 1)], 1000)
     others = [("direct", "general", 0.0), ("pencil", "general", 1.0), ("psd", "correlation", 0.0)]
+    others.append(("psd_lines", "correlation", 1.0))
     against_the_bound(others, 400)
     pure_noise(500)
     paper_setup(1000)

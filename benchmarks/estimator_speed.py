@@ -11,9 +11,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ghzsense.reconstruction import estimate
-
-METHODS = ("ml", "direct", "pencil", "psd")
+from ghzsense.reconstruction import METHODS, estimate
 
 
 def milliseconds(t: np.ndarray, traces: np.ndarray, **options: Any) -> float:

@@ -93,10 +93,32 @@ def harmonics() -> None:
         print(f"| {share:.0%} | {wrong:.1%} | {shares(found, math.tau)} |", flush=True)
 
 
+def extra_terms() -> None:
+    """Terms of sizes around that at which they become significant, where the choice is most often wrong."""
+    header(
+        "A drift or a second tone: 48 points, 4 periods, 3% noise", "term", "size", "covered", "silent misses", "warned"
+    )
+    t, omega = np.arange(48) / 48, 4 * math.tau
+    for term, sizes in (
+        ("none", (0,)),
+        ("slope", (0.02, 0.05, 0.2)),
+        ("bend", (0.02, 0.05, 0.2)),
+        ("tone", (0.02, 0.04, 0.1)),
+    ):
+        for size in sizes:
+            found = []
+            for generator, phase in trials(len(term), size):
+                neighbour = fringe(t, omega + 1.5 * math.tau, 1, phase=generator.uniform(0, math.tau)).real
+                extra = {"none": 0 * t, "slope": t, "bend": (2 * t - 1) ** 2, "tone": neighbour}[term]
+                values = generator.normal(fringe(t, omega, 1, phase=phase).real + size * extra, 0.03)
+                found.append(estimate(t, values, tones="auto" if term == "tone" else 1))
+            print(f"| {term} | {size} | {shares(found, omega)} |", flush=True)
+
+
 def decays() -> None:
-    columns = "signal", "shots", "decay time covered", "lower limit only", "amplitude", "phase", "offset"
+    columns = "points", "periods", "ΓT", "shots", "decay time", "lower limit only", "amplitude", "phase", "offset"
     header("Coverage of the other parameters", *columns)
-    for name, points, periods, rate in (("fringe", 12, 2, 1), ("fringe", 40, 4, 2), ("plain decay", 30, 0, 3)):
+    for points, periods, rate in ((12, 1, 1), (12, 2, 1), (40, 4, 2), (30, 0, 3)):
         t = np.arange(points) / points
         for shots in (5, 20, SHOTS):
             rows = []
@@ -105,7 +127,7 @@ def decays() -> None:
                 values = parities(fringe(t, math.tau * periods, rate, phase=phase).real, generator, shots)
                 rows.append(_held(estimate(t, values, shots=shots), 1 / rate, phase))
             cells = " | ".join(f"{share:.1%}" for share in np.mean(rows, axis=0))
-            print(f"| {name}, {points} points, ΓT = {rate} | {shots} | {cells} |", flush=True)
+            print(f"| {points} | {periods} | {rate} | {shots} | {cells} |", flush=True)
 
 
 def _held(found: Estimate, decay_time: float, phase: float) -> list[bool]:
@@ -120,7 +142,7 @@ def _held(found: Estimate, decay_time: float, phase: float) -> list[bool]:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (envelopes, parity, harmonics, decays)}
+    sections = {section.__name__: section for section in (envelopes, parity, harmonics, extra_terms, decays)}
     print(f"Simulated samples, {TRIALS} trials a row. Unless stated: 12 points, contrast 0.9, {SHOTS} shots.")
     for chosen in sys.argv[1:] or sections:
         sections[chosen]()

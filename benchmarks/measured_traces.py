@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ghzsense.reconstruction import Estimate, estimate
+from ghzsense.reconstruction import METHODS, Estimate, estimate
 
-METHODS = ("ml", "psd", "direct", "pencil")
 SIZES = (8, 12, 16)
 DOUBTS = {"no_oscillation", "not_identifiable", "rival_frequency", "methods_disagree"}
 
@@ -41,7 +40,7 @@ def whole_traces(paths: list[Path], references: dict[str, Any]) -> None:
 
 
 def cut_traces(paths: list[Path]) -> None:
-    print("\n| trace | K | " + " | ".join(f"`{method}`" for method in METHODS) + " |\n" + "|---" * 6 + "|")
+    print("\n| trace | K | " + " | ".join(f"`{method}`" for method in METHODS) + " |\n" + "|---" * 7 + "|")
     errors: dict[str, list[float]] = {method: [] for method in METHODS}
     covered: Counter[str] = Counter()
     for path in paths:

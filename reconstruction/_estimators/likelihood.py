@@ -20,6 +20,8 @@ EXTRA_TERM = 1e-3  # the false-alarm probability at which a further tone, a drif
 POSSIBLE_TERM = 0.05  # and at which the intervals allow for one
 AS_LIKELY = 4.0  # the evidence by which another explanation of an accepted term may lose, and still be allowed for
 DRIFT_DEGREE = 4
+# The cycles that a tone needs for a polynomial of each degree not to imitate it. At degree 0, for its harmonics.
+CYCLES_FOR_DRIFT = (0.5, 0.7, 1.5, 2.0, 2.5)
 HARMONICS = 2  # the second and the third
 WEAK = 1 / 3  # the most that a harmonic can be of its fundamental. A stronger one is a tone of its own
 ONE_FRINGE = 0.7  # the cycles from which a tone is an oscillation, and not a bend in the baseline
@@ -166,7 +168,7 @@ def _is_sound(fit: Fit, start: Fit) -> bool:
     model = fit.problem.model
     if model.harmonics and fit.harmonics.max() > WEAK * fit.amplitudes[0]:
         return False
-    cycles = 1.5 if model.drift > 1 else ONE_FRINGE if model.drift else 0.5
+    cycles = CYCLES_FOR_DRIFT[model.drift]
     return bool(fit.oscillates(cycles).all() and np.abs(fit.omegas - start.omegas).max() < math.pi)
 
 
@@ -237,8 +239,9 @@ def _plain_decay(fit: Fit, decay: str) -> Fit | None:
     flat = plain.without(0)
     if noise_of(plain).chance(flat.deviance - plain.deviance, plain.problem.per_tone) > EXTRA_TERM:
         return None
-    # The top of a cosine looks like the start of a steeper envelope, which therefore counts only if it levels off.
-    if plain.problem.model.exponent > 1 and decay != "gaussian" and plain.tones[0, RATE] < 1.5:
+    # The top of a cosine looks like the start of a steeper envelope, which must level off or fit clearly better.
+    unfinished = plain.problem.model.exponent > 1 and decay != "gaussian" and plain.tones[0, RATE] < 1.5
+    if unfinished and evidence(plain, fit.holding(RATE, 0.0)) < AS_LIKELY:
         return None
     added = max(plain.freedom - fit.freedom, 1)
     return plain if chance_of_needless(fit, plain.deviance - fit.deviance, added) > EXTRA_TERM else None

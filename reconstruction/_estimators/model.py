@@ -244,7 +244,7 @@ class Fit:
     def misfit(self) -> np.ndarray:
         """Value − fit in each row."""
         values = self.problem.table[:, col.VALUE]
-        return values - self.linear[:, col.FITTED] if len(self.parameters) else values
+        return values - self.linear[:, col.FITTED] if np.count_nonzero(self.parameters) else values
 
     @property
     def jacobian(self) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from .columns import INFORMATION, TIME, VALUE
 from .model import Fit
 from .noise import beyond_improvement, chance_of_needless, understated
-from .search import search
+from .search import search, well_sampled
 
 OUTLYING = 0.002  # the chance that the worst row of clean samples is called an outlier, for each way of looking
 MAX_OUTLIERS = 12
@@ -33,7 +33,8 @@ def find_outliers(fit: Fit) -> tuple[np.ndarray, Fit] | None:
     if len(table) >= 16:
         order = np.argsort(table[:, TIME], kind="stable")
         block = min(most, 6 * fit.problem.model.quadratures)
-        verdicts += [_judge(fit, order[-block:], afresh=True), _judge(fit, order[:block], afresh=True)]
+        afresh = not well_sampled(fit.problem)  # a few tame rows cannot capture the fit of a long record
+        verdicts += [_judge(fit, ends, afresh=afresh) for ends in (order[-block:], order[:block])]
     found = [verdict for verdict in verdicts if verdict is not None]
     return min(found, key=lambda verdict: verdict[1].deviance / verdict[1].freedom, default=None)
 

@@ -26,11 +26,12 @@ class Search:
     def minima(self, tones: int) -> list[Fit]:
         """Every local minimum that comes near the best, best first."""
         while len(self.levels) < tones:
-            self.levels.append(self._grow(self.levels[-1][0] if self.levels else self._empty()))
+            # The first tone needs no fit to start from: the periodogram allows for the baseline.
+            fewer = (
+                self.levels[-1][0] if self.levels else Fit(self.problem, np.zeros(self.problem.model.terms), math.nan)
+            )
+            self.levels.append(self._grow(fewer))
         return self.levels[tones - 1]
-
-    def _empty(self) -> Fit:
-        return self.problem.fit_baseline() if self.problem.model.terms else Fit(self.problem, np.zeros(0), math.nan)
 
     def _grow(self, fit: Fit) -> list[Fit]:
         minima, count = _add_tone(fit), len(fit.tones) + 1

@@ -69,10 +69,9 @@ def with_errors(found: Estimate, uncertainty: Uncertainty) -> Estimate:
     for other in uncertainty.fits:
         for index, counterpart in pair_tones(chosen.fit, other.fit):
             counterparts[index].append((other, counterpart))
+    absent, undetermined = uncertainty.absent, uncertainty.undetermined
     tones = tuple(
-        _with_decay_errors(
-            _with_shape_errors(tone, pairs, index in uncertainty.undetermined), pairs, index, uncertainty
-        )
+        _with_shape_errors(_with_decay_errors(tone, pairs, index in absent), pairs, index in undetermined)
         for index, (tone, pairs) in enumerate(zip(found.tones, counterparts, strict=True))
     )
     exponent_stderr = None
@@ -137,11 +136,11 @@ def _amplitude_reach(fit: Fit, index: int, reported: float) -> tuple[float, floa
     return amplitude - reported, amplitude**2 * fit.variance(PER_TONE * index, gradient)
 
 
-def _with_decay_errors(tone: Tone, pairs: list[tuple[Plausible, int]], index: int, uncertainty: Uncertainty) -> Tone:
+def _with_decay_errors(tone: Tone, pairs: list[tuple[Plausible, int]], absent: bool) -> Tone:
     chosen = pairs[0][0]
     if not chosen.fit.problem.max_rate:
         return tone
-    if index in uncertainty.absent:
+    if absent:
         return replace(tone, decay_time=None, decay_time_interval=(0.0, None))
     low, high = math.inf, 0.0
     for other, at in pairs:
