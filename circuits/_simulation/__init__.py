@@ -1,8 +1,20 @@
 """Noise, and exact simulation on Aer."""
 
 from .aer import simulate
-from .channels import Channel, Step, confusion, depolarizing, readout, relaxation, rotation, side_by_side, unitary
-from .folding import Progress, folded_parities
-from .noise import Noise
-from .noise_model import noise_model_from_dict
-from .outcomes import Floats, Shots, Signs, Simulation, simulation_of
+from .channels import (
+    Channel,
+    Step,
+    confusion,
+    depolarizing,
+    on_each_bit,
+    readout,
+    relaxation,
+    rotation,
+    side_by_side,
+    unitary,
+)
+from .collective import trapezoid_nodes, trapezoid_rule
+from .folding import Progress, folded_parities, run_on_aer
+from .noise import Noise, check_lists, readout_confusion, relaxation_rates, stays_pure
+from .noise_model import check_noise_model, check_placement, model_error, noise_model_from_dict
+from .outcomes import Draw, Floats, Shots, Signs, Simulation, normalized, simulation_of

@@ -1,8 +1,9 @@
 """A sensing experiment on Aer."""
 
 import math
-from collections.abc import Iterator
-from typing import TypeAlias
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,20 +15,20 @@ from .channels import Channel, Step, depolarizing, readout, relaxation, rotation
 from .collective import THIRDS, Rule, averaging_rule, tally_probabilities
 from .folding import Progress, folded_parities
 from .full import bitstring_probabilities, check_full_size
-from .noise import Noise, readout_confusion, relaxation_rates
+from .noise import Noise, check_lists, qubit_lists, readout_confusion, relaxation_rates
 from .noise_model import check_noise_model, check_placement, model_confusion, model_error
 from .outcomes import Bitstrings, Floats, Signs, Simulation, Tallies, normalized, simulation_of
 
 # 256 MiB of probabilities.
 MAX_TABLE_ENTRIES = 2**25
 
-# One circuit to run: its quadrature (0 for x, 1 for y), its sensing time and its angle.
-_Run: TypeAlias = tuple[int, float, float]
+# One circuit to run: its quadrature (0 for x, 1 for y), its sensing time, and the angle of all qubits or of each.
+_Run: TypeAlias = tuple[int, float, Floats]
 
 
 def simulate(
     qubits: int,
-    alpha: float,
+    alpha: float | Sequence[float],
     times: ArrayLike,
     *,
     probe: str | Probe = "ghz",
@@ -44,7 +45,8 @@ def simulate(
 
     Args:
         qubits: The number of qubits n, at most 10,000.
-        alpha: Each qubit's rate of rotation α, in rad per unit time.
+        alpha: Each qubit's rate of rotation α, in rad per unit time: one for all, or a list. A GHZ state turns at
+            the sum of the list.
         times: The sensing times.
         probe: "ghz", "ramsey" or a `Probe`.
         layout: "chain" or "tree".
@@ -67,15 +69,16 @@ def simulate(
     """
     check_choice("quadratures", quadratures, QUADRATURES)
     check_choice("route", route, ("folded", "full"))
-    alpha, times = finite_number("alpha", alpha), sensing_times(times)
-    if not math.isfinite(alpha * float(times.max())):
+    protocol, angle = Protocol.of(probe, qubits), Parameter("angle")
+    fields, times = _fields(alpha, qubits), sensing_times(times)
+    if not math.isfinite(float(np.abs(fields).max()) * float(times.max())):
         raise ValueError("alpha times the longest sensing time overflows: check their units")
     noise = Noise() if noise is None else noise
     if not isinstance(noise, Noise):
         raise ValueError(f"noise must be a Noise, not {type(noise).__name__}: for an Aer model, Noise(noise_model=…)")
-    protocol, angle = Protocol.of(probe, qubits), Parameter("angle")
+    check_lists(noise, qubits)
     circuits = [protocol.circuit(angle, name, protocol.couplers(layout)) for name in quadratures]
-    _check_size(protocol, len(times) * len(circuits), route, noise)
+    _check_size(protocol, len(times) * len(circuits), route, noise, len(fields))
     if noise.noise_model is not None:
         # A model is mutable, so it may have changed since Noise checked it.
         check_noise_model(noise.noise_model)
@@ -84,10 +87,11 @@ def simulate(
     added = np.asarray(phases)
     if added.shape not in ((), times.shape) or added.dtype.kind not in "iuf" or not np.isfinite(added).all():
         raise ValueError(f"phases must be one finite number, or one for each of the {len(times)} times")
-    points = zip(times.tolist(), (alpha * times + added / protocol.phase_gain).tolist(), strict=True)
+    angles = np.outer(times, fields) + np.reshape(added / protocol.phase_gain, (-1, 1))
+    points = zip(times.tolist(), angles, strict=True)
     runs = [(quadrature, time, turn) for time, turn in points for quadrature in range(len(circuits))]
     spreads = [noise.collective_dephasing * time for _, time, _ in runs]
-    outcomes = protocol.groups if _groups_are_alike(protocol, noise) else None
+    outcomes = protocol.groups if _groups_are_alike(protocol, noise, fields) else None
     if route == "folded" and not protocol.entangles_all:
         return simulation_of(_separate_groups(protocol, circuits, noise, runs, spreads, progress), times, outcomes)
 
@@ -103,12 +107,21 @@ def simulate(
     return simulation_of(Signs(means, np.ones(1, dtype=np.int64)), times, outcomes)
 
 
-def _check_size(protocol: Protocol, circuits: int, route: str, noise: Noise) -> None:
+def _fields(alpha: Any, qubits: int) -> Floats:
+    """The one field of all qubits, or that of each."""
+    if not isinstance(given := alpha.tolist() if isinstance(alpha, np.ndarray) else alpha, list | tuple):
+        return np.array([finite_number("alpha", given)])
+    if len(given) != qubits:
+        raise ValueError(f"alpha lists {len(given)} values for {qubits} qubits: give one each, or one")
+    return np.array([finite_number("alpha", field) for field in given])
+
+
+def _check_size(protocol: Protocol, circuits: int, route: str, noise: Noise, angles: int) -> None:
     qubits = protocol.qubits
     if route == "full":
         check_full_size(qubits, noise)
     # The last figure stands for the bookkeeping that every circuit needs.
-    entries = max(2**qubits if route == "full" else 3 * protocol.groups, 128)
+    entries = max(2**qubits if route == "full" else 3 * protocol.groups, angles, 128)
     if circuits * entries > MAX_TABLE_ENTRIES:
         raise ValueError(
             f"the outcomes of {circuits:,} circuits on {qubits:,} qubits would not fit in memory: the {route} route "
@@ -116,8 +129,10 @@ def _check_size(protocol: Protocol, circuits: int, route: str, noise: Noise) -> 
         )
 
 
-def _groups_are_alike(protocol: Protocol, noise: Noise) -> bool:
+def _groups_are_alike(protocol: Protocol, noise: Noise, fields: Floats) -> bool:
     """Whether the parities of a shot's groups are known to be independent and identically distributed."""
+    if protocol.groups > 1 and any(len(set(values)) > 1 for values in (fields, *qubit_lists(noise).values())):
+        return False
     model, qubits = noise.noise_model, protocol.qubits
     if protocol.groups == 1 or noise.collective_dephasing or model is None or protocol.group_size > 1:
         return protocol.groups == 1 or (model is None and not noise.collective_dephasing)
@@ -158,13 +173,21 @@ def _folded(
 ) -> list[Floats]:
     """For each run, the parity of each entangled group (columns) at each offset to its angle (rows)."""
     templates = [_noisy_steps(circuit, noise) for circuit in circuits]
-    rates = relaxation_rates(noise)
+    rates = [relaxation_rates(noise, qubit) for qubit in range(circuits[0].num_qubits)]
 
-    def steps(quadrature: int, time: float, angle: float) -> Iterator[Step]:
-        turn, decay = rotation(angle), relaxation(time, *rates)
-        plain = decay @ turn
+    def steps(quadrature: int, time: float, angles: Floats) -> Iterator[Step]:
+        @cache
+        def sensed(angle: float, own_rates: tuple[float, float]) -> tuple[Channel, Channel, Channel]:
+            turn, decay = rotation(angle), relaxation(time, *own_rates)
+            return turn, decay, decay @ turn
+
+        each = np.broadcast_to(angles, len(rates)).tolist()
         for channel, qubits, sensing in templates[quadrature]:
-            yield plain if channel is None else decay @ channel @ turn if sensing else channel, qubits
+            if sensing:
+                turn, decay, plain = sensed(each[qubits[0]], rates[qubits[0]])
+                channel = plain if channel is None else decay @ channel @ turn
+            assert channel is not None
+            yield channel, qubits
 
     shifted = (
         steps(quadrature, time, angle + offset)
@@ -207,8 +230,19 @@ def _full_probabilities(
     probabilities = np.zeros((len(runs), 2 ** circuits[0].num_qubits))
     for row, ((quadrature, time, angle), rule) in enumerate(zip(runs, rules, strict=True)):
         for offset, weight in zip(*rule, strict=True):
-            circuit = circuits[quadrature].assign_parameters([angle + offset])
+            circuit = _turned(circuits[quadrature], angle + offset)
             probabilities[row] += weight * bitstring_probabilities(circuit, noise, time)
         if progress:
             progress(row + 1, len(runs))
     return normalized(probabilities)
+
+
+def _turned(circuit: QuantumCircuit, angles: Floats) -> QuantumCircuit:
+    """The circuit with each qubit's sensing rotation set to its angle."""
+    turned, each = circuit.copy_empty_like(), np.broadcast_to(angles, circuit.num_qubits)
+    for item in circuit.data:
+        if item.name == "rz":
+            turned.rz(float(each[circuit.find_bit(item.qubits[0]).index]), item.qubits[0])
+        else:
+            turned.append(item)
+    return turned

@@ -4,6 +4,7 @@ Aer's own constructors take milliseconds for each channel, and a device's schedu
 """
 
 import math
+from collections.abc import Iterable
 from typing import TypeAlias
 
 import numpy as np
@@ -55,3 +56,10 @@ def readout(probabilities: NDArray[np.float64]) -> Channel:
     channel = np.zeros((4, 4), dtype=complex)
     channel[::3, ::3] = probabilities
     return channel
+
+
+def on_each_bit(matrices: Iterable[NDArray[np.float64]], table: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A table over bitstrings after each bit's 2×2 matrix, such as its P(read | true), has acted on it."""
+    for bit, matrix in enumerate(matrices):
+        table = matrix @ np.reshape(table, (-1, 2, 2**bit))
+    return table.ravel()

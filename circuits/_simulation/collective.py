@@ -34,16 +34,28 @@ def averaging_rule(spread: float, degree: int, *, one_harmonic: bool = False) ->
         # cos(degree·offset) = exp(−(degree·spread)²/2), in a form that is accurate for a small spread.
         offset = 2 * math.asin(math.sqrt(-math.expm1(-((degree * spread) ** 2) / 2) / 2)) / degree
         return np.array([-offset, offset]), np.full(2, 0.5)
-    spacing = 2 * np.pi / (degree * spread + _TAIL)
-    reach = math.ceil(_TAIL / spacing)
-    if reach < degree:
-        # The trapezoid rule, fine enough that no harmonic aliases into the Gaussian's band.
-        nodes = spacing * np.arange(-reach, reach + 1)
-        weights = np.exp(-(nodes**2) / 2)
-        return spread * nodes, weights / weights.sum()
     count = 2 * degree + 1
+    if trapezoid_nodes(spread, degree) < count:
+        return trapezoid_rule(spread, degree)
     damping = np.exp(-((np.arange(degree + 1) * spread) ** 2) / 2)
     return 2 * np.pi / count * np.arange(count), np.fft.irfft(damping, count)
+
+
+def trapezoid_nodes(spread: float, highest: float) -> int:
+    """The number of offsets that `trapezoid_rule` takes."""
+    return 2 * math.ceil(_TAIL / _spacing(spread, highest)) + 1 if spread else 1
+
+
+def trapezoid_rule(spread: float, highest: float) -> Rule:
+    """A rule for any frequencies up to `highest`, fine enough that none aliases into the Gaussian's band."""
+    reach = trapezoid_nodes(spread, highest) // 2
+    nodes = _spacing(spread, highest) * np.arange(-reach, reach + 1)
+    weights = np.exp(-(nodes**2) / 2)
+    return spread * nodes, weights / weights.sum()
+
+
+def _spacing(spread: float, highest: float) -> float:
+    return 2 * np.pi / (highest * spread + _TAIL)
 
 
 def tally_probabilities(means: Floats, repeats: NDArray[np.int64], spread: float) -> Floats:

@@ -1,5 +1,6 @@
 """The description of an experiment's noise."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,12 +20,15 @@ class Noise:
     With dephasing γ, gate error p, a symmetric readout error r and collective dephasing σ, the GHZ signal is
     G(t) = (1−p)^(n−1) (1−2r)^n exp(−nγt − (nσt)²/2) cos(nαt).
 
+    `dephasing`, `t1`, `t2` and `readout_error` also take a list with an entry for each qubit.
+
     Args:
         dephasing: The rate γ at which each qubit loses coherence while it senses. It adds to 1/t2.
         t1: Each qubit's relaxation time while it senses. Without `t2` it implies t2 = 2·t1.
         t2: Each qubit's coherence time while it senses, at most 2·t1.
         gate_error: Aer's depolarizing parameter p on each two-qubit gate.
-        readout_error: The probability r that a bit is read wrongly, or the pair (P(1|0), P(0|1)).
+        readout_error: The probability r that a bit is read wrongly, or the pair (P(1|0), P(0|1)). Two
+            plain numbers are always that pair, so give two unlike qubits a pair each.
         collective_dephasing: The standard deviation σ, in rad per unit time, of a Gaussian detuning that all qubits
             share and that is drawn anew for each shot.
         noise_model: An Aer model with errors on h, cx, rz, sdg and measure, and one-qubit readout errors. Its
@@ -38,47 +42,96 @@ class Noise:
         [0.81]
     """
 
-    dephasing: float = 0.0
-    t1: float | None = None
-    t2: float | None = None
+    dephasing: float | Sequence[float] = 0.0
+    t1: float | Sequence[float] | None = None
+    t2: float | Sequence[float] | None = None
     gate_error: float = 0.0
-    readout_error: float | tuple[float, float] = 0.0
+    readout_error: float | Sequence[float | Sequence[float]] = 0.0
     collective_dephasing: float = 0.0
     noise_model: NoiseModel | None = None
 
     def __post_init__(self) -> None:
-        for name in ("dephasing", "collective_dephasing"):
-            if finite_number(name, getattr(self, name)) < 0:
-                raise ValueError(f"{name} must be zero or more, not {getattr(self, name)}")
-        for name in ("t1", "t2"):
-            if getattr(self, name) is not None and finite_number(name, getattr(self, name)) <= 0:
-                raise ValueError(f"{name} must be positive, not {getattr(self, name)}: leave it out for no decay")
-        if self.t1 is not None and self.t2 is not None and self.t2 > 2 * self.t1:
-            raise ValueError(f"t2 = {self.t2} exceeds 2·t1 = {2 * self.t1}, which no qubit can: lower t2 or raise t1")
+        checks = {"dephasing": _rate, "t1": _lifetime, "t2": _lifetime, "readout_error": _readout_error}
+        for name, check in checks.items():
+            if (value := getattr(self, name)) is not None or check is not _lifetime:
+                object.__setattr__(self, name, _one_or_each(name, value, check))
+        _rate("collective_dephasing", self.collective_dephasing)
         _probability("gate_error", self.gate_error)
-        errors: Any = self.readout_error.tolist() if isinstance(self.readout_error, np.ndarray) else self.readout_error
-        if not isinstance(errors, list | tuple):
-            errors = _probability("readout_error", errors)
-        elif len(errors) == 2:
-            errors = tuple(_probability("readout_error", error) for error in errors)
-        else:
-            raise ValueError(f"readout_error must be one probability or the pair (P(1|0), P(0|1)), not {errors!r}")
-        object.__setattr__(self, "readout_error", errors)
+        lists = qubit_lists(self)
+        check_lists(self, qubits := max(map(len, lists.values()), default=1))
+        for qubit in range(qubits):
+            t1, t2 = _of_qubit(self.t1, qubit), _of_qubit(self.t2, qubit)
+            if t1 is not None and t2 is not None and t2 > 2 * t1:
+                which = f" on qubit {qubit}" if lists else ""
+                raise ValueError(f"t2 = {t2} exceeds 2·t1 = {2 * t1}{which}, which no qubit can: lower t2 or raise t1")
         if self.noise_model is not None:
             check_noise_model(self.noise_model)
 
 
-def relaxation_rates(noise: Noise) -> tuple[float, float]:
+def qubit_lists(noise: Noise) -> dict[str, tuple[Any, ...]]:
+    """The fields that list each qubit's value."""
+    fields = {name: getattr(noise, name) for name in ("dephasing", "t1", "t2", "readout_error")}
+    if _is_pair(noise.readout_error):
+        del fields["readout_error"]
+    return {name: value for name, value in fields.items() if isinstance(value, tuple)}
+
+
+def check_lists(noise: Noise, qubits: int, which: str = "") -> None:
+    """Refuse a list that is not as long as there are qubits."""
+    for name, values in qubit_lists(noise).items():
+        if len(values) != qubits:
+            raise ValueError(f"{name} lists {len(values)} values for {qubits} qubits{which}: give one each, or one")
+
+
+def relaxation_rates(noise: Noise, qubit: int) -> tuple[float, float]:
     """The rates at which a sensing qubit loses its excitation and its coherence."""
-    decay = 1 / noise.t1 if noise.t1 else 0.0
-    return decay, noise.dephasing + (1 / noise.t2 if noise.t2 else decay / 2)
+    dephasing, t1, t2 = (_of_qubit(value, qubit) for value in (noise.dephasing, noise.t1, noise.t2))
+    decay = 1 / t1 if t1 else 0.0
+    return decay, dephasing + (1 / t2 if t2 else decay / 2)
+
+
+def stays_pure(noise: Noise) -> bool:
+    """Whether a pure state stays pure until it is read."""
+    return noise.noise_model is None and not (noise.gate_error or noise.t1 or noise.t2 or np.any(noise.dephasing))
 
 
 def readout_confusion(noise: Noise, qubit: int) -> NDArray[np.float64]:
     """P(read | true) for one qubit."""
-    errors = noise.readout_error
+    errors: Any = noise.readout_error if _is_pair(noise.readout_error) else _of_qubit(noise.readout_error, qubit)
     matrix = confusion(*errors) if isinstance(errors, tuple) else confusion(errors, errors)
     return matrix if noise.noise_model is None else matrix @ model_confusion(noise.noise_model, qubit)
+
+
+def _of_qubit(value: Any, qubit: int) -> Any:
+    return value[qubit] if isinstance(value, tuple) else value
+
+
+def _is_pair(errors: Any) -> bool:
+    return isinstance(errors, tuple) and len(errors) == 2 and not any(isinstance(error, tuple) for error in errors)
+
+
+def _one_or_each(name: str, value: Any, check: Callable[[str, Any], Any]) -> Any:
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    return tuple(check(name, item) for item in value) if isinstance(value, list | tuple) else check(name, value)
+
+
+def _rate(name: str, value: Any) -> float:
+    if finite_number(name, value) < 0:
+        raise ValueError(f"{name} must be zero or more, not {value}")
+    return float(value)
+
+
+def _lifetime(name: str, value: Any) -> float:
+    if finite_number(name, value) <= 0:
+        raise ValueError(f"{name} must be positive, not {value}: leave it out for no decay")
+    return float(value)
+
+
+def _readout_error(name: str, value: Any) -> float | tuple[float, float]:
+    errors = _one_or_each(name, value, _probability)
+    if isinstance(errors, tuple) and not _is_pair(errors):
+        raise ValueError(f"{name} of a qubit must be one probability or the pair (P(1|0), P(0|1)), not {errors!r}")
+    return errors
 
 
 def _probability(name: str, value: Any) -> float:

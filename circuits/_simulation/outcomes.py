@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
+from typing import Protocol as Interface
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +15,16 @@ Floats: TypeAlias = NDArray[np.floating]
 Counts: TypeAlias = tuple[dict[str, int], ...]
 # The value and the standard error of each circuit, and its bitstrings where they are known.
 Draw: TypeAlias = tuple[Floats, Floats, Counts | None]
+
+
+class Outcomes(Interface):
+    """The distribution of the shots at each time and quadrature, with x before y."""
+
+    def moments(self) -> tuple[Floats, Floats]:
+        """The mean and the variance of one shot's signal."""
+
+    def draw(self, shots: NDArray[np.int64], generator: np.random.Generator) -> Draw:
+        """Take the shots once."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +129,7 @@ class Simulation:
     times: Floats
     exact: NDArray[Any]
     variance: NDArray[Any]
-    _distribution: Signs | Tallies | Bitstrings = field(repr=False)
+    _distribution: Outcomes = field(repr=False)
     _outcomes_per_shot: int | None = field(repr=False)
 
     def sample(self, shots: ArrayLike, seed: int | np.random.Generator | None = None) -> Shots:
@@ -157,7 +168,7 @@ class Simulation:
         )
 
 
-def simulation_of(distribution: Signs | Tallies | Bitstrings, times: Floats, outcomes: int | None) -> Simulation:
+def simulation_of(distribution: Outcomes, times: Floats, outcomes: int | None) -> Simulation:
     """The simulation whose circuits have this distribution, with so many like ±1 outcomes in a shot."""
     exact, variance = (_by_time(moment, times) for moment in distribution.moments())
     return Simulation(

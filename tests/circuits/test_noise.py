@@ -27,7 +27,10 @@ from .test_simulate import awkward_model
         {"gate_error": 1.01},
         {"readout_error": -0.1},
         {"readout_error": (0.1, 2)},
-        {"readout_error": (0.1, 0.1, 0.1)},
+        {"readout_error": [(0.1, 0.1, 0.1)]},
+        {"t1": [1, 0]},
+        {"t2": [1, 2.1], "t1": 1},
+        {"t1": [1, 1], "t2": [1, 1, 1]},
         {"noise_model": {}},
     ],
 )
