@@ -131,7 +131,7 @@ def _check_size(protocol: Protocol, circuits: int, route: str, noise: Noise, ang
 
 def _groups_are_alike(protocol: Protocol, noise: Noise, fields: Floats) -> bool:
     """Whether the parities of a shot's groups are known to be independent and identically distributed."""
-    if protocol.groups > 1 and any(len(set(values)) > 1 for values in (fields, *qubit_lists(noise).values())):
+    if protocol.groups > 1 and any(len(set(values)) > 1 for values in (tuple(fields), *qubit_lists(noise).values())):
         return False
     model, qubits = noise.noise_model, protocol.qubits
     if protocol.groups == 1 or noise.collective_dephasing or model is None or protocol.group_size > 1:
