@@ -5,6 +5,16 @@ The names in `__all__` are stable. The others here serve `ghzsense.pipelines`, a
 
 from ._design import MAX_FRINGES, MAX_PLANNED_POINTS, Budget, ExpectedSignal, Schedule, best_schedule, forecast_error
 from ._estimators import METHODS, Estimate, Preparation, Tone, cramer_rao_bound, estimate, estimate_all
+from ._model_fit import (
+    MODEL_METHODS,
+    ModelTable,
+    Observed,
+    Spectrum,
+    estimate_parameter,
+    fit_spectrum,
+    parameter_bias,
+    parameter_bound,
+)
 from ._notice import Notice
 from ._psd import Extension, InfeasibleError, Reconstruction, extend, gram_eigenvalues, reconstruct
 

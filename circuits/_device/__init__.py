@@ -2,5 +2,6 @@
 
 from .calibration import check_runnable
 from .circuits import DeviceCircuits, device_circuits
+from .routing import Patch
 from .timing import usable_step
 from .twin import TWIN_OMISSIONS, simulate_device

@@ -1,0 +1,162 @@
+"""The exact signal of a system, with no circuit and no noise: the model that α is fitted with."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .operators import sparse_matrix
+from .states import state_circuit
+from .system import System
+
+# Up to this dimension, diagonalising H whole is faster than Lanczos's method.
+_DENSE = 128
+# Two levels this close, relative to the width of the spectrum, cannot be told apart in floating point.
+_DEGENERATE = 1e-9
+
+
+class Modes(NamedTuple):
+    """A state as a sum of stationary parts: e^(−iHt)|v⟩ = basis·coefficients·e^(−i·energies·t)."""
+
+    energies: NDArray[Any]
+    basis: NDArray[Any]
+    coefficients: NDArray[Any]
+
+    def at(self, times: NDArray[Any]) -> NDArray[Any]:
+        """The state at each time, in columns."""
+        return self.basis @ (self.coefficients @ np.exp(-1j * np.outer(self.energies, times)))
+
+
+def exact_signal(system: System, alpha: float, times: NDArray[Any]) -> NDArray[np.complex128]:
+    """The correlator or the return probability at each time."""
+    if system.state == "mixed":
+        energies, _, weights = _mixed_lines(system, alpha)
+        phases = np.exp(-1j * np.outer(energies, times))
+        return np.sum(phases.conj() * (weights @ phases), axis=0)
+    state, observable = initial_state(system, alpha), sparse_matrix(system.observable, system.qubits)
+    if system.signal != "correlator":
+        (modes,) = decompose(system, alpha, [state], times.max())
+        return np.abs(state.conj() @ modes.at(times)) ** 2 + 0j
+    left, right = decompose(system, alpha, [state, observable @ state], times.max())
+    return np.sum(left.at(times).conj() * (observable @ right.at(times)), axis=0)
+
+
+def exact_lines(system: System, alpha: float, window: float) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The ω and complex weights of a sum Σ weight·e^(iωt) that equals the signal until the time `window`."""
+    if system.state == "mixed":
+        first, second, weights = _mixed_lines(system, alpha)
+        return np.subtract.outer(first, second).ravel(), weights.ravel()
+    state, observable = initial_state(system, alpha), sparse_matrix(system.observable, system.qubits)
+    if system.signal != "correlator":
+        (left,) = (right,) = decompose(system, alpha, [state], window)
+        shares = (state.conj() @ left.basis @ left.coefficients).real
+        weights = np.outer(shares, shares)
+    else:
+        left, right = decompose(system, alpha, [state, observable @ state], window)
+        weights = (left.basis @ left.coefficients).conj().T @ (observable @ right.basis @ right.coefficients)
+    return np.subtract.outer(left.energies, right.energies).ravel(), weights.ravel()
+
+
+def seconds_per_signal(system: System, alpha: float, window: float) -> float:
+    """About how long `exact_signal` takes on one core, so that hopeless requests can be refused."""
+    size = 2**system.qubits
+    if system.state == "mixed" or (steps := _lanczos_steps(system, alpha, window)) is None:
+        return 3e-4 + 1e-9 * size**3
+    return 2 * (steps + 100) * (3e-5 + 3e-9 * (system.matrix(1.0).nnz + 10 * size)) + 2e-7 * steps**2
+
+
+def initial_state(system: System, alpha: float) -> NDArray[Any]:
+    """The vector of a pure initial state. Only the ground state depends on α."""
+    if system.state == "ground":
+        return _lowest(system.matrix(alpha))[1]
+    if system.state == "ghz":
+        return np.bincount([0, 2**system.qubits - 1]) / math.sqrt(2)
+    return _prepared(system.state)
+
+
+@lru_cache(maxsize=8)
+def ground_state(system: System, alpha: float) -> NDArray[Any]:
+    """The ground state's vector.
+
+    Raises:
+        ValueError: The ground state is degenerate.
+    """
+    from scipy.sparse.linalg import aslinearoperator
+
+    matrix, width = system.matrix(alpha), system.width(alpha)
+    energy, state = _lowest(matrix)
+    # Lanczos's method finds one state of a degenerate level, so the next is sought with that one lifted away.
+    lift = aslinearoperator(width * state[:, None]) @ aslinearoperator(state.conj()[None, :])
+    if _lowest(aslinearoperator(matrix) + lift, attempt=1)[0] - energy <= _DEGENERATE * width:
+        raise ValueError(
+            f"the ground state is degenerate at alpha = {alpha:g}, so state 'ground' does not name one state: add a "
+            "term that splits the level, or give the state as a circuit"
+        )
+    return state
+
+
+def decompose(system: System, alpha: float, vectors: list[NDArray[Any]], window: float) -> list[Modes]:
+    """The modes of each vector, exact to rounding until the time `window`."""
+    matrix = system.matrix(alpha)
+    if (steps := _lanczos_steps(system, alpha, window)) is not None:
+        return [_lanczos(matrix, vector, steps, system.width(alpha)) for vector in vectors]
+    energies, basis = np.linalg.eigh(matrix.toarray())
+    return [Modes(energies, basis, np.diag(basis.conj().T @ vector)) for vector in vectors]
+
+
+def _lanczos_steps(system: System, alpha: float, window: float) -> int | None:
+    """The degree of a polynomial that equals e^(−iHt) to rounding, or None where dense algebra is the cheaper."""
+    phase, size = system.width(alpha) * window / 2, 2**system.qubits
+    steps = math.ceil(phase + 9 * phase ** (1 / 3) + 10)
+    return steps if size > max(_DENSE, steps) else None
+
+
+def _lanczos(matrix: Any, vector: NDArray[Any], steps: int, width: float) -> Modes:
+    """The basis loses its orthogonality, which repeats some energies and is known to leave e^(−iHt)|v⟩ accurate."""
+    from scipy.linalg import eigh_tridiagonal
+
+    norm = np.linalg.norm(vector)
+    basis, diagonal, beside = [vector / (norm or 1.0)], [], list[float]()
+    while True:
+        image = matrix @ basis[-1] - (beside[-1] * basis[-2] if beside else 0)
+        diagonal.append(np.vdot(basis[-1], image).real)
+        image -= diagonal[-1] * basis[-1]
+        if (length := float(np.linalg.norm(image))) <= 1e-13 * width or len(basis) == steps:
+            break
+        beside.append(length)
+        basis.append(image / length)
+    energies, rotation = eigh_tridiagonal(diagonal, beside)
+    return Modes(energies, np.array(basis).T, norm * rotation * rotation[0])
+
+
+def _lowest(matrix: Any, attempt: int = 0) -> tuple[float, NDArray[Any]]:
+    from scipy.sparse.linalg import ArpackError, eigsh
+
+    size = matrix.shape[0]
+    if size > _DENSE:
+        # A random start overlaps every symmetry sector, and a fixed one repeats exactly.
+        start = np.random.default_rng(attempt).normal(size=size)
+        try:
+            energies, vectors = eigsh(matrix, k=1, which="SA", v0=start, maxiter=300)
+            return float(energies[0]), vectors[:, 0]
+        except ArpackError:  # It fails on H = 0, and converges slowly where the lowest levels crowd.
+            pass
+    energies, vectors = np.linalg.eigh(matrix @ np.eye(size))
+    return float(energies[0]), vectors[:, 0]
+
+
+def _mixed_lines(system: System, alpha: float) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    energies, basis = np.linalg.eigh(system.matrix(alpha).toarray())
+    elements = basis.conj().T @ (sparse_matrix(system.observable, system.qubits) @ basis)
+    return energies, energies, np.abs(elements) ** 2 / len(energies)
+
+
+@lru_cache(maxsize=8)
+def _prepared(text: str) -> NDArray[Any]:
+    from qiskit.quantum_info import Statevector
+
+    return Statevector(state_circuit(text)).data

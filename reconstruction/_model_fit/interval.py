@@ -1,0 +1,81 @@
+"""The interval of θ, from the profile of χ², and the reasons to doubt it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, ndtri, stdtrit
+
+from .._notice import Notice
+from .problem import THETA, Fit, Problem
+
+QUANTILE = float(ndtri(0.975))
+# Another θ is a rival until it is rejected at 1%, and the model stands until it is rejected at 0.2%.
+_RIVAL, _REJECTED = 6.63, 0.002
+
+
+class Verdict(NamedTuple):
+    """θ's 95% interval, its standard error, and warnings."""
+
+    interval: tuple[float, float]
+    stderr: float
+    notices: tuple[Notice, ...]
+
+
+def assess(problem: Problem, minima: list[Fit]) -> Verdict:
+    """Every θ that the samples allow, beside the best of these minima."""
+    best, (lowest, highest), notices = minima[0], problem.table.limits, []
+    variance, quantile = 1.0, QUANTILE
+    if problem.freedom > 0 and chdtrc(problem.freedom, best.chi_square) < _REJECTED:
+        variance, quantile = best.chi_square / problem.freedom, float(stdtrit(problem.freedom, 0.975))
+        message = (
+            f"The model does not describe the samples: χ² is {variance:.3g} for each degree of freedom. The interval "
+            "is widened for that scatter, but not for a bias. The cause may be α outside its range, a wrong "
+            "interaction, Trotter error, or noise that does more than damp the signal evenly."
+        )
+        notices.append(Notice("model_rejected", message))
+    low, high = (_profile_end(problem, best, side, quantile**2 * variance) for side in (-1, 1))
+
+    close = best.chi_square + _RIVAL * variance
+    # The scan stands in for the minima that were too many to follow up.
+    chi_square, starts = problem.scan
+    margin = (high - low) / 2
+    others = np.append([fit.theta for fit in minima if fit.chi_square < close], starts[chi_square < close, THETA])
+    rivals = others[(others < low - margin) | (others > high + margin)]
+    if rivals.size:
+        farthest = rivals[np.abs(rivals - best.theta).argmax()]
+        message = (
+            f"α = {farthest:.4g} fits these samples about as well as {best.theta:.4g}, and the interval covers both."
+        )
+        low, high = max(lowest, min(low, rivals.min() - margin)), min(highest, max(high, rivals.max() + margin))
+        notices.append(Notice("not_identifiable", f"{message} Narrow alpha_range, or add times or shots."))
+    elif high - low > (highest - lowest) / 2:
+        message = "The samples rule out less than half of the range of α. Take more shots or longer times."
+        notices.append(Notice("not_identifiable", message))
+    elif low == lowest or high == highest:
+        message = f"The interval of α reaches the edge of its range, {lowest:.4g} to {highest:.4g}. Widen alpha_range."
+        notices.append(Notice("band_edge", message))
+    return Verdict((float(low), float(high)), max(high - best.theta, best.theta - low) / quantile, tuple(notices))
+
+
+def _profile_end(problem: Problem, best: Fit, side: int, rise: float) -> float:
+    """The θ on one side at which χ², at its best over the other parameters, has risen by so much."""
+    limit = problem.table.limits[side > 0]
+    room, start = abs(limit - best.theta), best.parameters.copy()
+    inside, outside = 0.0, math.inf
+    # Where the signal is level in θ, the curvature would overshoot by far.
+    distance = min(
+        math.sqrt(rise) / max(np.linalg.norm(problem.information(start)), 1e-100), 16 * problem.table.spacing
+    )
+    for _ in range(40):
+        distance = min(distance, room)
+        start[THETA] = best.theta + side * distance
+        ratio = math.sqrt(max(problem.solve(start, hold_theta=True).chi_square - best.chi_square, 0) / rise)
+        if ratio < 1 and distance == room:
+            return limit
+        if abs(ratio - 1) < 0.01:
+            return best.theta + side * min(distance / ratio, room)
+        inside, outside = (distance, outside) if ratio < 1 else (inside, distance)
+        guess, gap = distance / max(ratio, 0.3), outside - inside
+        distance = guess if gap == math.inf or inside + gap / 20 < guess < outside - gap / 20 else inside + gap / 2
+    return best.theta + side * min(outside, room)

@@ -1,0 +1,166 @@
+"""Least squares of floor + contrast·envelope(t)·(G(t; θ) − floor) + offset, from a scan of all θ."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .table import ModelTable
+
+# The places of the parameters. The rate is the envelope's exponent at the last time.
+THETA, CONTRAST, RATE, EXPONENT, PHASE, OFFSET_X, OFFSET_Y = range(7)
+MAX_RATE = 60.0
+_EXPONENTS = {"none": (1, 1), "exponential": (1, 1), "gaussian": (2, 2)}
+_SCANNED_RATES = (0.0, 0.3, 0.7, 1.2, 2.0, 3.2, 5.0, 8.0, 14.0, 25.0)
+_MOST_MINIMA = 6
+# A minimum of the scan is followed up unless its χ² is worse than the best by this, plus this share of the signal's.
+_HOPELESS, _SCAN_LOSS = 25.0, 0.03
+
+
+class Fit(NamedTuple):
+    """All seven parameters, and the χ² that they reach."""
+
+    parameters: np.ndarray
+    chi_square: float
+
+    @property
+    def theta(self) -> float:
+        return float(self.parameters[THETA])
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Samples as real rows with their standard errors, and what is free beside θ.
+
+    Attributes:
+        model: "correlation" frees the contrast, "parity" also the phase of complex data, "general" also an offset.
+        decay: "none", "exponential" or "gaussian". Any other frees the exponent between 1 and 2.
+    """
+
+    table: ModelTable
+    values: np.ndarray
+    sigma: np.ndarray
+    model: str
+    decay: str
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """The lowest (first row) and highest value of each parameter. A fixed one has both the same."""
+        turns = math.inf if self.table.is_complex and self.model != "correlation" else 0.0
+        shifts = math.inf if self.model == "general" else 0.0
+        ranges = [self.table.limits, (0, math.inf), (0, MAX_RATE * (self.decay != "none"))]
+        ranges += [_EXPONENTS.get(self.decay, (1, 2)), (-turns, turns), (-shifts, shifts)]
+        return np.transpose([*ranges, (-shifts, shifts) if self.table.is_complex else (0, 0)])
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        return self.bounds[0] < self.bounds[1]
+
+    @property
+    def freedom(self) -> int:
+        return len(self.values) - int(self.free.sum())
+
+    def shaped(self, parameters: np.ndarray, signal: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """What a signal above its floor becomes at the times t."""
+        _, contrast, rate, exponent, phase, *offset = parameters
+        envelope = np.exp(1j * phase - rate * np.abs(t / self.table.window) ** exponent)
+        return self.table.floor + complex(*offset) + contrast * envelope * signal
+
+    def predict(self, parameters: np.ndarray) -> np.ndarray:
+        """The rows that the parameters give."""
+        return self.table.rows(self.shaped(parameters, self.table.at(parameters[THETA])[0], self.table.t))
+
+    def jacobian(self, parameters: np.ndarray) -> np.ndarray:
+        """The derivatives of the rows (in units of their errors) by each parameter (columns)."""
+        theta, contrast, rate, exponent, phase = parameters[:OFFSET_X]
+        (signal, slope), age = self.table.at(theta), self.table.t / self.table.window
+        envelope = np.exp(1j * phase - rate * age**exponent)
+        whole, ones = contrast * envelope * signal, np.ones(len(age))
+        decaying = -(age**exponent) * whole
+        columns = [contrast * envelope * slope, envelope * signal, decaying]
+        columns += [rate * np.log(np.maximum(age, 1e-300)) * decaying, 1j * whole, ones, 1j * ones]
+        return self.table.rows(np.transpose(columns)) / self.sigma[:, None]
+
+    def information(self, parameters: np.ndarray) -> np.ndarray:
+        """The part of θ's column that no other free parameter can mimic. Its length squared is θ's information."""
+        jacobian = self.jacobian(parameters)[:, self.free]
+        own, others = jacobian[:, 0], jacobian[:, 1:] / np.maximum(np.linalg.norm(jacobian[:, 1:], axis=0), 1e-300)
+        return own - others @ np.linalg.lstsq(others, own, rcond=1e-9)[0]
+
+    def solve(self, start: np.ndarray, *, hold_theta: bool = False) -> Fit:
+        """The nearest minimum, by Levenberg–Marquardt steps that stop at the bounds.
+
+        A trial takes a dozen of these fits of a few parameters, where SciPy's bounded solver is mostly overhead.
+        """
+        low, high = self.bounds
+        parameters, damping = np.clip(start, low, high), 1e-4
+        residuals = (self.values - self.predict(parameters)) / self.sigma
+        for _ in range(100):
+            jacobian = self.jacobian(parameters)
+            pull, lengths = jacobian.T @ residuals, np.linalg.norm(jacobian, axis=0)
+            moving = self.free & (lengths > 1e-100) & np.where(pull > 0, parameters < high, parameters > low)
+            moving[THETA] &= not hold_theta
+            columns = jacobian[:, moving] / lengths[moving]
+            curvature, before = columns.T @ columns, residuals @ residuals
+            while damping < 1e8:
+                trial = parameters.copy()
+                step = np.linalg.solve(curvature + damping * np.eye(len(curvature)), columns.T @ residuals)
+                trial[moving] += step / lengths[moving]
+                trial = np.clip(trial, low, high)
+                found = (self.values - self.predict(trial)) / self.sigma
+                if found @ found <= before:
+                    parameters, residuals, damping = trial, found, max(damping / 10, 1e-10)
+                    break
+                damping *= 10
+            if before - residuals @ residuals < 1e-5 + 1e-9 * before:
+                break
+        return Fit(parameters, float(residuals @ residuals))
+
+    @cached_property
+    def scan(self) -> tuple[np.ndarray, np.ndarray]:
+        """At each θ of the table's scan: χ², and the parameters that reach it, with the envelope from a short list."""
+        table, (thetas, signals) = self.table, self.table.scan
+        weights = (1 / self.sigma).reshape(-1, len(table.t))
+
+        def weighted(values: np.ndarray) -> np.ndarray:
+            """Rows in units of their errors, less whatever a free offset takes."""
+            parts = np.stack([values.real, values.imag][: len(weights)], axis=-2)
+            if self.free[OFFSET_X]:
+                parts = parts - np.sum(parts * weights**2, axis=-1, keepdims=True) / np.sum(weights**2, 1)[:, None]
+            return (parts * weights).reshape(*values.shape[:-1], -1)
+
+        data = weighted(np.array([1, 1j][: len(weights)]) @ self.values.reshape(weights.shape) - table.floor)
+        best, parameters = np.full(len(thetas), np.inf), np.zeros((len(thetas), 7))
+        parameters[:, THETA], parameters[:, EXPONENT] = thetas, self.bounds[:, EXPONENT].mean()
+        for rate in _SCANNED_RATES[: None if self.free[RATE] else 1]:
+            shapes = signals * np.exp(-rate * (table.t / table.window) ** parameters[0, EXPONENT])
+            first = weighted(shapes)
+            along, square = first @ data, np.sum(first**2, axis=1) + 1e-200
+            factor = np.maximum(along, 0) / square + 0j
+            explained = factor.real * along
+            if self.free[PHASE]:
+                second = weighted(1j * shapes)
+                share = np.sum(first * second, axis=1) / square
+                second -= share[:, None] * first
+                across = second @ data / (np.sum(second**2, axis=1) + 1e-12 * square)
+                factor, explained = (
+                    along / square - share * across + 1j * across,
+                    along**2 / square + across * (second @ data),
+                )
+            better = data @ data - explained < best
+            best[better], parameters[better, RATE] = (data @ data - explained)[better], rate
+            parameters[better, CONTRAST], parameters[better, PHASE] = np.abs(factor[better]), np.angle(factor[better])
+        return best, parameters
+
+    def minima(self) -> list[Fit]:
+        """The best fit anywhere within the limits, and then its closest rivals."""
+        chi_square, starts = self.scan
+        beside = np.pad(chi_square, 1, constant_values=np.inf)
+        lowest = np.flatnonzero((chi_square <= beside[:-2]) & (chi_square <= beside[2:]))
+        worst = chi_square.min() + _HOPELESS + _SCAN_LOSS * np.ptp(chi_square)
+        chosen = [
+            index for index in lowest[np.argsort(chi_square[lowest], kind="stable")] if chi_square[index] <= worst
+        ]
+        return sorted((self.solve(starts[index]) for index in chosen[:_MOST_MINIMA]), key=lambda fit: fit.chi_square)
