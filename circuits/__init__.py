@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         check_noise,
         choose_trotter_steps,
         logical_stages,
+        register_for,
         route_hamiltonian,
         simulate_hamiltonian,
         simulate_routed,

@@ -134,7 +134,7 @@ def _best_embedding(calibration: Calibration, circuit: QuantumCircuit) -> tuple[
     pairs = [on for _, on in gates_of(circuit) if len(on) == 2]
     wanted, device = rustworkx.PyGraph(multigraph=False), rustworkx.PyGraph(multigraph=False)
     wanted.add_nodes_from(range(circuit.num_qubits))
-    wanted.add_edges_from_no_data(pairs)  # type: ignore[arg-type]
+    wanted.add_edges_from_no_data(pairs)
     pieces = sorted(map(sorted, rustworkx.connected_components(wanted)))
     links = [(before[-1], after[0]) for before, after in pairwise(pieces)]
     wanted.add_edges_from_no_data(links)

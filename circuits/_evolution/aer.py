@@ -35,8 +35,9 @@ from .._simulation import (
     unitary,
 )
 from .outcomes import check_table, simulation_from
+from .registers import Register, register_of
 from .stages import Stages, logical_stages
-from .stepping import Register, check_work, fused, probabilities
+from .stepping import check_work, fused, probabilities
 
 
 def check_noise(protocol: HamiltonianProtocol, noise: Noise) -> None:
@@ -47,6 +48,11 @@ def check_noise(protocol: HamiltonianProtocol, noise: Noise) -> None:
             f"with noise on gates or during sensing, a Hamiltonian is limited to {MAX_MIXED_QUBITS} qubits, not "
             f"{protocol.qubits}"
         )
+
+
+def register_for(protocol: HamiltonianProtocol, noise: Noise) -> Register:
+    """What simulates the protocol under this noise."""
+    return register_of(protocol.bits, pure=stays_pure(noise) and protocol.system.state != "mixed")
 
 
 def simulate_hamiltonian(
@@ -90,7 +96,7 @@ def _run(
     circuits: Stages[QuantumCircuit], indices: NDArray[np.int64], step: float, noise: Noise, progress: Progress | None
 ) -> Floats:
     protocol, mixed = circuits.protocol, circuits.protocol.system.state == "mixed"
-    register, bits = Register(protocol.bits, stays_pure(noise) and not mixed), range(protocol.bits)
+    register, bits = register_for(protocol, noise), range(protocol.bits)
     if noise.noise_model is not None:
         check_noise_model(noise.noise_model)
         check_placement(
@@ -115,9 +121,12 @@ def _run(
     runs = trapezoid_nodes(spread, fastest)
     check_work(register, replace(detuned(0.0), preparation=[] if starts_pure else preparation), indices, runs)
 
-    prepared = _halves(preparation, protocol) if mixed else Register(len(bits), starts_pure).evolve(None, preparation)
-    if starts_pure and not register.pure:
-        prepared = np.outer(prepared, prepared.conj())
+    if mixed:
+        prepared = register.load(_halves(preparation, protocol))
+    elif starts_pure:
+        prepared = register.load(register_of(protocol.bits, pure=True).evolve(None, preparation))
+    else:
+        prepared = register.evolve(None, preparation)
     done, total = count(1), runs * len(stages.openings) * len(indices)
     return sum(  # type: ignore[return-value]
         weight

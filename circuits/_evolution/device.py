@@ -15,8 +15,9 @@ from .._hamiltonians import MAX_MIXED_QUBITS, HamiltonianProtocol
 from .._protocols import mitigation
 from .._simulation import Floats, Progress, Simulation, confusion
 from .outcomes import check_table, simulation_from
+from .registers import Register, register_of
 from .stages import Stages, joined, logical_stages
-from .stepping import Register, check_work, fused, probabilities
+from .stepping import check_work, fused, probabilities
 from .trotter import choose_trotter_steps
 
 # In all circuits of a run. Each takes about a hundred bytes.
@@ -98,6 +99,11 @@ class RoutedCircuits:
     def calibration(self) -> dict[str, Any]:
         return self.patch.calibration.record(self.patch.qubits, self._gates)
 
+    @property
+    def twin_register(self) -> Register:
+        """What simulates the twin."""
+        return register_of(self.protocol.width, pure=False)
+
     @cached_property
     def _gates(self) -> set[tuple[str, tuple[int, ...]]]:
         return {gate for stage in self.stages.distinct() for gate in self.patch.gates(stage)}
@@ -169,7 +175,7 @@ def simulate_routed(routed: RoutedCircuits, *, mitigate: bool = False, progress:
     if mitigate:
         mitigation(errors, protocol.width)  # Refuses a readout that cannot be inverted.
     check_table(protocol, len(routed.indices), routed.quadratures)
-    register = Register(protocol.width, pure=False)
+    register = routed.twin_register
     stages = routed.stages.each(lambda stage: fused(routed.patch.noisy_steps(stage)))
     check_work(register, stages, routed.indices)
     done, total = count(1), len(stages.openings) * len(routed.indices)

@@ -1,5 +1,6 @@
 """The distribution of a signal that is a sum over several circuits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,19 +45,19 @@ def simulation_from(
     protocol: HamiltonianProtocol,
     probabilities: Floats,
     times: Floats,
-    readings: list[Floats],
+    readings: Sequence[Floats],
     mitigated: Floats | None = None,
 ) -> Simulation:
     """The simulation with these `probabilities` of true bitstrings, each bit read with its matrix P(read | true).
 
     `mitigated` holds the readout errors to undo.
     """
-    parts = []
+    parts: list[tuple[Floats, Floats]] = []
     for number, table in enumerate(protocol.tables(mitigated)):
         # Bitstrings that count the same are one outcome.
         _, first, outcome = np.unique((table / np.abs(table).max()).round(12), return_index=True, return_inverse=True)
         rows = probabilities[:, :, number].reshape(-1, len(table))
-        chances = np.array([np.bincount(outcome, on_each_bit(readings, row)) for row in rows])
+        chances = np.array([np.bincount(outcome, on_each_bit(readings, row)) for row in rows], dtype=float)
         parts.append((table[first], normalized(chances)))
     binomial = protocol.levels is not None and mitigated is None
     return simulation_of(_Parts(protocol, parts), times, 1 if binomial else None)

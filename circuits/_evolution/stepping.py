@@ -1,4 +1,4 @@
-"""Aer, run once along the time grid.
+"""A simulation that runs once along the time grid.
 
 The circuit of each point begins with that of the point before, so the state is carried from point to point and only
 the endings branch off. That takes time linear in the number of points, where whole circuits take its square. The
@@ -6,19 +6,16 @@ gates and noise of a stage are also multiplied into a few two-qubit blocks, once
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from qiskit.circuit import CircuitInstruction, Instruction, QuantumCircuit
 
-from .._simulation import Floats, Step, run_on_aer, side_by_side, unitary
+from .._simulation import Floats, Step, side_by_side, unitary
+from .registers import Register
 from .stages import Stages
 
 MAX_SECONDS = 1800
-# More instructions than this go to Aer in several runs, which bounds the memory.
-_RUN_LENGTH = 20_000
 _SWAP = np.eye(4, dtype=complex)[[0, 2, 1, 3]]
 
 
@@ -47,54 +44,8 @@ def _widened(matrix: NDArray[Any], qubits: tuple[int, ...], onto: tuple[int, ...
     if len(qubits) == 2:
         swap = _SWAP if pure else unitary(_SWAP)
         return swap @ matrix @ swap
-    first, second = (matrix, np.eye(len(matrix)))[:: 1 if qubits[0] == onto[0] else -1]
+    first, second = (matrix, np.eye(len(matrix), dtype=complex))[:: 1 if qubits[0] == onto[0] else -1]
     return np.einsum("ab,cd->cadb", first, second).reshape(4, 4) if pure else side_by_side(first, second)
-
-
-@dataclass(frozen=True)
-class Register:
-    """Qubits on Aer: a state vector under unitaries if `pure`, and otherwise a density matrix under channels."""
-
-    qubits: int
-    pure: bool
-
-    def seconds(self, blocks: float) -> float:
-        """About how long so many blocks take on one core."""
-        return blocks * (2e-5 + 2**self.qubits * (3e-9 if self.pure else 1.5e-8 * 2**self.qubits))
-
-    def evolve(self, state: NDArray[Any] | None, steps: list[Step], repeats: int = 1) -> NDArray[Any]:
-        """The state after so many repeats of the steps. None is |0…0>."""
-        if state is not None and not steps:
-            return state
-        most = max(1, _RUN_LENGTH // max(len(steps), 1))
-        for done in range(0, repeats, most):
-            circuit = self._circuit(state, steps, min(most, repeats - done))
-            getattr(circuit, f"save_{self._method}")(label="state")
-            state = np.asarray(run_on_aer(circuit, self._method, fusion_enable=False)["state"])
-        assert state is not None
-        return state
-
-    def read(self, state: NDArray[Any], steps: list[Step], bits: int) -> Floats:
-        """The probability of each bitstring of the first so many qubits, after the steps."""
-        circuit = self._circuit(state, steps, 1)
-        circuit.save_probabilities(range(bits))
-        return run_on_aer(circuit, self._method, fusion_enable=False)["probabilities"]
-
-    @property
-    def _method(self) -> str:
-        return "statevector" if self.pure else "density_matrix"
-
-    def _circuit(self, state: NDArray[Any] | None, steps: list[Step], repeats: int) -> QuantumCircuit:
-        circuit, kind = QuantumCircuit(self.qubits), "unitary" if self.pure else "superop"
-        if state is not None:
-            circuit.append(Instruction(f"set_{self._method}", self.qubits, 0, [state]), circuit.qubits)
-        instructions = [
-            CircuitInstruction(Instruction(kind, len(on), 0, [matrix]), [circuit.qubits[qubit] for qubit in on])
-            for matrix, on in steps
-        ]
-        for instruction in instructions * repeats:
-            circuit._append(instruction)
-        return circuit
 
 
 def check_work(register: Register, stages: Stages[list[Step]], indices: NDArray[Any], runs: int = 1) -> None:

@@ -13,8 +13,8 @@ from .aer import simulate_hamiltonian
 from .stages import logical_stages, with_steps
 
 MAX_STEPS = 10_000
-# An error of this share of a whole run's shot noise at every point can bias α by about as many standard errors.
-_SHARE_OF_NOISE = 0.2
+# An error of this share of a whole run's shot noise at every point biases α by at most about as many standard errors.
+_SHARE_OF_NOISE = 0.3
 # Further steps are not worth it once gate errors take the last point's signal below e to the minus this.
 _MOST_DAMPING = 2.0
 _ROUNDING = 1e-9

@@ -5,7 +5,7 @@ Aer's own constructors take milliseconds for each channel, and a device's schedu
 
 import math
 from collections.abc import Iterable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,7 +58,7 @@ def readout(probabilities: NDArray[np.float64]) -> Channel:
     return channel
 
 
-def on_each_bit(matrices: Iterable[NDArray[np.float64]], table: NDArray[np.float64]) -> NDArray[np.float64]:
+def on_each_bit(matrices: Iterable[NDArray[Any]], table: NDArray[Any]) -> NDArray[Any]:
     """A table over bitstrings after each bit's 2×2 matrix, such as its P(read | true), has acted on it."""
     for bit, matrix in enumerate(matrices):
         table = matrix @ np.reshape(table, (-1, 2, 2**bit))

@@ -63,10 +63,9 @@ def _profile_end(problem: Problem, best: Fit, side: int, rise: float) -> float:
     limit = problem.table.limits[side > 0]
     room, start = abs(limit - best.theta), best.parameters.copy()
     inside, outside = 0.0, math.inf
+    slope = float(np.linalg.norm(problem.information(start)))
     # Where the signal is level in θ, the curvature would overshoot by far.
-    distance = min(
-        math.sqrt(rise) / max(np.linalg.norm(problem.information(start)), 1e-100), 16 * problem.table.spacing
-    )
+    distance = min(math.sqrt(rise) / max(slope, 1e-100), 16 * problem.table.spacing)
     for _ in range(40):
         distance = min(distance, room)
         start[THETA] = best.theta + side * distance

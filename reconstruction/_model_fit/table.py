@@ -61,7 +61,7 @@ class ModelTable:
     def at(self, parameter: float) -> tuple[np.ndarray, np.ndarray]:
         """The signal above its floor, and its derivative."""
         node, fraction = divmod((parameter - self.limits[0]) / self.spacing, 1)
-        polynomial = _TO_POLYNOMIAL @ np.array([self._node(int(node) + shift) for shift in _STENCIL])
+        polynomial = _TO_POLYNOMIAL @ np.array([self._node(int(node) + shift) for shift in _STENCIL.tolist()])
         powers = fraction**_POWERS
         return powers @ polynomial, (_POWERS[1:] * powers[:-1]) @ polynomial[1:] / self.spacing
 

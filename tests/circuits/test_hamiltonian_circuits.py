@@ -116,6 +116,19 @@ def test_noise_equals_that_of_aers_own_channels_on_whole_circuits(state, signal)
     assert np.abs(found[1:2] - whole(protocol, quadratures, probabilities, [1])).max() < 1e-9
 
 
+@pytest.mark.parametrize(
+    ("state", "noise"), [("circuit", {"t1": 3}), ("ground", {"gate_error": 0.01, "t1": 3}), ("mixed", {})]
+)
+def test_the_pauli_basis_equals_aer(state, noise, monkeypatch):
+    protocol, quadratures = protocol_of(random_case(5, 4, state), trotter_steps=1)
+    arguments = {"quadratures": quadratures, "noise": Noise(dephasing=0.1, readout_error=(0.1, 0.0), **noise)}
+    on_aer = simulate_hamiltonian(protocol, 0.7, INDICES, STEP, **arguments)
+    monkeypatch.setattr("ghzsense.circuits._evolution.registers._MOST_MIXED_ON_AER", 0)
+    assert "Pauli" in circuits.register_for(protocol, arguments["noise"]).name
+    found = simulate_hamiltonian(protocol, 0.7, INDICES, STEP, **arguments)
+    assert np.abs(found.exact - on_aer.exact).max() + np.abs(found.variance - on_aer.variance).max() < 1e-12
+
+
 def test_the_scatter_of_a_sum_of_circuits_matches_its_error_bars():
     field, coupling = chain(2)
     protocol, quadratures = protocol_of(
@@ -215,7 +228,7 @@ def test_gate_errors_limit_the_default_steps():
         for d in (0.0, 0.3)
     )
     assert noisy.trotter_steps == 2 < quiet.trotter_steps
-    assert np.abs(circuits.trotter_deviation(quiet, 0.7, INDICES, STEP, quadratures)).max() < 2e-5
+    assert np.abs(circuits.trotter_deviation(quiet, 0.7, INDICES, STEP, quadratures)).max() < 3e-5
 
 
 def test_what_is_too_large_is_refused_before_it_runs():
