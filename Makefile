@@ -23,7 +23,7 @@ types: $(VENV)/.installed-dev | build/types/ghzsense
 	cd build/types && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml -p ghzsense
 
 imports: $(VENV)/.installed-dev | build/types/ghzsense
-	cd build/types && PYTHONPATH=../../.ci $(abspath $(BIN))/lint-imports --config ../../pyproject.toml --no-cache
+	cd build/types && PYTHONPATH=../../.ci $(abspath $(BIN))/lint-imports --no-cache --no-logo ../../pyproject.toml
 
 $(BIN)/python:
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ghzsense needs Python 3.11 or newer: set PYTHON=")'

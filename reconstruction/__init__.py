@@ -4,6 +4,20 @@ The names in `__all__` are stable. The others here serve `ghzsense.pipelines`, a
 """
 
 from ._design import MAX_FRINGES, MAX_PLANNED_POINTS, Budget, ExpectedSignal, Schedule, best_schedule, forecast_error
+from ._display import (
+    MISSING,
+    Displayed,
+    Summary,
+    add_legend,
+    draw_fits,
+    draw_panels,
+    literal,
+    new_figure,
+    number,
+    plus_minus,
+    span,
+    user_axes,
+)
 from ._estimators import METHODS, Estimate, Preparation, Tone, cramer_rao_bound, estimate, estimate_all
 from ._notice import Notice
 from ._psd import Extension, InfeasibleError, Reconstruction, extend, gram_eigenvalues, reconstruct

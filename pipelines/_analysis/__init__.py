@@ -2,5 +2,6 @@
 
 from .analysis import Analysis, analyze_dataset, analyze_run, optional
 from .denoised import Denoised
+from .sensitivity import Gain, Precision, Sensitivity, precision_of
 from .trials import TRIALS_PER_BLOCK, Comparison, Score, Tally, run_trials
 from .truth import alpha_bound, model_notices, schedule_notices, true_alpha

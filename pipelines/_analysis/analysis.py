@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...reconstruction import Estimate, Notice, Tone
-from .._core import Dataset, Estimation, Progress, Samples, Setup, silent
+from .._core import SECONDS, Dataset, Estimation, Progress, Resources, Samples, Setup, silent
 from .denoised import Denoised, denoise, plain
+from .sensitivity import Precision, precision_of
 from .trials import Comparison
 from .truth import alpha_bound, model_notices, schedule_notices, true_alpha
 
@@ -48,6 +50,29 @@ class Analysis:
         """The estimate to quote: ml's, unless it was left out."""
         return next(iter(self.estimates.values()))
 
+    @property
+    def oscillates(self) -> bool:
+        """Whether the answer is a frequency that the samples show, and not a plain decay, noise or nothing."""
+        return self.answer.omega is not None and all(one.code != "no_oscillation" for one in self.answer.warnings)
+
+    @cached_property
+    def precision(self) -> Precision:
+        """The answer's standard error of α, with what it cost."""
+        samples, estimation = self.samples, self.estimation
+        error = self.describe(self.answer)["alpha_stderr"] if self.oscillates else None
+        if self.setup is not None:
+            return precision_of(
+                replace(self.setup, estimation=estimation), samples.t, samples.shots, self.dataset.details, error
+            )
+        resources = None
+        if estimation.phase_gain and samples.shots is not None:
+            resources = Resources.of(
+                estimation.phase_gain, samples.t, samples.shots, 1 + self.signed, estimation.dead_time
+            )
+        return Precision(
+            error, resources, samples.time_unit, estimation.gyromagnetic_ratio, None, estimation.total_time
+        )
+
     def warnings(self) -> dict[Notice, list[str]]:
         """The reasons to doubt the answer, each with the methods that raised it. Those about the dataset have none."""
         raised = self._raised()
@@ -71,10 +96,11 @@ class Analysis:
             "simulated": self.samples.simulated,
             "source": self.samples.source,
             "time_unit": self.samples.time_unit,
-            "estimates": {method: self._describe(found) for method, found in self.estimates.items()},
+            "estimates": {method: self.describe(found) for method, found in self.estimates.items()},
             "tones": [self._describe_tone(tone) for tone in self.answer.tones],
             "warnings": _listed(self.warnings()),
             "notes": _listed(self.notes()),
+            **self.precision.to_dict(),
             "true_alpha": self.true_alpha,
             "bound": self.bound,
             "comparison": self.comparison and asdict(self.comparison),
@@ -86,7 +112,26 @@ class Analysis:
             "details": self.dataset.details,
         }
 
-    def _describe(self, found: Estimate) -> dict[str, Any]:
+    def rows(self) -> list[dict[str, Any]]:
+        """A row for each method that holds only numbers and text. An interval becomes its two ends."""
+        rows = []
+        for method, found in self.estimates.items():
+            described, row = self.describe(found), dict[str, Any](method=method)
+            for name, prefix in (("omega", ""), ("alpha", "alpha_"), ("field", "field_")):
+                low, high = described[f"{prefix}interval"] or (None, None)
+                row |= {name: described[name], f"{name}_stderr": described[f"{prefix}stderr"]}
+                row |= {f"{name}_low": low, f"{name}_high": high}
+            row |= {key: described[key] for key in ("frequency", "reduced_chi_square")}
+            if self.comparison is not None:
+                row |= {key: getattr(self.comparison.experiment[method], key) for key in ("rmse", "bias", "failures")}
+            codes = " ".join(dict.fromkeys(notice.code for notice in (*self.dataset.notices, *found.warnings)))
+            rows.append(
+                row | {"time_unit": self.samples.time_unit, "simulated": self.samples.simulated, "warnings": codes}
+            )
+        return rows
+
+    def describe(self, found: Estimate) -> dict[str, Any]:
+        """An estimate as JSON holds it, with α and the field."""
         shape = ("offset", "offset_stderr", "decay", "exponent", "exponent_stderr", "reduced_chi_square")
         return self._frequency(found) | {key: plain(getattr(found, key)) for key in shape}
 
@@ -95,14 +140,23 @@ class Analysis:
 
     def _frequency(self, found: Estimate | Tone) -> dict[str, Any]:
         interval, gain = self.estimation.alpha_interval(found.interval, signed=self.signed), self.estimation.phase_gain
+        alpha, error = (
+            self.estimation.alpha(found.omega, signed=self.signed),
+            found.stderr and gain and found.stderr / gain,
+        )
+        ratio, unit = self.estimation.gyromagnetic_ratio, self.samples.time_unit
+        per_tesla = ratio * SECONDS[unit] if ratio and unit in SECONDS else None
         return {
             "omega": found.omega,
             "stderr": found.stderr,
             "interval": found.interval and list(found.interval),
             "frequency": found.omega and found.omega / (2 * np.pi),
-            "alpha": self.estimation.alpha(found.omega, signed=self.signed),
-            "alpha_stderr": found.stderr and gain and found.stderr / gain,
+            "alpha": alpha,
+            "alpha_stderr": error,
             "alpha_interval": interval and list(interval),
+            "field": per_tesla and alpha and alpha / per_tesla,
+            "field_stderr": per_tesla and error and error / per_tesla,
+            "field_interval": per_tesla and interval and [end / per_tesla for end in interval],
         }
 
 
@@ -121,7 +175,7 @@ def analyze_dataset(dataset: Dataset, estimation: Estimation, progress: Progress
 
 def analyze_run(dataset: Dataset, setup: Setup, progress: Progress = silent) -> Analysis:
     """Analyse what an executor collected, and set it against whatever is known of the truth."""
-    notices, bound = [*dataset.notices, *setup.apparatus.unused, *schedule_notices(setup)], None
+    notices, bound = [*dataset.notices, *setup.apparatus.notices, *schedule_notices(setup)], None
     failures: list[Notice] = []
     if dataset.distribution is not None:
         with optional("The Cramér–Rao bound", failures):

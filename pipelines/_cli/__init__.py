@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import click
 
 from . import analyze, jobs, plan, run, sweeps
+from .wording import with_flags
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -17,6 +18,7 @@ def ghzsense() -> None:
 
     \b
     To begin:
+      ghzsense plan --qubits 20 --t2 50us --spin electron
       ghzsense run --qubits 50 --dephasing 0.05 --trials 200 --out my-run
       ghzsense analyze my-trace.csv
     """
@@ -63,5 +65,5 @@ def _explain(error: Exception) -> int:
     message = str(error)
     if not (bad_input or isinstance(error, RuntimeError | OSError)):
         message = f"unexpected {type(error).__name__}: {error}. Set GHZSENSE_TRACEBACK=1 to see where."
-    click.echo(f"Error: {printable(message)}", err=True)
+    click.echo(f"Error: {printable(with_flags(message) if bad_input else message)}", err=True)
     return 2 if bad_input else 1

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .options import PATH, experiment_options, given, json_option
+from .options import PATH, experiment_options, figures_option, given, json_option
 
 if TYPE_CHECKING:
     from .._workflows import JobPlan, Status
@@ -60,8 +60,9 @@ def status(folder: Path, backend: str | None, as_json: bool) -> None:
 @_folder_argument
 @_backend_option
 @click.option("--wait/--no-wait", default=True, help="Wait for unfinished jobs, or analyse what is there. [wait]")
+@figures_option
 @json_option
-def collect(folder: Path, backend: str | None, wait: bool, as_json: bool) -> None:
+def collect(folder: Path, backend: str | None, wait: bool, figures: Path | None, as_json: bool) -> None:
     """Fetch the counts of a submitted run, and analyse them.
 
     It never sends a job, and can be stopped and repeated.
@@ -71,7 +72,7 @@ def collect(folder: Path, backend: str | None, wait: bool, as_json: bool) -> Non
 
     with talking_to_service(folder, as_json):
         result = _workflows.collect(folder, backend=backend, wait=wait)
-    show_result(result, as_json, folder)
+    show_result(result, as_json, folder, figures)
 
 
 @contextmanager

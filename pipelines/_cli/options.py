@@ -29,6 +29,21 @@ class _OneOrMany(click.ParamType):
         return numbers if self.always_many or len(numbers) > 1 else numbers[0]
 
 
+class _Quantity(click.ParamType):
+    """A bare number, or text for the settings to read as a number with its unit."""
+
+    name = "quantity"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return float(value)
+        except ValueError:
+            return value
+
+
+QUANTITY = _Quantity()
+
+
 def _names(text: str) -> tuple[str, ...]:
     return tuple(text.replace(",", " ").split())
 
@@ -40,31 +55,41 @@ def _choice(*names: str) -> click.Choice[str]:
 # Every default is None, so that only the flags really given override a file.
 _FLAGS: dict[str, dict[str, Any]] = {
     "qubits": {"type": int, "metavar": "N", "help": "Number of qubits. [10]"},
-    "alpha": {"type": float, "metavar": "A", "help": "Field α, in rad per unit of time. [1]"},
+    "alpha": {"type": QUANTITY, "metavar": "A", "help": "Field: 1.2MHz, 3uT, or bare in rad per unit of time. [1]"},
+    "spin": {"metavar": "NAME", "help": "electron, NV, proton or 13C: turns α into a field."},
+    "gyromagnetic_ratio": {
+        "type": QUANTITY,
+        "metavar": "γ",
+        "help": "In place of --spin: 28GHz/T, or bare in rad/s/T.",
+    },
     "points": {"type": int, "metavar": "K", "help": "Number of sensing times. [12]"},
-    "step": {"type": float, "metavar": "DT", "help": "Time step: t_k = k·DT. [one period over K points]"},
+    "step": {"type": QUANTITY, "metavar": "DT", "help": "Time step: t_k = k·DT. [one period over K points]"},
     "periods": {"type": float, "metavar": "P", "help": "Window in periods of the signal, in place of --step."},
     "shots": {"type": _OneOrMany(int), "metavar": "S", "help": "Shots a point, or one count each: 900,300,… [2500]"},
-    "total_time": {"type": float, "metavar": "T", "help": "Sensing time to spend, in place of a shot count."},
+    "total_time": {"type": QUANTITY, "metavar": "T", "help": "Time to spend, such as 1s, in place of a shot count."},
+    "dead_time": {"type": QUANTITY, "metavar": "T", "help": "A shot's time besides sensing. [a device's own, or 0]"},
     "trials": {"type": int, "metavar": "R", "help": "Repeat the sampling and compare the methods. [1]"},
     "seed": {"type": int, "metavar": "X", "help": "Random seed. [drawn, and recorded]"},
     "probe": {"type": _choice("ghz", "ramsey"), "help": "Entangled or unentangled qubits. [ghz]"},
     "layout": {"type": _choice("chain", "tree"), "help": "GHZ preparation on Aer. [chain]"},
     "quadratures": {"type": _choice("x", "xy"), "help": "xy also gives the sign of α. [x]"},
-    "dephasing": {"type": float, "metavar": "RATE", "help": "Each qubit's dephasing rate γ."},
-    "t1": {"type": float, "metavar": "T1", "help": "Each qubit's relaxation time."},
-    "t2": {"type": float, "metavar": "T2", "help": "Each qubit's coherence time."},
+    "dephasing": {"type": QUANTITY, "metavar": "RATE", "help": "Each qubit's dephasing rate γ."},
+    "t1": {"type": QUANTITY, "metavar": "T1", "help": "Each qubit's relaxation time."},
+    "t2": {"type": QUANTITY, "metavar": "T2", "help": "Each qubit's coherence time, such as 50us."},
     "gate_error": {"type": float, "metavar": "P", "help": "Depolarizing parameter of each two-qubit gate."},
     "readout_error": {"type": _OneOrMany(float), "metavar": "P", "help": "Flip probability, or P(1|0),P(0|1)."},
-    "collective_dephasing": {"type": float, "metavar": "S", "help": "Spread of a detuning common to all qubits."},
+    "collective_dephasing": {"type": QUANTITY, "metavar": "S", "help": "Spread of a detuning common to all qubits."},
     "imperfection": {"type": float, "metavar": "G", "help": "The paper's additive noise, of size 0.25·G."},
     "noise_model": {"metavar": "FILE", "help": "An Aer NoiseModel saved as JSON."},
     "backend": {"metavar": "NAME", "help": "aer, synthetic, fake_…, ibm_… or module:name. [aer]"},
     "route": {"type": _choice("folded", "full"), "help": "How Aer runs the circuit. [folded]"},
     "twin": {"is_flag": True, "help": "Simulate the device from its calibration, and send nothing."},
-    "time_unit": {"type": _choice("s", "ms", "us", "ns"), "help": "Unit of times, and of rates. [us on a device]"},
+    "time_unit": {
+        "type": _choice("s", "ms", "us", "ns"),
+        "help": "Unit of bare times and rates. [us, if any is needed]",
+    },
     "mode": {"type": _choice("emulate", "sense"), "help": "Program the field, or sense a real one. [emulate]"},
-    "reference": {"type": float, "metavar": "RATE", "help": "Known rotation added when sensing."},
+    "reference": {"type": QUANTITY, "metavar": "RATE", "help": "Known rotation added when sensing."},
     "physical_qubits": {"type": _OneOrMany(int, always_many=True), "metavar": "I,J,…", "help": "Qubits to use."},
     "mitigate": {"is_flag": True, "help": "Undo each qubit's readout error on a device or its twin."},
     "model": {
@@ -73,11 +98,14 @@ _FLAGS: dict[str, dict[str, Any]] = {
     },
     "decay": {"type": _choice(*DECAYS), "help": "The envelope that ml fits."},
     "epsilon": {"type": float, "metavar": "E", "help": "Radius of psd's ball. [from the error bars]"},
-    "alpha_range": {"type": float, "nargs": 2, "metavar": "LO HI", "help": "Where α is known to lie."},
+    "alpha_range": {"type": QUANTITY, "nargs": 2, "metavar": "LO HI", "help": "Where α is known to lie."},
     "extend": {"type": int, "metavar": "STEPS", "help": "Continue the reconstruction past the window."},
     "methods": {"type": _names, "metavar": "A,B,…", "help": "From ml, psd, psd_lines, direct and pencil. [all]"},
     "title": {"metavar": "TEXT", "help": "A heading for the report."},
 }
+
+
+KEYS = tuple(_FLAGS)
 
 
 def setting_options(*keys: str, **helps: str) -> Decorator:
@@ -101,6 +129,7 @@ def experiment_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+figures_option = click.option("--figures", type=PATH, metavar="DIR", help="Export the figures here, as PDF and SVG.")
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace what an earlier run left at --out.")
 
 

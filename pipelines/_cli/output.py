@@ -13,8 +13,19 @@ from rich.console import Console
 from rich.text import Text
 
 from .._core import Progress
-from .._report import Table, facts, heading, printable, tables, warning_lines
+from .._report import (
+    Table,
+    answer_lines,
+    estimate_table,
+    facts,
+    heading,
+    method_lines,
+    printable,
+    tables,
+    warning_lines,
+)
 from .._workflows import Result
+from .wording import with_flags
 
 # Without markup, brackets in a user's text are printed and not obeyed.
 console = Console(markup=False, highlight=False, emoji=False)
@@ -31,13 +42,13 @@ def print_line(text: str, style: str = "") -> None:
     console.print(Text(printable(text), style=style), soft_wrap=True)
 
 
-def print_facts(lines: Iterable[tuple[str, str]]) -> None:
-    """Print labelled lines."""
+def print_facts(lines: Iterable[tuple[str, str]], *, verbatim: bool = False) -> None:
+    """Print labelled lines. Unless they are `verbatim`, they name flags in place of keywords."""
     grid = table.Table.grid(padding=(0, 2))
     grid.add_column(style="dim", no_wrap=True)
     grid.add_column(overflow="fold")
     for label, text in lines:
-        grid.add_row(Text(printable(label)), Text(printable(text)))
+        grid.add_row(Text(printable(label)), Text(printable(text if verbatim else with_flags(text))))
     console.print(grid)
 
 
@@ -59,11 +70,24 @@ def print_table(content: Table) -> None:
 def print_warnings(lines: Iterable[tuple[str, str]]) -> None:
     """Print each warning's label and message."""
     for label, message in lines:
-        console.print(Text.assemble((f"\nWarning, {printable(label)}: ", "bold yellow"), printable(message)))
+        console.print(
+            Text.assemble((f"\nWarning, {printable(label)}: ", "bold yellow"), printable(with_flags(message)))
+        )
 
 
-def show_result(result: Result, as_json: bool, folder: Path | None) -> None:
-    """Print a result, and where it is saved."""
+def show_result(result: Result, as_json: bool, folder: Path | None, figures: Path | None = None) -> None:
+    """Print a result and where it is saved, and export its figures if a folder is named for them."""
+    _print_result(result, as_json, folder)
+    export_figures(result, figures)
+
+
+def export_figures(result: Any, folder: Path | None) -> None:
+    """Save the figures of any kind of result, if a folder is named for them."""
+    if folder is not None:
+        click.echo(f"Figures: {len(result.save_figures(folder))} files in {folder}", err=True)
+
+
+def _print_result(result: Result, as_json: bool, folder: Path | None) -> None:
     if as_json:
         print_json(result.to_dict())
         return
@@ -71,14 +95,21 @@ def show_result(result: Result, as_json: bool, folder: Path | None) -> None:
     if result.experiment is not None and result.experiment.title:
         print_line(result.experiment.title, "bold")
     print_line(heading(analysis), "bold")
-    print_facts(facts(analysis))
+    print_facts(answer_lines(analysis))
+    print_warnings(warning_lines(analysis))
+    print_table(estimate_table(analysis))
+    print_line("")
+    print_facts(method_lines(analysis))
     for content in tables(analysis):
         print_table(content)
-    print_warnings(warning_lines(analysis))
+    print_line("\nWhat was done", "bold")
+    print_facts(facts(analysis), verbatim=True)
     print_line(f"\nReport: {folder / 'report.html'}" if folder else "\nNothing was saved: add --out DIR for a report.")
 
 
-def save_and_show(result: Result, out: Path | None, *, overwrite: bool, as_json: bool) -> None:
+def save_and_show(
+    result: Result, out: Path | None, *, overwrite: bool, as_json: bool, figures: Path | None = None
+) -> None:
     """Save a result if asked to, and print it even if saving fails."""
     saved = None
     try:
@@ -86,7 +117,7 @@ def save_and_show(result: Result, out: Path | None, *, overwrite: bool, as_json:
             result.save(out, overwrite=overwrite)
             saved = out
     finally:
-        show_result(result, as_json, saved)
+        show_result(result, as_json, saved, figures)
 
 
 @contextmanager

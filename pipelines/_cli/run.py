@@ -6,13 +6,14 @@ from typing import Any
 import click
 
 from .jobs import asker, show_submission, talking_to_service
-from .options import PATH, experiment_options, given, json_option, overwrite_option
+from .options import PATH, experiment_options, figures_option, given, json_option, overwrite_option
 
 
 @click.command()
 @experiment_options
 @click.option("--out", type=PATH, metavar="DIR", help="Save samples.csv, run.json and report.html here.")
 @overwrite_option
+@figures_option
 @click.option("--workers", type=int, metavar="N", help="Processes that share many trials. [all cores]")
 @click.option("--yes", is_flag=True, help="On a device, send the jobs without asking.")
 @click.option("--dry-run", is_flag=True, help="On a device, show what would be sent, and stop.")
@@ -30,7 +31,7 @@ def run(
     from .._storage import check_destination
     from .output import print_line, progress_display, save_and_show, show_result
 
-    workers = flags.pop("workers")
+    workers, figures = flags.pop("workers"), flags.pop("figures")
     experiment = load_experiment(file, given(flags))
     apparatus, backend = resolve(experiment).apparatus, given({"backend": flags["backend"]})
     if dry_run and not apparatus.has_device:
@@ -43,12 +44,12 @@ def run(
     if apparatus.kind == "device":
         with talking_to_service(out, as_json):
             result = _workflows.run(experiment, out=out, confirm=asker(yes), **backend)
-        show_result(result, as_json, out)
+        show_result(result, as_json, out, figures)
         return
     if out is not None:
         check_destination(out, overwrite=overwrite)
     with progress_display() as progress:
         result = _workflows.run(experiment, workers=workers, progress=progress)
-    save_and_show(result, out, overwrite=overwrite, as_json=as_json)
+    save_and_show(result, out, overwrite=overwrite, as_json=as_json, figures=figures)
     if experiment.trials == 1 and not as_json:
         print_line("Add --trials 200 to compare the methods over repeats.")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .options import PATH, json_option
+from .options import PATH, figures_option, json_option
 
 if TYPE_CHECKING:
     from .._workflows import SweepResult
@@ -20,6 +20,7 @@ _PRINTED_ROWS = 60
 def _sweep_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for option in (
         json_option,
+        figures_option,
         click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
         click.option("--workers", type=int, metavar="N", help="Processes on this machine. [all cores]"),
         click.option("--out", type=PATH, required=True, metavar="DIR", help="Where results go; a rerun resumes."),
@@ -56,14 +57,25 @@ def paper(as_json: bool, **arguments: Any) -> None:
 
 
 def _run_and_show(run: Callable[..., SweepResult], arguments: dict[str, Any], as_json: bool) -> None:
-    from .output import print_json, print_line, print_table, print_warnings, progress_display
+    from .output import (
+        export_figures,
+        print_facts,
+        print_json,
+        print_line,
+        print_table,
+        print_warnings,
+        progress_display,
+    )
 
+    figures = arguments.pop("figures")
     with progress_display() as progress:
         result = run(progress=progress, **arguments)
+    export_figures(result, figures)
     if as_json:
         print_json(result.to_dict())
         return
     print_line(f"SIMULATED: {result.new_trials:,} new trials", "bold")
+    print_facts(result._premises)
     for table in result._tables:
         if len(table.rows) > _PRINTED_ROWS:
             title = f"{table.title}: the first {_PRINTED_ROWS} of {len(table.rows)} rows"

@@ -20,7 +20,8 @@ class Batch:
         times: The sensing times: indices·step, until an executor has rounded them.
         phases: The phase that a programmed rotation adds to the signal, in rad, at all times or at each.
         fixed_shots: The shots at all times or at each, unless `total_time` sets them.
-        total_time: The sensing time to spend, in equal shots at each time.
+        total_time: The time to spend, in equal shots at each time.
+        dead_time: What each shot takes of that besides its sensing time.
     """
 
     protocol: Protocol
@@ -32,6 +33,7 @@ class Batch:
     phases: Any = 0.0
     fixed_shots: Any
     total_time: float | None
+    dead_time: float = 0.0
 
     @property
     def shots(self) -> NDArray[np.int64]:
@@ -42,7 +44,7 @@ class Batch:
         """
         if self.total_time is None:
             return np.full(self.times.shape, self.fixed_shots, dtype=np.int64)
-        price = self.times.sum() * len(self.quadratures)
+        price = (self.times + self.dead_time).sum() * len(self.quadratures)
         if not 0 < price <= self.total_time <= 1e12 * price:
             raise ValueError(
                 f"total_time = {self.total_time:g} must pay for 1 to 1e12 shots at each point, "

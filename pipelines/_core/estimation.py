@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from ...reconstruction import METHODS, Estimate, estimate_all
 from .progress import Progress
 from .samples import Samples
-from .validation import Qubits, Rate, Real, Settings, Steps
+from .validation import Positive, Qubits, Rate, Real, Settings, Steps
 
 Model = Literal["correlation", "parity", "general"]
 Decay = Literal["unknown", "exponential", "gaussian", "stretched", "none"]
@@ -21,6 +21,9 @@ class Estimation(Settings):
     Attributes:
         phase_gain: The n of ω = n·(α + reference). None leaves α out. JSON calls it "qubits", as it is for GHZ.
         band: Where ω is known to lie. It is signed, also for one quadrature, where it then settles the sign of α.
+        gyromagnetic_ratio: The γ of α = γB, in rad/s/T.
+        dead_time: What each shot took besides sensing, where the user states it.
+        total_time: What the whole measurement took, where the user states it in place of shots and dead time.
     """
 
     phase_gain: Qubits | None = Field(default=None, alias="qubits")
@@ -32,6 +35,9 @@ class Estimation(Settings):
     epsilon: Rate | None = None
     extend: Steps = 0
     methods: Methods = METHODS  # type: ignore[assignment]
+    gyromagnetic_ratio: Positive | None = None
+    dead_time: Rate | None = None
+    total_time: Positive | None = None
 
     @model_validator(mode="after")
     def _check_band(self) -> Self:
@@ -45,6 +51,11 @@ class Estimation(Settings):
         if self.band is not None and self.band[0] * self.band[1] >= 0:
             return int(np.sign(sum(self.band)))
         return int(np.sign(self.reference))
+
+    def fits_as(self, other: Self) -> bool:
+        """Whether both give the same α for the same samples, whatever else they make of it."""
+        deciding = {"phase_gain", "reference", "model", "tones", "decay", "band", "epsilon"}
+        return self.model_dump(include=deciding) == other.model_dump(include=deciding)
 
     def alpha(self, omega: float | None, *, signed: bool) -> float | None:
         """The α behind an estimated ω, which is `signed` if it comes from both quadratures."""

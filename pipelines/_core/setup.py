@@ -6,8 +6,7 @@ from typing import Any, Literal, Self
 from ...reconstruction import Notice
 from .batch import Batch
 from .estimation import Estimation
-
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+from .units import SECONDS
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -17,7 +16,7 @@ class Apparatus:
     Attributes:
         kind: Which executor runs it. A twin simulates a device; "device" sends jobs to one.
         noise: The noise keys that are switched on. A device and its twin have none.
-        unused: A warning of the settings that were dropped because they mean nothing here.
+        notices: Warnings about the settings, such as those that were dropped because they mean nothing here.
     """
 
     kind: Literal["aer", "synthetic", "twin", "device"]
@@ -31,7 +30,7 @@ class Apparatus:
     route: str
     physical_qubits: tuple[int, ...] | None
     mitigate: bool
-    unused: tuple[Notice, ...]
+    notices: tuple[Notice, ...]
 
     @property
     def has_device(self) -> bool:

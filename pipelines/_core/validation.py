@@ -42,11 +42,16 @@ class Settings(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _plain(cls, value: Any) -> Any:
-        """Let lists, NumPy values and paths stand for the tuples, numbers and strings that they hold."""
+        """Let lists, NumPy values and paths stand for the tuples, numbers and strings that they hold.
+
+        A quantity from the user's own Pint becomes text, so that its hertz is a cycle a second as everywhere else.
+        """
+        if hasattr(value, "magnitude"):
+            return tuple(map(cls._plain, value)) if np.ndim(value.magnitude) else f"{value:D}"
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         if isinstance(value, list | tuple | range):
-            return tuple(item.item() if isinstance(item, np.generic) else item for item in value)
+            return tuple(map(cls._plain, value))
         return os.fspath(value) if isinstance(value, os.PathLike) else value
 
     @classmethod

@@ -20,16 +20,20 @@ class Placement(BaseModel, extra="forbid"):
     predicted_contrast: list[float]
     readout_errors: list[tuple[float, float]]
     calibration: dict[str, Any]
+    # The mean time of a shot besides sensing: gates, readout, and the device's pause. Format 1 did not record it.
+    dead_time: float | None = None
 
     def details(self) -> dict[str, Any]:
         """What a result says of it."""
-        shown = self.model_dump(include={"two_qubit_depth", "predicted_contrast", "calibration"})
+        shown = self.model_dump(include={"two_qubit_depth", "predicted_contrast", "calibration", "dead_time"})
         return {"physical_qubits": self.physical_qubits, "two_qubit_gates": len(self.couplers), **shown}
 
 
-def place(batch: Batch, apparatus: Apparatus, backend: Any) -> "tuple[Batch, Placement, circuits.DeviceCircuits]":
-    """The batch as a BackendV2 will really run it, where it will run, and its circuits."""
-    unit = apparatus.seconds
+def place(
+    batch: Batch, apparatus: Apparatus, provider: circuits.Provider
+) -> "tuple[Batch, Placement, circuits.DeviceCircuits]":
+    """The batch as a device will really run it, where it will run, and its circuits."""
+    unit, backend = apparatus.seconds, provider.backend
     # For a large probe the default step falls below the shortest delay that the device has.
     gap = np.diff(batch.times).min(initial=np.inf) * unit
     if batch.step_is_default and (longer := circuits.usable_step(backend, gap)):
@@ -44,5 +48,7 @@ def place(batch: Batch, apparatus: Apparatus, backend: Any) -> "tuple[Batch, Pla
         physical_qubits=apparatus.physical_qubits,
         probe=batch.protocol.probe,
     )
-    fields = {name: getattr(lowered, name) for name in Placement.model_fields} | {"times": lowered.times / unit}
+    dead_time = lowered.durations.mean() - lowered.times.mean() + provider.limits().seconds_between_shots
+    fields = {"times": lowered.times / unit, "dead_time": dead_time / unit}
+    fields |= {name: getattr(lowered, name) for name in Placement.model_fields if name not in fields}
     return replace(batch, times=fields["times"]), Placement.model_validate(fields), lowered

@@ -34,8 +34,9 @@ class Simulator:
         if self.setup.apparatus.has_device:
             # Files that name code to import are refused as they are read, so this name is the caller's own.
             given = self.setup.apparatus.backend if self.backend is None else self.backend
-            self.backend = circuits.open_provider(given, allow_import=True).backend
-            batch, self.placement, self._lowered = place(batch, self.setup.apparatus, self.backend)
+            provider = circuits.open_provider(given, allow_import=True)
+            self.backend = provider.backend
+            batch, self.placement, self._lowered = place(batch, self.setup.apparatus, provider)
         self.setup = replace(self.setup, batch=batch)
         return batch
 

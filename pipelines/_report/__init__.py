@@ -1,8 +1,11 @@
 """Results for people: tables, figures and pages. Matplotlib and Jinja load only when one is drawn."""
 
-from .blocks import MISSING, Table, number, plus_minus, printable, share, small, uncertain
-from .page import Section, render_page
-from .run_figures import draw_run
+from .answer import answer_lines, precision_lines
+from .blocks import Table, printable, share, small, uncertain
+from .methods import method_lines
+from .page import Section, render_page, save_figures
+from .run_figures import draw_run, draw_signal, log_ticks, signal_figure
 from .run_page import render_run
-from .run_summary import facts, heading, tables, warning_lines
-from .style import GREY, METHOD_STYLE, add_legend, literal, new_figure
+from .run_summary import estimate_table, facts, heading, tables, warning_lines
+from .scales import prefixed, rate_scale, shown_unit, time_scale
+from .style import GREY, METHOD_STYLE

@@ -1,9 +1,8 @@
 """The pieces that the terminal and the pages are both made of, and how numbers are written in them."""
 
-import math
 from dataclasses import dataclass
 
-MISSING = "–"
+from ...reconstruction import MISSING
 
 
 @dataclass(frozen=True)
@@ -15,11 +14,6 @@ class Table:
     rows: list[list[str]]
     caption: str = ""
     labels: int = 1
-
-
-def number(value: float | None, digits: int = 3) -> str:
-    """A number to so many significant digits."""
-    return MISSING if value is None else f"{value:.{digits}g}"
 
 
 def small(value: float | None, sign: str = "") -> str:
@@ -38,30 +32,6 @@ def uncertain(value: float | None, error: float | None) -> str:
 def share(value: float | None) -> str:
     """A fraction as a percentage."""
     return MISSING if value is None else f"{100 * value:.1f}%"
-
-
-def plus_minus(value: float | None, error: float | None) -> str:
-    """A value and its standard error, both rounded to the error's second digit."""
-    if value is None or not error:
-        return number(value, 6)
-    (value_text, error_text), exponent = _rounded((value, error), error)
-    return f"({value_text} ± {error_text}){exponent}" if exponent else f"{value_text} ± {error_text}"
-
-
-def span(interval: list[float] | tuple[float, float] | None) -> str:
-    """An interval, rounded as its width warrants."""
-    if interval is None:
-        return MISSING
-    (low, high), exponent = _rounded(tuple(interval), (interval[1] - interval[0]) / 4)
-    return f"[{low}, {high}]{exponent}"
-
-
-def _rounded(values: tuple[float, ...], error: float) -> tuple[list[str], str]:
-    size = max(map(abs, values)) or 1.0
-    power = math.floor(math.log10(size))
-    power = 0 if -3 <= power <= 4 else power
-    decimals = max(0, 1 + power - math.floor(math.log10(max(error, 1e-12 * size))))
-    return [f"{value / 10.0**power:.{decimals}f}" for value in values], f"e{power}" if power else ""
 
 
 def printable(text: str) -> str:

@@ -8,17 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from .._core import library_versions
+from .._storage import check_writable
 from .blocks import Table
 
 
 @dataclass(frozen=True)
 class Section:
-    """A heading with, in this order, whichever it has of a figure, text, tables and preformatted text."""
+    """A heading with, in this order, its figures, text, tables, labelled lines and preformatted text."""
 
     title: str
     text: str = ""
-    figure: Any = None
+    figures: Sequence[Any] = ()
     tables: Sequence[Table] = ()
+    lines: Sequence[tuple[str, str]] = ()
     preformatted: str = ""
 
 
@@ -30,8 +32,12 @@ def render_page(
     facts: Sequence[tuple[str, str]],
     sections: Sequence[Section],
     warnings: Sequence[tuple[str, str]] = (),
+    answer: Sequence[tuple[str, str]] = (),
 ) -> str:
-    """One HTML file that needs no network and runs no script. Every string is shown as text."""
+    """One HTML file that needs no network and runs no script. Every string is shown as text.
+
+    It opens with the `answer` and the `warnings`, and ends with the `facts` of what was done.
+    """
     import jinja2
 
     environment = jinja2.Environment(
@@ -47,17 +53,24 @@ def render_page(
         source=source,
         simulated=simulated,
         facts=facts,
+        answer=answer,
         sections=sections,
         warnings=warnings,
         versions=library_versions(),
     )
 
 
-def _data_address(figure: Any) -> str:
-    import matplotlib
+def save_figures(figures: dict[str, Any], folder: Path) -> list[Path]:
+    """Write each figure as NAME.pdf and NAME.svg, and return the paths."""
+    check_writable(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = {folder / f"{name}.{kind}": figure for name, figure in figures.items() for kind in ("pdf", "svg")}
+    for path, figure in paths.items():
+        figure.savefig(path, dpi=600, bbox_inches=figure.bbox_inches)
+    return list(paths)
 
+
+def _data_address(figure: Any) -> str:
     stream = io.BytesIO()
-    # A fixed salt and no date make the same figure the same bytes.
-    with matplotlib.rc_context({"svg.hashsalt": "ghzsense", "svg.fonttype": "path"}):
-        figure.savefig(stream, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    figure.savefig(stream, format="svg", dpi=250, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()

@@ -5,22 +5,23 @@ from typing import Any
 
 from .._analysis import Analysis
 from .._core import Setup
+from .answer import answer_lines
+from .methods import formula_table, method_lines
 from .page import Section, render_page
 from .run_figures import draw_run
-from .run_summary import facts, heading, tables, warning_lines
+from .run_summary import comparison_table, estimate_table, facts, heading, warning_lines
 
 _DRAWN_QUBITS = 8
+_SIGNAL = (
+    "Error bars are one standard error. A pattern in the residuals means that the model is wrong. Where there is a "
+    "reconstruction, the broad curve is the PSD sequence that lies nearest to the samples."
+)
 _FIGURES = {
-    "signal": (
-        "Samples, reconstruction and fits",
-        "Error bars are one standard error. Where psd applies, the denoised curve is that of the nearest PSD "
-        "sequence: minimum trace, which the psd estimate is fitted to, shrinks the signal.",
-    ),
-    "residuals": ("Residuals", "Samples minus each method's curve. A pattern means that the curve's model is wrong."),
+    "qubits": ("Qubits used", "The device's own numbers. Lines are the couplers that entangle them."),
     "eigenvalues": (
         "Eigenvalues of the Gram matrix",
         "No correlation function has a negative eigenvalue. A real undamped tone has two positive ones, and decay "
-        "adds more.",
+        "adds more. Samples with gaps have no Gram matrix.",
     ),
     "extension": (
         "Extension past the window",
@@ -32,14 +33,23 @@ _FIGURES = {
 
 
 def render_run(analysis: Analysis) -> str:
-    """The report, led by the comparison if there is one."""
-    figures, found = draw_run(analysis), tables(analysis)
-    sections = []
-    if analysis.comparison is not None:
-        comparison = found.pop()
-        sections.append(Section(comparison.title, figure=figures["comparison"], tables=[comparison]))
-    sections.append(Section(found[0].title, tables=found))
-    sections += [Section(title, text, figures[name]) for name, (title, text) in _FIGURES.items() if name in figures]
+    """The report, led by the answer."""
+    failures: list[Any] = []
+    figures = draw_run(analysis, failures)
+
+    def drawn(*names: str) -> list[Any]:
+        return [figures[name] for name in names if name in figures]
+
+    estimates, methods = estimate_table(analysis), method_lines(analysis)
+    sections = [
+        Section(estimates.title, tables=[estimates], lines=methods + [("note", note.message) for note in failures]),
+        Section(
+            "Fit", _SIGNAL, drawn("signal", "residuals"), [formula_table(analysis)] if analysis.answer.tones else []
+        ),
+    ]
+    if (comparison := comparison_table(analysis)) is not None:
+        sections.append(Section(comparison.title, figures=drawn("comparison"), tables=[comparison]))
+    sections += [Section(title, text, drawn(name)) for name, (title, text) in _FIGURES.items() if name in figures]
     setup = analysis.setup
     if setup is not None and setup.apparatus.kind != "synthetic":
         sections.append(_circuit_section(analysis.dataset.circuit, setup))
@@ -47,6 +57,7 @@ def render_run(analysis: Analysis) -> str:
         (setup and setup.title) or "ghzsense report",
         source=heading(analysis),
         simulated=bool(analysis.samples.simulated),
+        answer=answer_lines(analysis),
         facts=facts(analysis),
         warnings=warning_lines(analysis),
         sections=sections,

@@ -2,11 +2,13 @@
 
 from typing import Any
 
-import numpy as np
-
-from .._analysis import Analysis, Score
+from ...reconstruction import MISSING, number
+from .._analysis import Analysis
 from .._core import Setup
-from .blocks import MISSING, Table, number, plus_minus, small, span, uncertain
+from .answer import alpha_name
+from .blocks import Table, small, uncertain
+from .methods import formula_table
+from .scales import rate_scale, shown_unit, time_scale
 
 
 def heading(analysis: Analysis) -> str:
@@ -19,18 +21,25 @@ def facts(analysis: Analysis) -> list[tuple[str, str]]:
     """What was run and how it was analysed, as labelled lines."""
     samples, estimation, unit = analysis.samples, analysis.estimation, analysis.samples.time_unit
     lines = _experiment_facts(analysis, analysis.setup) if analysis.setup else []
-    taken = f"{len(samples.t)} from t = {samples.t.min():.4g} to {samples.t.max():.4g}{f' {unit}' if unit else ''}"
+    scale = time_scale(abs(samples.t).max(), unit)
+    taken = f"{len(samples.t)} from t = {scale.value(samples.t.min())} to {scale.text(samples.t.max(), digits=4)}"
     if samples.shots is not None:
         fewest, most = int(samples.shots.min()), int(samples.shots.max())
         taken += f", {fewest:,} shots each" if fewest == most else f", {fewest:,} to {most:,} shots each"
-    lines.append(("samples", taken + (", for both X and Y" if np.iscomplexobj(samples.values) else "")))
+    lines.append(("samples", taken + (", for both X and Y" if analysis.signed else "")))
+    if analysis.setup and "step" not in analysis.setup.given:
+        window = "Its length follows the signal's period, so it shrinks as 1/n for a GHZ probe, and the error does not."
+        lines.append(("window", f"{window} To compare probes or sizes, give them one step, or compare sensitivities."))
     for key, value in analysis.dataset.details.items():
         if key == "columns":
             lines.append((key, ", ".join(f"{role}: {name}" for role, name in value.items())))
+        elif key == "dead_time":
+            lines += [("device's dead time", time_scale(value, unit).text(value))] if value else []
         elif not isinstance(value, dict) and value not in (None, [], ""):
             lines.append((key.replace("_", " "), _detail(value)))
-    band = f", ω within {span(estimation.band)}" if estimation.band else ""
-    lines.append(("ml model", f"{estimation.model}, decay {analysis.estimates['ml'].decay or estimation.decay}{band}"))
+    rates = rate_scale(max(map(abs, estimation.band or [0])), unit)
+    band = f", ω within {rates.named(rates.span(estimation.band))}" if estimation.band else ""
+    lines.append(("model", f"{estimation.model}, decay {estimation.decay}{band}"))
     if (denoised := analysis.denoised) is not None:
         found, prepared = denoised.least_trace, denoised.preparation.description
         handover = f", by cvxpy ({found.handover})" if found.handover else ""
@@ -46,16 +55,37 @@ def facts(analysis: Analysis) -> list[tuple[str, str]]:
 
 def _experiment_facts(analysis: Analysis, setup: Setup) -> list[tuple[str, str]]:
     apparatus, seed = setup.apparatus, f", seed {setup.seed}" if analysis.samples.exact is not None else ""
-    field = "unknown" if analysis.true_alpha is None else f"{_alpha_name(analysis)} = {analysis.true_alpha:g}"
+    rates = rate_scale(analysis.true_alpha or apparatus.reference, apparatus.time_unit)
+    field = (
+        "unknown"
+        if analysis.true_alpha is None
+        else f"{alpha_name(analysis)} = {rates.text(analysis.true_alpha, digits=6)}"
+    )
     if apparatus.mode == "sense":
-        field += f", a detuning sensed during the delay, with reference rotation {apparatus.reference:g}"
+        field += (
+            f", a detuning sensed during the delay, with reference rotation {rates.text(apparatus.reference, digits=6)}"
+        )
     elif apparatus.has_device:
         field += ", emulated by a programmed rotation"
     lines = [("probe", setup.batch.protocol.description + seed), ("field", field)]
     if not apparatus.has_device:
-        noise = [f"{key.replace('_', ' ')} {setup.given[key]}" for key in apparatus.noise]
+        noise = [f"{key.replace('_', ' ')} {setup.given[key]}{_unit_of(key, setup)}" for key in apparatus.noise]
         lines.append(("noise", ", ".join(["shot noise", *noise]) if noise else "shot noise alone"))
     return lines
+
+
+def _unit_of(key: str, setup: Setup) -> str:
+    """What a noise key was in, if it was given as a bare number. A rate given with a unit is shown as it was taken."""
+    unit, bare = shown_unit(setup.apparatus.time_unit), not isinstance(setup.given[key], str)
+    if not unit or key not in ("t1", "t2", "dephasing", "collective_dephasing"):
+        return ""
+    return (
+        f" {unit}" * bare
+        if key in ("t1", "t2")
+        else f"/{unit}"
+        if bare
+        else f" = {setup.apparatus.noise[key]:.4g}/{unit}"
+    )
 
 
 def _detail(value: Any) -> str:
@@ -66,93 +96,60 @@ def _detail(value: Any) -> str:
     return ("\n" if isinstance(value[0], str) else ", ").join(map(_detail, value))
 
 
-def _alpha_name(analysis: Analysis) -> str:
-    return "α" if analysis.signed or analysis.estimation.assumed_sign else "|α|"
-
-
 def tables(analysis: Analysis) -> list[Table]:
-    """The estimates, ml's tones, and the comparison if there is one."""
-    record = analysis.to_dict()
-    found = [_estimates(analysis, record["estimates"])]
-    if record["tones"]:
-        found.append(_tones(analysis, record["tones"]))
-    if analysis.comparison is not None:
-        found.append(_comparison(analysis, analysis.comparison.experiment, analysis.comparison.shot_noise_only))
-    return found
+    """The answer's formula and the comparison, where there are any."""
+    found = [formula_table(analysis) if analysis.answer.tones else None, comparison_table(analysis)]
+    return [table for table in found if table is not None]
 
 
-def _estimates(analysis: Analysis, estimates: dict[str, Any]) -> Table:
-    unit, name = analysis.samples.time_unit, _alpha_name(analysis)
-    with_alpha = analysis.estimation.phase_gain is not None
-    rows = [
-        [method, plus_minus(found["omega"], found["stderr"])]
-        + (
-            [plus_minus(found["alpha"], found["alpha_stderr"]), span(found["alpha_interval"])]
-            if with_alpha
-            else [span(found["interval"])]
-        )
-        for method, found in estimates.items()
-    ]
-    caption = f"In rad per {unit or 'unit of time'}, ± one standard error."
+def estimate_table(analysis: Analysis) -> Table:
+    """Each method's ω and α."""
+    unit, name = analysis.samples.time_unit, alpha_name(analysis)
+    estimates = {method: analysis.describe(found) for method, found in analysis.estimates.items()}
+    omegas, alphas = (rate_scale(estimates[analysis.answer.method][key], unit) for key in ("omega", "alpha"))
+    header, rows = ["method", omegas.header("ω"), "95% interval"], []
+    if analysis.estimation.phase_gain:
+        header[2:] = alphas.header(name), f"95% interval of {name}"
+    for method, found in estimates.items():
+        rows.append([method, omegas.value(found["omega"], found["stderr"]), omegas.span(found["interval"])])
+        if analysis.estimation.phase_gain:
+            rows[-1][2:] = alphas.value(found["alpha"], found["alpha_stderr"]), alphas.span(found["alpha_interval"])
+    caption = "± one standard error." if unit else "In rad per unit of time, ± one standard error."
     if analysis.bound is not None:
-        caption += f" The Cramér–Rao bound on the error of α is {small(analysis.bound)}."
+        caption += f" The Cramér–Rao bound on the error of α is {alphas.named(small(alphas.times(analysis.bound)))}."
     if analysis.setup and analysis.setup.apparatus.has_device and analysis.setup.batch.protocol.group_size > 1:
         caption += (
             " These errors are statistical: on a device, bit flips during preparation also pull ω low, by about 0.1% "
             "at 50 qubits. The twin shows how far."
         )
     return Table(
-        "Estimates" if analysis.comparison is None else "Estimates from the first trial",
-        ["method", "ω", *([name, f"95% interval of {name}"] if with_alpha else ["95% interval"])],
-        rows,
-        caption,
+        "Estimates" if analysis.comparison is None else "Estimates from the first trial", header, rows, caption
     )
 
 
-def _tones(analysis: Analysis, tones: list[dict[str, Any]]) -> Table:
-    unit = analysis.samples.time_unit
-    cycles = {"s": "Hz", "ms": "kHz", "us": "MHz", "ns": "GHz", "ps": "THz"}.get(unit or "")
-    several = len(tones) > 1
-    with_alpha = several and analysis.estimation.phase_gain is not None
-    header = ["ω"] * several + [_alpha_name(analysis)] * with_alpha
-    header += [f"f = ω/2π{f' ({cycles})' if cycles else ''}", f"decay time{f' ({unit})' if unit else ''}"]
-    rows = [
-        [plus_minus(tone["omega"], tone["stderr"])] * several
-        + [plus_minus(tone["alpha"], tone["alpha_stderr"])] * with_alpha
-        + [
-            plus_minus(tone["frequency"], tone["stderr"] and tone["stderr"] / (2 * np.pi)),
-            plus_minus(tone["decay_time"], tone["decay_time_stderr"]) if tone["decay_time"] else "none seen",
-            number(tone["amplitude"]),
-            number(tone["phase"]),
-        ]
-        for tone in tones
-    ]
-    return Table(
-        "Tones of the ml fit" if several else "Tone of the ml fit", [*header, "amplitude", "phase"], rows, labels=0
-    )
-
-
-def _comparison(analysis: Analysis, noisy: dict[str, Score], quiet: dict[str, Score] | None) -> Table:
-    sides = {"shot noise alone": noisy} if quiet is None else {"all noise": noisy, "shot noise alone": quiet}
-    rows = []
-    for side, scores in sides.items():
-        for method, score in scores.items():
+def comparison_table(analysis: Analysis) -> Table | None:
+    """Each method's error over the trials, if there were several."""
+    if analysis.comparison is None:
+        return None
+    noisy, quiet, rows = analysis.comparison.experiment, analysis.comparison.shot_noise_only, []
+    scale = rate_scale(analysis.true_alpha, analysis.samples.time_unit)
+    for side, scores in (
+        {"shot noise alone": noisy} if quiet is None else {"all noise": noisy, "shot noise alone": quiet}
+    ).items():
+        for place, (method, score) in enumerate(scores.items()):
             ratio = MISSING if score.ratio_to_bound is None else f"{score.ratio_to_bound:.2f}"
-            rmse = uncertain(score.rmse, score.rmse_stderr)
-            rows.append([side * (method == "ml"), method, rmse, small(score.bias, "+"), str(score.failures), ratio])
-        rows.append(["", "bound", small(scores["ml"].bound), "", "", ""])
+            rmse, bias = uncertain(scale.times(score.rmse), scale.times(score.rmse_stderr)), scale.times(score.bias)
+            rows.append([side * (place == 0), method, rmse, small(bias, "+"), str(score.failures), ratio])
+        rows.append(["", "bound", small(scale.times(score.bound)), "", "", ""])
     caption = (
         f"± is the Monte-Carlo error. The bound is Cramér–Rao's for the {analysis.estimation.model} model: a "
         "method that is biased or assumes more (psd and direct fit no decay) can go below it. A failed trial gave no "
         "estimate, so it is counted but cannot enter RMSE or bias."
     )
-    title = f"Error in α over {noisy['ml'].trials:,} simulated trials"
+    title = f"{scale.header('Error in α')} over {score.trials:,} simulated trials"
     return Table(title, ["", "method", "RMSE", "bias", "failed", "RMSE/bound"], rows, caption, labels=2)
 
 
 def warning_lines(analysis: Analysis) -> list[tuple[str, str]]:
-    """Each warning's label and message. The label gives the code, and the methods that raised it."""
-    return [
-        (f"{notice.code} ({', '.join(methods)})" if methods else notice.code, notice.message)
-        for notice, methods in analysis.warnings().items()
-    ]
+    """Each warning's code and message."""
+    return [(notice.code, notice.message) for notice in analysis.warnings()]

@@ -7,10 +7,11 @@ import numpy as np
 
 from ...circuits import Protocol
 from .._core import LARGEST, Batch
+from .quantities import in_numbers
 
 FORMAT = 2
 # The keys of a group set the same thing, so giving one replaces the others.
-ALTERNATIVES = ({"step", "periods"}, {"points", "indices"}, {"shots", "total_time"})
+ALTERNATIVES = ({"step", "periods"}, {"points", "indices"}, {"shots", "total_time"}, {"spin", "gyromagnetic_ratio"})
 
 
 def names_device(backend: str) -> bool:
@@ -54,7 +55,8 @@ def override(keys: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
 
 
 def with_defaults(keys: dict[str, Any], version: int = FORMAT) -> dict[str, Any]:
-    """All the keys of an experiment, with those that are None filled in as a format does."""
+    """All the keys of an experiment as plain numbers, with those that are None filled in as a format does."""
+    keys = in_numbers(keys)
     return keys | override(DEFAULTS[version](keys), {key: value for key, value in keys.items() if value is not None})
 
 
@@ -74,4 +76,5 @@ def batch_of(keys: dict[str, Any]) -> Batch:
         times=indices * step,
         fixed_shots=keys["shots"],
         total_time=keys["total_time"],
+        dead_time=keys["dead_time"] or 0.0,
     )

@@ -8,8 +8,22 @@ from numpy.typing import NDArray
 from pydantic import Field, field_serializer, field_validator, model_validator
 
 from ...circuits import Probe
-from .._core import Decay, Methods, Model, Positive, Probability, Qubits, Rate, Real, Settings, Steps
+from .._core import (
+    Decay,
+    Methods,
+    Model,
+    Positive,
+    Probability,
+    Qubits,
+    Rate,
+    Real,
+    Settings,
+    Steps,
+    has_unit,
+    spin_name,
+)
 from .defaults import ALTERNATIVES, batch_of, with_defaults
+from .quantities import KINDS, in_numbers
 
 MAX_POINTS = 1024
 ShotCount = Annotated[int, Field(ge=1, le=10**12)]
@@ -18,7 +32,8 @@ ShotCount = Annotated[int, Field(ge=1, le=10**12)]
 class Experiment(Settings):
     """The settings of one experiment: the keys of an experiment file, and the flags of `ghzsense run`.
 
-    Times are in one unit and rates in its inverse. On a device or its twin that unit is `time_unit`.
+    A time, rate or field may be text with a unit: "50us", "1.2MHz", "0.5rad/us", "3uT". Hz means cycles, so 2π is
+    applied. Bare times are in `time_unit`, and bare rates in rad per that unit.
 
     Args:
         title: A heading for the report.
@@ -27,12 +42,16 @@ class Experiment(Settings):
         layout: How Aer prepares a GHZ state: "chain" or "tree". A device gets a tree on its own couplers.
         quadratures: "x", or "xy" for a second circuit at each time, which gives the sign of α.
         alpha: The field α, in rad per unit of time. By default the middle of `alpha_range`, else 1 (0 when sensing).
+        spin: "electron", "NV", "proton" or "13C". Its gyromagnetic ratio γ turns α into the field B = α/γ.
+        gyromagnetic_ratio: In place of `spin`: γ with its unit, such as "28GHz/T", or bare in rad/s/T.
         points: The number K of sensing times t_k = k·step, up to 1,024. 12 by default.
         indices: The k to sample, in place of `points`.
         step: The time step.
         periods: In place of `step`: the grid divides this many periods of the signal evenly. 1 by default.
         shots: The shots for each time and quadrature, or one count for each time. 2,500 by default.
-        total_time: In place of `shots`: equal shots whose sensing times, as they are run, add up to at most this.
+        total_time: In place of `shots`: equal shots whose sensing times, as they are run, and stated `dead_time` add up
+            to at most this.
+        dead_time: What each shot takes besides sensing, for the sensitivity. By default a device's own, or else none.
         trials: How often a simulation repeats the sampling, to compare the methods.
         seed: The random seed. By default one is drawn, and recorded.
         dephasing: The rate γ at which each qubit loses coherence while it senses.
@@ -46,7 +65,7 @@ class Experiment(Settings):
         backend: "aer", "synthetic" for the paper's noise model, "fake_…" for a fake device's twin, or a real device.
         route: How Aer runs the circuit: "folded" at any n, or "full" for bitstrings from a few qubits.
         twin: Simulate a real device from its calibration, and send nothing.
-        time_unit: "s", "ms", "us" or "ns". On a device the default is "us"; elsewhere it is only a label.
+        time_unit: "s", "ms", "us" or "ns". It is "us" by default on a device, and where any key has a unit.
         mode: On a device, "emulate" programs α as a rotation, and "sense" measures a real detuning.
         reference: When sensing, a known rotation rate that is added to α and subtracted from the estimate.
         physical_qubits: The device's qubits to use. By default they are chosen from its calibration.
@@ -75,23 +94,26 @@ class Experiment(Settings):
     probe: Literal["ghz", "ramsey"] | Probe = "ghz"
     layout: Literal["chain", "tree"] = "chain"
     quadratures: Literal["x", "xy"] = "x"
-    alpha: Real | None = None
+    alpha: Real | str | None = None
+    spin: Literal["electron", "NV", "proton", "13C"] | None = None
+    gyromagnetic_ratio: Positive | str | None = None
 
     points: Annotated[int, Field(ge=1, le=MAX_POINTS)] | None = None
     indices: tuple[Annotated[int, Field(ge=0, le=10**6)], ...] | None = None
-    step: Positive | None = None
+    step: Positive | str | None = None
     periods: Positive | None = None
     shots: ShotCount | tuple[ShotCount, ...] | None = None
-    total_time: Positive | None = None
+    total_time: Positive | str | None = None
+    dead_time: Rate | str | None = None
     trials: Annotated[int, Field(ge=1, le=10**6)] = 1
     seed: Annotated[int, Field(ge=0, lt=2**64)] | None = None
 
-    dephasing: Rate = 0.0
-    t1: Positive | None = None
-    t2: Positive | None = None
+    dephasing: Rate | str = 0.0
+    t1: Positive | str | None = None
+    t2: Positive | str | None = None
     gate_error: Probability = 0.0
     readout_error: Probability | tuple[Probability, Probability] = 0.0
-    collective_dephasing: Rate = 0.0
+    collective_dephasing: Rate | str = 0.0
     imperfection: Rate = 0.0
     noise_model: Any = None
 
@@ -100,16 +122,18 @@ class Experiment(Settings):
     twin: bool = False
     time_unit: Literal["s", "ms", "us", "ns"] | None = None
     mode: Literal["emulate", "sense"] = "emulate"
-    reference: Real = 0.0
+    reference: Real | str = 0.0
     physical_qubits: tuple[Annotated[int, Field(ge=0)], ...] | None = None
     mitigate: bool = False
 
     model: Model | None = None
     decay: Decay | None = None
     epsilon: Rate | None = None
-    alpha_range: tuple[Real, Real] | None = None
+    alpha_range: tuple[Real | str, Real | str] | None = None
     extend: Steps = 0
     methods: Methods | None = None
+
+    _spell_spin = field_validator("spin", mode="before")(spin_name)
 
     @field_validator("probe", mode="before")
     @classmethod
@@ -135,10 +159,19 @@ class Experiment(Settings):
         for group in ALTERNATIVES:
             if all(getattr(self, key) is not None for key in group):
                 raise ValueError(f"{' and '.join(sorted(group))} set the same thing: give only one of them")
-        if self.t1 is not None and self.t2 is not None and self.t2 > 2 * self.t1:
-            raise ValueError(f"t2 = {self.t2:g} is more than 2·t1 = {2 * self.t1:g}, which no qubit has: lower t2")
-        if self.alpha_range is not None and self.alpha_range[0] >= self.alpha_range[1]:
-            raise ValueError(f"alpha_range must go from low to high, not {list(self.alpha_range)}")
+        keys = in_numbers(dict(self))
+        if any(has_unit(getattr(self, key)) for key in (*KINDS, "gyromagnetic_ratio")):
+            try:
+                type(self)(**keys)  # The same checks, on the numbers.
+            except ValueError as error:
+                raise ValueError(f"{str(error).rstrip('.')} (with times in {keys['time_unit']})") from None
+            return self
+        if keys["t1"] and keys["t2"] and keys["t2"] > 2 * keys["t1"]:
+            raise ValueError(
+                f"t2 = {keys['t2']:g} is more than 2·t1 = {2 * keys['t1']:g}, which no qubit has: lower t2"
+            )
+        if keys["alpha_range"] and keys["alpha_range"][0] >= keys["alpha_range"][1]:
+            raise ValueError(f"alpha_range must go from low to high, not {list(keys['alpha_range'])}")
         if self.reference and self.mode != "sense":
             raise ValueError("reference is a rotation added to a real detuning: set mode to 'sense', or drop it")
         if self.physical_qubits is not None and len(self.physical_qubits) != self.qubits:
@@ -157,7 +190,7 @@ class Experiment(Settings):
 
     @property
     def times(self) -> NDArray[np.float64]:
-        """The sensing times t_k = k·step, before a device rounds them."""
+        """The sensing times t_k = k·step in the unit of time, before a device rounds them."""
         return batch_of(with_defaults(dict(self))).times
 
     @property

@@ -4,10 +4,12 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from ...reconstruction import Notice
-from .._core import Apparatus, Estimation, Setup
+from .._core import Apparatus, Estimation, Setup, gyromagnetic_ratio
 from .defaults import FORMAT, batch_of, names_device, with_defaults
 from .experiment import Experiment
+from .quantities import bare_number_notices
 
+_ANALYSIS_KEYS = ("reference", "model", "decay", "epsilon", "extend", "methods", "dead_time")
 _NOISE_KEYS = ["dephasing", "t1", "t2", "gate_error", "readout_error", "collective_dephasing"]
 _NOISE_KEYS += ["imperfection", "noise_model"]
 
@@ -18,17 +20,21 @@ def resolve(experiment: Experiment, version: int = FORMAT, *, send: bool = False
     Raises:
         ValueError: A setting needs another backend.
     """
-    filled = experiment._with(**with_defaults(dict(experiment), version))
-    batch = replace(batch_of(dict(filled)), step_is_default=experiment.step is None and experiment.periods is None)
+    keys = with_defaults(dict(experiment), version)
+    filled, apparatus = Experiment(**keys), _apparatus(keys, _kind(experiment, send))
+    if not apparatus.has_device:
+        apparatus = replace(apparatus, notices=tuple(bare_number_notices(dict(experiment))))
+    batch = replace(batch_of(keys), step_is_default=experiment.step is None and experiment.periods is None)
     gain = batch.protocol.phase_gain
-    low, high = (gain * (alpha + filled.reference) for alpha in filled.alpha_range or (0, 0))
+    low, high = (gain * (alpha + keys["reference"]) for alpha in keys["alpha_range"] or (0, 0))
     estimation = Estimation(
         qubits=gain,
         band=filled.alpha_range and (low, high),
-        **filled.model_dump(include={"reference", "model", "decay", "epsilon", "extend", "methods"}, exclude_none=True),
+        gyromagnetic_ratio=gyromagnetic_ratio(keys["spin"], keys["gyromagnetic_ratio"]),
+        **{key: keys[key] for key in _ANALYSIS_KEYS if keys[key] is not None},
     )
     return Setup(
-        apparatus=_apparatus(filled, _kind(filled, send)),
+        apparatus=apparatus,
         batch=batch,
         estimation=estimation,
         trials=filled.trials,
@@ -67,14 +73,14 @@ def _kind(experiment: Experiment, send: bool) -> Literal["aer", "synthetic", "tw
     return "aer" if experiment.backend == "aer" else "synthetic"
 
 
-def _apparatus(filled: Experiment, kind: Literal["aer", "synthetic", "twin", "device"]) -> Apparatus:
-    noise = {key: value for key in _NOISE_KEYS if (value := getattr(filled, key)) not in (None, 0, (0, 0))}
+def _apparatus(keys: dict[str, Any], kind: Literal["aer", "synthetic", "twin", "device"]) -> Apparatus:
+    noise = {key: value for key in _NOISE_KEYS if (value := keys[key]) not in (None, 0, (0, 0))}
     shared = ("backend", "alpha", "reference", "mode", "time_unit", "layout", "route", "physical_qubits", "mitigate")
-    apparatus = Apparatus(kind=kind, noise=noise, unused=(), **{key: getattr(filled, key) for key in shared})
+    apparatus = Apparatus(kind=kind, noise=noise, notices=(), **{key: keys[key] for key in shared})
     if not apparatus.has_device:
         return apparatus
     # These are dropped with a warning, and not refused, because one experiment file serves Aer and a device alike.
-    unused = [*noise, *["route"] * (filled.route != "folded"), *["trials"] * (kind == "device" and filled.trials > 1)]
-    message = f"Not used on {filled.backend}: {', '.join(unused)}. A device brings its own noise"
+    unused = [*noise, *["route"] * (keys["route"] != "folded"), *["trials"] * (kind == "device" and keys["trials"] > 1)]
+    message = f"Not used on {keys['backend']}: {', '.join(unused)}. A device brings its own noise"
     warning = Notice("settings_unused", message + (" and is measured once." if kind == "device" else "."))
-    return replace(apparatus, noise={}, layout="tree", route="folded", unused=(warning,) if unused else ())
+    return replace(apparatus, noise={}, layout="tree", route="folded", notices=(warning,) if unused else ())

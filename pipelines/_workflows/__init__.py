@@ -1,12 +1,13 @@
 """The public functions, and the types that they take and return. `Experiment` goes no deeper than here."""
 
-from .._analysis import Comparison, Score
+from .._analysis import Comparison, Score, Sensitivity
 from .._core import Samples
 from .._executors import JobPlan, JobStatus, Status
 from .._settings import Experiment
 from .analyzing import analyze, check_output
 from .device import collect, status, submit
-from .planning import Plan, Prediction, plan
+from .planning import plan
+from .plans import Plan, Prediction
 from .result import Result
 from .running import run
 from .sweeps import SweepResult, paper, sweep

@@ -127,7 +127,7 @@ def _analyze_folder(folder: Path, choices: dict[str, Any], progress: Progress) -
         choices["phase_gain"] = Protocol.of(setup.batch.protocol.probe, qubits).phase_gain if setup else qubits
     estimation = stored.estimation._with(**choices)
     # The trials and the bound were worked out for the run's own choices, and say nothing of others.
-    if estimation._with(extend=stored.estimation.extend) != stored.estimation:
+    if not estimation.fits_as(stored.estimation):
         stored = replace(stored, comparison=None, bound=None)
         notices = tuple(notice for notice in notices if notice.code != "systematic_error")
     if setup and estimation.phase_gain != setup.batch.protocol.phase_gain:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from ...circuits import Probe, Protocol
+from ...circuits import Protocol
 from ...reconstruction import (
     MAX_FRINGES,
     MAX_PLANNED_POINTS,
@@ -22,82 +22,19 @@ from ...reconstruction import (
     best_schedule,
     forecast_error,
 )
-from .._core import Positive, Progress, Rate, Settings, Setup, silent
+from .._analysis import precision_of
+from .._core import Envelope, Positive, Progress, Rate, Settings, Setup, has_unit, silent, to_number
 from .._executors import Simulator
-from .._settings import Experiment, experiment_toml, load_experiment, resolve
+from .._report import prefixed, rate_scale
+from .._settings import WORKING_UNIT, Experiment, experiment_toml, load_experiment, resolve
 from .._storage import check_writable, write_atomically
+from .plans import Plan, Prediction
 
 _CHOSEN_HERE = ("alpha", "step", "periods", "indices", "shots")
+# Without a range: the phase that the bias gives by the best sensing time, so that many times near it lie on a fringe's
+# slope, and the uncertainty of that phase.
+_BIAS_PHASE, _PHASE_RANGE = 40 * math.pi, 0.3
 _NO_GAIN = 1.1  # Two searches differ by a few percent, so a smaller gain than this is none.
-
-
-@dataclass(frozen=True)
-class Prediction:
-    """What one schedule will give and cost.
-
-    Attributes:
-        qubits: The number of qubits.
-        probe: "ghz", "ramsey" or a `Probe`.
-        rmse: The root-mean-square error of α with α anywhere in the range, wrong fringes included.
-        worst: The same at the least favourable α.
-        wrong_fringe: The chance of an estimate on a wrong fringe.
-        shots: All shots, over points and quadratures.
-        sensing_time: The sum of their sensing times.
-        longest_time: The last sensing time.
-
-    Example:
-        >>> found = plan(qubits=2, alpha_range=(0.9, 1.1), dephasing=0.1, total_shots=4000, points=6)
-        >>> found.planned.shots, found.planned.rmse < found.uniform.rmse
-        (4000, True)
-    """
-
-    qubits: int
-    probe: str | Probe
-    rmse: float
-    worst: float
-    wrong_fringe: float
-    shots: int
-    sensing_time: float
-    longest_time: float
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A planned experiment, with predictions for it and for its rivals on the same budget.
-
-    Attributes:
-        experiment: The experiment, ready for `run` or `submit`.
-        planned: Its prediction.
-        uniform: That of equal shots at even times over one period of the range's middle.
-        alternatives: Those of other plans: the same qubits unentangled and, if asked for, smaller GHZ probes.
-        advice: Which probe to use, in words.
-        warnings: Where the prediction may not hold.
-
-    Example:
-        >>> found = plan(qubits=2, alpha_range=(0.9, 1.1), dephasing=0.1, total_shots=4000, points=6)
-        >>> round(run(found.experiment, alpha=1.03, seed=1).alpha(), 1)
-        1.0
-    """
-
-    experiment: Experiment
-    planned: Prediction
-    uniform: Prediction
-    alternatives: tuple[Prediction, ...]
-    advice: str
-    warnings: tuple[Notice, ...]
-
-    def to_dict(self) -> dict[str, Any]:
-        """The plan as JSON holds it.
-
-        Returns:
-            The object that `--json` prints.
-
-        Example:
-            >>> plan(alpha_range=(0.9, 1.1), dephasing=0.1, total_shots=4000, points=6).to_dict()["planned"]["shots"]
-            4000
-        """
-        warnings = [{"code": notice.code, "message": notice.message} for notice in self.warnings]
-        return asdict(self) | {"experiment": self.experiment.to_dict(), "warnings": warnings}
 
 
 class _Design(NamedTuple):
@@ -117,8 +54,6 @@ class _Request(Settings):
     def _check_budget(self) -> Self:
         if (self.total_shots is None) == (self.total_time is None):
             raise ValueError("give one budget: total_shots or total_time")
-        if self.overhead and self.total_time is None:
-            raise ValueError("overhead counts against total_time: give that budget, or drop overhead")
         return self
 
     @property
@@ -128,12 +63,12 @@ class _Request(Settings):
 
 def plan(
     *,
-    alpha_range: tuple[float, float],
+    alpha_range: tuple[float | str, float | str] | None = None,
     points: int = 12,
     total_shots: int | None = None,
-    total_time: float | None = None,
-    overhead: float = 0.0,
-    max_time: float | None = None,
+    total_time: float | str | None = None,
+    overhead: float | str = 0.0,
+    max_time: float | str | None = None,
     recommend: bool = False,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -142,12 +77,16 @@ def plan(
 ) -> Plan:
     """Choose sensing times and shots that minimise the error of α over a range, as `ghzsense plan` does.
 
+    Times, rates and fields may carry units, as in `Experiment`.
+
     Args:
-        alpha_range: The lowest and highest α that may occur.
+        alpha_range: The lowest and highest α that may occur. Without it the field is taken as known well enough to
+            stay on a fringe's slope, which gives the best sensitivity that the probe has.
         points: The number of sensing times, from 4 to 64.
         total_shots: The budget, in shots over all points and quadratures.
-        total_time: The budget in time instead: each shot takes its sensing time plus `overhead`.
-        overhead: The time to prepare, read and reset, for each shot.
+        total_time: The budget in time instead: each shot takes its sensing time plus the dead time. Where times
+            have a unit, the default is a round time that pays for at least 10,000 shots.
+        overhead: Another name for the key `dead_time`: the time to prepare, read and reset, for each shot.
         max_time: The longest sensing time allowed.
         recommend: Also plan for smaller GHZ probes, and advise on their size.
         out: The experiment file to write.
@@ -167,23 +106,38 @@ def plan(
         >>> len(found.experiment.times)
         6
     """
-    request = _Request(
-        points=points, total_shots=total_shots, total_time=total_time, overhead=overhead, max_time=max_time
-    )
+    if overhead and settings.get("dead_time") is not None:
+        raise ValueError("overhead and dead_time set the same thing: give only one of them.")
     for key in settings.keys() & {*_CHOSEN_HERE, "noise_model", "mitigate"}:
         reason = "it chooses the schedule for all of alpha_range" if key in _CHOSEN_HERE else "it cannot predict that"
         raise ValueError(f"the planner takes no {key}: {reason}. Give {key} when you run the plan.")
     base = load_experiment(None, settings | {"alpha_range": alpha_range, "step": 1.0})
+    # The step only stands in for the one to be planned. Given a unit, it puts every other time in a unit too.
+    if has_unit([total_time, max_time, overhead]) or resolve(base).apparatus.time_unit:
+        base = base._with(step=f"1{WORKING_UNIT}")
+    base = base._with(dead_time=overhead) if overhead else base
     if out is not None:
         check_writable(Path(out).parent)
         if Path(out).is_dir() or (Path(out).exists() and not overwrite):
             raise ValueError(f"{out} exists. Choose another file, or add --overwrite to replace a plan.")
     simulator = Simulator(resolve(base), settings.get("backend"))
+    given = simulator.setup
+    unit, dead_time, premises = given.apparatus.time_unit, given.estimation.dead_time or 0.0, []
+    longest, total = to_number("max_time", max_time, "time", unit), to_number("total_time", total_time, "time", unit)
+    if total is None and total_shots is None and unit:
+        slowest = _best_time(simulator, resolve(base._with(probe="ramsey")), longest)
+        total = 10.0 ** math.ceil(math.log10(1e4 * (slowest + dead_time)))
+    request = _Request(points=points, total_shots=total_shots, total_time=total, overhead=dead_time, max_time=longest)
+    if alpha_range is None:
+        rate = 1 / (given.batch.protocol.phase_gain * _best_time(simulator, given, longest))
+        middle, reach = _BIAS_PHASE * rate - given.apparatus.reference, _PHASE_RANGE / 2 * rate
+        base = base._with(alpha_range=(middle - reach, middle + reach))
+        premises.append(("assumed", _known_field(given, reach)))
 
     def best(experiment: Experiment) -> _Design:
         signal = _expected_signal(simulator, resolve(experiment))
         stage = f"Planning for the {simulator.setup.batch.protocol.description}"
-        schedule = best_schedule(signal, points, request.budget, longest=max_time, progress=partial(progress, stage))
+        schedule = best_schedule(signal, points, request.budget, longest=longest, progress=partial(progress, stage))
         return _Design(signal, schedule, _predict(experiment, signal, schedule.indices * schedule.step, schedule.shots))
 
     signal, schedule, _ = best(base)
@@ -196,6 +150,10 @@ def plan(
     excess = schedule.shots @ request.budget.price(times, signal.quadratures) / request.budget.total
     experiment = experiment._with(shots=np.maximum((schedule.shots / max(excess, 1)).astype(int), 1))
     planned = _predict(experiment, signal, times, experiment.shots_per_point)
+    device = simulator.placement.details() if setup.apparatus.has_device else {}
+    precision = precision_of(
+        simulator.setup, times, experiment.shots_per_point, device, planned.rmse, longest or math.inf
+    )
     rivals = [best(rival) for rival in _rivals(base, recommend)]
     alternatives = tuple(rival.prediction for rival in rivals)
     capped = schedule.capped or any(rival.schedule.capped for rival in rivals)
@@ -205,7 +163,9 @@ def plan(
         uniform=_predict(base, signal, *_uniform(signal, points, request.budget)),
         alternatives=alternatives,
         advice=_advice(planned, alternatives, capped),
-        warnings=_warnings(setup, schedule, planned, signal),
+        warnings=(*given.apparatus.notices, *_warnings(setup, schedule, (planned, *alternatives), signal)),
+        _precision=precision,
+        _premises=tuple(premises),
     )
     if out is not None:
         Path(out).parent.mkdir(parents=True, exist_ok=True)
@@ -213,34 +173,46 @@ def plan(
     return result
 
 
+def _envelope(simulator: Simulator, setup: Setup) -> Envelope:
+    """The contrast and decay of the signal, from the noise settings or a device's calibration."""
+    simulator.setup = setup
+    if not setup.apparatus.has_device:
+        return Envelope.from_noise(setup.batch.protocol, setup.apparatus.noise)
+    two_points = replace(setup.batch, indices=np.arange(2)).with_step(1e-6 / setup.apparatus.seconds)
+    delay = simulator.prepare(two_points).times[1]
+    first, second = simulator.placement.predicted_contrast
+    return Envelope(setup.batch.protocol, first, max(math.log(first / second), 0.0) / delay)
+
+
+def _best_time(simulator: Simulator, setup: Setup, longest: float | None) -> float:
+    envelope = _envelope(simulator, setup)
+    if not (envelope.decays or longest):
+        raise ValueError(
+            "nothing limits the sensing time: give t2, other decoherence or max_time. Or give alpha_range and a budget."
+        )
+    return envelope.best(setup.estimation.dead_time or 0.0, longest or math.inf)[0]
+
+
+def _known_field(setup: Setup, reach: float) -> str:
+    ratio, unit = setup.estimation.gyromagnetic_ratio, setup.apparatus.time_unit
+    tesla = ratio and reach / (ratio * setup.apparatus.seconds)
+    within = prefixed(tesla, "T").text(tesla, digits=2) if tesla else rate_scale(reach, unit).text(reach, digits=2)
+    return f"The field is already known to ± {within}, which keeps the signal on one slope. If not, give alpha_range."
+
+
 def _expected_signal(simulator: Simulator, setup: Setup) -> ExpectedSignal:
-    """The band, contrast and decay of the signal, from the noise settings or a device's calibration."""
-    estimation, protocol, noise = setup.estimation, setup.batch.protocol, setup.apparatus.noise
+    """The band and the envelope of the signal, and how it will be fitted."""
+    estimation, protocol = setup.estimation, setup.batch.protocol
     assert estimation.band is not None
     if setup.batch.quadratures == "x" and estimation.band[0] * estimation.band[1] <= 0:
         raise ValueError(
             "alpha_range reaches zero frequency, where X parity alone tells neither the sign of α nor small values "
             "apart. Add --quadratures xy, or narrow the range."
         )
-    simulator.setup, size = setup, protocol.group_size
-    shape: dict[str, Any]
-    if setup.apparatus.has_device:
-        two_points = replace(setup.batch, indices=np.arange(2)).with_step(1e-6 / setup.apparatus.seconds)
-        delay = simulator.prepare(two_points).times[1]
-        first, second = simulator.placement.predicted_contrast
-        shape = {"contrast": first, "rate": max(math.log(first / second), 0.0) / delay}
-    else:
-        coherence = noise.get("t2") or 2 * noise.get("t1", math.inf)
-        readout = 1 - float(np.sum(np.broadcast_to(noise.get("readout_error", 0.0), 2)))
-        shape = {
-            "contrast": (1 - noise.get("gate_error", 0.0)) ** (size - 1) * abs(readout) ** size,
-            "rate": size * (noise.get("dephasing", 0.0) + 1 / coherence),
-            "gaussian_rate": protocol.phase_gain * noise.get("collective_dephasing", 0.0) / math.sqrt(2),
-            "added_noise": setup.apparatus.added_noise,
-        }
-    if shape["contrast"] < 1e-6:
+    envelope = _envelope(simulator, setup)
+    if envelope.contrast < 1e-6:
         raise ValueError(
-            f"the noise leaves {protocol.qubits} qubits a contrast of {shape['contrast']:.1g}, so there is no signal "
+            f"the noise leaves {protocol.qubits} qubits a contrast of {envelope.contrast:.1g}, so there is no signal "
             "to plan for. Use fewer qubits."
         )
     return ExpectedSignal(
@@ -249,7 +221,10 @@ def _expected_signal(simulator: Simulator, setup: Setup) -> ExpectedSignal:
         quadratures=setup.batch.quadratures,
         model=estimation.model,
         decay=estimation.decay,
-        **shape,
+        contrast=envelope.contrast,
+        rate=envelope.rate,
+        gaussian_rate=envelope.spread / math.sqrt(2),
+        added_noise=setup.apparatus.added_noise,
     )
 
 
@@ -311,8 +286,10 @@ def _advice(planned: Prediction, rivals: tuple[Prediction, ...], capped: bool) -
     return " ".join(advice)
 
 
-def _warnings(setup: Setup, schedule: Schedule, planned: Prediction, signal: ExpectedSignal) -> tuple[Notice, ...]:
-    protocol, found = setup.batch.protocol, {}
+def _warnings(
+    setup: Setup, schedule: Schedule, compared: tuple[Prediction, ...], signal: ExpectedSignal
+) -> tuple[Notice, ...]:
+    protocol, planned, found = setup.batch.protocol, compared[0], {}
     if schedule.capped:
         found["time_capped"] = (
             f"The signal outlasts the longest time that the planner searches ({MAX_FRINGES} fringes over the range). "
@@ -330,6 +307,11 @@ def _warnings(setup: Setup, schedule: Schedule, planned: Prediction, signal: Exp
         )
     if signal.model == "correlation" and setup.apparatus.has_device:
         found["phase_assumed"] = (
-            "This plan assumes that the signal has no phase offset, which few devices meet. Use --model general."
+            "This plan assumes that the signal has no phase offset, which few devices meet. Use --model parity."
         )
-    return (*setup.apparatus.unused, *(Notice(code, message) for code, message in found.items()))
+    if (spread := max(spent := [one.sensing_time for one in compared]) / min(spent)) > _NO_GAIN:
+        found["unequal_sensing_time"] = (
+            f"The probes are compared on one budget, on which their total sensing times differ by up to {spread:.2g} "
+            "times. For equal sensing time, give total_time and no dead_time."
+        )
+    return tuple(Notice(code, message) for code, message in found.items())

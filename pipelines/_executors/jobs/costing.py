@@ -75,7 +75,7 @@ def new_ledger(setup: Setup, provider: Provider, address: str | None) -> tuple[L
     """A new run's ledger, its circuits, and those packed for storing."""
     if len(setup.batch.times) < LEAST_POINTS:
         raise ValueError(f"A frequency needs at least {LEAST_POINTS} sensing times: raise points before spending.")
-    batch, placement, lowered = place(setup.batch, setup.apparatus, provider.backend)
+    batch, placement, lowered = place(setup.batch, setup.apparatus, provider)
     circuits = list(lowered.circuits)
     records = [
         Circuit(role=circuit.metadata["quadrature"], point=circuit.metadata["point"], seconds=seconds)
@@ -174,7 +174,7 @@ def describe_jobs(setup: Setup, ledger: Ledger, jobs: Sequence[Job], provider: P
 
 
 def _notices(setup: Setup, ledger: Ledger) -> tuple[Notice, ...]:
-    notices = [*setup.apparatus.unused, *schedule_notices(setup)]
+    notices = [*setup.apparatus.notices, *schedule_notices(setup)]
     outcomes = setup.batch.shots * setup.batch.protocol.groups
     # Each quadrature holds half of the power: SNR² = Σ shots·contrast²/2 for each.
     power = outcomes @ np.square(ledger.placement.predicted_contrast) * len(setup.batch.quadratures) / 2

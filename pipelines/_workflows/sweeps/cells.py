@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from .... import circuits
 from ....reconstruction import METHODS
-from ..._analysis import TRIALS_PER_BLOCK, alpha_bound, run_trials, schedule_notices
+from ..._analysis import TRIALS_PER_BLOCK, alpha_bound, precision_of, run_trials, schedule_notices
 from ..._core import Dataset, Distribution, Setup
 from ..._executors import simulate
 from ..._settings import Experiment, is_local, resolve
@@ -24,7 +24,7 @@ FORMAT = 2
 # its identity, and its stored trials, when a later format changes a default.
 CELL_DEFAULTS = 1
 DEFAULT_METHODS = {1: ("ml", "psd", "direct", "pencil"), 2: METHODS}
-_ANALYSIS_KEYS = ("model", "decay", "epsilon", "extend")
+_ANALYSIS_KEYS = ("model", "decay", "epsilon", "extend", "spin", "gyromagnetic_ratio")
 # Thread limits and solver caches belong to the process, and a Dask worker may run several threads in one.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -94,7 +94,7 @@ def run_part(part: dict[str, Any]) -> dict[str, Any]:
             setup = replace(setup, estimation=setup.estimation._with(methods=part["methods"]))
             tallies = run_trials(setup, distribution, range(part["first"], part["last"]), intervals=part["intervals"])
             bound = alpha_bound(setup, distribution)
-    notices = (*dataset.notices, *setup.apparatus.unused, *schedule_notices(setup))
+    notices = (*dataset.notices, *setup.apparatus.notices, *schedule_notices(setup))
     return {
         "format": FORMAT,
         "ghzsense": metadata.version("ghzsense"),
@@ -102,6 +102,7 @@ def run_part(part: dict[str, Any]) -> dict[str, Any]:
         "resolved": setup.resolved,
         "source": dataset.samples.source,
         "bound": bound,
+        "precision": asdict(precision_of(setup, setup.batch.times, setup.batch.shots, dataset.details, None)),
         "warnings": {notice.code: notice.message for notice in notices},
         "tallies": {method: asdict(tally) for method, tally in tallies.items()},
     }

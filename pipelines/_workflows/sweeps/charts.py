@@ -1,30 +1,45 @@
 """Figures of error against a swept setting."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..._report import GREY, METHOD_STYLE, add_legend, literal, new_figure
+from ....reconstruction import literal
+from ..._report import GREY, METHOD_STYLE, log_ticks, shown_unit
 from .series import along, group, is_numeric
 from .store import CellResult
 
 MAX_PANELS = 12
 
 
+Panel = Callable[[Any], None]
+
+
 def draw_errors(
-    panel: Any, x: Sequence[Any], curve: Sequence[CellResult], *, name: str = "", hollow: bool = False
+    panel: Any,
+    x: Sequence[Any],
+    curve: Sequence[CellResult],
+    methods: Sequence[str],
+    *,
+    name: str = "",
+    hollow: bool = False,
+    styled: bool = True,
 ) -> None:
-    """Each method's RMSE with its uncertainty, the bound, and the number of failed trials where there are any."""
-    suffix, fill = (
-        f", {literal(name)}" if name else "",
-        {"markerfacecolor": "white", "linestyle": "--"} if hollow else {},
-    )
-    for method in curve[0].scores:
-        scores, style = [result.scores[method] for result in curve], METHOD_STYLE[method]
+    """Each method's RMSE with its uncertainty, the bound, and the number of failed trials where there are any.
+
+    Unless `styled`, colours and sizes are left to the style of the axes.
+    """
+    thin = {"markersize": 3, "linewidth": 0.9} if styled else {}
+    fill = {"markerfacecolor": "white", "linestyle": "--"} if hollow else {}
+    for method in methods:
+        scores = [result.scores[method] for result in curve]
+        style = METHOD_STYLE[method] if styled else {"marker": METHOD_STYLE[method]["marker"]}
         rmse, stderr = np.array([(score.rmse, score.rmse_stderr) for score in scores], dtype=float).T
-        panel.errorbar(x, rmse, stderr, label=method + suffix, markersize=4.5, linewidth=1.1, **style, **fill)
+        label = literal(f"{method}, {name}") if name else method
+        colour = panel.errorbar(x, rmse, stderr, label=label, **thin, **style, **fill)[0].get_color()
         for position, height, score in zip(x, rmse, scores, strict=True):
             if score.failures:
                 # With no estimate at all there is no point to sit on, so the count goes to the top edge.
@@ -36,50 +51,60 @@ def draw_errors(
                     xytext=(3, 3),
                     textcoords="offset points",
                     fontsize=7,
-                    color=style["color"],
+                    color=colour,
                 )
     bounds = np.array([next(iter(result.scores.values())).bound for result in curve], dtype=float)
-    panel.plot(x, bounds, color="black", linewidth=0.9, label="Cramér–Rao bound", zorder=1)
+    plain = {"color": "black", "linewidth": 0.8} if styled else {}
+    panel.plot(x, bounds, label="Cramér–Rao bound", zorder=1, **plain)
     if any(score.rmse for result in curve for score in result.scores.values()):
         panel.set_yscale("log")
 
 
-def sweep_figure(results: Sequence[CellResult]) -> Any:
+def sweep_panels(results: Sequence[CellResult], methods: Sequence[str], *, styled: bool = True) -> list[Panel]:
     """RMSE along one setting, with a panel for each choice of the others. Probes share a panel."""
     key = along(results)
-    panels = list(group(results, key, "probe").items())[:MAX_PANELS]
-    columns = min(len(panels), 2)
-    figure, axes = new_figure(simulated=True, rows=math.ceil(len(panels) / columns), columns=columns, height=3.9)
-    for panel, (title, members) in zip(axes, panels, strict=False):
-        curves = group(members, key)
-        for curve in curves.values():
-            x = [result.cell.labels.get(key or "", "") for result in curve]
-            if key is not None and is_numeric(results, key):
-                x, curve = map(list, zip(*sorted(zip(x, curve, strict=True), key=lambda pair: pair[0]), strict=True))
-                if x[0] > 0 and x[-1] >= 20 * x[0]:
-                    panel.set_xscale("log")
-            else:
-                x = [literal(str(value)) for value in x]
-            protocol, several = curve[0].cell.setup.batch.protocol, len(curves) > 1
-            draw_errors(panel, x, curve, name=protocol.probe.name * several, hollow=several and protocol.unentangled)
+    return [
+        partial(_draw_panel, key=key, title=title, members=members, methods=methods, styled=styled)
+        for title, members in group(results, key, "probe").items()
+    ]
+
+
+def _draw_panel(
+    panel: Any, *, key: str | None, title: str, members: list[CellResult], methods: Sequence[str], styled: bool
+) -> None:
+    curves, numeric = group(members, key), key is not None and is_numeric(members, key)
+    for curve in curves.values():
+        curve = sorted(curve, key=lambda result: result.cell.labels[key or ""]) if numeric else curve
+        x = [result.cell.labels.get(key or "", "") for result in curve]
+        if numeric and x[0] > 0 and (key == "qubits" or x[-1] >= 20 * x[0]):
+            panel.set_xscale("log")
+        x = x if numeric else [literal(str(value), 12) for value in x]
+        protocol, several = curve[0].cell.setup.batch.protocol, len(curves) > 1
+        name = protocol.probe.name.removesuffix(" probe") * several
+        draw_errors(panel, x, curve, methods, name=name, hollow=several and protocol.unentangled, styled=styled)
         if key == "qubits":
-            _draw_limits(panel, members)
-        panel.set_title(literal(title), fontsize=10, wrap=True)
-        panel.set(xlabel=key or "", ylabel="RMSE of α")
-    for spare in axes[len(panels) :]:
-        spare.remove()
-    add_legend(figure)
-    return figure
+            _draw_limit(panel, x, curve, styled)
+    unit = shown_unit(members[0].cost.time_unit)
+    panel.set(xlabel=key or "", ylabel="RMSE of α" + f" (rad/{unit})" * bool(unit))
+    spent = [result.cost.resources.sensing_time for result in members if result.cost.resources]
+    if key == "qubits" and spent and max(spent) > 1.05 * min(spent):
+        title += ". " * bool(title) + "Total sensing time is not held equal"
+    if title:
+        panel.set_title(literal(title, 42), **({"fontsize": 8} if styled else {}))
+    for axis in (panel.xaxis, panel.yaxis) if styled else ():
+        if axis.get_scale() == "log":
+            log_ticks(axis)
 
 
-def _draw_limits(panel: Any, members: Sequence[CellResult]) -> None:
-    """The 1/n and 1/√n lines, from the bound at the smallest n."""
-    first = min(members, key=lambda result: result.cell.experiment.qubits)
-    bound = next(iter(first.scores.values())).bound
-    sizes = np.array([first.cell.experiment.qubits, max(result.cell.experiment.qubits for result in members)])
-    if bound:
-        panel.set_xscale("log")
-        for power, label, dashes in ((1, "1/n", ":"), (0.5, "1/√n", "-.")):
-            panel.plot(
-                sizes, bound * (sizes[0] / sizes) ** power, dashes, color=GREY, linewidth=2, alpha=0.6, label=label
-            )
+def _draw_limit(panel: Any, x: Sequence[Any], curve: Sequence[CellResult], styled: bool) -> None:
+    """The quantum limit for each cell's own times and shots. It falls as 1/n or 1/√n only if those are held equal."""
+    unentangled = curve[0].cell.setup.batch.protocol.unentangled
+    name, label = (
+        ("standard_quantum_limit", "standard quantum limit")
+        if unentangled
+        else ("heisenberg_limit", "Heisenberg limit")
+    )
+    limits = np.array([getattr(result.cost.resources, name, None) for result in curve], dtype=float)
+    panel.plot(
+        x, limits, "-." if unentangled else ":", label=label, **({"color": GREY, "linewidth": 1.2} if styled else {})
+    )

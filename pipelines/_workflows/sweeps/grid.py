@@ -3,13 +3,14 @@
 import os
 from pathlib import Path
 
+from ....reconstruction import draw_panels
 from ..._core import Progress, silent
 from ..._report import Section, render_page
-from .charts import MAX_PANELS, sweep_figure
+from .charts import MAX_PANELS, sweep_panels
 from .file import read_sweep
-from .series import along, group, scaling_exponents
+from .series import scaling_exponents
 from .store import run_cells, tidy_rows, write_results
-from .summary import SweepResult, cell_warnings, exponent_table, score_table, sources
+from .summary import SweepResult, across_probes, cell_warnings, exponent_table, score_table, sources
 
 
 def sweep(
@@ -44,11 +45,14 @@ def sweep(
     """
     content, cells = read_sweep(Path(file))
     results, new_trials = run_cells(cells, Path(out), workers=workers, scheduler=scheduler, progress=progress)
-    rows, warnings, figure = tidy_rows(results), cell_warnings(results), sweep_figure(results)
-    exponents = scaling_exponents(results)
+    rows, exponents, (premises, unequal) = tidy_rows(results), scaling_exponents(results), across_probes(results)
+    warnings, panels = (*cell_warnings(results), *unequal), sweep_panels(results, cells[0].methods)
     scaling, scores = [exponent_table(exponents)] * bool(exponents), score_table("Scores", results)
-    panels = len(group(results, along(results), "probe"))
-    cut = f"The first {MAX_PANELS} of {panels} panels. The table holds every cell." if panels > MAX_PANELS else ""
+    cut = f"The first {MAX_PANELS} of {len(panels)} panels. The table holds every cell." * (len(panels) > MAX_PANELS)
+    cut += " The quantum limits are for each cell's own times and shots, without noise." * ("qubits" in content.grid)
+    apart = {
+        f"rmse-{count}": draw_panels([panel], simulated=True) for count, panel in enumerate(panels[:MAX_PANELS], 1)
+    }
     shared = {"every cell": content.experiment} | content.cases
     page = render_page(
         content.title,
@@ -56,7 +60,11 @@ def sweep(
         simulated=True,
         facts=[(name, ", ".join(f"{key} = {value}" for key, value in held.items())) for name, held in shared.items()],
         warnings=[(notice.code, notice.message) for notice in warnings],
-        sections=[Section("Error of α", cut, figure, scaling), Section("Scores", tables=[scores])],
+        sections=[
+            Section("Error of α", cut.strip(), list(apart.values()), scaling, premises),
+            Section("Scores", tables=[scores]),
+        ],
     )
     write_results(Path(out), rows, page)
-    return SweepResult(rows, exponents, warnings, {"rmse": figure}, new_trials, [scores, *scaling])
+    together = {"rmse": draw_panels(panels[:MAX_PANELS], simulated=True, columns=2)}
+    return SweepResult(rows, exponents, warnings, together, new_trials, [scores, *scaling], premises, results, apart)

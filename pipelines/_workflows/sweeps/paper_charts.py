@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ import numpy as np
 from ..._analysis import analyze_dataset
 from ..._core import trial_generator
 from ..._executors import simulate
-from ..._report import GREY, METHOD_STYLE, add_legend, new_figure
+from ..._report import GREY, METHOD_STYLE, log_ticks
 from .cells import simulate_cell
-from .charts import draw_errors
+from .charts import Panel, draw_errors
 from .paper_cells import GRIDS, SIZES
 from .store import CellResult
 
+_RIVALS = ("psd", "ml", "bound", "shot noise")
 _AXES = {
     "points": "samples K",
     "window": "window, in periods",
@@ -28,31 +30,25 @@ def select(results: Sequence[CellResult], **labels: Any) -> list[CellResult]:
     return [result for result in results if labels.items() <= result.cell.labels.items()]
 
 
-def paper_figure(name: str, results: Sequence[CellResult]) -> Any:
-    """One of the figures in `GRIDS`."""
+def paper_panels(name: str, results: Sequence[CellResult]) -> list[Panel]:
+    """The panels of one of the figures in `GRIDS`: one for each n, or in the map, for each n and rival."""
     members = select(results, figure=name)
+    cells = [[select(members, qubits=qubits, noise=noise) for noise in ("all", "shot")] for qubits in SIZES]
     if name == "regime":
-        return _regime(members)
-    figure, axes = new_figure(simulated=True, rows=2, columns=2, height=3.1, sharey=True)
-    for panel, qubits in zip(axes, SIZES, strict=True):
-        noisy, quiet = (select(members, qubits=qubits, noise=noise) for noise in ("all", "shot"))
-        if name == "residuals":
-            _residuals(panel, noisy[0])
-        else:
-            _errors(panel, next(iter(GRIDS[name])), noisy, quiet)
-        panel.set_title(f"n = {qubits}", fontsize=10)
-    for panel in axes[::2]:
-        panel.set_ylabel("P₊ − ideal P₊" if name == "residuals" else "relative RMSE of α")
-    add_legend(figure)
-    return figure
+        return [partial(_regime, rival=rival, noisy=noisy, quiet=quiet) for rival in _RIVALS for noisy, quiet in cells]
+    if name == "residuals":
+        return [partial(_residuals, result=noisy[0]) for noisy, _ in cells]
+    return [partial(_errors, key=next(iter(GRIDS[name])), noisy=noisy, quiet=quiet) for noisy, quiet in cells]
 
 
 def _errors(panel: Any, key: str, noisy: Sequence[CellResult], quiet: Sequence[CellResult]) -> None:
     x = [result.cell.labels[key] for result in noisy]
-    draw_errors(panel, x, noisy)
+    draw_errors(panel, x, noisy, list(noisy[0].scores))
     floor = np.array([result.scores["ml"].rmse for result in quiet], dtype=float)
     panel.plot(x, floor, ".--", color=GREY, linewidth=1, label="ml, shot noise alone")
-    panel.set_xlabel(_AXES[key])
+    panel.set(xlabel=_AXES[key], ylabel="relative RMSE of α")
+    panel.set_title(f"n = {noisy[0].cell.experiment.qubits}", fontsize=8)
+    log_ticks(panel.yaxis)
 
 
 def _residuals(panel: Any, result: CellResult) -> None:
@@ -64,7 +60,7 @@ def _residuals(panel: Any, result: CellResult) -> None:
     dense = np.linspace(0, t[-1], 200)
 
     def draw(times: Any, values: Any, *form: Any, **style: Any) -> None:
-        panel.plot(times, (values - np.cos(qubits * times)) / 2, *form, markersize=4.5, linewidth=1.1, **style)
+        panel.plot(times, (values - np.cos(qubits * times)) / 2, *form, markersize=3, linewidth=0.9, **style)
 
     shift = np.abs(qubits * dense * np.sin(qubits * dense)) * (result.scores["ml"].bound or 0) / 2
     panel.fill_between(dense, -shift, shift, color="black", alpha=0.12, linewidth=0, label="α off by the bound")
@@ -77,39 +73,28 @@ def _residuals(panel: Any, result: CellResult) -> None:
     for method in ("pencil", "ml"):
         if found.estimates[method].omega is not None:
             draw(dense, found.estimates[method].curve(dense), color=METHOD_STYLE[method]["color"], label=method)
-    panel.set_xlabel("t")
+    panel.set(xlabel="t", ylabel="P₊ − ideal P₊")
+    panel.set_title(f"n = {qubits}", fontsize=8)
 
 
-def _regime(members: Sequence[CellResult]) -> Any:
-    """The paper's map of pencil against psd, and the same map for ml, the bound and shot noise alone."""
-    grid = GRIDS["regime"]
-    shape = len(grid["points"]), len(grid["imperfection"])
-    figure, axes = new_figure(simulated=True, rows=4, columns=4, height=2.15, sharex=True, sharey=True)
+def _regime(panel: Any, rival: str, noisy: Sequence[CellResult], quiet: Sequence[CellResult]) -> None:
+    """The paper's map of pencil against psd, or the same map for ml, the bound or shot noise alone."""
+    points, imperfections = GRIDS["regime"].values()
 
-    def table(cells: Sequence[CellResult], method: str, field: str = "rmse") -> Any:
-        return np.array([getattr(cell.scores[method], field) for cell in cells], dtype=float).reshape(shape).T
+    def table(cells: Sequence[CellResult], method: str, field: str) -> Any:
+        return np.array([getattr(cell.scores[method], field) for cell in cells], dtype=float).reshape(len(points), -1).T
 
-    for column, qubits in enumerate(SIZES):
-        noisy, quiet = (select(members, qubits=qubits, noise=noise) for noise in ("all", "shot"))
-        rivals = {
-            "psd": (table(noisy, "psd"), table(noisy, "psd", "failures")),
-            "ml": (table(noisy, "ml"), table(noisy, "ml", "failures")),
-            "bound": (table(noisy, "ml", "bound"), 0),
-            "shot noise": (table(quiet, "ml"), table(quiet, "ml", "failures")),
-        }
-        for row, (name, (error, failures)) in enumerate(rivals.items()):
-            panel, failures = axes[4 * row + column], failures + table(noisy, "pencil", "failures")
-            gain = np.log10(table(noisy, "pencil") / error)
-            reach = 0.5 if row < 3 else 2
-            mesh = panel.pcolormesh(grid["points"], grid["imperfection"], gain, cmap="RdBu", vmin=-reach, vmax=reach)
-            if qubits == SIZES[-1]:
-                figure.colorbar(mesh, ax=panel, extend="both", aspect=12, label=f"log₁₀(pencil / {name})")
-            for (y, x), count in np.ndenumerate(failures):
-                if count:
-                    place = grid["points"][x], grid["imperfection"][y]
-                    panel.text(*place, f"{count:.0f}✗", ha="center", va="center", fontsize=6)
-            panel.set_title(f"n = {qubits}" * (row == 0), fontsize=9)
-            panel.set(xticks=grid["points"], xlabel="samples K", ylabel="imperfection γ")
-            panel.label_outer()
-            panel.grid(False)
-    return figure
+    cells, method = quiet if rival == "shot noise" else noisy, "psd" if rival == "psd" else "ml"
+    gain = np.log10(table(noisy, "pencil", "rmse") / table(cells, method, "bound" if rival == "bound" else "rmse"))
+    failures = table(noisy, "pencil", "failures") + table(cells, method, "failures") * (rival != "bound")
+    reach = 2 if rival == "shot noise" else 0.5
+    mesh = panel.pcolormesh(points, imperfections, gain, cmap="RdBu", vmin=-reach, vmax=reach)
+    bar = panel.figure.colorbar(mesh, ax=panel, extend="both", aspect=12)
+    bar.set_label(f"log₁₀(pencil / {rival})", fontsize=8)
+    bar.ax.tick_params(labelsize=7)
+    for (y, x), count in np.ndenumerate(failures):
+        if count:
+            panel.text(points[x], imperfections[y], f"{count:.0f}✗", ha="center", va="center", fontsize=7)
+    panel.set_title(f"n = {noisy[0].cell.experiment.qubits}", fontsize=8)
+    panel.set(xticks=points, xlabel="samples K", ylabel="imperfection γ")
+    panel.grid(False)

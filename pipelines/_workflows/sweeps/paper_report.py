@@ -1,19 +1,22 @@
 """Every numerical figure of the paper, from one command."""
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from ....reconstruction import draw_panels
 from ..._core import Progress, silent
 from ..._report import Section, render_page
 from .cells import DEFAULT_METHODS
 from .paper_cells import GRIDS, paper_cells
-from .paper_charts import paper_figure, select
+from .paper_charts import paper_panels, select
 from .store import CellResult, folder_format, run_cells, tidy_rows, write_results
 from .summary import CAPTION, SweepResult, cell_warnings, score_table, sources
 
 _TITLE = "Physics-Constrained Compressed Sensing for Quantum Sensing in the Data-Starved Regime"
+_HELD_EQUAL = ("held equal", "Across n: the shots, and the window in periods. Sensing time therefore falls as 1/n.")
 _TEXTS = {
     "residuals": (
         "Recovery of the signal",
@@ -32,8 +35,8 @@ _TEXTS = {
     ),
     "regime": (
         "Map over K and γ",
-        "Ratios of RMSE: blue is better than pencil. The top row is the paper's figure, and the last is ml with shot "
-        "noise alone.",
+        "Ratios of RMSE: blue is better than pencil. The maps for psd are the paper's figure, and the last are "
+        "ml with shot noise alone.",
     ),
     "dephasing": ("Hidden dephasing", "No method is told Γ. T is one period. The shot-noise curve has no dephasing."),
 }
@@ -76,12 +79,14 @@ def paper(
     folder = Path(out)
     cells = paper_cells(backend, trials, seed, DEFAULT_METHODS[folder_format(folder)])
     results, new_trials = run_cells(cells, folder, workers=workers, scheduler=scheduler, progress=progress)
-    figures = {}
+    figures, apart = {}, {}
     for done, name in enumerate(GRIDS):
         progress("Drawing", done, len(GRIDS))
-        figures[name] = paper_figure(name, results)
-        figures[name].savefig(folder / f"{name}.png", dpi=130)
-    table = score_table("The paper's set-up", _by_size_and_noise(select(results, figure="residuals")))
+        panels = paper_panels(name, results)
+        apart[name] = [draw_panels([panel], simulated=True) for panel in panels]
+        figures[name] = draw_panels(panels, simulated=True, columns=math.isqrt(len(panels)))
+        figures[name].savefig(folder / f"{name}.png", dpi=150)
+    table = score_table("The paper's set-up", _relabelled(select(results, figure="residuals"), "qubits", "noise"))
     rows, warnings = tidy_rows(results), cell_warnings(results)
     page = render_page(
         "The paper's figures",
@@ -91,20 +96,23 @@ def paper(
             ("paper", f"A. Kalev, {_TITLE}"),
             ("set-up", "α = 1, 12 samples over 44/49 of a period, 2,500 shots, γ = 0.1, ε = 0.25, unless varied"),
             ("trials", f"{trials} a cell, seed {seed}"),
+            _HELD_EQUAL,
             ("reading", CAPTION),
         ],
         warnings=[(notice.code, notice.message) for notice in warnings],
         sections=[
-            *(Section(*_TEXTS[name], figure) for name, figure in figures.items()),
+            *(Section(*_TEXTS[name], drawn) for name, drawn in apart.items()),
             Section(table.title, tables=[table]),
         ],
     )
     write_results(folder, rows, page)
-    return SweepResult(rows, [], warnings, figures, new_trials, [table])
+    named = {f"{name}-{count}": figure for name, drawn in apart.items() for count, figure in enumerate(drawn, 1)}
+    plotted = _relabelled(select(results, figure="samples", noise="all"), "points", "qubits")
+    return SweepResult(rows, [], warnings, figures, new_trials, [table], [_HELD_EQUAL], plotted, named)
 
 
-def _by_size_and_noise(results: Sequence[CellResult]) -> list[CellResult]:
+def _relabelled(results: Sequence[CellResult], *keys: str) -> list[CellResult]:
     return [
-        replace(result, cell=replace(result.cell, labels={key: result.cell.labels[key] for key in ("qubits", "noise")}))
+        replace(result, cell=replace(result.cell, labels={key: result.cell.labels[key] for key in keys}))
         for result in results
     ]

@@ -3,14 +3,14 @@
 import json
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from ....reconstruction import Notice
-from ..._analysis import TRIALS_PER_BLOCK, Score, Tally, true_alpha
-from ..._core import Progress
+from ..._analysis import TRIALS_PER_BLOCK, Gain, Precision, Score, Tally, precision_of, true_alpha
+from ..._core import Progress, Resources
 from ..._storage import (
     check_version,
     check_writable,
@@ -28,12 +28,17 @@ MAX_TRIALS = 20_000_000
 
 @dataclass(frozen=True, eq=False)
 class CellResult:
-    """A cell with each method's score."""
+    """A cell with each method's score, and what one of its trials costs where that is known."""
 
     cell: Cell
     scores: dict[str, Score]
     source: str
     warnings: tuple[Notice, ...]
+    cost: Precision
+
+    def precision(self, method: str) -> Precision:
+        """That cost, with a method's RMSE as the error."""
+        return replace(self.cost, error=self.scores[method].rmse)
 
 
 def run_cells(
@@ -72,9 +77,20 @@ def tidy_rows(results: Sequence[CellResult]) -> list[dict[str, Any]]:
         | {"method": method, **asdict(score), "true_alpha": true_alpha(result.cell.setup)}
         | {"cell_seed": result.cell.settings["seed"], "source": f"simulated: {result.source}"}
         | {"warnings": " ".join(notice.code for notice in result.warnings)}
+        | _precision_columns(result.precision(method))
         for result in results
         for method, score in result.scores.items()
     ]
+
+
+def _precision_columns(precision: Precision) -> dict[str, Any]:
+    content = precision.to_dict()
+    limits, sensitivity = content["limits"] or {}, content["sensitivity"] or {}
+    return (
+        {"time_unit": precision.time_unit}
+        | {key: limits.get(key) for key in ("sensing_time", "standard_quantum_limit", "heisenberg_limit", "gain_db")}
+        | {f"sensitivity_{key}": sensitivity.get(key) for key in ("alpha", "field", "time")}
+    )
 
 
 def write_results(folder: Path, rows: list[dict[str, Any]], page: str) -> None:
@@ -131,4 +147,15 @@ def _result(cell: Cell, store: Path) -> CellResult:
         )
         warnings.append(Notice("other_version", message))
     scores = {method: tally.score(record["bound"], intervals=cell.intervals) for method, tally in tallies.items()}
-    return CellResult(cell, scores, record["source"], tuple(warnings))
+    return CellResult(cell, scores, record["source"], tuple(warnings), _cost(cell, record.get("precision")))
+
+
+def _cost(cell: Cell, stored: dict[str, Any] | None) -> Precision:
+    """Format 1 stored none. It follows from the settings, unless a device rounded the times."""
+    setup = cell.setup
+    if stored is not None:
+        resources, gain = Resources(**stored["resources"]), stored["gain"] and Gain(**stored["gain"])
+        return replace(Precision(**stored), resources=resources, gain=gain)
+    if setup.apparatus.has_device:
+        return Precision(None, None, setup.apparatus.time_unit)
+    return precision_of(setup, setup.batch.times, setup.batch.shots, {}, None)

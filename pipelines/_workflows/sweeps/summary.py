@@ -1,31 +1,33 @@
 """The result of a sweep, and its tables."""
 
-from __future__ import annotations
-
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
-from ....reconstruction import Notice
-from ..._report import MISSING, Table, plus_minus, share, small, uncertain
+from ....reconstruction import MISSING, Displayed, Notice, Summary, number, plus_minus, user_axes
+from ..._report import Table, prefixed, save_figures, share, shown_unit, small, uncertain
 from .cells import describe
+from .charts import sweep_panels
+from .series import group
 from .store import CellResult
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
+MAX_PREMISES = 12
+_EQUAL = 1.05  # Whole shots meet a budget only roughly.
 CAPTION = (
     "Errors of α; ± is the Monte-Carlo error. The bound is Cramér–Rao's for ml's model. A failed trial gave no "
     "estimate: it cannot enter RMSE or bias, and counts against coverage. In figures, 3✗ marks three failed trials."
 )
 
 
-@dataclass(frozen=True, eq=False)
-class SweepResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class SweepResult(Displayed):
     """The scores of a sweep, all from simulated data.
 
     Attributes:
-        rows: The rows of results.csv: a cell's settings, a method, and the fields of its `Score`.
+        rows: The rows of results.csv: a cell's settings, a method, the fields of its `Score`, and its sensitivity.
+            They are ready for `pandas.DataFrame`.
         exponents: For a sweep over qubits, each curve's fitted exponent of RMSE against n.
         warnings: One for each kind that any cell raised.
         figures: The report's Matplotlib figures, by name.
@@ -41,9 +43,68 @@ class SweepResult:
     rows: list[dict[str, Any]]
     exponents: list[dict[str, Any]]
     warnings: tuple[Notice, ...]
-    figures: dict[str, Figure]
+    figures: dict[str, Any]
     new_trials: int
     _tables: Sequence[Table] = field(repr=False)
+    _premises: Sequence[tuple[str, str]] = field(repr=False)
+    # The cells that `plot` draws, and each panel as a figure one column wide.
+    _plotted: Sequence[CellResult] = field(repr=False)
+    _panels: dict[str, Any] = field(repr=False)
+
+    def plot(self, ax: Any = None, methods: Sequence[str] | None = None, panel: int = 0) -> Any:
+        """Draw the error of α against the swept setting, in the style that Matplotlib is set to.
+
+        Args:
+            ax: The Matplotlib axes to draw into. By default those of a new pyplot figure.
+            methods: The methods to draw. By default all.
+            panel: Which choice of the other settings to draw, counted from 0 as in the report.
+
+        Returns:
+            The axes.
+
+        Raises:
+            ValueError: A method was not run, or there is no such panel.
+
+        Example:
+            >>> with open("sweep.toml", "w") as file:
+            ...     print("methods = ['ml']", "experiment.trials = 5", "grid.qubits = [2, 4]", sep="\\n", file=file)
+            >>> sweep("sweep.toml", "out", workers=1).plot().get_xlabel()
+            'qubits'
+        """
+        ran = list(self._plotted[0].scores)
+        chosen = [methods] if isinstance(methods, str) else methods or ran
+        panels = sweep_panels(self._plotted, chosen, styled=False)
+        if not set(chosen) <= set(ran) or not 0 <= panel < len(panels):
+            raise ValueError(f"this sweep has the methods {', '.join(ran)}, and the panels 0 to {len(panels) - 1}.")
+        return user_axes(ax, panels[panel], simulated=True)
+
+    def save_figures(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write each panel, one journal column wide, as PDF with embedded TrueType fonts and as SVG.
+
+        Args:
+            folder: Where they go. Earlier figures of the same names are replaced.
+
+        Returns:
+            The files.
+
+        Raises:
+            ValueError: The folder cannot be written.
+
+        Example:
+            >>> with open("sweep.toml", "w") as file:
+            ...     print("methods = ['ml']", "experiment.trials = 5", sep="\\n", file=file)
+            >>> [path.name for path in sweep("sweep.toml", "out", workers=1).save_figures("figures")]
+            ['rmse-1.pdf', 'rmse-1.svg']
+        """
+        return save_figures(self._panels, Path(folder))
+
+    def _summary(self) -> Summary:
+        warned = [("warnings", ", ".join(notice.code for notice in self.warnings))] * bool(self.warnings)
+        table = self._tables[0]
+        return Summary(sources(self._plotted), [*self._premises, *warned], table.header, table.rows)
+
+    def _figure(self) -> Any:
+        return next(iter(self._panels.values()))
 
     def to_dict(self) -> dict[str, Any]:
         """The scores as JSON holds them.
@@ -84,10 +145,40 @@ def cell_warnings(results: Sequence[CellResult]) -> tuple[Notice, ...]:
     )
 
 
+def across_probes(results: Sequence[CellResult]) -> tuple[list[tuple[str, str]], list[Notice]]:
+    """What is held equal among cells that differ in their qubits or probe, and a warning if sensing time is not."""
+    premises, warnings = [], []
+    for name, cells in group(results, "qubits", "probe").items():
+        if len(spent := [cell.cost.resources for cell in cells if cell.cost.resources]) < 2:
+            continue
+        where = "across qubits and probes" + f" at {name}" * bool(name)
+        ratios = {"total sensing time": _ratio([one.sensing_time for one in spent])}
+        ratios["shots"] = _ratio([one.shots for one in spent])
+        equal = [text for text, ratio in ratios.items() if ratio < _EQUAL]
+        premises.append(("held equal", f"The {', '.join([*equal, 'stated settings'])}, {where}."))
+        if "total sensing time" not in equal:
+            cause = " Without a step, the window is set in periods of the signal, so for GHZ it shrinks as 1/n."
+            message = (
+                f"Total sensing time differs by up to {ratios['total sensing time']:.3g} times {where}, so their "
+                f"errors do not compare like with like.{cause * ('step' not in cells[0].cell.setup.given)} Give one "
+                "step, or one total_time."
+            )
+            warnings.append(Notice("unequal_sensing_time", message))
+    return premises[:MAX_PREMISES], warnings[:1]
+
+
+def _ratio(values: Sequence[float]) -> float:
+    return max(values) / min(values) if min(values) else 1.0
+
+
 def score_table(title: str, results: Sequence[CellResult]) -> Table:
     """Every cell's and method's score."""
     keys = list(dict.fromkeys(key for result in results for key in result.cell.labels))
     intervals = any(result.cell.intervals for result in results)
+    found = [result.precision(method).sensitivity for result in results for method in result.scores]
+    in_tesla = all(one is None or one.field for one in found)
+    sensitivities = [None if one is None else one.field if in_tesla else one.alpha for one in found]
+    scale = prefixed(min(filter(None, sensitivities), default=None), "T/√Hz" if in_tesla else "rad/s/√Hz")
     rows = [
         [
             *(str(result.cell.labels.get(key, MISSING)) for key in keys),
@@ -102,7 +193,13 @@ def score_table(title: str, results: Sequence[CellResult]) -> Table:
         for method, score in result.scores.items()
     ]
     header = [*keys, "method", "RMSE", "bias", *["coverage"] * intervals, "failed", "bound"]
-    return Table(title, header, rows, CAPTION, labels=len(keys) + 1)
+    units = {shown_unit(result.cost.time_unit) for result in results} - {""}
+    caption = CAPTION + f" Errors are in rad/{', rad/'.join(sorted(units))}." * bool(units)
+    if any(sensitivities):
+        header.append(scale.header("sensitivity"))
+        rows = [[*row, number(scale.times(one))] for row, one in zip(rows, sensitivities, strict=True)]
+        caption += " Sensitivity is the RMSE × √time, counting the sensing time and any dead time of every shot."
+    return Table(title, header, rows, caption, labels=len(keys) + 1)
 
 
 def exponent_table(exponents: Sequence[dict[str, Any]]) -> Table:

@@ -1,0 +1,108 @@
+"""Figures one journal column wide, and plots in the user's own axes. Matplotlib loads only when one is drawn."""
+
+import math
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+COLUMN_INCHES = 3.4
+_LABEL_POINTS, _SMALL_POINTS = 8, 7
+_MANY = 400  # More markers than this are drawn as pixels, which keeps files small.
+
+
+def new_figure(
+    *, simulated: bool | None, rows: int = 1, columns: int = 1, height: float = 2.3, **sharing: Any
+) -> tuple[Any, list[Any]]:
+    """A figure and its axes, row by row. Simulated ones say so themselves, as figures get copied out of reports."""
+    from .figure import ColumnFigure
+
+    figure = ColumnFigure(figsize=(COLUMN_INCHES * columns, height * rows), dpi=200, layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(alpha=0.25, linewidth=0.5)
+        panel.set_axisbelow(True)
+        panel.tick_params(which="both", labelsize=_SMALL_POINTS)
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.label.set_size(_LABEL_POINTS)
+            axis.get_offset_text().set_size(_SMALL_POINTS)
+    if simulated:
+        figure.suptitle("simulated data", x=0.985, ha="right", fontsize=_SMALL_POINTS, color="#6b7280")
+    return figure, axes
+
+
+def add_legend(figure: Any) -> None:
+    """One legend under the figure, with each label of its axes once. The figure grows to make room."""
+    entries: dict[str, Any] = {}
+    for panel in figure.axes:
+        for handle, label in zip(*panel.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    if entries:
+        widest = 0.45 + 0.056 * max(len(line) for label in entries for line in label.splitlines())
+        columns = min(max(int(figure.get_figwidth() / widest), 1), len(entries))
+        figure.set_figheight(figure.get_figheight() + 0.15 * math.ceil(len(entries) / columns))
+        spacing = {"columnspacing": 1.0, "handlelength": 1.8, "handletextpad": 0.5, "fontsize": _SMALL_POINTS}
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, **spacing)
+
+
+def draw_panels(panels: Sequence[Callable[[Any], object]], *, simulated: bool | None, columns: int = 1) -> Any:
+    """One figure with its legend, from functions that each draw into one axes."""
+    columns = min(columns, len(panels))
+    figure, axes = new_figure(simulated=simulated, rows=math.ceil(len(panels) / columns), columns=columns)
+    for draw, panel in zip(panels, axes, strict=False):
+        draw(panel)
+    for spare in axes[len(panels) :]:
+        spare.remove()
+    add_legend(figure)
+    return figure
+
+
+def literal(text: str, width: int = 34) -> str:
+    """A user's text as a label: in at most three lines that fit a column, and never read as mathematics."""
+    return "\n".join(textwrap.wrap(text, width, max_lines=3, placeholder="…")).replace("$", r"\$")
+
+
+def user_axes(ax: Any, draw: Callable[[Any], object], simulated: bool | None = None) -> Any:
+    """Draw into the user's axes, or into new ones from pyplot, and add a legend. Their style sets sizes and colours."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    draw(ax)
+    ax.legend(title="simulated data" if simulated else None)
+    return ax
+
+
+def draw_fits(
+    panel: Any,
+    t: Any,
+    values: Any,
+    sigma: Any,
+    curves: Mapping[str, Callable[[Any], Any]],
+    fastest: float,
+    styles: Mapping[str, Mapping[str, Any]] | None = None,
+) -> None:
+    """Samples with their error bars, and named curves through them whose highest frequency is `fastest`.
+
+    Both quadratures of complex samples are drawn, Y with open markers and dashed lines. `styles` holds Matplotlib's
+    keywords for "samples" and for any curve; what it leaves open follows the style of the axes.
+    """
+    styles, many, both = styles or {}, len(t) > _MANY, np.iscomplexobj(values)
+    dense = np.linspace(t.min(), t.max(), int(np.clip(4 * fastest * np.ptp(t), 400, 6000)))
+    dots: dict[str, Any] = {"linestyle": "none", "marker": "o", "zorder": 3, **styles.get("samples", {})}
+    dots |= {"markersize": 1, "zorder": 1, "alpha": 0.5, "rasterized": True} if many else {}
+    for part, name in ((np.real, ", X" * both), (np.imag, ", Y"))[: 1 + both]:
+        errors = None if many or sigma is None else part(sigma) if np.iscomplexobj(sigma) else sigma
+        dots["color"] = panel.errorbar(t, part(values), errors, label="samples" + name, **dots)[0].get_color()
+        dots["markerfacecolor"] = "none"
+    (lowest, highest), drawn = panel.get_ylim(), {label: curve(dense) for label, curve in curves.items()}
+    for label, curve in drawn.items():
+        (line,) = panel.plot(dense, curve.real, label=label, **styles.get(label, {}))
+        if both:
+            panel.plot(dense, curve.imag, **{**styles.get(label, {}), "color": line.get_color(), "linestyle": "--"})
+    # A fit that has gone wild must not flatten the samples.
+    (low, high), margin = panel.get_ylim(), (highest - lowest) / 2
+    if low < lowest - margin or high > highest + margin:
+        panel.set_ylim(max(low, lowest - margin), min(high, highest + margin))
