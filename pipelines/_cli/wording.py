@@ -25,5 +25,7 @@ def with_flags(message: str) -> str:
     message = re.sub(rf"({_BEFORE}|settings given: )({_PLAIN}){_AFTER}", r"\1--\2", message)
     # Quotes, dots and slashes mark a name that the user wrote, such as a column's or a file's.
     return re.sub(
-        rf"(?<![\w'\"./\\-])({_JOINED})(?![\w'\"/\\]|\.\w)", lambda key: "--" + key[1].replace("_", "-"), message
+        rf"(?<![\w'\"./\\-])(?<! at )({_JOINED})(?![\w'\"/\\]|\.\w)",
+        lambda key: "--" + key[1].replace("_", "-"),
+        message,
     )

@@ -136,18 +136,18 @@ def comparison_table(analysis: Analysis) -> Table | None:
     for side, scores in (
         {"shot noise alone": noisy} if quiet is None else {"all noise": noisy, "shot noise alone": quiet}
     ).items():
-        for place, (method, score) in enumerate(scores.items()):
+        for method, score in scores.items():
             ratio = MISSING if score.ratio_to_bound is None else f"{score.ratio_to_bound:.2f}"
             rmse, bias = uncertain(scale.times(score.rmse), scale.times(score.rmse_stderr)), scale.times(score.bias)
-            rows.append([side * (place == 0), method, rmse, small(bias, "+"), str(score.failures), ratio])
-        rows.append(["", "bound", small(scale.times(score.bound)), "", "", ""])
+            rows.append([side, method, rmse, small(bias, "+"), str(score.failures), ratio])
+        rows.append([side, "bound", small(scale.times(score.bound)), "", "", ""])
     caption = (
         f"± is the Monte-Carlo error. The bound is Cramér–Rao's for the {analysis.estimation.model} model: a "
         "method that is biased or assumes more (psd and direct fit no decay) can go below it. A failed trial gave no "
         "estimate, so it is counted but cannot enter RMSE or bias."
     )
     title = f"{scale.header('Error in α')} over {score.trials:,} simulated trials"
-    return Table(title, ["", "method", "RMSE", "bias", "failed", "RMSE/bound"], rows, caption, labels=2)
+    return Table(title, ["with", "method", "RMSE", "bias", "failed", "RMSE/bound"], rows, caption, labels=2)
 
 
 def warning_lines(analysis: Analysis) -> list[tuple[str, str]]:

@@ -279,7 +279,7 @@ def _advice(planned: Prediction, rivals: tuple[Prediction, ...], capped: bool) -
             f"Entanglement gains a factor of {gain:.1f} over {qubits}."
             if gain > _NO_GAIN
             else f"Entanglement gains nothing on this budget, so use {qubits} (--probe ramsey): the best GHZ probe "
-            f"tried has {1 / gain:.1f} times their error."
+            f"tried has {1 / gain:.2f} times their error."
         )
     if len(entangled) > 1:
         advice.append(f"For a GHZ probe, use n = {chosen.qubits}: the smallest tried that is within 10% of the best.")

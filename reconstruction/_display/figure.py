@@ -16,6 +16,9 @@ class ColumnFigure(Figure):
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         with matplotlib.rc_context(_EXPORT):
+            # The ticks depend on the room that the layout leaves, and it on them, so one pass can cut a label off.
+            if (engine := self.get_layout_engine()) is not None:
+                engine.execute(self)
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:

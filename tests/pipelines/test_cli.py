@@ -7,7 +7,7 @@ import pytest
 
 def test_json_is_one_object_with_the_fixed_keys(ghzsense):
     printed = ghzsense("run --qubits 5 --alpha 2 --points 10 --step 0.07 --shots 1000 --trials 4 --seed 1 --json").json
-    assert set(printed["estimates"]) == {"ml", "psd", "direct", "pencil"}
+    assert set(printed["estimates"]) == {"ml", "psd", "psd_lines", "direct", "pencil"}
     for found in printed["estimates"].values():
         assert found["interval"][0] < found["omega"] < found["interval"][1]
         assert abs(found["omega"] - 10) < 5 * found["stderr"]
@@ -17,11 +17,12 @@ def test_json_is_one_object_with_the_fixed_keys(ghzsense):
     assert printed["simulated"] is True
 
 
-def test_a_method_that_does_not_apply_gives_nulls_and_a_warning(ghzsense):
+def test_a_method_that_does_not_apply_gives_nulls_and_a_note(ghzsense):
     Path("gaps.toml").write_text("indices = [0, 1, 2, 4, 7, 8, 11, 13]\nstep = 0.05\nseed = 1")
     printed = ghzsense("run gaps.toml --json").json
     assert [printed["estimates"]["pencil"][key] for key in ("omega", "stderr", "interval", "alpha")] == [None] * 4
-    assert any(warning["methods"] == ["pencil"] for warning in printed["warnings"])
+    assert [note["code"] for note in printed["notes"] if note["methods"] == ["pencil"]] == ["uneven_times"]
+    assert printed["warnings"] == []
 
 
 def test_the_table_is_labelled_and_keeps_the_users_text(ghzsense):
@@ -35,19 +36,31 @@ def test_the_table_is_labelled_and_keeps_the_users_text(ghzsense):
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        ("run --qubits 0", "qubits"),
+        ("run --qubits 0", "--qubits must"),
         ("run --shots -5", "shots"),
         ("run --shots 2,500", "shots"),
-        ("run --alpha nan", "alpha must be a finite number"),
-        ("run --gate-error 1.5", "gate_error"),
+        ("run --alpha nan", "--alpha must be a finite number"),
+        ("run --gate-error 1.5", "--gate-error must"),
         ("run --readout-error 0,01", "ambiguous"),
         ("run --t1 1 --t2 3", "more than 2·t1"),
+        ("run --t2 3MHz", "--t2 must be a time such as 50us, but MHz"),
+        ("run --alpha 5us", "us is a unit of another kind"),
+        ("run --dephasing 1uT --spin nv", "uT is a unit of another kind"),
+        ("run --alpha 3uT", "give --spin or --gyromagnetic-ratio"),
+        ("run --alpha 1mhz", "unknown unit 'mhz'"),
+        ("run --step 9**9**9s", "--step must be a number"),
+        ("run --spin muon", "--spin must be"),
+        ("run --t1 1ms --t2 3s", "more than 2·t1"),
+        ("run --step 1 --periods 2", "--periods and --step set the same thing"),
+        ("run --alpha 0", "--step is required"),
+        ("run --methods ml,fft", "--methods must be"),
+        ("plan --qubits 3 --spin nv", "give --t2, other decoherence or --max-time"),
         ("run --out taken/inside", "taken is not a folder"),
         ("run --out .", "not empty"),
         ("run --qubits 60 --route full", "full"),
         ("run --qubits 1000000", "qubits"),
         ("run --points 2", "3"),
-        ("run --mitigate", "needs a device"),
+        ("run --mitigate", "--mitigate needs a device"),
         ("run --backend synthetic --gate-error 0.1", "synthetic"),
         ("run --backend fake_fezz", "fake_fez"),
         ("run missing.toml", "missing.toml"),
@@ -93,9 +106,10 @@ def test_a_result_is_printed_even_if_it_cannot_be_saved(ghzsense, monkeypatch):
     [
         "from ghzsense.pipelines._cli import main; main(['--help']); main(['run', '--help'])",
         "import ghzsense.reconstruction",
+        "from ghzsense.pipelines import run; run(backend='synthetic', time_unit='us', seed=1).sensitivity",
     ],
 )
 def test_heavy_libraries_load_only_when_needed(code):
-    check = "import sys; sys.exit(' '.join({'qiskit', 'cvxpy', 'matplotlib'} & sys.modules.keys()) or 0)"
+    check = "import sys; sys.exit(' '.join({'qiskit', 'cvxpy', 'matplotlib', 'pint'} & sys.modules.keys()) or 0)"
     finished = subprocess.run([sys.executable, "-c", f"{code}; {check}"], capture_output=True, text=True)
     assert finished.returncode == 0, finished.stderr

@@ -155,7 +155,7 @@ def across_probes(results: Sequence[CellResult]) -> tuple[list[tuple[str, str]],
         ratios = {"total sensing time": _ratio([one.sensing_time for one in spent])}
         ratios["shots"] = _ratio([one.shots for one in spent])
         equal = [text for text, ratio in ratios.items() if ratio < _EQUAL]
-        premises.append(("held equal", f"The {', '.join([*equal, 'stated settings'])}, {where}."))
+        premises.append(("held equal", f"The {' and the '.join([*equal, 'other stated settings'])}, {where}."))
         if "total sensing time" not in equal:
             cause = " Without a step, the window is set in periods of the signal, so for GHZ it shrinks as 1/n."
             message = (
