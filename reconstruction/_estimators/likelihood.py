@@ -55,7 +55,7 @@ def maximise_likelihood(samples: Samples, options: FitOptions, progress: Progres
     if tones is None:
         chosen = _count_tones(chooser, progress)
     else:
-        for count in range(1, tones):
+        for count in range(1, tones + 1) if tones > 1 else ():
             progress("Searching for tones", count - 1, tones)
             chooser.steady(count)
         chosen = chooser.select(tones)

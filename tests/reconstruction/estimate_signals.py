@@ -1,13 +1,12 @@
-"""Simulated traces for the estimators' tests."""
+"""Simulated samples for the estimators' tests."""
 
 import numpy as np
 
-METHODS = ("ml", "psd", "direct", "pencil")
 STEPS = np.arange(12.0)
 
 
-def tone(t, omega, *, amplitude=0.9, rate=0.0, phase=0.0):
-    return amplitude * np.exp(-rate * np.abs(t)) * np.cos(omega * t + phase)
+def tone(t, omega, *, amplitude=0.9, rate=0.0, phase=0.0, exponent=1):
+    return amplitude * np.exp(-(np.abs(rate * t) ** exponent)) * np.cos(omega * t + phase)
 
 
 def noisy(signal, sigma=0.02, seed=0):

@@ -96,3 +96,16 @@ def test_is_infinite_where_omega_is_not_identifiable(t, omega, options):
 def test_refuses_bad_input(options, cause):
     with pytest.raises(ValueError, match=cause):
         cramer_rao_bound(T, 1.0, **options)
+
+
+@pytest.mark.parametrize("exponent", [1.0, 1.6])
+def test_a_free_phase_and_exponent_match_numerical_derivatives(exponent):
+    t, truth = np.linspace(0.1, 6, 14), np.array([1.1, 0.8, 0.4, 0.2, exponent])
+
+    def signal(omega, amplitude, phase, rate, power):
+        return amplitude * np.exp(-((rate * t) ** power)) * np.cos(omega * t + phase)
+
+    jacobian = np.array([(signal(*truth + step) - signal(*truth - step)) / 2e-6 for step in 1e-6 * np.eye(5)])
+    options = {"amplitude": 0.8, "phase": 0.4, "decay_rate": 0.2, "exponent": exponent, "sigma": 0.02}
+    bound = cramer_rao_bound(t, 1.1, model="parity", decay="stretched", **options)
+    assert bound == pytest.approx(0.02 * math.sqrt(np.linalg.inv(jacobian @ jacobian.T)[0, 0]), rel=1e-5)

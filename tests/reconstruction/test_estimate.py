@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 from scipy.optimize import curve_fit, minimize
 from scipy.stats import binom
 
-from ghzsense.reconstruction import estimate
+from ghzsense.reconstruction import METHODS, estimate
 
-from .estimate_signals import METHODS, STEPS, codes, covers, noisy, parities, tone
+from .estimate_signals import STEPS, codes, covers, noisy, parities, tone
 
 
-@pytest.mark.parametrize("model", ["correlation", "general"])
+@pytest.mark.parametrize("model", ["correlation", "parity", "general"])
 @pytest.mark.parametrize("method", METHODS)
 def test_exact_samples_give_the_exact_frequency(method, model):
     found = estimate(STEPS, tone(STEPS, 1.1), method=method, model=model)
@@ -203,13 +203,14 @@ def test_results_repeat_and_survive_pickling(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@given(data=st.data(), size=st.integers(3, 14), model=st.sampled_from(["general", "correlation"]))
+@given(data=st.data(), size=st.integers(3, 14), model=st.sampled_from(["general", "parity", "correlation"]))
 def test_any_samples_give_finite_numbers_or_a_reason(method, data, size, model):
     t = data.draw(st.just(list(range(size))) | st.lists(st.integers(-9, 30), min_size=size, max_size=size, unique=True))
     column = st.lists(st.integers(-4, 4), min_size=size, max_size=size).map(lambda counts: np.array(counts) / 4)
     values = data.draw(column | st.tuples(column, column).map(lambda parts: parts[0] + 1j * parts[1]))
     noise = data.draw(st.sampled_from([{}, {"shots": 8}, {"sigma": 0.1}]))
     found = estimate(t, values, method=method, model=model, tones=data.draw(st.sampled_from([1, 2, "auto"])), **noise)
+    assert not any("Please report" in warning.message for warning in found.warnings)
     if found.interval is None:
         assert found.warnings
     else:
@@ -217,6 +218,7 @@ def test_any_samples_give_finite_numbers_or_a_reason(method, data, size, model):
         assert 0 < found.stderr < math.inf
     for one in found.tones:
         numbers = [one.omega, one.stderr, one.amplitude, one.phase, one.decay_time, one.decay_time_stderr]
+        numbers += [one.amplitude_stderr, one.phase_stderr, *(one.decay_time_interval or ())]
         assert all(number is None or (type(number) is float and math.isfinite(number)) for number in numbers)
 
 

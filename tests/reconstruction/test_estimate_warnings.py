@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from ghzsense.reconstruction import estimate
+from ghzsense.reconstruction import METHODS, estimate
 
-from .estimate_signals import METHODS, STEPS, codes, covers, noisy, parities, tone, width
+from .estimate_signals import STEPS, codes, covers, noisy, parities, tone, width
 
 LONG = np.arange(40.0)
 RAMSEY = noisy(tone(LONG, 0.9, rate=0.03, phase=1))
@@ -99,7 +99,7 @@ def test_an_error_bar_of_zero_does_not_take_all_the_weight():
     ids=["second tone", "other envelope"],
 )
 def test_residuals_reject_a_wrong_model(signal):
-    assert "model_rejected" in codes(estimate(LONG, noisy(signal, 0.01)))
+    assert "model_rejected" in codes(estimate(LONG, noisy(signal, 0.01), decay="exponential"))
 
 
 def test_another_envelope_is_not_taken_for_two_tones():

@@ -10,18 +10,18 @@ from ghzsense.reconstruction._design.forecast import ExpectedSignal, forecast_er
 
 @given(
     omega=st.floats(2, 9),
-    model=st.sampled_from(["correlation", "general"]),
+    model=st.sampled_from(["correlation", "parity", "general"]),
+    decay=st.sampled_from(["exponential", "unknown", "stretched"]),
     quadratures=st.sampled_from(["x", "xy"]),
     seed=st.integers(0, 100),
 )
-def test_the_variance_is_the_cramer_rao_bound(omega, model, quadratures, seed):
+def test_the_variance_is_the_cramer_rao_bound(omega, model, decay, quadratures, seed):
     rng = np.random.default_rng(seed)
     t, shots = rng.uniform(0, 3, 10), rng.integers(100, 1000, 10)
-    signal = ExpectedSignal(band=(2, 9), contrast=0.8, rate=0.3, added_noise=0.02, model=model, quadratures=quadratures)
+    fitted = {"model": model, "decay": decay, "quadratures": quadratures}
+    signal = ExpectedSignal(band=(2, 9), contrast=0.8, rate=0.3, added_noise=0.02, **fitted)
     variance = variances(information(signal, np.array([omega]), t, shots, 3.0).sum(axis=0), 3.0)
-    bound = cramer_rao_bound(
-        t, omega, amplitude=0.8, decay_rate=0.3, shots=shots, sigma=0.02, model=model, quadratures=quadratures
-    )
+    bound = cramer_rao_bound(t, omega, amplitude=0.8, decay_rate=0.3, shots=shots, sigma=0.02, **fitted)
     assert np.sqrt(variance) == pytest.approx(bound)
 
 
