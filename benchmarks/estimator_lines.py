@@ -19,8 +19,8 @@ SHOTS = 2500
 GRID = 64
 NOISE = 0.02
 MAP_TRIALS = 400
-MAP_SAMPLES = (8, 10, 12, 14, 16, 20, 24, 32, 64)
-MAP_TONES = (2, 3, 4)
+MAP_SAMPLES = (8, 10, 12, 14, 16, 20, 32, 64)
+MAP_TONES = (2, 3)
 
 
 def against_the_bound(
@@ -89,7 +89,7 @@ def found_shares(count: int, samples: int, methods: tuple[str, ...] = METHODS, d
 
 def positivity_map(path: Path | None) -> None:
     print(f"\nPercent of {MAP_TRIALS} trials with every tone found, on a grid of {GRID} at σ = {NOISE}")
-    figure = Figure(figsize=(10, 3.4), layout="constrained")
+    figure = Figure(figsize=(9, 3.6), layout="constrained")
     for axes, count in zip(figure.subplots(1, len(MAP_TONES), sharey=True), MAP_TONES, strict=True):
         shares = 100 * np.array([found_shares(count, samples) for samples in MAP_SAMPLES]).T
         print(f"\n{count} tones, samples", *(f"{samples:4}" for samples in MAP_SAMPLES))
@@ -97,7 +97,7 @@ def positivity_map(path: Path | None) -> None:
             print(f"{method:16}", *(f"{share:4.0f}" for share in row), flush=True)
             axes.semilogx(MAP_SAMPLES, row, marker=marker, markersize=4, label=method)
         axes.set(title=f"{count} tones (simulated)", xlabel=f"samples, of {GRID}")
-        axes.set_xticks(ticks := [8, 12, 16, 24, 32, 64], map(str, ticks))
+        axes.set_xticks(ticks := [8, 12, 16, 20, 32, 64], map(str, ticks))
         axes.minorticks_off()
     figure.axes[0].set(ylabel="trials with every tone found (%)")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center")
@@ -112,7 +112,7 @@ def main() -> None:
     dephasing()
     twin()
     print(f"\nThree tones from 14 of {GRID} samples, {MAP_TRIALS} trials: `ml` finds all in")
-    for decay in ("none", "exponential", "unknown"):
+    for decay in ("none", "unknown"):
         print(f"  {found_shares(3, 14, ('ml',), decay)[0]:.1%} with decay {decay!r}", flush=True)
     positivity_map(path)
 

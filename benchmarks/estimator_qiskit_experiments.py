@@ -40,7 +40,7 @@ def by_qiskit_experiments(even: np.ndarray) -> float | None:
 
 
 def by_ml(model: str, even: np.ndarray) -> float | None:
-    return estimate(T, 2 * even / SHOTS - 1, shots=SHOTS, model=model).omega
+    return estimate(T, 2 * even / SHOTS - 1, shots=SHOTS, model=model, decay="exponential").omega
 
 
 def measure(method: Callable[[np.ndarray], float | None], counts: np.ndarray) -> tuple[float, float, int]:

@@ -13,6 +13,7 @@ import numpy as np
 from ghzsense.reconstruction import Estimate, cramer_rao_bound, estimate
 
 TRIALS = 1000
+SLOW_TRIALS = 400
 SHOTS = 2500
 RECORD = np.arange(12) / 12  # times in units of the record T
 
@@ -27,10 +28,10 @@ def parities(signal: np.ndarray, generator: np.random.Generator, shots: int = SH
     return 2 * generator.binomial(shots, (1 + signal) / 2) / shots - 1
 
 
-def trials(*key: float) -> Iterator[tuple[np.random.Generator, float]]:
+def trials(count: int, *key: float) -> Iterator[tuple[np.random.Generator, float]]:
     """The generator of one cell, with a random phase for each trial."""
     generator = np.random.default_rng([round(100 * part) for part in key])
-    for _ in range(TRIALS):
+    for _ in range(count):
         yield generator, generator.uniform(-math.pi, math.pi)
 
 
@@ -57,7 +58,7 @@ def envelopes() -> None:
     for periods, decay in ((1, "unknown"), (3, "unknown"), (1, "exponential"), (1, "stretched")):
         for exponent in (1, 1.5, 2):
             omega, found = math.tau * periods, []
-            for generator, phase in trials(periods, exponent):
+            for generator, phase in trials(TRIALS if decay == "unknown" else SLOW_TRIALS, periods, exponent):
                 values = parities(fringe(RECORD, omega, 1, exponent, phase).real, generator)
                 found.append(estimate(RECORD, values, shots=SHOTS, decay=decay))
             rmse = math.sqrt(np.mean(errors(found, omega) ** 2)) / omega
@@ -71,7 +72,7 @@ def parity() -> None:
     cells += [("parity", "xy", 1, 1), *((model, "xy", 0, rate) for model in ("parity", "general") for rate in (0, 1))]
     for model, quadratures, periods, rate in cells:
         omega, found, bounds = math.tau * periods, [], []
-        for generator, phase in trials(len(quadratures), periods, rate):
+        for generator, phase in trials(TRIALS, len(quadratures), periods, rate):
             signal = fringe(RECORD, omega, rate, phase=phase)
             values = parities(signal if quadratures == "xy" else signal.real, generator)
             found.append(estimate(RECORD, values, shots=SHOTS, model=model))
@@ -86,7 +87,7 @@ def harmonics() -> None:
     t = np.arange(60) / 60
     for share in (0, 0.03, 0.05, 0.1):
         found = []
-        for generator, phase in trials(share):
+        for generator, phase in trials(SLOW_TRIALS, share):
             signal = np.cos(math.tau * t + phase) + share * np.cos(2 * math.tau * t + generator.uniform(0, math.tau))
             found.append(estimate(t, generator.normal(signal, 0.02)))
         wrong = np.mean(np.abs(errors(found, math.tau)) > 0.25 * math.tau)
@@ -107,7 +108,7 @@ def extra_terms() -> None:
     ):
         for size in sizes:
             found = []
-            for generator, phase in trials(len(term), size):
+            for generator, phase in trials(SLOW_TRIALS, len(term), size):
                 neighbour = fringe(t, omega + 1.5 * math.tau, 1, phase=generator.uniform(0, math.tau)).real
                 extra = {"none": 0 * t, "slope": t, "bend": (2 * t - 1) ** 2, "tone": neighbour}[term]
                 values = generator.normal(fringe(t, omega, 1, phase=phase).real + size * extra, 0.03)
@@ -122,7 +123,7 @@ def decays() -> None:
         t = np.arange(points) / points
         for shots in (5, 20, SHOTS):
             rows = []
-            for generator, drawn in trials(points, shots):
+            for generator, drawn in trials(SLOW_TRIALS, points, shots):
                 phase = drawn if periods else 0.0
                 values = parities(fringe(t, math.tau * periods, rate, phase=phase).real, generator, shots)
                 rows.append(_held(estimate(t, values, shots=shots), 1 / rate, phase))
@@ -143,6 +144,8 @@ def _held(found: Estimate, decay_time: float, phase: float) -> list[bool]:
 
 if __name__ == "__main__":
     sections = {section.__name__: section for section in (envelopes, parity, harmonics, extra_terms, decays)}
-    print(f"Simulated samples, {TRIALS} trials a row. Unless stated: 12 points, contrast 0.9, {SHOTS} shots.")
+    print(
+        f"Simulated samples, {SLOW_TRIALS} or {TRIALS} trials a row. Unless stated: 12 points, contrast 0.9, {SHOTS} shots."
+    )
     for chosen in sys.argv[1:] or sections:
         sections[chosen]()
