@@ -25,7 +25,7 @@ from ._model_fit import (
     Observed,
     Spectrum,
     estimate_parameter,
-    fit_spectrum,
+    fitted_envelope,
     parameter_bias,
     parameter_bound,
 )

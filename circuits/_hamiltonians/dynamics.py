@@ -39,9 +39,9 @@ def exact_signal(system: System, alpha: float, times: NDArray[Any]) -> NDArray[n
         return np.sum(phases.conj() * (weights @ phases), axis=0)
     state, observable = initial_state(system, alpha), sparse_matrix(system.observable, system.qubits)
     if system.signal != "correlator":
-        (modes,) = decompose(system, alpha, [state], times.max())
+        (modes,) = decompose(system, alpha, [state], np.abs(times).max())
         return np.abs(state.conj() @ modes.at(times)) ** 2 + 0j
-    left, right = decompose(system, alpha, [state, observable @ state], times.max())
+    left, right = decompose(system, alpha, [state, observable @ state], np.abs(times).max())
     return np.sum(left.at(times).conj() * (observable @ right.at(times)), axis=0)
 
 

@@ -1,5 +1,5 @@
 """Signals of many lines: their spectrum with no model, and the global fit of a model's one parameter."""
 
-from .methods import MODEL_METHODS, Observed, estimate_parameter, parameter_bias, parameter_bound
-from .spectrum import Spectrum, fit_spectrum
+from .methods import MODEL_METHODS, Observed, estimate_parameter, fitted_envelope, parameter_bias, parameter_bound
+from .spectrum import Spectrum
 from .table import ModelTable

@@ -181,12 +181,12 @@ def _summarise(method: str, problem: Problem, fit: Fit) -> Estimate:
         offset=offset if problem.table.is_complex else offset.real,
         decay="stretched" if problem.free[EXPONENT] else problem.decay,
         exponent=float(fit.parameters[EXPONENT]) if decays else None,
-        _curve=ModelCurve(problem, fit.parameters),
+        _curve=_Curve(problem, fit.parameters),
     )
 
 
 @dataclass(frozen=True, eq=False)
-class ModelCurve:
+class _Curve:
     """A fitted model, as a function of time."""
 
     problem: Problem
@@ -197,12 +197,10 @@ class ModelCurve:
         found = self.problem.shaped(self.parameters, table.signal(self.parameters[THETA], t) - table.floor, t)
         return found if table.is_complex else found.real
 
-    @property
-    def contrast(self) -> float:
-        return float(self.parameters[CONTRAST])
 
-    @property
-    def decay_time(self) -> float | None:
-        """When the envelope is 1/e, or None if it falls by under a thousandth within the samples."""
-        rate, exponent = self.parameters[[RATE, EXPONENT]]
-        return float(self.problem.table.window * rate ** (-1 / exponent)) if rate > 1e-3 else None
+def fitted_envelope(found: Estimate) -> tuple[float, float] | None:
+    """The contrast of one of these estimates, and the rate Γ of its envelope exp(−(Γt)^p). None if it failed."""
+    if not isinstance(curve := found._curve, _Curve):
+        return None
+    contrast, rate, exponent = curve.parameters[[CONTRAST, RATE, EXPONENT]].tolist()
+    return contrast, rate ** (1 / exponent) / curve.problem.table.window

@@ -65,14 +65,22 @@ class ModelTable:
         powers = fraction**_POWERS
         return powers @ polynomial, (_POWERS[1:] * powers[:-1]) @ polynomial[1:] / self.spacing
 
+    def fill(self, progress: Callable[[int, int], object] | None = None) -> list[np.ndarray]:
+        """The signal above its floor at the edges of all cells. The first call does nearly all of a fit's work."""
+        edges = []
+        for cell in range(self.cells + 1):
+            edges.append(self._node(cell * _NODES_PER_CELL))
+            if progress:
+                progress(cell + 1, self.cells + 1)
+        return edges
+
     @cached_property
     def scan(self) -> tuple[np.ndarray, np.ndarray]:
         """Parameters so close that no best fit hides between them, and the signal above its floor at each (rows)."""
         from scipy.interpolate import CubicSpline
 
-        edges = [self._node(cell * _NODES_PER_CELL) for cell in range(self.cells + 1)]
         parameters = np.linspace(*self.limits, _SCANNED_PER_CELL * self.cells + 1)
-        return parameters, CubicSpline(parameters[::_SCANNED_PER_CELL], edges)(parameters)
+        return parameters, CubicSpline(parameters[::_SCANNED_PER_CELL], self.fill())(parameters)
 
     def rows(self, values: np.ndarray) -> np.ndarray:
         """The real numbers that are measured of these values: with both quadratures, first x and then y."""

@@ -1,0 +1,133 @@
+"""What the exact model says of a run under a Hamiltonian: its bounds, its Trotter error, and its premises.
+
+The gates emulate H, so the α that they were built for is always known. No estimate depends on anything here.
+"""
+
+import math
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import circuits
+from ...reconstruction import Notice, Spectrum, parameter_bias, parameter_bound
+from .._core import ModelEstimation, Samples, Setup, per_quadrature
+from .denoised import plain
+
+# Lines with less than this share of the weight may alias unremarked.
+_ALIASED_SHARE = 0.01
+
+
+def cramer_rao(setup: Setup, expected: Samples) -> float | None:
+    """The bound on the error of α for samples like these, with contrast and decay unknown. None if there is none."""
+    estimation = _estimation(setup)
+    table = estimation.table(expected.t, np.iscomplexobj(expected.values))
+    bound = parameter_bound(table, estimation.observed(expected), setup.apparatus.alpha)
+    return bound if math.isfinite(bound) else None
+
+
+def quantum_bound(setup: Setup, t: NDArray[Any], shots: NDArray[Any]) -> float | None:
+    """The least error of α that any measurement of the same noiseless states could reach with these shots."""
+    each = circuits.quantum_fisher_information(_estimation(setup).protocol, setup.apparatus.alpha, t)
+    information = len(setup.batch.quadratures) * float(shots @ each)
+    return information**-0.5 if information > 1e-9 * shots.sum() * _system(setup).steepest ** 2 * t.max() ** 2 else None
+
+
+def trotter_facts(setup: Setup) -> dict[str, Any]:
+    """The product formula, the largest error that it leaves in the signal, and how far that moves ml's α."""
+    batch, alpha, estimation, ideal = setup.batch, setup.apparatus.alpha, _estimation(setup), _ideal(setup)
+    protocol = batch.protocol
+    assert isinstance(protocol, circuits.HamiltonianProtocol)
+    deviation = circuits.trotter_deviation(protocol, alpha, batch.indices, batch.step, batch.quadratures)
+    table = estimation.table(batch.times, batch.quadratures == "xy")
+    bias = parameter_bias(table, estimation.observed(ideal), alpha, deviation) if cramer_rao(setup, ideal) else None
+    return {
+        "order": protocol.trotter_order,
+        "steps": protocol.trotter_steps,
+        "error": float(np.abs(deviation).max()),
+        "bias": bias and bias * (1 if estimation.knows_sign(signed=True) else math.copysign(1, alpha)),
+    }
+
+
+def premise_notices(setup: Setup) -> list[Notice]:
+    """Every reason, known before a shot is spent, why the spectrum or α may come out wrong."""
+    estimation, batch, alpha, found = _estimation(setup), setup.batch, setup.apparatus.alpha, {}
+    if estimation.gram_eigenvalue is not None:
+        found["not_stationary"] = (
+            "The state is not stationary under H, and its correlator is no PSD sequence: the exact Gram matrix has "
+            f"the eigenvalue {estimation.gram_eigenvalue:.2g}. So there is no PSD estimate and no spectrum. The fit of "
+            "α still holds. The return probability is always PSD: use --signal return_probability."
+        )
+    spacing = batch.step * (int(np.gcd.reduce(batch.indices)) or 1)
+    if (width := _width(setup)) * spacing >= math.pi * (1 - 1e-9):
+        found["aliasing"] = (
+            f"The signal has lines up to |ω| = {width:.4g}, and times {spacing:.4g} apart resolve only those below "
+            f"{math.pi / spacing:.4g}, so the spectrum shows aliases. The fit of α allows for that. For the spectrum, "
+            f"use a step below {math.pi / width:.4g}."
+        )
+    assert estimation.band is not None
+    (low, high), ideal = estimation.band, _ideal(setup)
+    if not low <= (alpha if estimation.knows_sign(signed=True) else abs(alpha)) <= high:
+        found["alpha_outside_range"] = (
+            f"α = {alpha:g} lies outside the range {low:g} to {high:g} where the estimators search, so they cannot "
+            "find it. Give an alpha_range that holds it."
+        )
+        return [Notice(code, message) for code, message in found.items()]
+    doubts = estimation._with(methods=["ml"]).apply(ideal)["ml"].warnings
+    if doubt := next((one for one in doubts if one.code in ("not_identifiable", "too_few_samples")), None):
+        found[doubt.code] = f"Even the exact signal would not settle α at these shots. {doubt.message}"
+    elif (bound := cramer_rao(setup, ideal)) is None:
+        found["not_identifiable"] = "At this α the signal does not change with α to first order, so no bound holds."
+    elif abs((trotter := trotter_facts(setup))["bias"]) > bound / 2:
+        found["trotter_bias"] = (
+            f"With {trotter['steps']} Trotter step{'s' * (trotter['steps'] > 1)} for each point, the signal is off by "
+            f"up to {trotter['error']:.2g}. That moves α by about {trotter['bias']:+.2g}, which no interval here "
+            f"includes, against {bound:.2g} from shot noise alone. More trotter_steps shrink it, and cost gates."
+        )
+    return [Notice(code, message) for code, message in found.items()]
+
+
+def spectrum_notices(spectrum: Spectrum) -> list[Notice]:
+    """Say so if the lines cannot be relied on."""
+    message = (
+        f"The {len(spectrum.omegas)} lines of the spectrum may be wrong, and so may the completed signal: they leave "
+        f"a χ² of {spectrum.reduced_chi_square:.3g} for each degree of freedom, or take more than half of the samples "
+        "to place. More points would resolve them. The ml estimate of α does not use them."
+    )
+    return [] if spectrum.resolved else [Notice("lines_unresolved", message)]
+
+
+def spectrum_dict(spectrum: Spectrum) -> dict[str, Any]:
+    """The spectrum as JSON holds it."""
+    return {field.name: plain(getattr(spectrum, field.name)) for field in fields(spectrum)}
+
+
+def _estimation(setup: Setup) -> ModelEstimation:
+    assert isinstance(setup.estimation, ModelEstimation)
+    return setup.estimation
+
+
+def _system(setup: Setup) -> circuits.System:
+    return _estimation(setup).protocol.system
+
+
+def _ideal(setup: Setup) -> Samples:
+    """The exact signal, with the most shot noise that values of its range can have."""
+    batch, parts = setup.batch, _estimation(setup).protocol.parts
+    exact = circuits.exact_signal(_system(setup), setup.apparatus.alpha, batch.times)
+    variance = len(parts) * sum(np.ptp(part.values) ** 2 / 4 for part in parts)
+    samples = Samples(t=batch.times, values=exact if batch.quadratures == "xy" else exact.real, source="the model")
+    return replace(samples, sigma=per_quadrature(lambda _: np.sqrt(variance / batch.shots), samples.values))
+
+
+def _width(setup: Setup) -> float:
+    """The |ω| below which nearly all of the signal's weight lies."""
+    window = float(setup.batch.times.max()) or setup.batch.step
+    omegas, weights = circuits.exact_lines(_system(setup), setup.apparatus.alpha, window)
+    # Lines that the window cannot tell apart count as one, since their weights may cancel.
+    bins, line = np.unique(np.rint(8 * omegas * window), return_inverse=True)
+    strengths = np.hypot(np.bincount(line, weights.real), np.bincount(line, weights.imag))
+    fastest = np.argsort(-np.abs(bins))
+    edge = fastest[np.searchsorted(np.cumsum(strengths[fastest]), _ALIASED_SHARE * strengths.sum())]
+    return float(abs(np.average(omegas[line == edge], weights=np.abs(weights[line == edge]) + 1e-300)))
