@@ -92,7 +92,7 @@ def _as_decay(oscillating: Uncertainty, decay: Plausible) -> Uncertainty:
     """The uncertainty of a plain decay. Its ω reaches from zero to the most that an oscillating fit allows."""
     problem, span = decay.fit.problem, decay.fit.problem.model.span
     slowest, fastest = decay.rates(0)
-    advice = "Its decay time is the result"
+    advice = "Its decay time is the result, unless these samples are only the start of a slow fringe"
     if slowest == 0:
         advice = "It is too slow for this record, which gives only a lower limit on the decay time. Sample for longer"
     elif fastest == problem.max_rate:
@@ -173,7 +173,10 @@ def _freer_model(fit: Fit, options: FitOptions) -> Cause | None:
     if not problem.can_fit(tones, spare=1):
         return None
     general = search(problem, tones)[0]
-    if chance_of_needless(general, fit.deviance - general.deviance, fit.freedom - general.freedom) > REJECTED:
+    added, trials = fit.freedom - general.freedom, 1.0
+    if not fit.oscillates(0.25).all():  # an offset can stand in for so slow a tone, which is then free to fit noise
+        added, trials = max(added, problem.per_tone), trials_factor(problem)
+    if trials * chance_of_needless(general, fit.deviance - general.deviance, added) > REJECTED:
         return None
     if model.fixed_phase:
         code, cause = "not_a_correlation_function", "are not a correlation function"

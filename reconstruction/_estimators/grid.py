@@ -25,6 +25,8 @@ class Grid:
 
 def alias_in_band(omega: float, period: float, band: tuple[float, float], signed: bool) -> float | None:
     """The alias of ω in the band that is nearest to zero, on a grid whose aliases are `period` apart."""
+    if band[0] <= omega <= band[1] and (signed or omega >= 0) and abs(omega) < period / 2:
+        return omega
     nearest_zero = min(max(0.0, band[0]), band[1])
     aliases = [
         mirror + period * rounded((nearest_zero - mirror) / period)

@@ -215,3 +215,14 @@ def summits(gains: np.ndarray, omegas: np.ndarray, rates: np.ndarray) -> np.ndar
                 found[total, 0], found[total, 1], found[total, 2] = omegas[index], rates[rate], gains[rate, index]
                 total += 1
     return found[:total]
+
+
+@entry
+def without_values(table: np.ndarray) -> np.ndarray:
+    """A copy of a table with no values, and with weights up to 1 that are rounded so that their unit leaves no mark."""
+    design, largest = table.copy(), 0.0
+    for index in range(len(table)):
+        largest = max(largest, table[index, col.WEIGHT])
+    for index in range(len(table)):
+        design[index, col.VALUE], design[index, col.WEIGHT] = 0.0, np.float32(table[index, col.WEIGHT] / largest)
+    return design

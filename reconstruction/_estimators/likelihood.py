@@ -19,6 +19,7 @@ from .search import LONG_RECORD, Search, moved
 EXTRA_TERM = 1e-3  # the false-alarm probability at which a further tone, a drift or a harmonic is accepted
 POSSIBLE_TERM = 0.05  # and at which the intervals allow for one
 AS_LIKELY = 4.0  # the evidence by which another explanation of an accepted term may lose, and still be allowed for
+NEEDLESS_FRINGE = 0.01  # the chance of its gain, above which an oscillation gives way to a plain decay
 DRIFT_DEGREE = 4
 # The cycles that a tone needs for a polynomial of each degree not to imitate it. At degree 0, for its harmonics.
 CYCLES_FOR_DRIFT = (0.5, 0.7, 1.5, 2.0, 2.5)
@@ -239,12 +240,11 @@ def _plain_decay(fit: Fit, decay: str) -> Fit | None:
     flat = plain.without(0)
     if noise_of(plain).chance(flat.deviance - plain.deviance, plain.problem.per_tone) > EXTRA_TERM:
         return None
-    # The top of a cosine looks like the start of a steeper envelope, which must level off or fit clearly better.
-    unfinished = plain.problem.model.exponent > 1 and decay != "gaussian" and plain.tones[0, RATE] < 1.5
-    if unfinished and evidence(plain, fit.holding(RATE, 0.0)) < AS_LIKELY:
+    # The top of a cosine looks like a steeper envelope, which must therefore fit clearly better.
+    if plain.problem.model.exponent > 1 and decay != "gaussian" and evidence(plain, fit.holding(RATE, 0.0)) < AS_LIKELY:
         return None
     added = max(plain.freedom - fit.freedom, 1)
-    return plain if chance_of_needless(fit, plain.deviance - fit.deviance, added) > EXTRA_TERM else None
+    return plain if chance_of_needless(fit, plain.deviance - fit.deviance, added) > NEEDLESS_FRINGE else None
 
 
 def _fit_decay(problem: FitProblem, decay: str) -> Fit:

@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 from importlib import import_module
+from itertools import repeat
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -173,9 +175,7 @@ class FitProblem:
         ends = np.minimum(np.maximum(starts, bounds[0]), bounds[1], order="C")
         tolerance = 1e-3 / len(self.table) if rough else 1e-10
         deviances = kernels().descend(self.table, self.model.harmonics, ends, bounds, tolerance).tolist()
-        return [
-            Fit(self, ends[index], deviances[index]) for index in sorted(range(len(ends)), key=deviances.__getitem__)
-        ]
+        return sorted(map(Fit, repeat(self), ends, deviances), key=attrgetter("deviance"))
 
     def refine(self, parameters: np.ndarray, bounds: np.ndarray | None = None, *, rough: bool = False) -> Fit:
         return self.descend(parameters[np.newaxis], bounds, rough=rough)[0]
@@ -202,18 +202,12 @@ class FitProblem:
         return FitProblem(self.samples, model, table, self.stated, max_rate, self.band, self.usual)
 
 
-@dataclass(frozen=True, eq=False)
 class Fit:
-    """Parameters for a problem, and their deviance."""
+    """Parameters for a problem, and their deviance. `tones` holds the tones' parameters, one row for each."""
 
-    problem: FitProblem
-    parameters: np.ndarray
-    deviance: float
-
-    @cached_property
-    def tones(self) -> np.ndarray:
-        """The parameters of the tones, one row for each."""
-        return self.parameters[: len(self.parameters) - self.problem.model.terms].reshape(-1, col.PER_TONE)
+    def __init__(self, problem: FitProblem, parameters: np.ndarray, deviance: float) -> None:
+        self.problem, self.parameters, self.deviance = problem, parameters, deviance
+        self.tones = parameters[: -problem.model.terms or None].reshape(-1, col.PER_TONE)
 
     @property
     def omegas(self) -> np.ndarray:
@@ -371,8 +365,7 @@ def make_problem(
 def _tabulate(model: SignalModel, samples: Samples) -> tuple[SignalModel, np.ndarray, float]:
     """The model with the range of its envelope's time filled in, its empty table, and the highest decay rate."""
     make = _kept_empty_table if len(samples.t) <= 512 else _empty_table
-    unscaled = model._replace(scale=1.0, decay_origin=0.0, decay_span=1.0)
-    table, decay_origin, decay_span, max_rate = make(unscaled, samples.t.tobytes())
+    table, decay_origin, decay_span, max_rate = make(model._replace(scale=1.0), samples.t.tobytes())
     return model._replace(decay_origin=decay_origin, decay_span=decay_span), table.copy(), max_rate
 
 

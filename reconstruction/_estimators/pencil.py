@@ -64,7 +64,10 @@ def _poles(sequence: np.ndarray, order: int) -> np.ndarray:
     width = max(min(len(sequence) // 2, MAX_PENCIL_WIDTH), order)
     hankel = sequence[np.add.outer(np.arange(len(sequence) - width), np.arange(width + 1))]
     signal = np.linalg.svd(hankel, full_matrices=False)[2][:order].T
-    return np.linalg.eigvals(np.linalg.lstsq(signal[:-1], signal[1:])[0])
+    # The columns are orthonormal, so without their last row the normal matrix is 1 − last·lastᴴ, with a known inverse.
+    last, shift = signal[-1].conj(), signal[:-1].conj().T @ signal[1:]
+    rest = 1 - float(np.vdot(last, last).real)
+    return np.linalg.eigvals(shift + last[:, np.newaxis] * (last.conj() @ shift / rest) if rest > 1e-12 else shift)
 
 
 def _tones(poles: np.ndarray, tones: int, steps: int, band: tuple[float, float], is_complex: bool) -> np.ndarray:

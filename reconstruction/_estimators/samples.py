@@ -51,9 +51,15 @@ class Samples:
         low, high = float(self.values.min()), float(self.values.max())
         return max(high - low, 1e-6 * max(high, -low))
 
-    def extent(self, about_offset: bool) -> float:
-        """The most that a tone can be seen to swing: about an unknown offset, or about zero."""
-        return self.height if about_offset else float(np.abs(self.values).max())
+    @cached_property
+    def varies(self) -> bool:
+        levels = self.values.reshape(self.quadratures, -1)
+        return bool(np.abs(levels - levels[:, :1]).max() > 1e-14 * np.abs(levels[:, 0]).max())
+
+    @cached_property
+    def magnitude(self) -> float:
+        """The largest distance of a value from zero."""
+        return float(np.abs(self.values).max())
 
     @cached_property
     def grid(self) -> Grid | None:
@@ -105,9 +111,9 @@ def shot_noise(parities: np.ndarray, shots: np.ndarray, prior: float = 1) -> np.
 
 def require_variation(samples: Samples, model: str) -> None:
     """Refuse constant values, unless the model has no offset and they can be its tone at ω = 0."""
-    levels = samples.values.reshape(samples.quadratures, -1)
-    if np.abs(levels - levels[:, :1]).max() > 1e-14 * np.abs(levels[:, 0]).max():
+    if samples.varies:
         return
+    levels = samples.values.reshape(samples.quadratures, -1)
     if not {"correlation": levels[0, 0] > 0, "parity": samples.is_complex and levels.any(), "general": False}[model]:
         raise NotApplicableError("no_oscillation", "The values are all the same, so there is no frequency to find.")
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from operator import itemgetter
 
 import numpy as np
 from scipy import fft
@@ -32,18 +33,15 @@ def peaks(fit: Fit) -> np.ndarray:
             f"the search would cover {count:.2g} frequencies, over the limit of {MAX_FREQUENCIES:.0e}: give a narrower "
             "band" + ", or use model 'general' for times so far from zero" * (problem.reach > 10)
         )
-    # Without the values and the unit of the weights, repeated trials have the same design.
-    design = problem.table.copy()
-    design[:, col.VALUE] = 0.0
-    design[:, col.WEIGHT] = (design[:, col.WEIGHT] / design[:, col.WEIGHT].max()).astype(np.float32)
+    design = kernels().without_values(problem.table)  # which repeated trials have in common
     make = _kept_periodogram if count <= MAX_KEPT_FREQUENCIES else _Periodogram
     periodogram = make(design.tobytes(), len(design), problem.band, count, problem.max_rate, problem.model.fixed_phase)
 
     found, total = periodogram.summits(fit.misfit)
-    found = found[np.argsort(-found[:, 2], kind="stable")[: min(max(2000 // len(design), 5), 100)]]
-    best = float(found[0, 2])
+    highest = sorted(found.tolist(), key=itemgetter(2), reverse=True)[: min(max(2000 // len(design), 5), 100)]
+    best = highest[0][2]
     noise = max(total - best, 0.0) / max(fit.freedom - problem.per_tone, 1)
-    return found[found[:, 2] >= 0.9 * best - 10 * noise, :2]
+    return np.array([(omega, rate) for omega, rate, gain in highest if gain >= 0.9 * best - 10 * noise])
 
 
 class _Periodogram:

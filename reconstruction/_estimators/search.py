@@ -81,12 +81,13 @@ def log_odds(fit: Fit, best: Fit, noise: NoiseLevel) -> float:
 
 
 def _add_tone(fit: Fit) -> list[Fit]:
-    tones = peaks(fit)
-    starts = np.zeros((len(tones) + len(fit.tones), PER_TONE + len(fit.parameters)))
+    tones, count = peaks(fit), len(fit.tones)
+    starts = np.zeros((len(tones) + count, PER_TONE + len(fit.parameters)))
     starts[:, PER_TONE:] = fit.parameters
     starts[: len(tones), :COSINE] = tones
     # Two tones within a Fourier bin leave no peak in the residuals of one, so each tone is also split.
-    for index, start in enumerate(starts[len(tones) :]):
+    for index in range(count):
+        start = starts[len(tones) + index]
         old, new = start[PER_TONE * (index + 1) :][:PER_TONE], start[:PER_TONE]
         old[[COSINE, SINE]] /= 2
         new[:] = old

@@ -44,7 +44,9 @@ def _tone(fit: Fit, index: int, uncertainty: Uncertainty | None) -> Tone:
         low, high = uncertainty.ends[index].tolist()
         stderr, interval = max(high - omega, omega - low) / uncertainty.quantile, (low, high)
     # An amplitude far beyond anything in the samples is carried by a quadrature that they hardly see.
-    seen = math.hypot(cosine, sine) * model.scale <= MAX_AMPLITUDE * fit.problem.samples.extent(model.has_offset)
+    samples = fit.problem.samples
+    swing = samples.height if model.has_offset else samples.magnitude
+    seen = math.hypot(cosine, sine) * model.scale <= MAX_AMPLITUDE * swing
     return Tone(
         omega=omega,
         stderr=stderr,

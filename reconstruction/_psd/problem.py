@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import as_column, as_number, from_rows
+from .._arrays import as_column, as_number, as_rows, from_rows
 from .gram import decompose
 from .inputs import as_positions, as_sequence
 
@@ -64,8 +64,14 @@ def make_psd_problem(
 ) -> PsdProblem:
     samples = as_sequence(values)
     positions, size = as_positions(indices, len(samples), size)
-    parts = np.array([samples.real, samples.imag]) if samples.dtype.kind == "c" else samples[None]
-    g0 = None if g0 is None else as_number(g0, "g0", least=0)
+    return scale_problem(samples, positions, size, sigma, None if g0 is None else as_number(g0, "g0", least=0))
+
+
+def scale_problem(
+    samples: np.ndarray, positions: np.ndarray | slice, size: int, sigma: ArrayLike | None, g0: float | None
+) -> PsdProblem:
+    """The problem for samples and positions that are known to be sound."""
+    parts = as_rows(samples).reshape(-1, len(samples))
     scale = max(float(np.abs(parts).max()), g0 or 0.0) or 1.0
     relative, weight_scale, typical_sigma = (1.0, 1.0, None) if sigma is None else _weights(sigma, parts.shape)
 

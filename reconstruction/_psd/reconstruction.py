@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import as_number, from_rows
 from .gram import gram_eigenvalues
-from .problem import NEGLIGIBLE, PsdProblem, Solution, make_psd_problem
+from .problem import NEGLIGIBLE, PsdProblem, Solution, make_psd_problem, scale_problem
 
 # What an answer must be proved to, relative to the largest sample: its duality gap, and how far it may lie past ε.
 TOLERANCE = {"structured": 1e-7, "cvxpy": 1e-5}
@@ -170,11 +170,12 @@ class LineReader:
     """The line spectra of one set of samples under trial envelopes.
 
     Dividing the samples and their errors by an envelope leaves the weighted data as they are and only scales the
-    weights, so each trial costs one solve and no further checks. The arguments are those of `reconstruct`.
+    weights, so each trial costs one solve and no further checks. The arguments are those of `reconstruct`,
+    with the indices ascending.
     """
 
     def __init__(self, values: np.ndarray, indices: np.ndarray, sigma: np.ndarray | None) -> None:
-        self.problem, self.indices = make_psd_problem(values, indices, None, sigma, None), indices
+        self.problem, self.indices = scale_problem(values, indices, int(indices[-1]) + 1, sigma, None), indices
 
     def lines(self, envelope: np.ndarray, objective: str) -> list[tuple[float, float]]:
         """The (weight, frequency) of the lines of samples/envelope, in rad per step. A real tone is one line.

@@ -147,3 +147,8 @@ def test_parity_notices_an_offset():
     found = estimate(STEPS, noisy(tone(STEPS, 0.6, phase=1) + 0.2, 0.01), model="parity")
     assert "offset" in found.warnings[0].message
     assert covers(found, 0.6)
+
+
+def test_parity_at_zero_detuning_is_not_taken_for_an_offset():
+    found = [estimate(RECORD, noisy(np.full(12, 0.7 + 0.4j), seed=seed), model="parity") for seed in range(150)]
+    assert sum("model_rejected" in codes(one) for one in found) <= 1
