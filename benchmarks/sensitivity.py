@@ -6,7 +6,7 @@ from ghzsense.pipelines import Experiment, plan, run
 
 SPINS = {"qubits": 20, "spin": "electron"}
 EXPERIMENTS = {
-    "The plan above": plan(t2="50us", **SPINS).experiment,
+    "The first plan above": plan(t2="50us", **SPINS).experiment,
     "One period at 1 µT, T2 = 50 µs, 3 µs of dead time": Experiment(t2="50us", alpha="1uT", dead_time="3us", **SPINS),
     "The same, unentangled": Experiment(probe="ramsey", t2="50us", alpha="1uT", dead_time="3us", **SPINS),
     "The twin of FakeFez at 1 µT, both quadratures": Experiment(

@@ -3,6 +3,7 @@
 The compiled code uses plain loops: each array expression would add a good part of a second to the first compilation.
 """
 
+import logging
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -10,12 +11,30 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets them use vector instructions. Infinity and NaN keep their meaning.
 _OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 _COMPILED_FILES = ("_compile.py", "_psd/certificate.py", "_psd/tones.py", "_psd/newton.py")
+
+
+class _Announcer(event.Listener):
+    """Says, once in a process, why nothing seems to happen. Numba raises no event for code that it has cached."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.said = True
+            logging.getLogger("ghzsense").warning("Compiling for this machine. It takes about 20 s, and only once.")
+
+    def on_end(self, ended: Any) -> None:
+        """There is nothing to add."""
+
+
+event.register("numba:compile", _Announcer())
 
 
 def inner(function: Function) -> Function:

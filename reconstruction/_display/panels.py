@@ -83,14 +83,17 @@ def draw_fits(
     curves: Mapping[str, Callable[[Any], Any]],
     fastest: float,
     styles: Mapping[str, Mapping[str, Any]] | None = None,
+    window: tuple[float, float] | None = None,
 ) -> None:
     """Samples with their error bars, and named curves through them whose highest frequency is `fastest`.
 
     Both quadratures of complex samples are drawn, Y with open markers and dashed lines. `styles` holds Matplotlib's
-    keywords for "samples" and for any curve; what it leaves open follows the style of the axes.
+    keywords for "samples" and for any curve; what it leaves open follows the style of the axes. The curves span
+    the samples, or else the `window`.
     """
     styles, many, both = styles or {}, len(t) > _MANY, np.iscomplexobj(values)
-    dense = np.linspace(t.min(), t.max(), int(np.clip(4 * fastest * np.ptp(t), 400, 6000)))
+    first, last = window or (t.min(), t.max())
+    dense = np.linspace(first, last, int(np.clip(4 * fastest * (last - first), 400, 6000)))
     dots: dict[str, Any] = {"linestyle": "none", "marker": "o", "zorder": 3, **styles.get("samples", {})}
     dots |= {"markersize": 1, "zorder": 1, "alpha": 0.5, "rasterized": True} if many else {}
     for part, name in ((np.real, ", X" * both), (np.imag, ", Y"))[: 1 + both]:

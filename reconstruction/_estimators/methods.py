@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import as_number, check_choice
+from .._arrays import as_number, check_choice, from_rows
 from .._notice import Notice
 from .comparison import Comparison, bootstrap, direct
 from .diagnostics import assess
@@ -189,6 +189,8 @@ class _Analysis:
 
     def __init__(self, samples: Samples, options: FitOptions, epsilon: float | None, progress: Progress) -> None:
         self.samples, self.options, self.epsilon = samples, options, epsilon
+        sigma = None if samples.sigma is None else from_rows(samples.sigma, len(samples.t))
+        self.shown = samples.t, from_rows(samples.values, len(samples.t)), sigma
         self.selection = _Once(lambda: maximise_likelihood(samples, options, progress))
         self.uncertainty = _Once(lambda: assess(self.selection(), options))
         self.with_errors = _Once(lambda: with_errors(self._by_likelihood(intervals=True), self.uncertainty()))
@@ -213,7 +215,7 @@ class _Analysis:
             raise
         except Exception as error:  # whatever goes wrong here must not cost the other methods, or this one's number
             found = _failed(method, found, error)
-        return replace(found, warnings=self.samples.notices + found.warnings) if self.samples.notices else found
+        return replace(found, warnings=self.samples.notices + found.warnings, _samples=self.shown)
 
     def damped_problem(self) -> FitProblem:
         """The model in which `psd_lines` finds its decay rate. What the options leave open of it comes from `ml`."""

@@ -1,11 +1,13 @@
 """What `estimate` returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._display import Displayed, Summary, draw_fits, draw_panels, number, plus_minus, span, user_axes
 from .._notice import Notice
 
 
@@ -88,8 +90,8 @@ class Preparation:
     description: str
 
 
-@dataclass(frozen=True, kw_only=True)
-class Estimate:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Estimate(Displayed):
     """One method's result. Where the method does not apply, the numbers are None and a warning says why.
 
     Attributes:
@@ -132,6 +134,61 @@ class Estimate:
     reduced_chi_square: float | None = None
     preparation: Preparation | None = field(default=None, repr=False, compare=False)
     _curve: Callable[[np.ndarray], np.ndarray] | None = field(default=None, repr=False, compare=False)
+    # The times, values and standard errors that were fitted.
+    _samples: tuple[np.ndarray, np.ndarray, np.ndarray | None] | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """A flat row for each tone, ready for `pandas.DataFrame`. An interval becomes its two ends."""
+        rows = [{"method": self.method, **asdict(tone)} for tone in self.tones]
+        for row in rows:
+            row["omega_low"], row["omega_high"] = row.pop("interval") or (None, None)
+            row["decay_time_low"], row["decay_time_high"] = row.pop("decay_time_interval") or (None, None)
+        return rows
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the samples and the fitted curve, in the style that Matplotlib is set to.
+
+        Args:
+            ax: The Matplotlib axes to draw into. By default those of a new pyplot figure.
+
+        Returns:
+            The axes.
+
+        Example:
+            >>> import numpy as np
+            >>> t = np.arange(12.0)
+            >>> estimate(t, np.cos(1.3 * t)).plot().get_xlabel()
+            't'
+        """
+        return user_axes(ax, self._draw)
+
+    def _draw(self, panel: Any) -> None:
+        if self._samples is not None:
+            curves = {} if self._curve is None else {f"{self.method} fit": self.curve}
+            draw_fits(panel, *self._samples, curves, max((abs(tone.omega) for tone in self.tones), default=0.0))
+        panel.set(xlabel="t", ylabel="signal")
+
+    def _figure(self) -> Any:
+        return None if self._samples is None else draw_panels([self._draw], simulated=None)
+
+    def _summary(self) -> Summary:
+        found = f"ω = {plus_minus(self.omega, self.stderr)} rad per unit of t" if self.tones else "no estimate"
+        lines = [("χ² per degree of freedom", number(self.reduced_chi_square))] * bool(self.reduced_chi_square)
+        lines += [(f"warning, {notice.code}", notice.message) for notice in self.warnings]
+        rows = [
+            [
+                plus_minus(tone.omega, tone.stderr),
+                span(tone.interval),
+                plus_minus(tone.amplitude, tone.amplitude_stderr),
+                plus_minus(tone.phase, tone.phase_stderr),
+                span(tone.decay_time_interval) if tone.decay_time_interval else number(tone.decay_time),
+            ]
+            for tone in self.tones
+        ]
+        return Summary(
+            f"{self.method}: {found}", lines, ["ω", "95% interval", "amplitude", "phase", "decay time"], rows
+        )
 
     def curve(self, t: ArrayLike) -> np.ndarray:
         """The fitted model at the times `t`, in the units of the values.

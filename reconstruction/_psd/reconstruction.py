@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import as_number, from_rows
+from .._display import Displayed, Summary, draw_fits, draw_panels, number, user_axes
 from .gram import gram_eigenvalues
 from .problem import NEGLIGIBLE, PsdProblem, Solution, make_psd_problem, scale_problem
 
@@ -51,8 +53,8 @@ class _UnprovedError(RuntimeError):
     """A solver's answer failed its certificate."""
 
 
-@dataclass(frozen=True, eq=False)
-class Reconstruction:
+@dataclass(frozen=True, eq=False, repr=False)
+class Reconstruction(Displayed):
     """A PSD sequence and its line spectrum: values[k] = Σ weights·e^(i·frequencies·k).
 
     Attributes:
@@ -85,6 +87,52 @@ class Reconstruction:
     objective: str
     solver: str
     handover: str | None
+    _problem: PsdProblem | None = field(default=None, repr=False)
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """A flat row for each grid point, ready for `pandas.DataFrame`: its index, and the parts of its value."""
+        parts = {"value": np.real, "value_y": np.imag} if np.iscomplexobj(self.values) else {"value": np.real}
+        return [
+            {"index": index} | {name: float(part(value)) for name, part in parts.items()}
+            for index, value in enumerate(self.values)
+        ]
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the samples and the sum of the lines through them, in the style that Matplotlib is set to.
+
+        Args:
+            ax: The Matplotlib axes to draw into. By default those of a new pyplot figure.
+
+        Returns:
+            The axes.
+
+        Example:
+            >>> reconstruct([1.0, 0.5, -0.5, -1.0]).plot().get_xlabel()
+            'index k'
+        """
+        return user_axes(ax, self._draw)
+
+    def _draw(self, panel: Any) -> None:
+        def curve(k: np.ndarray) -> np.ndarray:
+            total = np.exp(1j * np.outer(k, self.frequencies)) @ self.weights
+            return total if np.iscomplexobj(self.values) else total.real
+
+        places, samples = _observed(self._problem) if self._problem else (np.arange(len(self.values)), self.values)
+        whole = (0, len(self.values) - 1)
+        draw_fits(panel, places, samples, None, {"PSD reconstruction": curve}, math.pi, window=whole)
+        panel.set(xlabel="index k", ylabel="G")
+
+    def _figure(self) -> Any:
+        return draw_panels([self._draw], simulated=None)
+
+    def _summary(self) -> Summary:
+        strongest = np.argsort(-self.weights, kind="stable")[:8]
+        heading = f"PSD reconstruction of {len(self.values)} points ({self.objective}), of rank {self.rank}"
+        lines = [("residual", f"{number(self.residual)}, with ε = {number(self.epsilon)}")]
+        lines.append(("solver", f"{self.solver}, within {number(self.gap, 1)} of the optimum"))
+        rows = [[number(self.frequencies[line], 6), number(self.weights[line], 4)] for line in strongest]
+        return Summary(heading, lines, ["strongest lines (rad per step)", "weight"], rows)
 
     @cached_property
     def min_eigenvalue(self) -> float:
@@ -219,7 +267,14 @@ def _reconstruct(
         objective=objective,
         solver=solver,
         handover=handover,
+        _problem=problem,
     )
+
+
+def _observed(problem: PsdProblem) -> tuple[np.ndarray, np.ndarray]:
+    """The places on the grid that have a sample, and the samples."""
+    places = problem.weight[: problem.size].nonzero()[0]
+    return places, from_rows(problem.target * problem.scale / np.maximum(problem.weight, 1e-300), problem.size)[places]
 
 
 def _choose_and_solve(problem: PsdProblem, epsilon: float | None, solver: str) -> tuple[Solution, float]:

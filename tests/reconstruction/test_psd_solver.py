@@ -1,3 +1,4 @@
+import os
 import runpy
 import subprocess
 import sys
@@ -109,3 +110,15 @@ def test_compilation_survives_having_no_cache_folder(monkeypatch):
 def test_importing_loads_neither_numba_nor_cvxpy():
     script = "import sys, ghzsense.reconstruction._psd; sys.exit('numba' in sys.modules or 'cvxpy' in sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_compiling_is_announced_once_and_loading_from_the_cache_never(tmp_path):
+    script = "from ghzsense.reconstruction._psd.structured import _is_psd as f; import numpy as n; f(n.ones(2), n.ones(2), 2)"
+    options = {
+        "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
+        "capture_output": True,
+        "text": True,
+        "check": True,
+    }
+    said = [subprocess.run([sys.executable, "-c", script], **options).stderr.count("Compiling") for _ in range(2)]
+    assert said == [1, 0]
