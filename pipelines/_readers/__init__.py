@@ -1,6 +1,12 @@
-"""Traces from the files that laboratories save: text tables, qudi .dat, .npy and .npz."""
+"""Traces from the files that laboratories save, and from arrays, tables and counts in memory.
 
-from .read import read_lab_file
+A module of `_formats` yields named columns or arrays. `traces` gives the columns their roles and finds each trace,
+and `conversion` turns the rows of one into samples.
+"""
+
+from ._formats import is_file
+from .naming import select_traces
+from .options import Reading
+from .read import find_traces, read_lab_file, read_trace, sources_of
+from .traces import Trace
 from .values import KINDS
-
-__all__ = ["KINDS", "read_lab_file"]

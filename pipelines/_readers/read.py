@@ -1,185 +1,172 @@
-"""One trace from one file."""
+"""From files and objects to named traces, and from a trace to its dataset."""
 
-from collections.abc import Iterable, Mapping
-from os import PathLike
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._core import Dataset, Samples
-from .arrays import NPY_SIGNATURE, ZIP_SIGNATURES, read_npy, read_npz
-from .columns import choose_columns
-from .decoding import decode, read_bytes
-from .names import AXIS_UNITS, fold, normalise_unit
-from .rows import choose_rows
-from .table import Column, Remarks, quote
-from .text import read_text_table
-from .values import KINDS, RawSamples, convert
+from .._core import Dataset, Progress, silent
+from ._formats import is_file, read_source, source_name
+from ._tables import Array, Remarks, Table, assemble, listing, quote
+from .axis import side_by_side
+from .conversion import to_dataset
+from .counts import count_parities
+from .lookup import NoSuchColumnError
+from .naming import name_traces, select_traces
+from .options import Reading
+from .rows import stack
+from .traces import Trace, holds_data, traces_in
 
-_DECIMAL_MARKS = {".": ".", "point": ".", ",": ",", "comma": ","}
 
-
-def read_lab_file(
-    path: str | PathLike[str],
-    *,
-    time: str | int | None = None,
-    value: str | int | None = None,
-    sigma: str | int | None = None,
-    shots: int | None = None,
-    shots_column: str | int | None = None,
-    imag: str | int | None = None,
-    kind: str | None = None,
-    exclude: str | Iterable[int] | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    time_unit: str | None = None,
-) -> Dataset:
-    """Read a trace from a text table, a qudi .dat, or a .npy or .npz file. The content decides, not the extension.
-
-    A column is given by its name or its number from 1. Whatever is left at None is found from the file.
+def read_lab_file(source: Any, *, trace: str | int | None = None, average: bool = False, **choices: Any) -> Dataset:
+    """Read one trace.
 
     Args:
-        path: The file.
-        time: The column of times.
-        value: The column of values, or "A,B" for the counts of the outcomes +1 and −1.
-        sigma: The column of standard errors, or "none".
-        shots: The number of shots behind every value, in place of a column.
-        shots_column: The column of shots, or "none".
-        imag: The column of the other quadrature, or "none".
-        kind: One of `KINDS`.
-        exclude: Data rows to leave out, from 1: numbers, or text like "3,57-60", "57-" and "last4".
-        decimal: The decimal mark, "." or "," (also "point" or "comma").
-        encoding: The encoding of a text file.
-        time_unit: The unit of the times, where the file gives none. Times are never rescaled.
+        source: A path, an open file, a list of those, or data in memory.
+        trace: The name, some words of the name, or the number from 1 of a trace, where there are several.
+        average: Whether the traces are repetitions of one measurement, to be averaged.
+        choices: The fields of `Reading`.
 
     Returns:
         The samples, in the file's order, with the warnings as notices. In the details, "columns" names each column
-        used, by role, and "notes" lists the conversions made and the rows and columns left out.
+        used, by role, "labels" gives the name and the unit of the time and of the value, and "notes" lists the
+        conversions made and the rows and columns left out.
 
     Raises:
-        ValueError: If the file cannot be read, is too large or is ambiguous. The message names the flag that helps.
+        ValueError: If the data cannot be read, are too large or are ambiguous. The message names the flag that helps.
     """
-    path = Path(path)
-    if kind not in (None, *KINDS):
-        raise ValueError(f"--kind {kind!r} is unknown. Choose from {', '.join(KINDS)}.")
-    if decimal not in (None, *_DECIMAL_MARKS):
-        raise ValueError(f"--decimal {decimal!r} is not a decimal mark. Give '.' or ','.")
-    if shots is not None and (isinstance(shots, str) or not 1 <= shots <= 1e15 or shots % 1):
-        raise ValueError(f"--shots {shots!r} is not a positive whole number. For a column, use --shots-column.")
-    if shots is not None and shots_column is not None and str(shots_column).lower() != "none":
-        raise ValueError("--shots and --shots-column both give the shots. Keep one of them.")
-    flags = {"time": time, "value": value, "imag": imag, "sigma": sigma, "shots": "none" if shots else shots_column}
-    remarks = Remarks()
-    try:
-        data = read_bytes(path)
-        if data.startswith(NPY_SIGNATURE):
-            table = read_npy(data)
-        elif data.startswith(ZIP_SIGNATURES):
-            table = read_npz(data, {fold(flag) for flag in flags.values() if isinstance(flag, str)}, remarks)
-        else:
-            table = read_text_table(decode(data, encoding, remarks), _DECIMAL_MARKS.get(decimal or ""), remarks)
-        # Numbers near the largest double overflow in comparisons whose outcome is right all the same.
-        with np.errstate(over="ignore", invalid="ignore"):
-            columns = choose_columns(table, flags, remarks)
-            kept = choose_rows(table, columns, exclude, remarks)
-            samples = _measured(columns, kept, shots, kind, remarks)
-            samples = convert(samples, stated=kind, named=_named_kind(columns), remarks=remarks)
-        finished = _samples(path.name, columns, kept, samples, _time_unit(columns["time"], time_unit))
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from error
-    labels = {role: column.label for role, column in columns.items()}
-    return Dataset(finished, tuple(remarks.warnings), {"columns": labels, "notes": remarks.notes})
-
-
-def _samples(
-    name: str, columns: Mapping[str, Column], kept: NDArray[Any], samples: RawSamples, time_unit: str | None
-) -> Samples:
-    shots = None if samples.shots is None else samples.shots.astype(np.int64)
-    exact = None
-    if "exact" in columns:
-        parts = _quadratures(columns, "exact", "imag_exact", kept)
-        is_unconverted = np.allclose(samples.values[0], columns["value"].values[kept].real)
-        if is_unconverted and parts.shape == samples.values.shape and np.isfinite(parts).all():
-            exact = _as_complex(parts)
-    return Samples(
-        t=_real(columns["time"], kept),
-        values=_as_complex(samples.values),
-        sigma=None if samples.sigma is None else _as_complex(samples.sigma),
-        shots=shots,
-        outcomes=shots if samples.is_binomial else None,
-        exact=exact,
-        source=name,
-        simulated=True if "exact" in columns else None,
-        time_unit=time_unit,
-        rows=samples.rows,
+    reading = Reading(**choices)
+    found = find_traces(source, reading)
+    chosen = select_traces(found, trace)
+    if average and len(chosen) > 1:
+        return read_trace(_averaged(chosen), reading)
+    if len(chosen) == 1 or all(item.error for item in chosen):
+        return read_trace(chosen[0], reading)
+    named = [item for item in chosen if item.is_named]
+    sources = {item.source for item in chosen}
+    if len(named) != 1 or len(sources) > 1:
+        where = f"{chosen[0].source}: it holds" if len(sources) == 1 else f"the {len(sources)} files hold"
+        which = "" if trace is None else f" that match {quote(str(trace))}"
+        columns = " (or --value-column)" if not any(item.settings for item in chosen) and len(sources) == 1 else ""
+        raise ValueError(
+            f"{where} {len(chosen):,} traces{which}: {_names(chosen)}. Choose one with --trace{columns}, fit each with "
+            "--all, or see them with --list. If they are repetitions of one measurement, give --average."
+        )
+    others = Remarks()
+    others.warn(
+        "second_signal",
+        f"{quote(named[0].name)} was read, and the file also holds {_names([t for t in chosen if t is not named[0]])}. "
+        "Choose with --trace, or fit each with --all.",
     )
+    return read_trace(replace(named[0], remarks=named[0].remarks + others), reading)
 
 
-def _time_unit(column: Column, flag: str | None) -> str | None:
-    written, stated = column.stated_unit, normalise_unit(flag or "")
-    if written in AXIS_UNITS and stated not in (None, written):
-        raise ValueError(
-            f"{quote(column.label)} is in {written}, but --time-unit says {stated}. "
-            "Times are never rescaled: drop the flag, or correct the file."
-        )
-    return stated or written
+def sources_of(source: Any) -> list[Any]:
+    """The files of a list of files, or else the one source."""
+    is_files = isinstance(source, list | tuple) and len(source) > 0 and all(map(is_file, source))
+    return list(source) if is_files else [source]
 
 
-def _named_kind(columns: Mapping[str, Column]) -> str | None:
-    """The kind of value that the names give away."""
-    role = columns["value"].meaning.role
-    if "other_outcome" in columns:
-        return "counts"
-    if role in KINDS:
-        return role
-    return "parity" if "exact" in columns and "shots" in columns else None
+def find_traces(source: Any, reading: Reading, progress: Progress = silent) -> list[Trace]:
+    """Every trace of a source or of a list of files, named. Among several files, a bad one is a trace with an error.
+
+    Raises:
+        ValueError: If there is only one source, and it holds no trace.
+    """
+    sources, traces = sources_of(source), []
+    for done, item in enumerate(sources):
+        progress("Reading files", done, len(sources))
+        try:
+            with np.errstate(all="ignore"):
+                found = _traces_of(item, reading)
+        except ValueError as error:
+            if len(sources) == 1:
+                raise ValueError(f"{source_name(item)}: {error}") from error
+            found = [Trace(error=str(error))]
+        traces += [replace(trace, source=source_name(item)) for trace in found]
+    return name_traces(traces)
 
 
-def _real(column: Column, kept: NDArray[Any]) -> NDArray[Any]:
-    if column.values[kept].imag.any():
-        raise ValueError(f"{quote(column.label)} holds complex numbers where real ones belong. Choose another column.")
-    return column.values[kept].real
+def read_trace(trace: Trace, reading: Reading) -> Dataset:
+    """The samples of one trace.
+
+    Raises:
+        ValueError: If it cannot be read. The message starts with its file and its name.
+    """
+    file = PurePath(trace.source).name
+    own = trace.part
+    try:
+        if trace.cut is None:
+            raise ValueError(trace.error)
+        # Numbers near the largest double overflow in comparisons whose outcome is right all the same.
+        with np.errstate(all="ignore"):
+            source = f"{file}, {own}" if own else file
+            return to_dataset(trace.cut(), reading, Remarks() + trace.remarks, source=source, simulated=trace.simulated)
+    except ValueError as error:
+        raise ValueError(f"{trace.source}{f', {own}' if own else ''}: {error}") from error
 
 
-def _quadratures(columns: Mapping[str, Column], real: str, imag: str, kept: NDArray[Any]) -> NDArray[Any]:
-    """One row of numbers for each quadrature, from two columns or from one that is complex."""
-    values = columns[real].values[kept]
-    if imag in columns:
-        parts = [_real(columns[real], kept), _real(columns[imag], kept)]
-    else:
-        parts = [values.real, values.imag] if values.imag.any() else [values.real]
-    return np.array(parts)
+def _traces_of(source: Any, reading: Reading) -> list[Trace]:
+    remarks = Remarks()
+    content = read_source(source, reading.encoding, reading.decimal_mark, remarks)
+    tables = [item for item in content if isinstance(item, Table)]
+    if not tables:
+        arrays = [item for item in content if isinstance(item, Array)]
+        tables = assemble(arrays, times=reading.times, wanted=reading.wanted_names, decimal=reading.decimal_mark)
+    elif reading.times is not None:
+        tables = [_with_times(table, reading.times) for table in tables]
+    if not {"time", "value"} & reading.column_flags.keys():
+        tables = [part for table in tables for part in side_by_side(table)]
+    traces, failures = [], []
+    for table in tables:
+        try:
+            if table.error:
+                raise ValueError(table.error)
+            found = traces_in(count_parities(table, reading), reading)
+            # Beside other tables, any two arrays of one length are not enough to make a trace.
+            axis = found[0].columns["time"]
+            if len(tables) > 1 and not (axis.is_swept or found[0].is_named):
+                raise ValueError("no column was swept. Give --time-column and --value-column.")
+            traces += found
+        except ValueError as error:
+            failures.append((table, error))
+            if holds_data(table) and not isinstance(error, NoSuchColumnError):
+                traces.append(Trace(table=table.name, error=str(error)))
+    if all(trace.error for trace in traces):
+        table, error = max(failures, key=lambda failure: (holds_data(failure[0]), len(failure[0])))
+        raise ValueError(f"in {quote(table.name)}, {error}" if table.name and len(tables) > 1 else str(error))
+    passed = [
+        f"{table.name}/{c.label}".strip("/") for table, _ in failures if not holds_data(table) for c in table.columns
+    ]
+    if passed:
+        remarks.note(f"Columns that make no trace were not read: {listing(map(quote, passed))}.")
+    return [replace(trace, remarks=remarks + trace.remarks) for trace in traces]
 
 
-def _as_complex(parts: NDArray[Any]) -> NDArray[Any]:
-    return parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0]
+def _with_times(table: Table, times: Any) -> Table:
+    if any(column.role == "time" for column in table.columns):
+        return replace(table, error="it has times of its own. Drop --times.")
+    if len(times) != len(table):
+        return replace(table, error=f"it has {len(table)} rows, and there are {len(times)} times. Give one for each.")
+    axis = Array(("times",), times, mark="setting").column(len(table.columns) + 1)
+    return replace(table, columns=[*table.columns, axis])
 
 
-def _measured(
-    columns: Mapping[str, Column], kept: NDArray[Any], constant_shots: int | None, kind: str | None, remarks: Remarks
-) -> RawSamples:
-    values = _quadratures(columns, "value", "imag", kept)
-    sigma = None
-    if "sigma" in columns:
-        sigma = np.broadcast_to(_quadratures(columns, "sigma", "imag_sigma", kept)[: len(values)], values.shape).copy()
-    if columns["value"].stated_unit == "%" and kind != "raw":
-        remarks.note("Percentages were divided by 100.")
-        values, sigma = values / 100, None if sigma is None else sigma / 100
-    elif sigma is not None and columns["sigma"].stated_unit == "%" != columns["value"].stated_unit:
-        raise ValueError(
-            f"{quote(columns['sigma'].label)} may be in percent of the value or of full scale. "
-            "Write it in the unit of the value, or give --sigma-column none."
-        )
-    shots = _real(columns["shots"], kept) if "shots" in columns else None
-    if constant_shots:
-        shots = np.full(len(kept), float(constant_shots))
-    if "other_outcome" in columns:
-        total = values[0] + _real(columns["other_outcome"], kept)
-        plus, minus = (quote(columns[role].label) for role in ("value", "other_outcome"))
-        remarks.note(f"{plus} counts the outcome +1 and {minus} the outcome −1; their sum is the number of shots.")
-        if shots is not None and np.any(shots != total):
-            remarks.warn("shots_mismatch", f"{plus} and {minus} do not add up to the stated shots. Their sum was used.")
-        shots = total
-    return RawSamples(label=columns["value"].label, rows=kept + 1, values=values, sigma=sigma, shots=shots)
+def _averaged(traces: Sequence[Trace]) -> Trace:
+    """The traces as the repetitions of one."""
+    for trace in traces:
+        if trace.error:
+            raise ValueError(f"{trace.source}: {trace.error}")
+    rows = stack([trace.cut() for trace in traces if trace.cut])
+    notes = dict.fromkeys(note for trace in traces for note in trace.remarks.notes)
+    warnings = dict.fromkeys(warning for trace in traces for warning in trace.remarks.warnings)
+    remarks = Remarks([f"The traces {_names(traces)} were taken as repetitions.", *notes], list(warnings))
+    files = len({trace.source for trace in traces})
+    source = traces[0].source if files == 1 else f"{files} files"
+    return replace(traces[0], source=source, part=f"mean of {len(traces)} traces", cut=lambda: rows, remarks=remarks)
+
+
+def _names(traces: Sequence[Trace]) -> str:
+    return listing(quote(trace.name) for trace in traces)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .table import Remarks, quote, ranges
+from ._tables import Remarks, quote, ranges
 
 _RANGES = {"parity": "from −1 to 1", "probability": "from 0 to 1", "counts": "a whole number from 0 to the shots"}
-KINDS = (*_RANGES, "raw")
+KINDS = (*_RANGES, "raw", "iq")
 # Readout mitigation and noise carry an estimate of a parity somewhat past ±1.
 _LARGEST_PARITY = 1.5
 # A probability lands on the coarser lattice of parities half of the time: ten samples do so once in a thousand.
@@ -26,21 +26,37 @@ class RawSamples:
     Attributes:
         label: The name of the value column.
         rows: The data row of each sample, from 1.
+        t: Its place on the axis.
         values: As in the file, or as parities once converted.
         sigma: Their standard errors, if known.
         shots: The shots behind each sample, if known.
         is_binomial: Whether each value is the plain mean of `shots` outcomes ±1.
+        is_converted: Whether the values were probabilities or counts.
     """
 
     label: str
     rows: NDArray[Any]
+    t: NDArray[Any]
     values: NDArray[Any]
     sigma: NDArray[Any] | None
     shots: NDArray[Any] | None
     is_binomial: bool = False
+    is_converted: bool = False
+
+    def take(self, chosen: NDArray[Any]) -> "RawSamples":
+        """Only some of the samples."""
+        sigma, shots = (None if part is None else part[..., chosen] for part in (self.sigma, self.shots))
+        return replace(
+            self, rows=self.rows[chosen], t=self.t[chosen], values=self.values[:, chosen], sigma=sigma, shots=shots
+        )
+
+    def scaled(self, factor: float, offset: float) -> "RawSamples":
+        """The samples after a linear map, which leaves them no longer binomial."""
+        sigma = None if self.sigma is None else self.sigma * abs(factor)
+        return replace(self, values=self.values * factor + offset, sigma=sigma, is_binomial=False)
 
     def rows_where(self, condition: NDArray[Any]) -> str:
-        return "data " + ranges("row", self.rows[np.atleast_2d(condition).any(axis=0)])
+        return "data " + ranges("row", np.unique(self.rows[np.atleast_2d(condition).any(axis=0)]))
 
 
 def convert(samples: RawSamples, *, stated: str | None, named: str | None, remarks: Remarks) -> RawSamples:
@@ -63,6 +79,7 @@ def convert(samples: RawSamples, *, stated: str | None, named: str | None, remar
             values=np.clip(parities, -1, 1) if is_binomial else parities,
             sigma=None if samples.sigma is None else samples.sigma * scale,
             is_binomial=is_binomial,
+            is_converted=kind != "parity",
         )
         if kind != "parity":
             formula = "2·counts/shots − 1" if kind == "counts" else "2p − 1"
@@ -180,13 +197,16 @@ def _sigma_agrees(samples: RawSamples, kind: str) -> bool:
     return bool(np.all((sigma + slack >= 0.9 * least) & (sigma - slack <= 1.1 * most)))
 
 
+def binomial_sigma(parities: NDArray[Any], shots: NDArray[Any]) -> NDArray[Any]:
+    """Laplace's rule of succession, p = (k + 1)/(N + 2), keeps the variance above zero at k = 0 and k = N."""
+    return np.sqrt((1 - (np.clip(parities, -1, 1) * shots / (shots + 2)) ** 2) / shots)
+
+
 def _positive_sigma(samples: RawSamples, kind: str, remarks: Remarks) -> NDArray[Any] | None:
     """Sigma from the shots where the file has none, and never zero, which would give one sample all the weight."""
     binomial = None
     if samples.shots is not None and kind != "raw":
-        # Laplace's rule of succession, p = (k + 1)/(N + 2), keeps the variance above zero at k = 0 and k = N.
-        parity = np.clip(samples.values, -1, 1) * samples.shots / (samples.shots + 2)
-        binomial = np.sqrt((1 - parity**2) / samples.shots)
+        binomial = binomial_sigma(samples.values, samples.shots)
     if samples.sigma is None:
         if binomial is not None:
             caveat = "" if samples.is_binomial else " The values are not plain means of them, so it may be too small."

@@ -87,7 +87,7 @@ def test_single_precision_stays_on_the_lattice():
     [
         (npy(Y), "both times and values"),
         (npy(np.ones((3, 3))), "square"),
-        (npy(np.ones((2, 3, 4))), "not that of a table"),
+        (npy(np.ones((2, 3, 4))), "nothing says"),
         (npy(np.ones((0, 2))), "empty"),
         (npy(np.array([Tripwire()])), "never loaded"),
         (npz(t=T, value=np.array([Tripwire()] * 12), other=Y), "'value'.*never loaded"),
@@ -97,7 +97,7 @@ def test_single_precision_stays_on_the_lattice():
         (npz(t=T, value=Y)[:-30], "damaged"),
         (declared((10**12, 2)), "past the limit"),
         (zipped("t.npy", declared((10**12,))), "past the limit"),
-        (zipped("xl/workbook.xml", "<workbook/>"), "spreadsheet.*CSV"),
+        (zipped("xl/workbook.xml", "<workbook/>"), "workbook.*damaged"),
     ],
     ids=lambda item: item if isinstance(item, str) else "",
 )

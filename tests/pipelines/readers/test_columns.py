@@ -56,6 +56,7 @@ def codes(file):
         ("n,t,parity", "50,{t},{y}", "t,parity"),
         ("Zeit,Messwert,Fehler", "{t},{y},0.1", "Zeit,Messwert,Fehler"),
         ("length,Ch1", "{t},{y}", "length,Ch1"),
+        ("Ch1,length", "{y},{t}", "length,Ch1"),
     ],
 )
 def test_columns_are_known_by_name(header, template, expected):
@@ -68,7 +69,6 @@ def test_columns_are_known_by_name(header, template, expected):
 @pytest.mark.parametrize(
     ("content", "flag"),
     [
-        ("t,I,Q\n" + rows("{t},{y},{p}"), "--value-column"),
         ("t,x,y\n" + rows("{t},{y},{p}"), "--value-column"),
         ("t,signal_a,signal_b\n" + rows("{t},{y},{t}"), "--value-column"),
         ("time,delay,signal\n" + rows("17000{i:02},{t},{y}"), "--time-column"),
@@ -77,8 +77,7 @@ def test_columns_are_known_by_name(header, template, expected):
         ("t,exact\n" + rows("{t},{y}"), "--value-column"),
         ("t,sigma\n" + rows("{t},{p}"), "--value-column"),
         ("# Ramsey signal, delay sweep\n" + rows("{t},{y}"), "--time-column"),
-        (rows("{y},{t}"), "--time-column"),
-        (rows("{t},{k},{f}"), "--sigma-column"),
+        (rows("{t},{k},{f}"), "--value-column"),
         (rows("{t},{y},{p},0.1,0.1"), "--value-column"),
     ],
     ids=lambda item: item[:24],

@@ -1,7 +1,6 @@
 """Text tables as people save them."""
 
 import gzip
-import json
 
 import numpy as np
 import pytest
@@ -41,6 +40,8 @@ SAME_TRACE = {
     "titles": "sep=,\nRamsey scan,\n,\nValues,\n" + PLAIN,
     "settings": "shots,1024\nqubits,4\n\n" + PLAIN,
     "a table of settings": "qubits,shots\n4,1024\n\n" + PLAIN,
+    "long lines of settings": "0,1,2,3,4,5,6,7\n81,120,95,60,88,131,102,64\n" + PLAIN,
+    "three lines of settings": "1,2\n3,5\n8,13\n" + PLAIN,
     "a title that names columns": "# signal vs time\n" + rows("{t} {y}"),
     "a stray quote in the title": '"5 inch wafer\n' + PLAIN,
     "ditto marks": "t,value,remark\n" + rows('{t},{y},"'),
@@ -79,15 +80,13 @@ def test_ordinary_files_give_the_same_trace_without_warnings(content):
         ("t value sigma\n" + TRIPLES + "12 rows written\n", "skipped_lines", 12),
         (insert("timeout"), "skipped_lines", 12),
         ("shots,1024\n" + PAIRS, "skipped_lines", 12),
-        (PLAIN + PLAIN, "joined_tables", 24),
-        (2 * ("Ramsey scan\nt,value\nus,V\n" + PAIRS), "joined_tables", 24),
+        (insert("t,value"), "joined_tables", 12),
         (insert("1.3 0.03", "t value sigma\n" + TRIPLES), "missing_values", 12),
         ("t,value,sigma\n" + rows("{t},{y},1.234567e-02")[:-2], "truncated_file", 11),
         ("t,value,sigma\n" + rows("{t},{y},{p:.8f}")[:-6], "truncated_file", 11),
         ("t,value,sigma\n" + rows("{t},{y},0.03")[:-8], "truncated_file", 11),
         ("t,counts,shots\n" + rows("{t},{k},1000")[:-2], "truncated_file", 11),
         ("0,1\n" + rows("{t}1,{y}"), "ambiguous_first_row", 13),
-        ("qubit,t,value\n" + rows("q0,{t},{y}") + rows("q1,{t},{p}"), "several_traces", 24),
     ],
 )
 def test_doubtful_lines_get_a_warning(content, code, count):
@@ -123,7 +122,7 @@ def test_a_row_with_a_missing_number_is_left_out_and_keeps_its_number(line, cell
         (b"\x80\x04\x95" + bytes(100), "pickle"),
         (bytes(range(256)) * 4, "binary"),
         (gzip.compress(PLAIN.encode())[:-20], "damaged"),
-        (json.dumps({"t": T.tolist(), "value": Y.tolist()}), "JSON"),
+        ("<html><p>1,2</p></html>", "HTML"),
     ],
     ids=lambda item: repr(item)[-30:],
 )
@@ -139,12 +138,12 @@ def test_a_missing_file_or_a_folder_is_bad_input(tmp_path):
 
 
 def test_limits_of_size(tmp_path):
-    with pytest.raises(ValueError, match="limit is 200,000"):
-        read("1,2\n" * 250_000)
+    with pytest.raises(ValueError, match="limit is 1,000,000"):
+        read("1,2\n" * 3_100_000)
     path = tmp_path / "huge.csv"
     with path.open("wb") as file:
-        file.truncate(60_000_000)
-    with pytest.raises(ValueError, match="limit of 50 MB"):
+        file.truncate(110_000_000)
+    with pytest.raises(ValueError, match="limit of 100 MB"):
         read_lab_file(path)
 
 
@@ -198,7 +197,7 @@ def test_measured_files_agree_with_numpy(measured):
         file = read_lab_file(path)
         found = [array for array in (file.samples.t, file.samples.values, file.samples.sigma) if array is not None]
         np.testing.assert_array_equal(np.transpose(found), expected)
-        assert file.notices == ()
+        assert codes(file) == ["calibration_rows"] * ("calpoints" in path.name)
 
 
 @settings(max_examples=150)

@@ -1,12 +1,8 @@
-"""From a path to bytes, and from bytes to text."""
+"""From bytes to text."""
 
 import codecs
-import gzip
-import io
-import zlib
-from pathlib import Path
 
-from .table import MAX_BYTES, Remarks
+from .._tables import Remarks
 
 # The little-endian mark of UTF-32 starts with that of UTF-16, so it comes first.
 _BYTE_ORDER_MARKS = {
@@ -16,12 +12,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _OTHER_FORMATS = {
-    b"\x89HDF": "an HDF5 file",
-    b"CDF\x01": "a netCDF file",
-    b"CDF\x02": "a netCDF file",
-    b"MATLAB 5.0 MAT": "a MATLAB file",
-    b"MATLAB 7.3 MAT": "a MATLAB file",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook or another Office file",
+    b"CDF\x05": "a netCDF file with 64-bit data",
+    b"SQLite format 3": "a database, such as those of QCoDeS, which can export netCDF",
     b"PAR1\x15": "a Parquet file",
     b"TDSm": "a TDMS file",
     b"%PDF-": "a PDF document",
@@ -34,23 +26,6 @@ _OTHER_FORMATS = {
 def other_format(what: str) -> ValueError:
     """The refusal of a format that is not read."""
     return ValueError(f"it is {what}. Export the trace as CSV, or as plain arrays with numpy.savez.")
-
-
-def read_bytes(path: Path) -> bytes:
-    """The content of a file or pipe, unpacked if it is gzipped."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise ValueError(f"it cannot be opened ({error.strerror}). Check the path.") from error
-    if data.startswith(b"\x1f\x8b") and len(data) <= MAX_BYTES:
-        try:
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
-        except (OSError, EOFError, zlib.error) as error:
-            raise ValueError(f"its gzip data is damaged ({error}). Copy or save it again.") from error
-    if len(data) > MAX_BYTES:
-        raise ValueError(f"it holds more than the limit of {MAX_BYTES // 10**6} MB. Save one trace, averaged or cut.")
-    return data
 
 
 def decode(data: bytes, encoding: str | None, remarks: Remarks) -> str:

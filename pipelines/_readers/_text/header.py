@@ -4,13 +4,22 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from .._tables import (
+    AXIS_ROLES,
+    AXIS_UNITS,
+    UNITS,
+    fold,
+    interpret,
+    is_missing,
+    is_number,
+    is_text,
+    normalise_unit,
+    printable,
+)
 from .lines import SEPARATORS, Line, split
-from .names import AXIS_ROLES, AXIS_UNITS, UNITS, fold, interpret, normalise_unit
-from .numbers import is_missing, is_number, is_text
-from .table import printable
 
 _SEARCHED_LINES = 500
-_LONGEST_HEADER = 50_000
+_LONGEST_HEADER = 400_000
 _LIST_OF_NAMES = re.compile(r"\s*(?:column[_ ]?(?:s|headers|names)|fields)\s*[:=]\s*", re.I)
 # "signal vs time" and "shots: 1024" split into as many words as a table has columns, but do not name them.
 _PROSE = re.compile(r"(?:vs\.?|versus|against|of|the|for|on|at|with|from|and|=|.*:)", re.I)
@@ -36,6 +45,9 @@ class RowFormat:
 
     def numeric_cells(self, line: Line) -> list[str]:
         return [line.cell(index) for index in self.numeric]
+
+    def has_number(self, lines: Sequence[Line]) -> bool:
+        return any(is_number(cell) for line in lines for cell in self.numeric_cells(line))
 
     def is_full(self, line: Line) -> bool:
         """Whether a line has a number, and no text where numbers belong."""
@@ -87,7 +99,7 @@ def _are_names(names: Sequence[str], line: Line, form: RowFormat) -> bool:
     over_numbers = [names[index] for index in form.numeric]
     words = [name for name in over_numbers if is_text(name) and re.search(r"[^\W\d]", name)]
     # Beside words, a header may have blanks, or outcomes as in "t,0,1".
-    labels = [name for name in over_numbers if re.fullmatch("[01]*", name)]
+    labels = [name for name in over_numbers if re.fullmatch("[01 ]*", name)]
     if not words or len(words) + len(labels) < len(over_numbers):
         return False
     if any(labels) and not any(interpret(word).role in AXIS_ROLES for word in words):

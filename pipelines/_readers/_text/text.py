@@ -6,27 +6,38 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from .._tables import (
+    Column,
+    Remarks,
+    Table,
+    check_size,
+    evident_decimal_mark,
+    is_missing,
+    is_number,
+    is_text,
+    normalise_unit,
+    parse_column,
+    quote,
+    ranges,
+)
 from .header import RowFormat, find_header, find_unmatched_header, is_units_row, known_names, names_in
-from .lines import Line, read_lines, sample, split
-from .names import normalise_unit
-from .numbers import evident_decimal_mark, is_missing, is_number, is_text, parse_column
-from .table import Column, Remarks, Table, check_size, quote, ranges
+from .lines import Line, sample, split
 
 _MOST_SIDEWAYS_COLUMNS = 5
 
 
-def read_text_table(text: str, decimal: str | None, remarks: Remarks) -> Table:
-    """The table in a text file."""
-    lines, separator = read_lines(text)
-    sideways = _turn_sideways(lines)
-    if sideways:
+def read_text_table(lines: list[Line], separator: str, decimal: str | None, *, has_line_end: bool = True) -> Table:
+    """The table in lines of cells. Without a line end after the last, the file may have been cut off."""
+    remarks = Remarks()
+    if sideways := _turn_sideways(lines, remarks):
         lines = sideways
-        remarks.note("The table lies sideways: each line was read as a column.")
     form = _find_row_format(lines, separator)
     start = _find_start(lines, form)
     header = find_header(lines[:start], form)
     if header:
         names, top = header[1], lines.index(header[0]) + 1
+        above = list(filter(_has_numbers, lines[: top - 1]))
+        _report_skipped(above, "above", remarks, is_suspect=len(above) > len(lines) - top)
     else:
         names, top = [], _top_without_header(lines, start, form, remarks)
     units: Sequence[str] = ()
@@ -35,10 +46,10 @@ def read_text_table(text: str, decimal: str | None, remarks: Remarks) -> Table:
         if not units and len(cells) > form.numeric[0] and is_units_row(cells):
             units = cells
         top += 1
-    rows, problems = _find_rows(lines[top:], lines[:top], names, form, remarks)
+    rows, problems, repeats = _find_rows(lines[top:], lines[:top], names, form, remarks)
     width = max(form.width, len(names))
     check_size(len(rows), width)
-    if not sideways and not text.rstrip(" \t").endswith("\n") and rows[-1] is lines[-1] and _is_cut_off(rows):
+    if not sideways and not has_line_end and rows[-1] is lines[-1] and _is_cut_off(rows):
         remarks.warn(
             "truncated_file",
             f"The file seems to stop in the middle of line {rows[-1].number}, so that row was left out. "
@@ -58,24 +69,32 @@ def read_text_table(text: str, decimal: str | None, remarks: Remarks) -> Table:
         columns=_parse_columns(rows, width, names, units, form, decimal, remarks),
         lines=() if sideways else [row.number for row in rows],
         problems=problems,
+        repeated_headers=repeats,
+        remarks=remarks,
         unmatched_header=f"line {unmatched.number} ({quote(unmatched.text.strip())})" if unmatched else None,
     )
 
 
-def _turn_sideways(lines: Sequence[Line]) -> list[Line] | None:
+def _turn_sideways(lines: Sequence[Line], remarks: Remarks) -> list[Line] | None:
     """The transpose of a few long lines of numbers, as numpy.savetxt(path, [t, y]) writes. Each may have a label."""
     rows = [line.cells for line in lines if len(line.cells) > _MOST_SIDEWAYS_COLUMNS]
     if not 2 <= len(rows) <= _MOST_SIDEWAYS_COLUMNS or len({len(row) for row in rows}) > 1:
         return None
-    if any(is_text(cell) for row in rows for cell in row[1:]):
+    others = [line for line in lines if len(line.cells) <= _MOST_SIDEWAYS_COLUMNS and _has_numbers(line)]
+    if len(others) > _MOST_SIDEWAYS_COLUMNS or any(is_text(cell) for row in rows for cell in row[1:]):
         return None
+    remarks.note("The table lies sideways: each line was read as a column.")
+    _report_skipped(others, "beside", remarks, is_suspect=True)
     check_size(len(rows[0]), len(rows))
     return [Line(number, "\t".join(cells), cells) for number, cells in enumerate(zip(*rows, strict=True), 1)]
 
 
+def _has_numbers(line: Line) -> bool:
+    return sum(map(is_number, line.cells)) >= 2
+
+
 def _find_row_format(lines: Sequence[Line], separator: str) -> RowFormat:
-    rows = [line.cells for line in sample([line for line in lines if line.cells])]
-    rows = [cells for cells in rows if sum(map(is_number, cells)) >= 2]
+    rows = [line.cells for line in sample([line for line in lines if line.cells]) if _has_numbers(line)]
     if not rows:
         raise ValueError("it has no two columns of numbers. Save a time and a value in each row.")
     widths = Counter(1 + max(index for index, cell in enumerate(cells) if cell) for cells in rows)
@@ -94,7 +113,10 @@ def _find_row_format(lines: Sequence[Line], separator: str) -> RowFormat:
 def _find_start(lines: Sequence[Line], form: RowFormat) -> int:
     """Where three rows of numbers first follow one another, since settings above the header can be numbers too."""
     first, run = None, []
-    for index, line in enumerate(lines):
+    # Under a header that names its columns, the data starts, whatever rows of numbers stand above it.
+    headers = (i for i, line in enumerate(lines[: min(len(lines) // 4, 200)]) if line.cells and not form.is_full(line))
+    top = next((i for i in headers if known_names(names_in(lines[i], form) or ()) >= 2), 0)
+    for index, line in enumerate(lines[top:], top):
         if form.is_full(line):
             first = index if first is None else first
             run.append(index)
@@ -133,7 +155,8 @@ def _top_without_header(lines: Sequence[Line], start: int, form: RowFormat, rema
         for index, line in enumerate(lines)
         if index == start or (len(line.cells) > form.numeric[-1] and not _is_labelled(line, form))
     )
-    _report_skipped([line for line in lines[:top] if line.cells], "above", form, remarks)
+    above = [line for line in lines[:top] if line.cells]
+    _report_skipped(above, "above", remarks, is_suspect=form.has_number(above))
     # pandas numbers the columns of a frame that has no names, and "0,1" is also a fine first sample.
     first = [cell for cell in lines[top].cells if cell]
     if first != [str(index) for index in range(len(first))] or top + 1 == len(lines):
@@ -151,8 +174,8 @@ def _top_without_header(lines: Sequence[Line], start: int, form: RowFormat, rema
 
 def _find_rows(
     body: Sequence[Line], above: Sequence[Line], names: list[str], form: RowFormat, remarks: Remarks
-) -> tuple[list[Line], dict[int, str]]:
-    """The rows of data, and a problem for each that belongs to another table."""
+) -> tuple[list[Line], dict[int, str], list[int]]:
+    """The rows of data, a problem for each that belongs to another table, and the lines that repeat the header."""
     end = len(body)
     while end and _is_footer(body[end - 1], form):
         end -= 1
@@ -181,26 +204,24 @@ def _find_rows(
     footer = [line for line in body[end:] if line.cells]
     if strays and len(strays) < len(rows) / 4 and min(strays) == len(rows) - len(strays):  # Fit results, say.
         rows, footer, strays = rows[: min(strays)], rows[min(strays) :] + footer, {}
-    _report_skipped(skipped, "inside", form, remarks)
-    _report_skipped(footer, "below", form, remarks)
-    if repeats:
-        remarks.warn(
-            "joined_tables",
-            f"The header comes again on {ranges('line', repeats)}, and all parts were read as one trace. "
-            "If they are different measurements, keep one with --exclude.",
-        )
+    _report_skipped(skipped, "inside", remarks, is_suspect=True)
+    _report_skipped(footer, "below", remarks, is_suspect=form.has_number(footer))
     if not rows:
         raise ValueError("it has no rows of numbers below its header. Export the trace again.")
     remedy = f"Save each table in its own file, or leave out {ranges('row', (i + 1 for i in strays))} with --exclude"
-    return rows, {index: f"stands under another header, on line {line}. {remedy}" for index, line in strays.items()}
+    return (
+        rows,
+        {index: f"stands under another header, on line {line}. {remedy}" for index, line in strays.items()},
+        repeats,
+    )
 
 
-def _report_skipped(lines: Sequence[Line], where: str, form: RowFormat, remarks: Remarks) -> None:
+def _report_skipped(lines: Sequence[Line], where: str, remarks: Remarks, *, is_suspect: bool) -> None:
     """Text around the table is normal. Inside it, or beside numbers, it may be data that was damaged."""
     if not lines:
         return
     message = f"Skipped {ranges('line', (line.number for line in lines))} {where} the table ({quote(lines[0].text)})."
-    if where == "inside" or any(is_number(cell) for line in lines for cell in form.numeric_cells(line)):
+    if is_suspect:
         remarks.warn("skipped_lines", f"{message} Check that the rows that were read are one whole trace.")
     else:
         remarks.note(message)

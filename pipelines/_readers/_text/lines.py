@@ -6,9 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from .._tables import MAX_CELLS, MAX_ROWS, SPREADSHEET_ERROR, check_size, is_number, quote
 from .decoding import other_format
-from .numbers import SPREADSHEET_ERROR, is_number
-from .table import MAX_CELLS, MAX_ROWS, check_size, quote
 
 # In order of preference. A space stands for any run of white space.
 SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -52,8 +51,8 @@ def sample(items: Sequence[Line]) -> Sequence[Line]:
 
 def read_lines(text: str) -> tuple[list[Line], str]:
     """The lines of a file, and the separator that they were split at."""
-    if re.match(r'\s*(?:\{\s*"|\[\s*[\[{]|<\?xml|<!doctype|<html)', text, re.I) and text.rstrip()[-1] in "}]>":
-        raise other_format("JSON, XML or HTML, not a table")
+    if re.match(r"\s*<(?:\?xml|!doctype|html)", text, re.I) and text.rstrip().endswith(">"):
+        raise other_format("XML or HTML, not a table")
     if text.count("\n") > 3 * MAX_ROWS:
         check_size(text.count("\n"), 1)
     if '"' in text:

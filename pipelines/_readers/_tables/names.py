@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 _UNIT_SPELLINGS = {
     "s": "s sec secs second seconds",
@@ -34,7 +35,7 @@ _ROLE_WORDS = {
     "counts": "counts count successes hits ones",
     "value": "value values signal signals real re messwert wert valeur",
     "angle": "phase phases phi φ theta θ angle angles",
-    "index": "index idx unnamed row",
+    "index": "index idx unnamed row dim",
     "reading": "data mean average avg amplitude magnitude voltage intensity fluorescence pl contrast measured result",
 }
 # Single letters mean something only at the start of a name, or as the whole of it.
@@ -50,6 +51,11 @@ OUTCOME_PAIRS = (
     ("bright", "dark"),
     ("successes", "failures"),
 )
+_REPETITION_WORDS = {
+    word + ending
+    for word in ("rep", "repetition", "repeat", "shot", "iteration", "iter", "average", "avg", "trial")
+    for ending in ("", "s")
+}
 _OUTCOMES = {word for pair in OUTCOME_PAIRS for word in pair}
 _ROLES = {role: frozenset(words.split()) for role, words in _ROLE_WORDS.items()}
 
@@ -69,6 +75,12 @@ class Meaning:
     unit: str | None
 
     @property
+    def counts_repetitions(self) -> bool:
+        """Whether it can number the repetitions of one measurement, as "repetition" and "shot_index" do."""
+        words = set(self.words) - {"n", "no", "nr", "num", "number", "index", "idx", "id", "i", "set", "dim"}
+        return len(words) == 1 and words <= _REPETITION_WORDS
+
+    @property
     def subject(self) -> set[str]:
         """What a sigma column is the error of: nothing for "std error", {"p", "1"} for "p1_err"."""
         return set(self.words) - _ROLES["sigma"] - {"standard", "stat", "statistical", "dev", "bar", "bars", "of"}
@@ -86,6 +98,15 @@ def normalise_unit(text: str) -> str | None:
     return known or (text if text.strip("-–—") else None)
 
 
+def without_unit(name: str) -> str:
+    """'Time (µs)' as 'Time', and 'delay_ns' as 'delay'."""
+    if interpret(name).unit is None:
+        return name.removesuffix("()").strip()
+    stem = re.sub(r"(?:[(\[（][^(\[]*[)\]）]|/.+|[ _](?:in )?[^\W_]+)$", "", name[:200].strip())
+    return stem.strip(" _") or name
+
+
+@lru_cache(maxsize=4096)
 def interpret(name: str) -> Meaning:
     """Take apart a name such as 'Time (µs)', 'delay_ns', 'tau/us' or 'P1 error'."""
     stem, unit = unicodedata.normalize("NFKC", name[:200]).strip("# "), None

@@ -1,0 +1,3 @@
+"""The formats. Each module yields named columns or arrays, and `sources` says which module a source needs."""
+
+from .sources import is_file, read_source, source_name

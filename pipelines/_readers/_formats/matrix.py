@@ -1,0 +1,54 @@
+"""A 2-D scan in a text file or a sheet: one setting down the first column, and the other along the first row."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from .._tables import AXIS_ROLES, Array, Remarks, Table, interpret, is_number, is_ordered, object_array, printable_name
+from .._text import Line
+
+_FEWEST_ROWS = 3
+_SEARCHED_LINES = 50
+
+
+def read_matrix(lines: list[Line], decimal: str | None) -> Table | None:
+    """The scan as a long table. None unless a row of ordered numbers, after a name or a blank, heads the others."""
+    rows = [line for line in lines if line.cells]
+    top = next((i for i, line in enumerate(rows[:_SEARCHED_LINES]) if sum(map(is_number, line.cells)) > 1), None)
+    if top is None or len(rows) - top <= _FEWEST_ROWS:
+        return None
+    corner, *labels = rows[top].cells
+    body = rows[top + 1 :]
+    if is_number(corner) or len(labels) < _FEWEST_ROWS or not all(map(is_number, labels)):
+        return None
+    if all(re.fullmatch("[01]+", label) for label in labels):
+        return None
+    # A row under a header is data, a row of labelled numbers is a trace, and pandas numbers unnamed columns from 0.
+    if (top and sum(map(bool, rows[top - 1].cells)) > 2) or (
+        not corner and labels == list(map(str, range(len(labels))))
+    ):
+        return None
+    across = Array(("",), object_array(labels)).column(decimal=decimal)
+    steps = np.diff(across.values.real)
+    if across.problems or not (np.all(steps > 0) or np.all(steps < 0)):
+        return None
+    if any(len(line.cells) != len(labels) + 1 for line in body) or not all(line.cells[0] for line in body):
+        return None
+    is_labelled = not any(is_number(line.cells[0]) for line in body)
+    if is_labelled and (len(body) < 5 or not is_ordered(across.values)):  # The text reader turns these sideways.
+        return None
+    names = [printable_name(name) for name in re.split(r"\s*\\\s*", corner, maxsplit=1)]
+    if is_labelled:
+        down_name, across_name = "row", names[-1] or "x"
+    else:
+        down_name = names[0] or "first column"
+        across_name = names[1] if names[1:] else "first row" if interpret(down_name).role in AXIS_ROLES else "x"
+    down = Array((down_name,), object_array([line.cells[0] for line in body]), mark="setting").column(1, decimal)
+    cells = Array(("value",), object_array([cell for line in body for cell in line.cells[1:]])).column(3, decimal)
+    row, column = np.divmod(np.arange(len(body) * len(labels)), len(labels))
+    columns = [down.take(row), replace(across.take(column), name=across_name, number=2, mark="setting"), cells]
+    remarks = Remarks(
+        [f"Line {rows[top].number} was read as a setting of a 2-D scan, and the first column as the other."]
+    )
+    return Table(columns=columns, lines=[body[index].number for index in row], remarks=remarks)

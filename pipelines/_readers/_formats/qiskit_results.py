@@ -1,0 +1,142 @@
+"""Counts from Qiskit: a backend's Result and a sampler's result, as objects or saved as JSON."""
+
+import base64
+import io
+import math
+import re
+import zlib
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._tables import MAX_BYTES, Array, Budget, object_array
+from .numpy_files import load_array
+
+# A register's shots, as bytes in the last dimension with the highest bit first, and its number of bits.
+_Register = tuple[NDArray[Any], int]
+_MOST_BITS = 100_000
+_NO_BITS = "it holds no measured bits. Measure the qubits, and run the circuits on a backend or a sampler."
+
+
+def read_result(result: Any) -> list[Array] | None:
+    """The counts of a Result, of a sampler's result or of any part of one. None for other objects."""
+    if hasattr(result, "results") and hasattr(result, "get_counts"):
+        return read_saved_result(result.to_dict())
+    is_whole = type(result).__name__ == "PrimitiveResult" or isinstance(result, list | tuple)
+    pubs = list(result) if is_whole else [result]
+    if not pubs or not all(type(pub).__name__.endswith(("PubResult", "DataBin", "BitArray")) for pub in pubs):
+        return None
+    sweeps = []
+    for pub in pubs:
+        data = getattr(pub, "data", pub)
+        fields = [data] if hasattr(data, "num_bits") else [item for item in data.values() if hasattr(item, "num_bits")]
+        sweeps.append(_sweep([(field.array, field.num_bits) for field in fields]))
+    return _arrays(sweeps, any("simulator_metadata" in getattr(pub, "metadata", ()) for pub in pubs))
+
+
+def is_saved_result(content: Any) -> bool:
+    if not isinstance(content, Mapping):
+        return False
+    results = content.get("results")
+    first = results[0] if isinstance(results, list) and results else None
+    data = first.get("data") if isinstance(first, Mapping) else None
+    has_shots = isinstance(data, Mapping) and any(
+        isinstance(item, Mapping) and "samples" in item for item in data.values()
+    )
+    return content.get("__type__") == "PrimitiveResult" or has_shots or (data is not None and "backend_name" in content)
+
+
+def read_saved_result(content: Mapping[str, Any]) -> list[Array]:
+    """The counts in IBM's download of a sampler's result, in its REST form, or in `Result.to_dict()`."""
+    if "__type__" not in content:
+        sweeps = [_listed_counts(result, number) for number, result in enumerate(content["results"], 1)]
+        return _arrays(sweeps, "simulator" in str(content.get("backend_name")))
+    sweeps, budget = [], Budget()
+    pubs = [pub["__value__"] for pub in content["__value__"]["pub_results"]]
+    for pub in pubs:
+        data = pub["data"]["__value__"]
+        fields = [data["fields"][name] for name in data.get("field_names", data["fields"])]
+        bits = [field["__value__"] for field in fields if field["__type__"] == "BitArray"]
+        sweeps.append(_sweep([(_unpacked(field["array"]["__value__"], budget), field["num_bits"]) for field in bits]))
+    return _arrays(sweeps, any("simulator_metadata" in pub.get("metadata", ()) for pub in pubs))
+
+
+def _listed_counts(result: Mapping[str, Any], number: int) -> NDArray[Any]:
+    data = result["data"]
+    if not result.get("success", True):
+        raise ValueError(f"its circuit {number} failed, and has no counts. Run it again.")
+    if "counts" in data and "samples" not in data["counts"]:
+        width = min((result.get("header") or {}).get("memory_slots", 0), _MOST_BITS)
+        return object_array([{_as_bits(key, width): count for key, count in data["counts"].items()}])
+    registers = [field for field in data.values() if isinstance(field, Mapping) and "samples" in field]
+    if not registers:
+        raise ValueError(_NO_BITS)
+    shots = [np.array(register["samples"], dtype=object) for register in registers]
+    widths = [register["num_bits"] for register in registers]
+    _check_registers([part.shape for part in shots], widths)
+    try:
+        outcomes = sum(np.frompyfunc(int, 2, 1)(part, 16) << sum(widths[:i]) for i, part in enumerate(shots))
+    except ValueError as error:
+        raise ValueError("its samples are not hexadecimal numbers. Download the result again.") from error
+    return _count(np.asarray(outcomes), sum(widths))
+
+
+def _as_bits(key: str, width: int) -> str:
+    """A hexadecimal key with all its bits, so that a choice of bits can be checked against their number."""
+    return format(int(key, 16), f"0{width}b") if width > 0 and re.fullmatch("0x[0-9a-fA-F]+", key) else key
+
+
+def _unpacked(text: str, budget: Budget) -> NDArray[Any]:
+    try:
+        stream = zlib.decompressobj()
+        raw = stream.decompress(base64.b64decode(text), budget.bytes + 1024)
+    except (ValueError, zlib.error) as error:
+        raise ValueError(f"its bits are damaged ({error}). Download the result again.") from error
+    if not stream.eof:
+        raise ValueError(f"its bits are cut short, or past the limit of {MAX_BYTES // 10**6} MB. Download less.")
+    budget.cells = budget.bytes  # Shots become a few counts at once, so only their bytes are limited.
+    return load_array(io.BytesIO(raw), budget)
+
+
+def _check_registers(shapes: Sequence[tuple[int, ...]], widths: Sequence[Any]) -> None:
+    is_sound = all(isinstance(width, int) and 0 <= width <= _MOST_BITS for width in widths)
+    if not is_sound or len(set(shapes)) > 1 or not shapes[0] or not math.prod(shapes[0]):
+        raise ValueError("its registers do not hold the same shots. Download or run it again.")
+
+
+def _sweep(registers: Sequence[_Register]) -> NDArray[Any]:
+    """The counts for each set of parameters. Registers are joined as in `get_counts`: the first has the lowest bits."""
+    if not registers:
+        raise ValueError(_NO_BITS)
+    _check_registers([array.shape[:-1] for array, _ in registers], [width for _, width in registers])
+    outcomes, shift = np.zeros(registers[0][0].shape[:-1], dtype=object), 0
+    for array, width in registers:
+        if array.dtype != np.uint8 or array.shape[-1] != -(-width // 8):
+            raise ValueError("its bits do not match their stated number. Download the result again.")
+        if width:
+            shots = np.ascontiguousarray(array).view(f"V{array.shape[-1]}")[..., 0]
+            distinct, which = np.unique(shots, return_inverse=True)
+            numbers = [(int.from_bytes(bytes(shot)) & ((1 << width) - 1)) << shift for shot in distinct]
+            outcomes, shift = outcomes + object_array(numbers)[which].reshape(shots.shape), shift + width
+    return _count(outcomes, shift)
+
+
+def _count(outcomes: NDArray[Any], width: int) -> NDArray[Any]:
+    rows = [Counter(shots.tolist()) for shots in outcomes.reshape(-1, outcomes.shape[-1])]
+    counts = [{format(outcome, f"0{width}b"): count for outcome, count in row.items()} for row in rows]
+    return object_array(counts).reshape(outcomes.shape[:-1]).squeeze()
+
+
+def _arrays(sweeps: Sequence[NDArray[Any]], simulated: bool) -> list[Array]:
+    """One row of counts if each circuit ran once, and otherwise the sweep of each."""
+    if not sweeps:
+        raise ValueError(_NO_BITS)
+    if len({sweep.shape for sweep in sweeps}) == 1:
+        counts = np.stack(sweeps)
+    else:
+        counts = np.concatenate([sweep.ravel() for sweep in sweeps])
+    dimensions = ("circuit", *(f"parameter {number}" for number in range(1, counts.ndim)))
+    return [Array(("counts",), counts, dimensions=dimensions), Array(("simulated",), np.array(simulated))]

@@ -1,0 +1,172 @@
+"""Which format a file or an object has. The content decides, not the name."""
+
+import gzip
+import io
+import lzma
+import os
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from .._tables import MAX_BYTES, Array, Remarks, Table, is_number, listing, printable, quote
+from .._text import Line, decode, other_format, read_lines, read_text_table
+from .frames import read_pandas, read_xarray
+from .hdf5 import is_hdf5, read_hdf5
+from .isolation import parse_apart
+from .json_files import read_json
+from .matlab import is_matlab, read_matlab
+from .matrix import read_matrix
+from .nested import read_nested
+from .netcdf import NETCDF_SIGNATURES, read_netcdf
+from .numpy_files import NPY_SIGNATURE, read_npy, read_npz
+from .qcodes import read_dat
+from .qiskit_results import is_saved_result, read_result, read_saved_result
+from .workbooks import XLS_SIGNATURE, check_unpacked_size, is_workbook, read_sheets
+
+_ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
+# A sheet with fewer numbers that is no table holds notes or settings.
+_FEWEST_NUMBERS_OF_DATA = 20
+
+
+def is_file(source: Any) -> bool:
+    """Whether it is a path or an open file."""
+    return isinstance(source, str | os.PathLike) or hasattr(source, "read")
+
+
+def source_name(source: Any) -> str:
+    """The path of a file, or words for an object."""
+    if isinstance(source, str | os.PathLike):
+        return printable(os.fsdecode(source))
+    if is_file(source):
+        return printable(source.name) if isinstance(getattr(source, "name", None), str) else "the open file"
+    return "the given data"
+
+
+def read_source(source: Any, encoding: str | None, decimal: str | None, remarks: Remarks) -> list[Table] | list[Array]:
+    """The tables of a text file or a workbook, or the arrays of anything else."""
+    if not is_file(source) and not isinstance(source, bytes):
+        return _read_object(source)
+    data, is_decoded = _read_bytes(source)
+    if data.startswith(NPY_SIGNATURE):
+        return read_npy(data)
+    if data.startswith(_ZIP_SIGNATURES):
+        return _read_archive(data, decimal, remarks)
+    if data.startswith(XLS_SIGNATURE):
+        return _read_workbook(data, decimal, remarks)
+    if is_matlab(data):
+        return parse_apart(read_matlab, data, "a MATLAB file")
+    if is_hdf5(data):
+        return parse_apart(read_hdf5, data, "an HDF5 file")
+    if data.startswith(NETCDF_SIGNATURES):
+        return parse_apart(read_netcdf, data, "a netCDF file")
+    text = decode(data, "utf-8" if is_decoded else encoding, remarks)
+    if (arrays := read_json(text)) is not None:
+        return arrays
+    lines, separator = read_lines(text)
+    has_line_end = text.rstrip(" \t").endswith("\n")
+    return [read_dat(text, lines, separator, decimal) or _read_lines(lines, separator, decimal, has_line_end)]
+
+
+def _read_lines(lines: list[Line], separator: str, decimal: str | None, has_line_end: bool = True) -> Table:
+    return read_matrix(lines, decimal) or read_text_table(lines, separator, decimal, has_line_end=has_line_end)
+
+
+def _read_bytes(source: Any) -> tuple[bytes, bool]:
+    """The content of a file or pipe, unpacked if it is gzipped, and whether it was opened as text."""
+    try:
+        if isinstance(source, str | os.PathLike):
+            with Path(source).open("rb") as file:
+                content = file.read(MAX_BYTES + 1)
+        else:
+            content = source if isinstance(source, bytes) else source.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ValueError(f"it cannot be opened ({error.strerror or error}). Check the path.") from error
+    except UnicodeError as error:
+        raise ValueError("it was opened as text in the wrong encoding. Open it in the mode 'rb'.") from error
+    data = content.encode("utf-8", "replace") if isinstance(content, str) else content
+    if data.startswith(b"\x1f\x8b") and len(data) <= MAX_BYTES:
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise ValueError(f"its gzip data is damaged ({error}). Copy or save it again.") from error
+    if len(data) > MAX_BYTES:
+        raise ValueError(f"it holds more than the limit of {MAX_BYTES // 10**6} MB. Save less in one file.")
+    return data, isinstance(content, str)
+
+
+def _read_archive(data: bytes, decimal: str | None, remarks: Remarks) -> list[Table] | list[Array]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if any(member.header_offset < 0 for member in archive.infolist()):
+                raise zipfile.BadZipFile("its directory points outside the file")
+            if not is_workbook(archive):
+                if arrays := read_npz(archive):
+                    return arrays
+                raise other_format("a zip archive without arrays or sheets")
+            check_unpacked_size(archive)
+    except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, UnicodeError) as error:
+        raise ValueError(f"it is a damaged or encrypted archive ({error}). Copy or save it again.") from error
+    return _read_workbook(data, decimal, remarks)
+
+
+def _read_workbook(data: bytes, decimal: str | None, remarks: Remarks) -> list[Table]:
+    tables, others = [], []
+    for name, lines in parse_apart(read_sheets, data, "a workbook or another Office file").items():
+        try:
+            tables.append(replace(_read_lines(lines, "\t", decimal), name=name))
+        except ValueError as error:
+            if sum(is_number(cell) for line in lines for cell in line.cells) >= _FEWEST_NUMBERS_OF_DATA:
+                tables.append(Table(name=name, error=str(error)))
+            elif lines:
+                others.append(quote(name))
+    if not tables:
+        raise ValueError("no sheet has two columns of numbers. If they are formulas, open and save it once.")
+    if others:
+        remarks.note(f"Sheets without a table were not read: {listing(others)}.")
+    return tables
+
+
+def _read_object(source: Any) -> list[Array]:
+    if hasattr(source, "iloc"):
+        return read_pandas(source)
+    if hasattr(source, "coords") and hasattr(source, "dims"):
+        return read_xarray(source)
+    if (arrays := read_result(source)) is not None:
+        return arrays
+    if is_saved_result(source):
+        return read_saved_result(source)
+    if isinstance(source, tuple):
+        return _read_tuple(source)
+    if isinstance(source, Mapping | list) or hasattr(source, "__array__"):
+        return read_nested(source)
+    hint = " For a job, give job.result()." if hasattr(source, "result") else ""
+    raise ValueError(f"a {type(source).__name__} cannot be read. Give a path, (t, values), a dict or a table.{hint}")
+
+
+def _read_tuple(source: tuple[Any, ...]) -> list[Array]:
+    """(t, values), (t, values, sigma) or (t, counts)."""
+    if len(source) not in (2, 3):
+        raise ValueError(
+            f"a tuple is (t, values), (t, values, sigma) or (t, counts), but this has {len(source)} items."
+        )
+    parts = {"t": source[0], "sigma": source[2] if source[2:] else None}
+    given = read_nested({name: part for name, part in parts.items() if part is not None})
+    times = given[0] if given and given[0].path == ("t",) else Array(("t",))
+    if times.values.squeeze().ndim != 1 or not times.column().numbers.size:
+        raise ValueError("the first item of the tuple must be a list of times. Give (t, values).")
+    measured = read_result(source[1]) or read_nested({"value": source[1]})
+    count, first = times.values.size, measured[0]
+    if first.values.size == count:
+        first = replace(first, values=first.values.ravel(), dimensions=())
+    if len(first.path) == 1 and count not in first.values.shape:
+        raise ValueError(f"there are {count} times but {first.values.size} values. Give one for each time.")
+    if given[1:] and given[1].values.size != 1 and given[1].values.squeeze().shape != first.values.squeeze().shape:
+        raise ValueError(
+            f"there are {first.values.size} values but {given[1].values.size} of sigma. Give one for each."
+        )
+    along = [name for name, size in zip(first.dimensions, first.values.shape, strict=False) if size == count]
+    times = replace(times, values=times.values.ravel(), mark="setting", dimensions=tuple(along[-1:]))
+    return [times, first, *measured[1:], *given[1:]]

@@ -1,0 +1,33 @@
+"""Named columns and arrays: what every format yields, before anything has a role."""
+
+from .arrays import Array, Budget, attribute_texts, described, object_array, texts
+from .assembly import assemble
+from .names import (
+    AXIS_ROLES,
+    AXIS_UNITS,
+    OUTCOME_PAIRS,
+    UNITS,
+    VALUE_ROLES,
+    fold,
+    interpret,
+    normalise_unit,
+    without_unit,
+)
+from .numbers import SPREADSHEET_ERROR, evident_decimal_mark, is_missing, is_number, is_text, parse_column
+from .patterns import breaks_pattern, has_structure, is_ordered, looks_like_sigma, peak_share, predict, standardised
+from .table import (
+    MAX_BYTES,
+    MAX_CELLS,
+    MAX_DEPTH,
+    MAX_ROWS,
+    Column,
+    Remarks,
+    Table,
+    check_size,
+    listing,
+    pick,
+    printable,
+    printable_name,
+    quote,
+    ranges,
+)

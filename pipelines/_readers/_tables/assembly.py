@@ -1,0 +1,190 @@
+"""From all the arrays of a file to its tables."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import Array, texts
+from .grids import broadcast, by_shape, can_be_axis, split_matrix, unroll
+from .names import AXIS_ROLES, VALUE_ROLES, fold, interpret, normalise_unit
+from .table import Remarks, Table, check_size, listing, printable_name, quote
+
+_Path = tuple[str, ...]
+_EQUAL = "Save equal lengths."
+_BOTH = "Save both, or give the times with --times."
+
+
+def assemble(
+    arrays: Sequence[Array], *, times: NDArray[Any] | None, wanted: Collection[str], decimal: str | None
+) -> list[Table]:
+    """The tables that the arrays of each group make. A group without an axis takes one from the nearest group.
+
+    Args:
+        arrays: Everything that the file holds.
+        times: An axis that the user supplies.
+        wanted: The folded names that flags ask for.
+        decimal: The decimal mark of numbers that are stored as text.
+    """
+    groups: dict[_Path, list[Array]] = defaultdict(list)
+    scalars: dict[_Path, list[Array]] = defaultdict(list)
+    for array in map(_squeezed, _fields(arrays)):
+        (scalars if array.values.size == 1 else groups)[array.path[:-1]].append(array)
+    axes: dict[int, dict[_Path, list[Array]]] = defaultdict(lambda: defaultdict(list))
+    for path, group in groups.items():
+        for array in filter(can_be_axis, group):
+            for depth in range(len(path) + 1):
+                axes[len(array.values)][path[:depth]].append(array)
+    tables, unread = [], []
+    for path, group in groups.items():
+        group = [*_borrowed_axes(path, group, axes), *group] if times is None else _with_times(group, times)
+        sets, unusable = _column_sets(group)
+        unusable = {array: reason for array, reason in unusable.items() if array.path[:-1] == path}
+        unread += ["/".join(array.path) for array in unusable if not can_be_axis(array)]
+        name = "/".join(path)
+        if error := _fault(sets, unusable, wanted):
+            tables.append(Table(name=name, error=error))
+            continue
+        inherited = [scalar for depth in range(len(path), -1, -1) for scalar in scalars.get(path[:depth], ())]
+        tables += [_table("/".join(filter(None, (name, own))), columns, inherited, decimal) for own, columns in sets]
+    if not tables:
+        held = listing(quote("/".join(array.path)) for array in arrays if array.name)
+        raise ValueError(
+            f"it does not hold both times and values as arrays of one length{f' (it has {held})' if held else ''}. "
+            "Save both, or give the times with --times."
+        )
+    notes = [f"Arrays of another size or type were not read: {listing(map(quote, unread))}."] if unread else []
+    return [replace(table, remarks=Remarks(list(notes))) for table in tables]
+
+
+def _fields(arrays: Sequence[Array]) -> Iterator[Array]:
+    """The arrays, with each structured one taken apart. Where there are several, each is a group of its own."""
+    records = sum(bool(array.values.dtype.names) for array in arrays)
+    for array in arrays:
+        names = array.values.dtype.names
+        if not names:
+            yield array
+        elif tuple(map(str.lower, names)) in (("r", "i"), ("re", "im"), ("real", "imag")) and all(
+            array.values.dtype[name].kind == "f" and not array.values.dtype[name].shape for name in names
+        ):
+            yield replace(array, values=array.values[names[0]] + 1j * array.values[names[1]])
+        else:
+            group = array.path if records > 1 else array.path[:-1]
+            parts = [(printable_name(name), array.values[name]) for name in names]
+            yield from (Array((*group, name), part) for name, part in parts if part.dtype.kind != "V")
+
+
+def _squeezed(array: Array) -> Array:
+    shape = array.values.shape
+    if not array.problem and array.values.size == 0:
+        return Array(array.path, problem="it is empty. Save the trace again.")
+    names = array.dimensions if len(array.dimensions) == len(shape) else ()
+    kept = tuple(name for name, length in zip(names, shape, strict=False) if length > 1)
+    return replace(array, values=array.values.squeeze(), dimensions=kept)
+
+
+def _with_times(group: list[Array], times: NDArray[Any]) -> list[Array]:
+    """The group with the user's times as its only axis, along the last dimension that has their length."""
+    fitting = [array for array in group if len(times) in array.values.shape]
+    if not fitting:
+        size = max(array.values.size for array in group)
+        problem = f"it has {size} entries, and there are {len(times)} times. Give one time for each."
+        return [replace(array, problem=array.problem or problem) for array in group]
+    if any(interpret(array.name).role == "time" and array.mark == "setting" for array in fitting):
+        raise ValueError("it has times of its own. Drop --times.")
+    first = fitting[0]
+    along = [name for name, size in zip(first.dimensions, first.values.shape, strict=False) if size == len(times)]
+    own = [array for array in group if not (array.values.shape == times.shape and can_be_axis(array) and group[1:])]
+    return [Array(("times",), times, mark="setting", dimensions=tuple(along[-1:])), *(own or group[-1:])]
+
+
+def _borrowed_axes(path: _Path, group: list[Array], axes: dict[int, dict[_Path, list[Array]]]) -> list[Array]:
+    """For each length that has no axis in the group, the one axis of that length that stands nearest."""
+    own = {len(array.values) for array in group if can_be_axis(array)}
+    borrowed = []
+    for length in {length for array in group if not array.problem for length in array.values.shape} - own:
+        near = next((found for depth in range(len(path), -1, -1) if (found := axes[length].get(path[:depth]))), [])
+        # An axis above the group is meant for it. One in another group may be that group's own.
+        above = [axis for axis in near[:50] if axis.path[:-1] == path[: len(axis.path) - 1]]
+        borrowed += above or (near if len({axis.path[:-1] for axis in near[:50]}) == 1 else [])
+    return borrowed
+
+
+def _column_sets(group: list[Array]) -> tuple[list[tuple[str, list[Array]]], dict[Array, str]]:
+    """The sets of columns, each with the name of the matrix that it is, and the reason for each array left over."""
+    unusable = {array: array.problem for array in group if array.problem}
+    usable = [array for array in group if not array.problem]
+    vectors = [array for array in usable if array.values.ndim == 1]
+    flat = by_shape(vectors)
+    lengths = [len(arrays[0].values) for arrays in flat if any(map(can_be_axis, arrays))]
+    sets: list[tuple[str, list[Array]]] = []
+    for arrays in by_shape([array for array in usable if array.values.ndim > 1]):
+        try:
+            if columns := broadcast(arrays, usable) if arrays[0].dimensions else unroll(arrays, vectors):
+                sets.append(("", columns))
+                continue
+            for array in arrays:
+                parts = split_matrix(array, lengths or [len(vector.values) for vector in vectors])
+                beside = next((columns for columns in flat if len(columns[0].values) == len(parts[0].values)), None)
+                if beside is None:
+                    sets.append((array.name, parts))
+                else:
+                    beside += parts
+        except ValueError as error:
+            unusable |= dict.fromkeys(arrays, str(error))
+    coordinates = {array.path for _, columns in sets for array in columns}
+    for columns in flat:
+        if all(array.path in coordinates for array in columns):
+            continue
+        if len(columns) > 1:
+            sets.insert(0, ("", columns))
+        elif others := [length for length in lengths if length != len(columns[0].values)]:
+            unusable[columns[0]] = f"it has {len(columns[0].values)} entries where others have {others[0]}. {_EQUAL}"
+        else:
+            unusable[columns[0]] = f"it does not come with both times and values of its length. {_BOTH}"
+    return sets, unusable
+
+
+def _fault(sets: list[tuple[str, list[Array]]], unusable: dict[Array, str], wanted: Collection[str]) -> str | None:
+    """Why a group's data cannot be read, where reading its other arrays instead would be a mistake."""
+
+    def is_known(array: Array, roles: Sequence[str]) -> bool:
+        return fold(array.name) in wanted or any(interpret(name).role in roles for name in (array.name, *array.aliases))
+
+    for _, columns in sets:
+        has_axis = any(array.mark == "setting" or is_known(array, AXIS_ROLES) for array in columns)
+        if has_axis and any(array.mark != "setting" and is_known(array, VALUE_ROLES) for array in columns):
+            return None
+    has_signal = any(
+        not can_be_axis(array) or is_known(array, ("reading",)) for _, columns in sets for array in columns
+    )
+    for array, reason in sorted(unusable.items(), key=lambda item: not item[0].problem):
+        is_refused = bool(array.problem or array.values.ndim > 1)
+        if (is_refused and not has_signal) or is_known(array, (*VALUE_ROLES, *(AXIS_ROLES if sets else ()))):
+            return f"array {quote(array.name)} cannot be used: {reason}" if array.name else reason
+    return None
+
+
+def _table(name: str, arrays: list[Array], scalars: list[Array], decimal: str | None) -> Table:
+    """A table with what single values add to it, from the nearest group: shots, sigma and the unit of time."""
+    size = arrays[0].values.size
+    if arrays[0].values.ndim == 1:
+        check_size(size, len(arrays))
+    columns = [array.column(number, decimal) for number, array in enumerate(arrays, 1)]
+    roles, simulated = {column.role for column in columns}, False
+    for scalar in scalars:
+        role, key, kind = interpret(scalar.name).role, fold(scalar.name), scalar.values.dtype.kind
+        if kind in "iuf" and role in {"shots", "sigma"} - roles:
+            columns.append(replace(scalar, values=np.full(size, scalar.values.item())).column(len(columns) + 1))
+            roles.add(role)
+        elif kind in "USO" and key.endswith(("_unit", "_units")):
+            subject, unit = key.rpartition("_")[0], normalise_unit(printable_name(texts(scalar.values)[0]))
+            for index, column in enumerate(columns):
+                if fold(column.name) == subject or (subject in ("time", "t") and column.role == "time"):
+                    columns[index] = replace(column, unit=column.unit or unit)
+        elif kind == "b" and key == "simulated":
+            simulated = bool(scalar.values)
+    return Table(columns=columns, name=name, simulated=simulated)

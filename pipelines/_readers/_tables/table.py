@@ -1,0 +1,207 @@
+"""What every format is read into, before any column has a meaning."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....reconstruction import Notice
+from .names import AXIS_ROLES, AXIS_UNITS, TIME_UNITS, Meaning, interpret
+from .patterns import is_gridded, is_ordered
+
+MAX_BYTES = 100_000_000
+MAX_ROWS = 1_000_000
+MAX_COLUMNS = 20_000
+MAX_CELLS = 5_000_000
+MAX_DEPTH = 32
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Column:
+    """One column. Its problems matter only if it is used, and only in the rows that are kept.
+
+    Attributes:
+        name: As in the file, or empty.
+        number: Its position, from 1.
+        values: Real or complex numbers, NaN where a cell is blank or unreadable.
+        unit: A unit stated apart from the name: in an attribute, in a row of units, or in the cells.
+        aliases: Other names that the file gives it, the most descriptive first.
+        mark: What the format says it is. A "setting" was swept, a "position" only counts along a dimension that has
+            no coordinate, a "readout" is the complex voltage of a resonator, and an "assumed" error has no name.
+        cells: The text of each cell, where the file holds text.
+        counts: How often each outcome came up, where each cell is a dictionary of counts.
+        problems: Why a cell is unreadable and what to do about it, by row index.
+    """
+
+    name: str
+    number: int
+    values: NDArray[Any]
+    unit: str | None = None
+    aliases: tuple[str, ...] = ()
+    mark: str | None = None
+    cells: Sequence[str] = ()
+    counts: Sequence[Mapping[Any, Any]] = ()
+    problems: Mapping[int, str] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        return self.name or f"column {self.number}"
+
+    @property
+    def stated_unit(self) -> str | None:
+        return self.unit or next((meaning.unit for meaning in self.meanings if meaning.unit), None)
+
+    @cached_property
+    def meanings(self) -> list[Meaning]:
+        return [interpret(name) for name in (self.name, *self.aliases)]
+
+    @cached_property
+    def meaning(self) -> Meaning:
+        """That of the first of its names that says something."""
+        return next((meaning for meaning in self.meanings if meaning.role), self.meanings[0])
+
+    @cached_property
+    def numbers(self) -> NDArray[Any]:
+        return self.values[np.isfinite(self.values)]
+
+    @cached_property
+    def varies(self) -> bool:
+        numbers = self.numbers
+        return bool(np.any(numbers != numbers[:1]))
+
+    @cached_property
+    def is_gridded(self) -> bool:
+        return is_gridded(self.numbers)
+
+    @cached_property
+    def is_swept(self) -> bool:
+        """Whether its numbers are ordered or gridded, as a setting's are and a measurement's are not."""
+        return self.is_gridded or is_ordered(self.numbers)
+
+    @cached_property
+    def is_counter(self) -> bool:
+        """Whether it runs through consecutive whole numbers, once or many times."""
+        return self.is_swept and bool(np.all(np.diff(np.unique(self.numbers.real)) == 1))
+
+    @cached_property
+    def codes(self) -> NDArray[Any]:
+        """For each row, which of the distinct cells it holds, from 0 in order of appearance. A blank is −1."""
+        keys: Sequence[Any] = self.cells if self.problems else self.values.tolist()
+        seen: dict[Any, int] = {}
+        return np.array([seen.setdefault(key, len(seen)) if key == key and key != "" else -1 for key in keys], int)
+
+    @cached_property
+    def role(self) -> str | None:
+        """What its name says, unless it is no axis and runs 0, 1, 2, … or 1, 2, 3, …, which makes it an index."""
+        if self.mark == "setting":
+            by_unit = "time" if self.unit in TIME_UNITS else "angle" if self.unit in AXIS_UNITS else None
+            return by_unit or self.meaning.role
+        counts_rows = len(self.values) > 3 and self.values[0] in (0, 1) and np.all(np.diff(self.values) == 1)
+        is_index = self.mark == "position" or (counts_rows and self.meaning.role not in AXIS_ROLES)
+        return "index" if is_index else self.meaning.role
+
+    def take(self, rows: NDArray[Any]) -> Self:
+        """The column with only these row indices."""
+        cells = [self.cells[row] for row in rows] if self.cells else ()
+        counts = [self.counts[row] for row in rows] if self.counts else ()
+        return replace(self, values=self.values[rows], cells=cells, counts=counts, problems=pick(self.problems, rows))
+
+
+@dataclass
+class Remarks:
+    """Collects what the user should hear about a file."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
+
+    def note(self, message: str) -> None:
+        self.notes.append(message)
+
+    def warn(self, code: str, message: str) -> None:
+        self.warnings.append(Notice(code, message))
+
+    def __add__(self, other: "Remarks") -> "Remarks":
+        return Remarks(self.notes + other.notes, self.warnings + other.warnings)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Table:
+    """Columns of equal length.
+
+    Attributes:
+        columns: In the file's order.
+        name: The sheet, group or struct that it stands in.
+        lines: The line of the file that each row stands on, where there is one.
+        repeated_headers: The lines on which the header comes again.
+        problems: Why a whole row cannot be trusted and what to do about it, by row index.
+        unmatched_header: A line that names columns, but not as many as there are.
+        error: Why a part of the file that seems to hold data gave no columns.
+        simulated: Whether the file says that a simulation made it.
+        remarks: What applies to every trace in it.
+    """
+
+    columns: Sequence[Column] = ()
+    name: str = ""
+    lines: Sequence[int] = ()
+    repeated_headers: Sequence[int] = ()
+    problems: Mapping[int, str] = field(default_factory=dict)
+    unmatched_header: str | None = None
+    error: str | None = None
+    simulated: bool = False
+    remarks: Remarks = field(default_factory=Remarks)
+
+    def __len__(self) -> int:
+        return len(self.columns[0].values) if self.columns else 0
+
+
+def pick(problems: Mapping[int, str], rows: NDArray[Any]) -> dict[int, str]:
+    """The problems of some rows, by their index among those rows."""
+    return {index: problems[row] for index, row in enumerate(rows.tolist()) if row in problems} if problems else {}
+
+
+def check_size(rows: int, columns: int) -> None:
+    """Refuse a table past the limits."""
+    for count, limit, what in (
+        (rows, MAX_ROWS, "rows"),
+        (columns, MAX_COLUMNS, "columns"),
+        (rows * columns, MAX_CELLS, "cells"),
+    ):
+        if count > limit:
+            raise ValueError(f"it has {count:,} {what} and the limit is {limit:,}. Save less in one file.")
+
+
+def quote(text: str) -> str:
+    """A file's text, made short and harmless enough for a message."""
+    return repr(text if len(text) <= 60 else text[:59] + "…")
+
+
+def printable(name: str) -> str:
+    """A name without the control characters that a terminal would act on."""
+    return "".join(character if character.isprintable() else " " for character in name)
+
+
+def printable_name(value: object) -> str:
+    """A key or an attribute of any type as a name."""
+    return printable(value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value))[:200].strip()
+
+
+def listing(items: Iterable[str]) -> str:
+    """The first dozen items, with commas between them."""
+    items = list(items)
+    return ", ".join(items[:12]) + (f" and {len(items) - 12:,} more" if len(items) > 12 else "")
+
+
+def ranges(noun: str, numbers: Iterable[int]) -> str:
+    """Rising numbers as `--exclude` takes them, after their noun: 'rows 3, 57-60'."""
+    numbers = list(numbers)
+    runs: list[list[int]] = []
+    for number in numbers:
+        if runs and number == runs[-1][1] + 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    plural = "s" if len(numbers) > 1 else ""
+    return f"{noun}{plural} " + listing(str(first) if first == last else f"{first}-{last}" for first, last in runs)

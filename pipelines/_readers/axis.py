@@ -1,0 +1,139 @@
+"""Which column is the axis: the one that the file marks, then one that was swept, and among those by name."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ._tables import AXIS_ROLES, VALUE_ROLES, Column, Remarks, Table, has_structure, quote
+from .lookup import ambiguity_error
+
+_FEWEST_POINTS = 5
+_MEASURED_ROLES = (*VALUE_ROLES, "imag", "sigma", "shots", "derived")
+
+
+def find_axis(free: Sequence[Column], remarks: Remarks, *, needs_value: bool) -> Column | None:
+    """The axis among the columns that have no role yet, or None if only their positions can tell."""
+    varying = [column for column in free if column.varies and column.mark != "position"]
+    varying = [column for column in varying if not is_repetition(column)]
+    # A coordinate that only counts rows says less than a variable that is called the time.
+    if marked := [column for column in varying if column.mark == "setting" and column.role != "index"]:
+        return _innermost(marked)
+    named = _by_name(varying)
+    swept = [column for column in varying if column is not named and _may_be_axis(column)]
+    signals = [column for column in varying if column is not named and column not in swept]
+    if named and (not swept or (needs_value and not signals)):
+        return named
+    if named:
+        return _named_or_swept(named, swept, signals, remarks)
+    times = [column for column in free if column.role == "time"]
+    if any(not column.numbers.size for column in times) or (times and not swept):
+        return times[0]  # Its cells are an error to report, not a reason to take another column.
+    if found := _by_values(swept, varying):
+        remarks.note(f"{quote(found.label)} was swept, and is taken as the axis. Change that with --time-column.")
+    return found
+
+
+def is_repetition(column: Column) -> bool:
+    """Whether it numbers the repetitions of a measurement."""
+    steps = np.diff(np.unique(column.numbers.real)) if column.meaning.counts_repetitions else ()
+    return len(steps) > 0 and bool(np.all(steps == 1)) and (column.numbers.real.min() <= 1 or column.mark == "setting")
+
+
+def side_by_side(table: Table) -> list[Table]:
+    """The tables that stand next to each other in one, each with a time of its own: t1, y1, t2, y2."""
+    axes = [column for column in table.columns if column.role == "time" and column.is_swept and not column.mark]
+    if len(axes) < 2 or table.unmatched_header:
+        return [table]
+    others = [column for column in table.columns if column.role not in ("time", "index") and column.numbers.size]
+    shared = set.intersection(*(set(axis.meaning.words) for axis in axes))
+    own = [set(axis.meaning.words) - shared for axis in axes]
+    parts = [[column for column in others if words and words <= set(column.meaning.words)] for words in own]
+    if not all(parts) or max(Counter(column for part in parts for column in part).values()) > 1:
+        ends = [axis.number for axis in axes[1:]] + [len(table.columns) + 1]
+        parts = [[c for c in others if axis.number < c.number < end] for axis, end in zip(axes, ends, strict=True)]
+        if not all(parts) or not all(word.isdecimal() for words in own for word in words):
+            return [table]
+    return [replace(table, columns=[axis, *part]) for axis, part in zip(axes, parts, strict=True)]
+
+
+def _may_be_axis(column: Column) -> bool:
+    return column.meaning.role not in (*_MEASURED_ROLES, "index") and column.is_swept
+
+
+def _innermost(settings: Sequence[Column]) -> Column:
+    """Of the settings of a scan, a time, then an angle, then the one that changes most often."""
+
+    def rank(column: Column) -> tuple[bool, bool, bool, int, int]:
+        distinct, changes = column.codes.max() + 1, np.count_nonzero(np.diff(column.codes))
+        return distinct >= _FEWEST_POINTS, column.role == "time", column.role == "angle", changes, distinct
+
+    return max(settings, key=rank)
+
+
+def _form_grid(columns: Sequence[Column]) -> bool:
+    """Whether they are the settings of a scan, and so tell more rows apart together than any does alone."""
+    if len(columns) > 4:
+        return False
+    together = len(set(zip(*(column.codes.tolist() for column in columns), strict=True)))
+    return together >= 1.5 * max(column.codes.max() + 1 for column in columns)
+
+
+def _by_name(varying: Sequence[Column]) -> Column | None:
+    for must_be_swept in (True, False):
+        for role in AXIS_ROLES:
+            found = [column for column in varying if column.role == role and (column.is_swept or not must_be_swept)]
+            if role == "time" and found:  # The wall-clock time of a phase scan may not be its axis.
+                found += [c for c in varying if c.role == "angle" and c.is_gridded and not _is_multiple(c, found[0])]
+            if len(found) > 1 and not _form_grid(found):
+                raise ambiguity_error("time", found)
+            if found:
+                return _innermost(found)
+    return None
+
+
+def _is_multiple(first: Column, second: Column) -> bool:
+    first_scaled, second_scaled = (abs(column.values) / abs(column.numbers).max() for column in (first, second))
+    return bool(np.allclose(first_scaled, second_scaled, atol=1e-3, equal_nan=True))
+
+
+def _named_or_swept(named: Column, swept: Sequence[Column], signals: Sequence[Column], remarks: Remarks) -> Column:
+    """Settle between the column whose name says that it is the axis, and others whose values do."""
+    rival = max(swept, key=lambda column: (not column.is_counter, column.is_gridded, column.codes.max()))
+    is_stepped = rival.is_gridded and not rival.is_counter
+    if named.is_swept:
+        chosen = named
+        is_doubtful = is_stepped and not named.is_gridded and rival.codes.max() >= named.codes.max()
+    else:
+        # Against an axis in random order, the signal would look like noise from row to row.
+        follows_rows = any(has_structure(column.numbers.real) for column in signals[:10] if column.numbers.size)
+        chosen = rival if follows_rows or (is_stepped and named.role != "time") else named
+        is_repeated = named.codes.max() + 1 < len(named.values) / 3
+        is_doubtful = (named.role == "time" and not is_repeated) if chosen is rival else not rival.is_counter
+    other = named if chosen is rival else rival
+    advice = f"If the axis is {quote(other.label)}, give --time-column {other.number}."
+    if is_doubtful:
+        remarks.warn("ambiguous_axis", f"{quote(chosen.label)} was taken as the axis. {advice}")
+    elif chosen is rival:
+        remarks.note(f"{quote(rival.label)} was swept, and is taken as the axis. {advice}")
+    return chosen
+
+
+def _by_values(swept: Sequence[Column], varying: Sequence[Column]) -> Column | None:
+    """The axis where no name points to one."""
+    stepped = [column for column in swept if column.is_gridded and not column.is_counter]
+    ordered = [column for column in swept if not column.is_counter]
+    candidates = stepped or ordered
+    if len(swept) > 1 and _form_grid(swept):
+        return _innermost(swept)
+    first = next((column for column in varying if column.role != "index"), None)
+    # A first column without a name may be an index, and a signal that only decays is ordered too.
+    counters = [column for column in swept if column.is_counter and column.name]
+    if counters and not stepped and len(counters) == 1 and len(ordered) == len(varying) - 1:
+        return counters[0]
+    if first in candidates and (stepped or first.name or first is varying[0]):
+        return first
+    if len(candidates) == 1 and (stepped or candidates[0].name):
+        return candidates[0]
+    return counters[0] if len(counters) == 1 and not candidates else None

@@ -1,0 +1,217 @@
+"""From the rows of one trace to its samples."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core import Dataset, Samples
+from ._tables import AXIS_UNITS, Column, Remarks, normalise_unit, quote, ranges, without_unit
+from .calibration import calibration_levels, starts_with_placeholder, warn_of_calibration
+from .options import Reading, as_text
+from .readout import describe_projection, from_polar, is_named_iq, main_axis, turns
+from .repetitions import average, means_by_time
+from .rows import Rows, choose_rows
+from .values import KINDS, RawSamples, convert
+
+
+def to_dataset(rows: Rows, reading: Reading, remarks: Remarks, *, source: str, simulated: bool) -> Dataset:
+    """Choose the rows, turn them into parities or project them, scale by any calibration, and average repetitions."""
+    columns = rows.columns
+    calibration = as_text(reading.calibration).strip()
+    is_calibration = rows.selected(f"last{calibration}" if calibration.isdecimal() else calibration, "--calibration")
+    kept = choose_rows(rows, as_text(reading.exclude), is_calibration, remarks)
+    raw = _measured(rows, kept, reading, remarks)
+    if "exact" not in columns and len(kept) > 2 and starts_with_placeholder(raw.t, raw.values):
+        remarks.warn("zero_row", f"Left out data row {raw.rows[0]}, which is all zeros and does not fit the others.")
+        kept, raw = kept[1:], raw.take(np.arange(1, len(kept)))
+    is_calibration = is_calibration[kept]
+    is_readout = _is_readout(columns, raw.take(~is_calibration), reading, remarks)
+    stated = "raw" if is_readout or reading.kind == "iq" else reading.kind
+    raw = convert(raw, stated=stated, named=_named_kind(columns), remarks=remarks)
+    label = " and ".join(quote(columns[role].label) for role in ("value", "imag", "phase") if role in columns)
+    if calibration:
+        raw = _calibrated(raw, is_calibration, is_readout, label, remarks)
+    elif is_readout:
+        means = means_by_time(raw.t, _as_complex(raw.values))
+        direction = main_axis(means)
+        describe_projection(label, means, direction, remarks)
+        raw = _projected(raw, direction)
+    raw = average(raw, rows.is_repeated, remarks)
+    if not calibration and "exact" not in columns and len(raw.values) == 1:
+        warn_of_calibration(raw, remarks)
+    if not all(np.isfinite(part).all() for part in (raw.values, raw.sigma) if part is not None):
+        raise ValueError(f"the numbers in {label} are too large to work with. Save them in a larger unit.")
+    shots = None if raw.shots is None else raw.shots.astype(np.int64)
+    samples = Samples(
+        t=raw.t,
+        values=_as_complex(raw.values),
+        sigma=None if raw.sigma is None else _as_complex(raw.sigma),
+        shots=shots,
+        outcomes=shots if raw.is_binomial else None,
+        exact=_exact(columns, kept, raw),
+        source=source,
+        simulated=True if simulated or "exact" in columns else None,
+        time_unit=_time_unit(columns["time"], reading.time_unit),
+        rows=raw.rows,
+    )
+    details = {
+        "columns": {role: column.label for role, column in columns.items()},
+        "labels": {
+            "time": {"name": _title(columns["time"]), "unit": samples.time_unit},
+            "value": _value_label(columns["value"], raw, is_readout, bool(calibration)),
+        },
+        "notes": remarks.notes,
+    }
+    return Dataset(samples, tuple(remarks.warnings), details)
+
+
+def _title(column: Column) -> str:
+    """Its most descriptive name, without the unit."""
+    return without_unit(max((column.label, *(name for name in column.aliases if ":" not in name[-2:])), key=len))
+
+
+def _value_label(column: Column, raw: RawSamples, is_readout: bool, is_calibrated: bool) -> dict[str, str | None]:
+    if is_calibrated or raw.is_converted:
+        return {"name": "calibrated signal" if is_calibrated else "parity", "unit": None}
+    unit = (
+        None if column.stated_unit == "%" or (is_readout and "dB" in (column.stated_unit or "")) else column.stated_unit
+    )
+    return {"name": "projected readout" if is_readout else _title(column), "unit": unit}
+
+
+def _is_readout(columns: Mapping[str, Column], raw: RawSamples, reading: Reading, remarks: Remarks) -> bool:
+    """Whether two parts are I and Q of a resonator, and not the two quadratures of G."""
+    if len(raw.values) == 1:
+        if reading.kind == "iq":
+            raise ValueError("--kind iq needs I and Q. Give --value-column and --imag-column.")
+        return False
+    is_named, words = is_named_iq(dict(columns)), columns["value"].meaning.words
+    if reading.kind == "iq" or (is_named and reading.kind in (None, "raw") and reading.imag is None):
+        return True
+    if (reading.kind and not is_named) or reading.kind == "parity" or "exact" in columns:
+        return False
+    is_line = not turns(means_by_time(raw.t, _as_complex(raw.values)))
+    is_stated = reading.imag is not None or columns["value"].role == "parity" or words == ("value",)
+    if is_line and not is_stated and not reading.kind:
+        remarks.warn(
+            "ambiguous_quadratures",
+            "The complex values lie along a line, so they were taken as I and Q of a readout. Confirm that with "
+            "--kind iq, or give --kind raw or --kind parity if they are the two quadratures of G(t).",
+        )
+        return True
+    if is_named or (is_line and columns["value"].role != "parity" and "imag" not in columns):
+        remarks.warn(
+            "ambiguous_quadratures",
+            "The two parts were taken as the quadratures of G(t), but look like I and Q of a readout. "
+            "To project them on their main axis, give --kind iq.",
+        )
+    return False
+
+
+def _projected(raw: RawSamples, direction: complex) -> RawSamples:
+    weights = np.array([[direction.real], [direction.imag]])
+    sigma = None if raw.sigma is None else np.hypot(*(raw.sigma * weights))[None]
+    return replace(raw, values=(raw.values * weights).sum(axis=0, keepdims=True), sigma=sigma)
+
+
+def _calibrated(
+    raw: RawSamples, is_calibration: NDArray[Any], is_readout: bool, label: str, remarks: Remarks
+) -> RawSamples:
+    """The other rows, scaled so that |0⟩ is +1 and |1⟩ is −1."""
+    if len(raw.values) == 2 and not is_readout:
+        raise ValueError("--calibration scales one signal, not two quadratures. Give --kind iq, or use --exclude.")
+    points = raw.take(is_calibration)
+    zero, one = calibration_levels(points.rows, _as_complex(points.values))
+    raw, direction = raw.take(~is_calibration), (zero - one) / abs(zero - one)
+    if is_readout:
+        remarks.note(f"The readout {label} was projected on the axis through the two calibration points.")
+        raw, zero, one = _projected(raw, direction), zero / direction, one / direction
+    named = ranges("row", np.unique(points.rows))
+    remarks.note(f"The values were scaled by data {named}, so that |0⟩ is +1 and |1⟩ is −1. Those rows are not fitted.")
+    return raw.scaled(2 / (zero - one).real, -(zero + one).real / (zero - one).real)
+
+
+def _exact(columns: Mapping[str, Column], kept: NDArray[Any], raw: RawSamples) -> NDArray[Any] | None:
+    """A simulation's expectation values, as long as the samples still are what the file holds."""
+    if "exact" not in columns:
+        return None
+    parts = _quadratures(columns, "exact", "imag_exact", kept)
+    is_usable = parts.shape == raw.values.shape and np.isfinite(parts).all()
+    return _as_complex(parts) if is_usable and np.allclose(raw.values[0], columns["value"].values[kept].real) else None
+
+
+def _time_unit(column: Column, flag: str | None) -> str | None:
+    written, stated = column.stated_unit, normalise_unit(flag or "")
+    if written in AXIS_UNITS and stated not in (None, written):
+        raise ValueError(
+            f"{quote(column.label)} is in {written}, but --time-unit says {stated}. "
+            "Times are never rescaled: drop the flag, or correct the file."
+        )
+    return stated or written
+
+
+def _named_kind(columns: Mapping[str, Column]) -> str | None:
+    """The kind of value that the names give away."""
+    role = columns["value"].meaning.role
+    if "other_outcome" in columns:
+        return "counts"
+    if role in KINDS:
+        return role
+    return "parity" if "exact" in columns and "shots" in columns else None
+
+
+def _real(column: Column, kept: NDArray[Any]) -> NDArray[Any]:
+    if column.values[kept].imag.any():
+        raise ValueError(f"{quote(column.label)} holds complex numbers where real ones belong. Choose another column.")
+    return column.values[kept].real
+
+
+def _quadratures(columns: Mapping[str, Column], real: str, imag: str, kept: NDArray[Any]) -> NDArray[Any]:
+    """One row of numbers for each quadrature, from two columns or from one that is complex."""
+    values = columns[real].values[kept]
+    if imag in columns:
+        parts = [_real(columns[real], kept), _real(columns[imag], kept)]
+    else:
+        parts = [values.real, values.imag] if values.imag.any() else [values.real]
+    return np.array(parts)
+
+
+def _as_complex(parts: NDArray[Any]) -> NDArray[Any]:
+    return parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0]
+
+
+def _measured(rows: Rows, kept: NDArray[Any], reading: Reading, remarks: Remarks) -> RawSamples:
+    columns, constant_shots, kind = rows.columns, reading.shots, reading.kind
+    if "phase" in columns:
+        points = from_polar(columns["value"], columns["phase"], kept, remarks)
+        values = np.array([points.real, points.imag])
+    else:
+        values = _quadratures(columns, "value", "imag", kept)
+    sigma = None
+    if "sigma" in columns:
+        sigma = np.broadcast_to(_quadratures(columns, "sigma", "imag_sigma", kept)[: len(values)], values.shape).copy()
+    if columns["value"].stated_unit == "%" and kind != "raw":
+        remarks.note("Percentages were divided by 100.")
+        values, sigma = values / 100, None if sigma is None else sigma / 100
+    elif sigma is not None and columns["sigma"].stated_unit == "%" != columns["value"].stated_unit:
+        raise ValueError(
+            f"{quote(columns['sigma'].label)} may be in percent of the value or of full scale. "
+            "Write it in the unit of the value, or give --sigma-column none."
+        )
+    shots = _real(columns["shots"], kept) if "shots" in columns else None
+    if constant_shots:
+        shots = np.full(len(kept), float(constant_shots))
+    if "other_outcome" in columns:
+        total = values[0] + _real(columns["other_outcome"], kept)
+        plus, minus = (quote(columns[role].label) for role in ("value", "other_outcome"))
+        remarks.note(f"{plus} counts the outcome +1 and {minus} the outcome −1; their sum is the number of shots.")
+        if shots is not None and np.any(shots != total):
+            remarks.warn("shots_mismatch", f"{plus} and {minus} do not add up to the stated shots. Their sum was used.")
+        shots = total
+    t = _real(columns["time"], kept)
+    return RawSamples(
+        label=columns["value"].label, rows=rows.numbers[kept], t=t, values=values, sigma=sigma, shots=shots
+    )

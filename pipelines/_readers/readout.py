@@ -1,0 +1,114 @@
+"""A resonator's readout: I and Q, or magnitude and phase. They are one signal, along a line in the complex plane."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._tables import Column, Remarks, has_structure, peak_share, quote, standardised
+
+# The words for the first and the second part of a complex number, and the role of the second.
+_PAIRS = (
+    ({"i"}, {"q"}, "imag"),
+    ({"re", "real"}, {"im", "imag", "imaginary"}, "imag"),
+    (
+        {"magnitude", "magn", "mag", "amplitude", "amp", "abs", "r", "signal", "msr"},
+        {"phase", "pha", "angle", "arg", "theta"},
+        "phase",
+    ),
+)
+_FILLERS = {"iq"}
+
+
+def find_pairs(columns: Sequence[Column]) -> list[dict[str, Column]]:
+    """Columns whose names differ only by a pair of words, by role: "value" with "imag" or with "phase"."""
+    measured = [c for c in columns if c.role not in ("sigma", "derived", "shots") and c.mark != "setting"]
+    pairs: list[dict[str, Column]] = []
+    taken: set[Column] = set()
+    for first_words, second_words, role in _PAIRS:
+        seconds: dict[tuple[str, ...], list[Column]] = defaultdict(list)
+        for column in measured:
+            for rest in _without(column, second_words):
+                seconds[rest].append(column)
+        for column in measured:
+            partners = [other for rest in _without(column, first_words) for other in seconds.get(rest, ())]
+            partners = [other for other in partners if other not in taken and other is not column]
+            if role == "phase":  # A phase that was swept is an axis, and a magnitude has no sign.
+                is_magnitude = column.stated_unit in ("dB", "dBm") or bool(np.all(column.numbers.real >= 0))
+                partners = [other for other in partners if is_magnitude and not other.is_gridded]
+            if partners and column not in taken:
+                partner = min(partners, key=lambda other: abs(other.number - column.number - 0.5))
+                taken |= {column, partner}
+                if role == "imag" or not any(_is_magnitude_of(column, pair) for pair in pairs[:50]):
+                    pairs.append({"value": column, role: partner})
+    return pairs
+
+
+def is_named_iq(columns: dict[str, Column]) -> bool:
+    """Whether the names or the format say that the value is a readout."""
+    value, imag = columns["value"], columns.get("imag")
+    is_pair = imag is not None and bool(set(_without(value, {"i"})) & set(_without(imag, {"q"})))
+    is_voltage = (imag is not None or np.iscomplexobj(value.values)) and value.stated_unit in ("V", "mV", "μV", "uV")
+    return is_pair or is_voltage or "phase" in columns or value.mark == "readout"
+
+
+def turns(points: NDArray[Any]) -> bool:
+    """Whether complex values go round as G does. Along a line, each frequency is as strong as its negative."""
+    power = abs(np.fft.fft(standardised(points))) ** 2
+    mirrored = np.roll(power[::-1], 1)
+    return bool(np.sum((power - mirrored) ** 2) > 0.1 * np.sum((power + mirrored) ** 2))
+
+
+def from_polar(magnitude: Column, phase: Column, rows: NDArray[Any], remarks: Remarks) -> NDArray[Any]:
+    """Complex values. A phase without a unit is in radians up to 2π, unless the other unit gives a clearer signal."""
+    radius, angle = magnitude.values[rows].real, phase.values[rows].real
+    if magnitude.stated_unit in ("dB", "dBm"):
+        radius = 10 ** (np.minimum(radius, 600) / 20)
+    points = {"rad": radius * np.exp(1j * angle), "deg": radius * np.exp(1j * np.radians(angle))}
+    if (unit := phase.stated_unit) not in points:
+        usual, other = ("rad", "deg") if abs(angle).max() <= 6.3 else ("deg", "rad")
+        clarity = {name: peak_share((part / main_axis(part)).real) for name, part in points.items()}
+        unit = other if clarity[other] > 1.2 * clarity[usual] else usual
+        remarks.note(f"{quote(phase.label)} has no unit, and was taken in {unit}.")
+    return points[str(unit)]
+
+
+def main_axis(points: NDArray[Any]) -> complex:
+    """The direction, of length 1, along which the points spread most. It points towards the first of them."""
+    centred = standardised(points)
+    direction = complex(np.exp(0.5j * np.angle(np.sum(centred**2))))
+    return direction if (centred[0] / direction).real >= 0 else -direction
+
+
+def describe_projection(label: str, points: NDArray[Any], direction: complex, remarks: Remarks) -> None:
+    """Say that the points were projected, and warn if a second signal lies across the line."""
+    turned = standardised(points) / direction
+    share = turned.real.var() / ((turned.real.var() + turned.imag.var()) or 1)
+    remarks.note(
+        f"The readout {label} was projected on its main axis, at {np.degrees(np.angle(direction)):.0f}° in the I/Q "
+        f"plane, which holds {share:.0%} of its variance."
+    )
+    if share < 0.9 and has_structure(turned.imag):
+        remarks.warn(
+            "readout_off_axis",
+            f"The readout {label} does not lie on one line: the phase may drift, or a third level may be populated. "
+            "If these are the two quadratures of G(t), give --kind parity.",
+        )
+
+
+def _without(column: Column, words: set[str]) -> list[tuple[str, ...]]:
+    """The other words of each of its names that has one of `words`."""
+    return [
+        tuple(word for word in (*meaning.words[:index], *meaning.words[index + 1 :]) if word not in _FILLERS)
+        for meaning in column.meanings
+        for index, word in enumerate(meaning.words)
+        if word in words
+    ]
+
+
+def _is_magnitude_of(column: Column, pair: dict[str, Column]) -> bool:
+    return "imag" in pair and np.allclose(
+        column.values, np.hypot(pair["value"].values.real, pair["imag"].values.real), rtol=0.01, atol=0, equal_nan=True
+    )

@@ -1,0 +1,233 @@
+"""The one step that gives columns their roles, and so finds the traces that a table holds."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._tables import VALUE_ROLES, Column, Remarks, Table, listing, pick, quote, ranges
+from .axis import find_axis, is_repetition
+from .companions import Neighbours, add_companions
+from .groups import cell_label, combined, filled_down, find_labels, split_rows, sweep_numbers, sweeps_differ
+from .lookup import choices, find_column, flagged_columns, matching
+from .options import Reading, as_text
+from .readout import find_pairs
+from .rows import Rows
+from .signals import find_signals, guess_third, other_signals, warn_of_assumption
+
+MAX_TRACES = 100_000
+_Signal = dict[str, Column]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Trace:
+    """One series of a file, found but not yet read.
+
+    Attributes:
+        name: What tells it apart from the other traces that were found with it.
+        part: What tells it apart from the others of its file.
+        source: The file that it is in.
+        table: The sheet, group or struct that it is in.
+        columns: Its whole columns, by role.
+        settings: What each column that tells traces apart says for this one.
+        cut: Gives its rows.
+        is_named: Whether names in the file say that it is the signal, which makes it the one to read by default.
+        simulated: Whether the file says that a simulation made it.
+        error: Why it cannot be read, if that is known already.
+        remarks: What the user should hear about it.
+    """
+
+    name: str = ""
+    part: str = ""
+    source: str = ""
+    table: str = ""
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    settings: Mapping[str, str | float] = field(default_factory=dict)
+    cut: Callable[[], Rows] | None = None
+    is_named: bool = False
+    simulated: bool = False
+    error: str | None = None
+    remarks: Remarks = field(default_factory=Remarks)
+
+
+def traces_in(table: Table, reading: Reading) -> list[Trace]:
+    """One trace for each signal and each group of rows."""
+    remarks = Remarks()
+    chosen = flagged_columns(table, reading.column_flags)
+    by = _asked_labels(table, reading)
+    free = [column for column in table.columns if column not in chosen.values() and column not in by.values()]
+    axis = chosen.get("time") or find_axis(free, remarks, needs_value="value" not in chosen)
+    axis = axis or _axis_by_position(table, free, "value" in chosen, remarks)
+    free = [column for column in free if column is not axis]
+    repetition = [column for column in free if is_repetition(column) and axis.codes.max() + 1 < len(table)]
+    free = [column for column in free if column not in repetition]
+    labels = [column for column in by.values() if column] + _found_labels(axis, free, by, "value" in chosen)
+    free = [column for column in free if column not in labels]
+    signals, is_named = _signals(table, axis, free, chosen, reading, remarks)
+    if not chosen.keys() & {"time", "value"}:
+        _check_order(table, axis, signals[0]["value"])
+    labels += _sweep_label(table, axis, signals[0]["value"], by, bool(labels or repetition), remarks)
+    groups = _groups(axis, labels)
+    if len(groups) * len(signals) > MAX_TRACES:
+        raise ValueError(f"it holds more than the limit of {MAX_TRACES:,} traces. Save less in one file.")
+    neighbours, own, complete = Neighbours(free), [Remarks() for _ in signals], []
+    for signal, signal_remarks in zip(signals, own, strict=True):
+        known = chosen | signal | {"time": axis}
+        complete.append(add_companions(known, neighbours.of(signal["value"]), reading.column_flags, signal_remarks))
+    used = {column for columns in complete for column in columns.values()}
+    if unused := [quote(c.label) for c in free if c not in used and c.numbers.size and c.role != "index"]:
+        remarks.note(f"Columns not used: {listing(unused)}.")
+    # In qudi's alternating mode, the second signal is a reference.
+    is_alternating = [signal["value"].meaning.words for signal in signals] == [("signal",), ("signal", "2")]
+    traces = [
+        Trace(
+            table=table.name,
+            columns=columns,
+            settings=settings,
+            cut=partial(_cut, table, columns, rows, repetition),
+            is_named=is_named and not (is_alternating and columns is complete[1]),
+            simulated=table.simulated,
+            remarks=table.remarks + remarks + signal_remarks,
+        )
+        for columns, signal_remarks in zip(complete, own, strict=True)
+        for settings, rows in groups
+    ]
+    if len(groups) > 1 and (exclude := as_text(reading.exclude)):
+        return [t for t in traces if t.cut and not t.cut().selected(exclude, "--exclude").all()] or traces[:1]
+    return traces
+
+
+def holds_data(table: Table) -> bool:
+    """Whether a table that gave no trace was meant to, and is not a list of settings."""
+    return bool(table.error) or any(c.mark == "setting" or c.role in VALUE_ROLES for c in table.columns)
+
+
+def _asked_labels(table: Table, reading: Reading) -> dict[str, Column | None]:
+    """The column for each name of --by. "sweep" is None where it stands for the sweeps themselves."""
+    names = [str(name) for name in (reading.by if isinstance(reading.by, tuple) else [reading.by]) if name is not None]
+    return {
+        name: None
+        if name == "sweep" and not matching(table.columns, name)
+        else find_column(table.columns, name, "--by")
+        for name in names
+    }
+
+
+def _found_labels(
+    axis: Column, free: Sequence[Column], by: Mapping[str, Column | None], has_value: bool
+) -> list[Column]:
+    """The columns that tell traces apart, beyond those that were asked for. They never take the only signal."""
+    asked = [column for column in by.values() if column]
+    labels = find_labels(axis, free, asked)
+    has_signal = has_value or any(column.varies and column not in labels for column in free)
+    return labels if has_signal else labels[:-1]
+
+
+def _axis_by_position(table: Table, free: Sequence[Column], has_value: bool, remarks: Remarks) -> Column:
+    """The first of two or three columns whose names and values say nothing, or else an index."""
+    named = [] if has_value else find_signals(free, may_pair=True, may_be_polar=False)
+    named = [signal for signal in named if signal["value"].role != "reading"]
+    taken = {column for signal in named for column in signal.values()}
+    left = other_signals([column for column in free if column not in taken], is_marked=False)
+    needed = 1 if has_value or named else 2
+    indices = [column for column in free if column.role == "index" and column.mark != "position"]
+    if len(left) < needed or not left[0].name:
+        left = indices[:1] + left
+    if len(left) not in (needed, 3 if needed == 2 else 1):
+        if not left:
+            raise ValueError(f"it has no axis. Give the times with --times, or --time-column from: {choices(free)}.")
+        raise _unknown_columns(table)
+    if len(left) == 3 and not guess_third(*left):
+        raise _unknown_columns(table)
+    remarks.note(
+        f"No name says so, but its place makes {quote(left[0].label)} the axis. Change that with --time-column."
+    )
+    return left[0]
+
+
+def _check_order(table: Table, axis: Column, value: Column) -> None:
+    if value.is_swept and not axis.is_swept and axis.mark != "setting" and axis.numbers.size:
+        raise ValueError(
+            f"{quote(axis.label)} should be the time, but it is {quote(value.label)} that runs in order. "
+            f"Give --time-column and --value-column, from: {choices(table.columns)}."
+        )
+
+
+def _unknown_columns(table: Table) -> ValueError:
+    return ValueError(
+        f"nothing says what its columns hold ({choices(table.columns)}). Give --time-column and --value-column, and "
+        "--sigma-column, --shots-column or --imag-column if there is one."
+    )
+
+
+def _signals(
+    table: Table, axis: Column, free: Sequence[Column], chosen: _Signal, reading: Reading, remarks: Remarks
+) -> tuple[list[_Signal], bool]:
+    """The signals, and whether their names say that they are."""
+    if value := chosen.get("value"):
+        pairs = find_pairs([value, *free]) if reading.kind == "iq" and reading.imag is None else []
+        return [next((pair for pair in pairs if pair["value"] is value), {"value": value})], True
+    if signals := find_signals(free, may_pair=reading.imag is None, may_be_polar=reading.kind in (None, "raw", "iq")):
+        return signals, True
+    left = other_signals(free, is_marked=axis.mark == "setting")
+    if not left:
+        raise ValueError(
+            f"nothing says which column holds the value. Give --value-column, from: {choices(table.columns)}."
+        )
+    if len(left) == 2 and axis.mark != "setting" and axis.role != "time" and (role := guess_third(axis, *left)):
+        third = left.pop()
+        if not {"sigma", "shots", "imag"} & reading.column_flags.keys():
+            warn_of_assumption(third, role, remarks)
+            return [{"value": left[0], role: third}], False
+    left = [column for column in left if not column.is_gridded] or left
+    if len(left) == 1 and axis.mark != "setting":
+        remarks.note(f"{quote(left[0].label)} is the one column left to be the value. Change that with --value-column.")
+    return [{"value": column} for column in left], axis.mark == "setting"
+
+
+def _sweep_label(
+    table: Table, axis: Column, signal: Column, by: Mapping[str, Column | None], is_settled: bool, remarks: Remarks
+) -> list[Column]:
+    """The count of the sweeps, if nothing else tells them apart and they are not plainly repetitions."""
+    is_asked = None in by.values()
+    sweeps = sweep_numbers(table, axis) if is_asked or not is_settled else None
+    if is_asked and sweeps is None:
+        raise ValueError("--by sweep needs an axis that runs through the same values again. Name a column instead.")
+    if sweeps and (is_asked or table.repeated_headers or sweeps_differ(sweeps, signal)):
+        return [sweeps]
+    if table.repeated_headers and not is_settled:
+        remarks.warn(
+            "joined_tables",
+            f"The header comes again on {ranges('line', table.repeated_headers)}, and all parts were read as one "
+            "trace. If they are different measurements, keep one with --exclude.",
+        )
+    return []
+
+
+def _groups(axis: Column, labels: Sequence[Column]) -> list[tuple[dict[str, str | float], NDArray[Any]]]:
+    """The settings and the row indices of each group. A row with neither a time nor a label goes with the one above."""
+    if not labels:
+        return [({}, np.arange(len(axis.values)))]
+    labels = [filled_down(column, ~np.isfinite(axis.values)) for column in labels]
+    groups = split_rows(combined(*(column.codes for column in labels)))
+    return [({column.label: cell_label(column, rows[0]) for column in labels}, rows) for rows in groups]
+
+
+def _cut(table: Table, columns: Mapping[str, Column], rows: NDArray[Any], repetition: Sequence[Column]) -> Rows:
+    position, from_end = np.zeros((2, len(rows)), dtype=int)
+    sweeps = combined(*(column.codes[rows] for column in repetition)) if repetition else np.zeros(len(rows), int)
+    for sweep in split_rows(sweeps):
+        position[sweep], from_end[sweep] = np.arange(len(sweep)), np.arange(len(sweep))[::-1]
+    is_marked = columns["time"].mark == "setting"
+    return Rows(
+        columns={role: column.take(rows) for role, column in columns.items()},
+        numbers=(position if is_marked else rows) + 1,
+        highest=int(position.max()) + 1 if is_marked else len(table),
+        from_end=from_end,
+        lines=[table.lines[row] for row in rows] if table.lines else (),
+        problems=pick(table.problems, rows),
+        is_repeated=bool(repetition),
+    )
