@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 __all__ = ["analyze", "collect", "paper", "plan", "run", "status", "submit", "sweep"]
 __all__ += ["Comparison", "Experiment", "Result", "Samples", "Score", "SweepResult"]
 __all__ += ["JobPlan", "JobStatus", "Plan", "Prediction", "Status"]
+__all__ += ["TraceResults", "analyze_all", "list_traces"]
 
 
 def __getattr__(name: str) -> Any:

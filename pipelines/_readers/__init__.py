@@ -4,7 +4,6 @@ A module of `_formats` yields named columns or arrays. `traces` gives the column
 and `conversion` turns the rows of one into samples.
 """
 
-from ._formats import is_file
 from .naming import select_traces
 from .options import Reading
 from .read import find_traces, read_lab_file, read_trace, sources_of

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +66,7 @@ def _may_be_axis(column: Column) -> bool:
 def _innermost(settings: Sequence[Column]) -> Column:
     """Of the settings of a scan, a time, then an angle, then the one that changes most often."""
 
-    def rank(column: Column) -> tuple[bool, bool, bool, int, int]:
+    def rank(column: Column) -> tuple[Any, ...]:
         distinct, changes = column.codes.max() + 1, np.count_nonzero(np.diff(column.codes))
         return distinct >= _FEWEST_POINTS, column.role == "time", column.role == "angle", changes, distinct
 

@@ -88,8 +88,8 @@ def _parity_columns(even: NDArray[Any], odd: NDArray[Any], number: int, suffix: 
             "at others. Check that no count is lost or repeated.",
         )
     return [
-        Column(name=f"even counts{suffix}", number=number, values=even),
-        Column(name=f"odd counts{suffix}", number=number + 1, values=odd),
+        Column(name=f"even counts{suffix}", number=number, values=even, mark="counted"),
+        Column(name=f"odd counts{suffix}", number=number + 1, values=odd, mark="counted"),
     ]
 
 
@@ -217,7 +217,7 @@ def _is_padded(column: Column) -> bool:
 
 def _holds_bitstrings(column: Column) -> bool:
     words = set(column.meaning.words)
-    if column.role == "time" or words & {"prepared", "prep", "initial", "input"}:
+    if column.meaning.role == "time" or words & {"prepared", "prep", "initial", "input"}:
         return False
     if words & _BITSTRING_WORDS and words <= _BITSTRING_WORDS | _OUTCOME_WORDS | {"string", "measured"}:
         return len(set(_cells(column))) > 1

@@ -135,8 +135,8 @@ def _traces_of(source: Any, reading: Reading) -> list[Trace]:
             if holds_data(table) and not isinstance(error, NoSuchColumnError):
                 traces.append(Trace(table=table.name, error=str(error)))
     if all(trace.error for trace in traces):
-        table, error = max(failures, key=lambda failure: (holds_data(failure[0]), len(failure[0])))
-        raise ValueError(f"in {quote(table.name)}, {error}" if table.name and len(tables) > 1 else str(error))
+        table, fault = max(failures, key=lambda failure: (holds_data(failure[0]), len(failure[0])))
+        raise ValueError(f"in {quote(table.name)}, {fault}" if table.name and len(tables) > 1 else str(fault))
     passed = [
         f"{table.name}/{c.label}".strip("/") for table, _ in failures if not holds_data(table) for c in table.columns
     ]

@@ -4,4 +4,5 @@ from .formats import check_version, read_json, read_versioned_json, read_version
 from .locks import locked, log
 from .run_folder import LEDGER, check_destination, read_run_folder, write_run_folder
 from .tables import csv_text
+from .traces_folder import check_traces_destination, write_traces_folder
 from .writing import check_writable, write_atomically, write_together

@@ -10,3 +10,4 @@ from .planning import Plan, Prediction, plan
 from .result import Result
 from .running import run
 from .sweeps import SweepResult, paper, sweep
+from .traces import TraceResults, analyze_all, check_traces_output, list_traces

@@ -1,8 +1,8 @@
-"""Analysis of stored data: a lab file, or a run folder."""
+"""Analysis of one trace: from a lab file, from data in memory, or from a run folder."""
 
 import os
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,14 +10,20 @@ from ...circuits import Protocol
 from ...reconstruction import Notice
 from .._analysis import analyze_dataset
 from .._core import Estimation, Progress, silent
-from .._readers import read_lab_file
+from .._readers import Reading, read_lab_file, sources_of
 from .._settings import restore
 from .._storage import check_destination, read_run_folder
 from .result import Result
 
+_FIT_KEYWORDS = {field.alias or name for name, field in Estimation.model_fields.items()} - {"reference"}
+_READING_KEYWORDS = {
+    f"{name}_column" if name in ("time", "value", "sigma", "imag") else name: name
+    for name in (*(field.name for field in fields(Reading)), "trace", "average")
+}
+
 
 def analyze(
-    path: str | os.PathLike[str],
+    data: Any = None,
     *,
     qubits: int | None = None,
     tones: int | Literal["auto"] | None = None,
@@ -26,6 +32,11 @@ def analyze(
     band: tuple[float, float] | None = None,
     epsilon: float | None = None,
     extend: int | None = None,
+    trace: str | int | None = None,
+    by: str | int | Iterable[str | int] | None = None,
+    average: bool = False,
+    times: Any = None,
+    bits: str | int | Iterable[int] | None = None,
     time_column: str | int | None = None,
     value_column: str | int | None = None,
     sigma_column: str | int | None = None,
@@ -34,20 +45,24 @@ def analyze(
     shots: int | None = None,
     kind: str | None = None,
     exclude: str | Iterable[int] | None = None,
+    calibration: str | int | Iterable[int] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     time_unit: str | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     progress: Progress = silent,
+    path: str | os.PathLike[str] | None = None,
 ) -> Result:
-    """Estimate frequencies from a lab file or a run folder, as `ghzsense analyze` does.
+    """Estimate frequencies from one trace, as `ghzsense analyze` does.
 
-    What is left at None is taken from the run folder or found from the file. A file's defaults are one tone, the
-    "general" model and exponential decay.
+    What is left at None is taken from the run folder or found from the data. The defaults for data from
+    elsewhere are one tone, the "general" model and exponential decay. See docs/lab-files.md.
 
     Args:
-        path: A text table, a qudi .dat, a .npy or .npz file, or a run folder.
+        data: A run folder; a path, an open file or a list of those; (t, values) or (t, values, sigma); a dict, a
+            pandas or an xarray object; or (t, counts), with a list of count dictionaries, a Qiskit Result or a
+            sampler's result.
         qubits: The number of entangled qubits, which is the n of ω = nα, to get α. A run's folder knows its probe.
         tones: The number of tones, or "auto".
         model: "general" or "correlation".
@@ -55,67 +70,92 @@ def analyze(
         band: The lowest and highest ω to search, in rad per unit of time.
         epsilon: The radius of the ball of `psd`.
         extend: Steps to continue the reconstruction by.
+        trace: Where there are several, the name of one, some words of its name, or its number from 1.
+        by: The column or columns that tell traces apart, where they are not found by themselves.
+        average: Whether the traces are repetitions of one measurement, to be averaged.
+        times: The axis, for data that hold none: numbers, or text like "0:5:21" for 21 times from 0 to 5.
+        bits: The bits of each bitstring whose parity is taken, from 0 on the right: numbers, or text like "0-3,7".
         time_column: A column's name, or its number from 1. Likewise `value_column`, `sigma_column`,
-            `shots_column` and `imag_column`. These and the next six apply to files: see docs/lab-files.md.
+            `shots_column` and `imag_column`.
         shots: The shots behind every value.
-        kind: What the values are: "parity", "probability", "counts" or "raw".
-        exclude: Data rows to leave out, from 1: numbers, or text like "3,57-60".
+        kind: What the values are: "parity", "probability", "counts", "raw", or "iq" for a resonator's readout.
+        exclude: Data rows to leave out, from 1: numbers, or text like "3,57-60" and "last4".
+        calibration: The rows, written the same way, that measure |0⟩ and then |1⟩. The others are scaled by them.
         decimal: The decimal mark.
         encoding: The encoding of a text file.
         time_unit: The unit of the times, where the file names none.
         out: A folder to save the analysis in.
         overwrite: Whether `out` may hold an earlier run.
         progress: Called with the name of a stage, its steps done and its steps in all.
+        path: Another name for `data`.
 
     Returns:
         The samples that were read, and their estimates.
 
     Raises:
-        ValueError: The data cannot be read or are ambiguous, an option is bad, or `out` cannot be used.
+        ValueError: The data cannot be read, are ambiguous or hold several traces (see `analyze_all`), an option is
+            bad, or `out` cannot be used.
 
     Example:
         >>> _ = run(qubits=4, alpha=0.5, seed=1, out="first")
         >>> round(analyze("first/samples.csv", qubits=4).alpha(), 1)
         0.5
+        >>> counts = [{"00": even, "01": 100 - even} for even in (98, 77, 30, 2, 18, 63, 97, 87)]
+        >>> round(analyze(([0, 1, 2, 3, 4, 5, 6, 7], counts), qubits=2).alpha(), 1)
+        0.5
     """
-    choices = _given(qubits=qubits, tones=tones, model=model, decay=decay, band=band, epsilon=epsilon, extend=extend)
-    reading = _given(
-        time=time_column,
-        value=value_column,
-        sigma=sigma_column,
-        shots_column=shots_column,
-        imag=imag_column,
-        shots=shots,
-        kind=kind,
-        exclude=exclude,
-        decimal=decimal,
-        encoding=encoding,
-        time_unit=time_unit,
+    keywords = locals().copy()
+    if (data is None) == (path is None):
+        raise TypeError("analyze takes the data once: as its first argument, or as path.")
+    data = path if data is None else data
+    fit, reading = sort_options(
+        {name: keywords[name] for name in (*_FIT_KEYWORDS, *_READING_KEYWORDS) if name in keywords}
     )
-    path, estimation = Path(path), Estimation(**choices)
+    estimation = Estimation(**fit)
     if out is not None:
-        check_output(path, Path(out), overwrite=overwrite)
-    if path.is_dir() or path.name == "run.json":
-        folder = path if path.is_dir() else path.parent
+        check_output(data, Path(out), overwrite=overwrite)
+    if folder := run_folder(data):
         if reading:
             raise ValueError(f"columns, rows and units can be chosen in a file only: name {folder / 'samples.csv'}.")
-        result = _analyze_folder(folder, choices, progress)
+        result = _analyze_folder(folder, fit, progress)
     else:
-        result = Result._of(analyze_dataset(read_lab_file(path, **reading), estimation, progress))
+        result = Result._of(analyze_dataset(read_lab_file(data, **reading), estimation, progress))
     if out is not None:
         result.save(out, overwrite=overwrite)
     return result
 
 
-def check_output(path: Path, out: Path, *, overwrite: bool) -> None:
-    """Raise ValueError unless the analysis of `path` may be saved in `out`, which must never replace its input."""
-    if out.resolve() == path.resolve() or path.resolve() in (out.resolve() / "samples.csv", out.resolve() / "run.json"):
-        raise ValueError(f"saving in {out} would replace the data being analysed. Choose another --out.")
+def sort_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The keywords that were given: those of the fit, and those of the reader under its own names."""
+    if unknown := options.keys() - _FIT_KEYWORDS - _READING_KEYWORDS.keys():
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    given = {name: value for name, value in options.items() if value is not None and value is not False}
+    fit = {name: value for name, value in given.items() if name in _FIT_KEYWORDS}
+    return fit, {_READING_KEYWORDS[name]: value for name, value in given.items() if name not in fit}
+
+
+def run_folder(data: Any) -> Path | None:
+    """The folder that the data name, by itself or by its run.json."""
+    source, *others = sources_of(data)
+    if others or not isinstance(source, str | os.PathLike):
+        return None
+    path = Path(source)
+    return path if path.is_dir() else path.parent if path.name == "run.json" else None
+
+
+def check_output(data: Any, out: Path, *, overwrite: bool) -> None:
+    """Raise ValueError unless the analysis of one trace may be saved in `out`."""
+    check_inputs_survive(data, out, ("samples.csv", "run.json"))
     check_destination(out, overwrite=overwrite)
 
 
-def _given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
+def check_inputs_survive(data: Any, out: Path, written: Iterable[str]) -> None:
+    """Raise ValueError if writing these files in `out` would replace an input."""
+    replaced = {out.resolve(), *(out.resolve() / name for name in written)}
+    for source in sources_of(data):
+        path = getattr(source, "name", None) if hasattr(source, "read") else source
+        if isinstance(path, str | os.PathLike) and Path(path).resolve() in replaced:
+            raise ValueError(f"saving in {out} would replace the data being analysed. Choose another --out.")
 
 
 def _analyze_folder(folder: Path, choices: dict[str, Any], progress: Progress) -> Result:

@@ -82,7 +82,7 @@ def _serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What a library prints must not mix with the answers.
     _limit_memory()
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         parser, data, seconds = pickle.load(sys.stdin.buffer)
         # This timer needs no interpreter lock, and so also ends a loop in compiled code.
         faulthandler.dump_traceback_later(seconds, exit=True)

@@ -32,7 +32,7 @@ def read_json(text: str) -> list[Array] | None:
         if len(documents) == 1 and "\n" in rest:
             return None
         raise ValueError(f"it is JSON, but damaged: {quote(rest)} follows its end. Copy or save it again.")
-    content = documents[0] if len(documents) == 1 else documents
+    content: Any = documents[0] if len(documents) == 1 else documents
     try:
         if is_saved_result(content):
             return read_saved_result(content)

@@ -91,7 +91,7 @@ def _from_hdf5(node: Any, path: tuple[str, ...], budget: Budget) -> Any:
             return [dict(zip(fields, record, strict=True)) for record in zip(*fields.values(), strict=True)]
         return fields
     try:
-        values = np.empty(0) if own.get("MATLAB_empty") else load(node, budget).T  # MATLAB stores by column.
+        values: Any = np.empty(0) if own.get("MATLAB_empty") else load(node, budget).T  # MATLAB stores by column.
     except ValueError as error:
         return Array((), problem=str(error))
     if values.dtype.kind == "O":

@@ -30,7 +30,8 @@ class Column:
         unit: A unit stated apart from the name: in an attribute, in a row of units, or in the cells.
         aliases: Other names that the file gives it, the most descriptive first.
         mark: What the format says it is. A "setting" was swept, a "position" only counts along a dimension that has
-            no coordinate, a "readout" is the complex voltage of a resonator, and an "assumed" error has no name.
+            no coordinate, a "readout" is the complex voltage of a resonator, an "assumed" error has no name, and a
+            "counted" column was made from bitstrings.
         cells: The text of each cell, where the file holds text.
         counts: How often each outcome came up, where each cell is a dictionary of counts.
         problems: Why a cell is unreadable and what to do about it, by row index.
@@ -100,7 +101,7 @@ class Column:
             by_unit = "time" if self.unit in TIME_UNITS else "angle" if self.unit in AXIS_UNITS else None
             return by_unit or self.meaning.role
         counts_rows = len(self.values) > 3 and self.values[0] in (0, 1) and np.all(np.diff(self.values) == 1)
-        is_index = self.mark == "position" or (counts_rows and self.meaning.role not in AXIS_ROLES)
+        is_index = self.mark == "position" or (counts_rows and not self.mark and self.meaning.role not in AXIS_ROLES)
         return "index" if is_index else self.meaning.role
 
     def take(self, rows: NDArray[Any]) -> Self:

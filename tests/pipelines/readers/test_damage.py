@@ -79,7 +79,29 @@ def test_edited_files(name, monkeypatch):
     survives()
 
 
-KEYS = st.sampled_from("t signal counts 0 1 2.5 00 11 0x3 I Q phase sigma shots data columns unit qubit rep".split())
+KEYS = st.sampled_from(
+    [
+        "t",
+        "signal",
+        "counts",
+        "0",
+        "1",
+        "2.5",
+        "00",
+        "11",
+        "0x3",
+        "I",
+        "Q",
+        "phase",
+        "sigma",
+        "shots",
+        "data",
+        "columns",
+        "unit",
+        "qubit",
+        "rep",
+    ]
+)
 NUMBERS = st.none() | st.floats() | st.integers(-2, 9) | st.sampled_from([10**400, True, "1,5", "01", ""])
 TREES = st.recursive(
     NUMBERS | st.lists(NUMBERS, min_size=5, max_size=5) | st.sampled_from([[0, 1, 2, 3, 4], COUNTS[:5], COUNTS[0]]),

@@ -1,0 +1,80 @@
+"""report.html of many traces, and its figure of ω against the trace."""
+
+from typing import Any
+
+from .._analysis import TraceAnalysis
+from .page import Section, render_page
+from .style import GREY, METHOD_STYLE, add_legend, literal, new_figure
+from .traces_summary import traces_facts, traces_heading, traces_table, traces_warnings
+
+_MOST_NAMED_TICKS = 30
+_MOST_PANELS = 4
+_MOST_VECTOR_POINTS = 1000
+
+
+def render_traces(traces: list[TraceAnalysis]) -> str:
+    """The report, led by the figure."""
+    table = traces_table(traces)
+    return render_page(
+        "ghzsense report",
+        source=traces_heading(traces),
+        simulated=_is_simulated(traces),
+        facts=traces_facts(traces),
+        warnings=traces_warnings(traces),
+        sections=[
+            Section("ω of each trace", "Error bars are one standard error.", draw_traces(traces)),
+            Section(table.title, tables=[table]),
+        ],
+    )
+
+
+def draw_traces(traces: list[TraceAnalysis]) -> Any:
+    """ω against the setting that tells the traces apart, or else against their names. Each unit has a panel."""
+    setting = _numeric_setting(traces)
+    places = [trace.settings[setting] if setting else place for place, trace in enumerate(traces, 1)]
+    points = [(place, row) for place, trace in zip(places, traces, strict=True) for row in trace.rows()]
+    units = list(dict.fromkeys(row["time_unit"] for _, row in points if row["omega"] is not None))[:_MOST_PANELS]
+    figure, axes = new_figure(simulated=_is_simulated(traces), rows=len(units) or 1, height=3.8, sharex=True)
+    colour, is_crowded = METHOD_STYLE["ml"]["color"], len(points) > 100
+    for panel, unit in zip(axes, units, strict=False):
+        for is_warned, label in ((False, "ml"), (True, "ml, with a warning")):
+            own = [(x, row) for x, row in points if row["omega"] is not None and row["time_unit"] == unit]
+            if own := [(x, row) for x, row in own if bool(row["warnings"]) == is_warned]:
+                panel.errorbar(
+                    [x for x, _ in own],
+                    [row["omega"] for _, row in own],
+                    [row["stderr"] or 0 for _, row in own],
+                    fmt="o",
+                    color="#D55E00" if is_warned else colour,
+                    markerfacecolor="white" if is_warned else colour,
+                    markersize=2.5 if is_crowded else 5,
+                    elinewidth=0.8,
+                    label=label,
+                    rasterized=len(points) > _MOST_VECTOR_POINTS,
+                )
+        panel.set_ylabel(literal(f"ω (rad/{unit})" if unit else "ω (rad per unit of the axis)"))
+    if blank := [x for x, row in points if row["omega"] is None]:
+        along_bottom = axes[-1].get_xaxis_transform()
+        axes[-1].plot(blank, [0.03] * len(blank), "x", color=GREY, transform=along_bottom, label="no frequency")
+    if not setting and len(traces) <= _MOST_NAMED_TICKS:
+        names = [literal(trace.name if len(trace.name) <= 28 else "…" + trace.name[-27:]) for trace in traces]
+        slant = {"rotation": 35, "ha": "right"} if sum(map(len, names)) > 70 else {}
+        axes[-1].set_xticks(places, names, **slant)
+        axes[-1].set_xlim(0.5, len(traces) + 0.5)
+    else:
+        axes[-1].set_xlabel(literal(setting or "trace, by its place in the table"))
+    add_legend(figure)
+    return figure
+
+
+def _is_simulated(traces: list[TraceAnalysis]) -> bool:
+    return any(trace.analysis and trace.analysis.samples.simulated for trace in traces)
+
+
+def _numeric_setting(traces: list[TraceAnalysis]) -> str | None:
+    """The setting that has another number for each trace, if there is one."""
+    for name in traces[0].settings:
+        values = [trace.settings.get(name) for trace in traces]
+        if all(isinstance(value, float) for value in values) and len(set(values)) == len(traces) > 3:
+            return name
+    return None

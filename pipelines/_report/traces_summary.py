@@ -1,0 +1,110 @@
+"""Many traces in words and tables, for the terminal and the report alike."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+from .._analysis import TraceAnalysis
+from .blocks import MISSING, Table, number, plus_minus
+
+_LONGEST_REASON = 48
+_MOST_KINDS_SHOWN = 12
+
+
+def traces_heading(traces: list[TraceAnalysis]) -> str:
+    """How many traces there are, and how many were simulated or failed."""
+    simulated = sum(bool(trace.analysis and trace.analysis.samples.simulated) for trace in traces)
+    failed = sum(trace.analysis is None for trace in traces)
+    text = f"{len(traces):,} trace{'s' * (len(traces) != 1)}" + (f", of which {failed:,} failed" if failed else "")
+    if simulated == len(traces) - failed > 0:
+        return f"SIMULATED: {text}"
+    return text + (f" ({simulated:,} SIMULATED)" if simulated else "")
+
+
+def traces_facts(traces: list[TraceAnalysis]) -> list[tuple[str, str]]:
+    """How the traces were read and fitted, with each kind of remark once."""
+    found = [(trace.name, trace.analysis) for trace in traces if trace.analysis]
+    if not found:
+        return []
+    axes = dict.fromkeys(analysis.dataset.details["columns"]["time"] for _, analysis in found)
+    notes = [(name, "", note) for name, analysis in found for note in analysis.dataset.details["notes"]]
+    estimation = found[0][1].estimation
+    lines = [
+        ("axis", ", ".join(list(axes)[:_MOST_KINDS_SHOWN])),
+        ("notes", "\n".join(text for _, text in _by_kind(notes, len(traces)))),
+        ("ml model", f"{estimation.model}, decay {estimation.decay}"),
+    ]
+    return [line for line in lines if line[1]]
+
+
+def traces_warnings(traces: list[TraceAnalysis]) -> list[tuple[str, str]]:
+    """Each kind of failure, and of warning about the data or the ml fit, with the first trace that has it."""
+    failures = [(trace.name, "failed", trace.error) for trace in traces if trace.error]
+    warnings = [
+        (trace.name, notice.code, notice.message)
+        for trace in traces
+        if trace.analysis
+        for notice, methods in trace.analysis.warnings().items()
+        if "ml" in (methods or ["ml"])
+    ]
+    return _by_kind(failures, 0) + _by_kind(warnings, 0, by_label=True)
+
+
+def traces_table(traces: list[TraceAnalysis]) -> Table:
+    """The ml fit of each trace, with a row for each tone."""
+    rows = [row for trace in traces for row in trace.rows()]
+    units = {row["time_unit"] for row in rows if not row["error"]}
+    with_alpha, with_unit = any(row["alpha"] is not None for row in rows), len(units) > 1
+    header = ["trace", *["unit"] * with_unit, "ω", *["α"] * with_alpha, "decay time", "χ²/dof", "warnings"]
+    cells = [
+        [
+            row["name"],
+            *[row["time_unit"] or MISSING] * with_unit,
+            plus_minus(row["omega"], row["stderr"]),
+            *[plus_minus(row["alpha"], row["alpha_stderr"])] * with_alpha,
+            plus_minus(row["decay_time"], row["decay_time_stderr"]),
+            number(row["reduced_chi_square"]),
+            _shortened(row["error"]) if row["error"] else row["warnings"],
+        ]
+        for row in rows
+    ]
+    unit = "the unit of the axis" if with_unit or not any(units) else str(next(iter(units)))
+    caption = f"The ml fit, ± one standard error. ω is in rad per {unit}, and decay times are in {unit}."
+    return Table("Estimates", header, cells, caption, labels=1 + with_unit)
+
+
+def listing_table(entries: list[dict[str, Any]]) -> Table:
+    """What `list_traces` found."""
+
+    def describe(entry: dict[str, Any]) -> list[str]:
+        if entry["error"]:
+            return [f"cannot be read: {entry['error']}", "", ""]
+        unit = f" {entry['time_unit']}" if entry["time_unit"] else ""
+        others = [f"{role}: {name}" for role, name in entry["columns"].items() if role != "time"]
+        axis = f"{entry['columns']['time']}, {entry['start']:.4g} to {entry['stop']:.4g}{unit}"
+        return [axis, ", ".join(others), str(entry["points"])]
+
+    rows = [[str(place), entry["name"], *describe(entry)] for place, entry in enumerate(entries, 1)]
+    caption = "Choose one with --trace and its name or number, or fit each with --all." * (len(rows) > 1)
+    title = f"{len(rows):,} trace{'s' * (len(rows) != 1)}"
+    return Table(title, ["", "trace", "axis", "columns", "points"], rows, caption, labels=4)
+
+
+def _shortened(reason: str) -> str:
+    text = "failed: " + re.split(r"(?<=\w)\. ", reason)[0]
+    return text if len(text) <= _LONGEST_REASON else text[: _LONGEST_REASON - 1] + "…"
+
+
+def _by_kind(remarks: Iterable[tuple[str, str, str]], total: int, *, by_label: bool = False) -> list[tuple[str, str]]:
+    """One label and text for the remarks (trace, label, text) that differ only in their numbers and quoted names."""
+    kinds: dict[str, list[tuple[str, str, str]]] = defaultdict(list)
+    for name, label, text in remarks:
+        kinds[label if by_label else re.sub(r"'[^']*'|-?\d+", "", text)].append((name, label, text))
+    lines = []
+    for alike in list(kinds.values())[:_MOST_KINDS_SHOWN]:
+        name, label, text = alike[0]
+        more = f" (likewise {len(alike) - 1:,} more)" if alike[1:] else ""
+        is_shared = len(alike) == total and all(other[2] == text for other in alike)
+        lines.append((label, text if is_shared else f"{name}{more}: {text}"))
+    return lines
