@@ -81,7 +81,7 @@ def _parity_columns(even: NDArray[Any], odd: NDArray[Any], number: int, suffix: 
     if np.any(np.nan_to_num([even, odd]) % 1) or np.any(np.array([even, odd]) < 0):
         return [Column(name=f"parity{suffix}", number=number, values=(even - odd) / (even + odd))]
     usual = np.median(total) if total.size else 0
-    if 0 < np.mean(total != usual) < 0.25:
+    if 0 < np.count_nonzero(total != usual) < 0.25 * total.size:
         remarks.warn(
             "shots_mismatch",
             f"The counts add up to {usual:g} at most times, but to {listing(f'{x:g}' for x in total[total != usual])} "
@@ -134,6 +134,16 @@ def _from_columns(table: Table, mask: int | None) -> Table | None:
     totals = np.nansum(weights, axis=0)
     if np.any(weights[~is_blank] % 1) and not np.allclose(totals[totals != 0], 1, atol=0.02):
         return None
+    if not _are_level(totals):
+        if not any(width != max(number.bit_length(), 1) for number, width in outcomes.values()):
+            return None  # Such as the settings 1, 10 and 100.
+        for column in table.columns:
+            if (
+                column not in outcomes
+                and column.role is None
+                and _are_level(totals + np.nan_to_num(column.values.real))
+            ):
+                raise ValueError(f"{quote(column.label)} holds counts, but is not named by a bitstring. Correct it.")
     remarks, problems = Remarks(), dict(table.problems)
     for column in outcomes:
         problems |= _count_problems(column, np.any(weights[~is_blank] % 1))
@@ -144,6 +154,12 @@ def _from_columns(table: Table, mask: int | None) -> Table | None:
     columns = [column for column in table.columns if column not in outcomes]
     columns += _parity_columns(even, odd, len(table.columns) + 1, "", remarks)
     return replace(table, columns=columns, problems=problems, remarks=table.remarks + remarks)
+
+
+def _are_level(totals: NDArray[Any]) -> bool:
+    """Whether most times have the same total, as the counts of all outcomes do."""
+    totals = totals[np.isfinite(totals) & (totals != 0)]
+    return totals.size > 0 and bool(np.mean(abs(totals - np.median(totals)) <= 0.02 * totals) >= 0.75)
 
 
 def _count_problems(column: Column, may_be_negative: Any) -> dict[int, str]:
@@ -170,13 +186,11 @@ def _from_rows(table: Table, mask: int | None) -> Table | None:
         raise ValueError("it has bitstrings, but no column of times. Save a time, a bitstring and a count in each row.")
     codes = combined(*(key.codes for key in keys))
     weights = np.ones(len(table)) if count is None else count.values.real
-    totals = np.bincount(codes, weights)
-    totals = totals[np.isfinite(totals)]
     # Otherwise a column such as "state" says what was prepared, and each state is a trace.
-    if (not is_certain or np.any(weights[np.isfinite(weights)] % 1)) and (
-        not totals.size or np.mean(abs(totals - np.median(totals)) <= 0.02 * totals) < 0.75
-    ):
+    if (not is_certain or np.any(np.nan_to_num(weights) % 1)) and not _are_level(np.bincount(codes, weights)):
         return None
+    if count is None and len(set(zip(codes.tolist(), _cells(source), strict=True))) == len(table):
+        raise ValueError("it has bitstrings, but no counts of them. Save a time, a bitstring and a count in each row.")
     problems = {**table.problems, **(_count_problems(count, np.any(count.numbers.real % 1)) if count else {})}
     for key in keys:
         if key.is_swept or key.role == "time":

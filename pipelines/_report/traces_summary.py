@@ -9,7 +9,7 @@ from .._analysis import TraceAnalysis
 from .blocks import MISSING, Table, number, plus_minus
 
 _LONGEST_REASON = 48
-_MOST_KINDS_SHOWN = 12
+_MOST_AXES_SHOWN = 12
 
 
 def traces_heading(traces: list[TraceAnalysis]) -> str:
@@ -31,7 +31,7 @@ def traces_facts(traces: list[TraceAnalysis]) -> list[tuple[str, str]]:
     notes = [(name, "", note) for name, analysis in found for note in analysis.dataset.details["notes"]]
     estimation = found[0][1].estimation
     lines = [
-        ("axis", ", ".join(list(axes)[:_MOST_KINDS_SHOWN])),
+        ("axis", ", ".join(list(axes)[:_MOST_AXES_SHOWN])),
         ("notes", "\n".join(text for _, text in _by_kind(notes, len(traces)))),
         ("ml model", f"{estimation.model}, decay {estimation.decay}"),
     ]
@@ -69,8 +69,8 @@ def traces_table(traces: list[TraceAnalysis]) -> Table:
         ]
         for row in rows
     ]
-    unit = "the unit of the axis" if with_unit or not any(units) else str(next(iter(units)))
-    caption = f"The ml fit, ± one standard error. ω is in rad per {unit}, and decay times are in {unit}."
+    unit = "unit of the axis" if with_unit or not any(units) else str(next(iter(units)))
+    caption = f"The ml fit, ± one standard error. ω is in rad per {unit}, and a decay time is in the same unit."
     return Table("Estimates", header, cells, caption, labels=1 + with_unit)
 
 
@@ -102,7 +102,7 @@ def _by_kind(remarks: Iterable[tuple[str, str, str]], total: int, *, by_label: b
     for name, label, text in remarks:
         kinds[label if by_label else re.sub(r"'[^']*'|-?\d+", "", text)].append((name, label, text))
     lines = []
-    for alike in list(kinds.values())[:_MOST_KINDS_SHOWN]:
+    for alike in kinds.values():
         name, label, text = alike[0]
         more = f" (likewise {len(alike) - 1:,} more)" if alike[1:] else ""
         is_shared = len(alike) == total and all(other[2] == text for other in alike)

@@ -11,6 +11,7 @@ from .hdf5_access import ELSEWHERE, attributes, is_group, load, members
 from .labber import is_labber, read_labber
 from .netcdf import variables
 from .pycqed import is_pycqed, read_pycqed
+from .qcodes import with_loops
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
@@ -50,7 +51,7 @@ def _walk(group: Any, path: tuple[str, ...], budget: Budget, seen: set[Any]) -> 
                 yield Array(here, problem=str(error))
                 continue
             if _is_plain(values):
-                stored.append((Array(here, values, dimensions=_dimensions(node, own)), own))
+                stored.append((with_loops(Array(here, values, dimensions=_dimensions(node, own)), own), own))
     shared = attributes(group)
     for array, (_, own) in zip(variables(stored, shared), stored, strict=True):
         yield from _named_columns(array, own)

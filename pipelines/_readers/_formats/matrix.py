@@ -1,15 +1,44 @@
-"""A 2-D scan in a text file or a sheet: one setting down the first column, and the other along the first row."""
+"""Text files and sheets whose header is a row of numbers: the second setting of a 2-D scan, or bitstrings."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
 
-from .._tables import AXIS_ROLES, Array, Remarks, Table, interpret, is_number, is_ordered, object_array, printable_name
+from .._tables import (
+    AXIS_ROLES,
+    Array,
+    Remarks,
+    Table,
+    interpret,
+    is_number,
+    is_ordered,
+    is_text,
+    object_array,
+    printable_name,
+)
 from .._text import Line
 
 _FEWEST_ROWS = 3
 _SEARCHED_LINES = 50
+
+
+def name_bitstrings(lines: list[Line], separator: str, decimal: str | None) -> list[Line]:
+    """The lines, with words for a header of bitstrings, which a spreadsheet may have turned into numbers like 11.0."""
+    top = next((line for line in lines[:_SEARCHED_LINES] if sum(map(is_number, line.cells)) > 1), None)
+    if top is None or len(top.cells) <= _FEWEST_ROWS or not is_text(top.cells[0]):
+        return lines
+    numbers = Array(("",), object_array(top.cells[1:])).column(decimal=decimal).values.real
+    labels = [
+        cell if re.fullmatch("[01]+", cell) else f"{number:.15g}"
+        for cell, number in zip(top.cells[1:], numbers, strict=True)
+    ]
+    if not all(re.fullmatch("[01]+", label) for label in labels) or len(set(labels)) < len(labels):
+        return lines
+    if any(len(line.cells) >= len(top.cells) and all(line.cells) for line in lines[: lines.index(top)]):
+        return lines  # It stands under a header, and so is data.
+    cells = [printable_name(top.cells[0]).replace(separator, "_"), *(f"n_{label}" for label in labels)]
+    return [Line(top.number, separator.join(cells), cells) if line is top else line for line in lines]
 
 
 def read_matrix(lines: list[Line], decimal: str | None) -> Table | None:

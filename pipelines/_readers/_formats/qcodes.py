@@ -1,4 +1,4 @@
-"""The data sets of QCoDeS' loops: its .dat text, and the JSON that qtt saves them as."""
+"""The data sets of QCoDeS' loops: its .dat text, its HDF5, and the JSON that qtt saves them as."""
 
 import base64
 import binascii
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._tables import Array, Budget, Table, described, printable_name
+from .._tables import Array, Budget, Table, attribute_texts, described, printable_name
 from .._text import Line, read_text_table, split
 
 # Three comments: the identifiers, their labels in quotes, and the length of each loop from the outermost.
@@ -34,6 +34,14 @@ def read_dat(text: str, lines: list[Line], separator: str, decimal: str | None) 
         for column, name, label in zip(table.columns, names, labels, strict=True)
     ]
     return replace(table, columns=columns)
+
+
+def with_loops(array: Array, attributes: Mapping[str, Any]) -> Array:
+    """An array of an HDF5 file in its real shape, if it is one that QCoDeS stored as a single column."""
+    loops, shape = attribute_texts(attributes, "set_arrays"), np.ravel(attributes.get("shape", ()))
+    if not loops or len(loops) != len(shape) or array.values.size != np.prod(shape):
+        return array
+    return replace(array, values=array.values.reshape(shape), dimensions=tuple(loops))
 
 
 def is_qtt(content: Any) -> bool:

@@ -18,7 +18,7 @@ from .hdf5 import is_hdf5, read_hdf5
 from .isolation import parse_apart
 from .json_files import read_json
 from .matlab import is_matlab, read_matlab
-from .matrix import read_matrix
+from .matrix import name_bitstrings, read_matrix
 from .nested import read_nested
 from .netcdf import NETCDF_SIGNATURES, read_netcdf
 from .numpy_files import NPY_SIGNATURE, read_npy, read_npz
@@ -71,6 +71,7 @@ def read_source(source: Any, encoding: str | None, decimal: str | None, remarks:
 
 
 def _read_lines(lines: list[Line], separator: str, decimal: str | None, has_line_end: bool = True) -> Table:
+    lines = name_bitstrings(lines, separator, decimal)
     return read_matrix(lines, decimal) or read_text_table(lines, separator, decimal, has_line_end=has_line_end)
 
 

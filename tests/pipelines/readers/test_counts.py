@@ -79,6 +79,8 @@ LAYOUTS = {
     "wide frame": wide,
     "wide with a prefix": lambda result: wide(result).add_prefix("n_").to_csv().encode(),
     "wide, in a sheet": lambda result: workbook({"counts": wide(result).rename(columns=int)}),
+    "wide, with decimals in the header": lambda result: wide(result).rename(columns=float).to_csv().encode(),
+    "wide, in another language": lambda result: wide(result).rename_axis("Wartedauer").to_csv().encode(),
     "single shots": lambda result: pd.DataFrame(
         [(t, shot) for index, t in enumerate(T) for shot in result.get_memory(index)], columns=["t", "bitstring"]
     ),
@@ -170,6 +172,13 @@ def test_a_lost_or_damaged_count_is_never_silent(result):
         damaged.loc[20, column] = cell
         with pytest.raises(ValueError, match=f"line 22 .*{message}"):
             read_lab_file(damaged.to_csv(index=False).encode())
+
+
+def test_counts_that_lack_a_column_or_its_name_are_refused(result):
+    with pytest.raises(ValueError, match="no counts of them"):
+        read_lab_file(plain(result).assign(counts=None).to_csv(index=False).encode())
+    with pytest.raises(ValueError, match="not named by a bitstring"):
+        read_lab_file(wide(result).rename(columns={"011": ""}).to_csv().encode())
 
 
 @pytest.mark.parametrize(("bits", "message"), [("3", "only bits 0 to 2"), ("2-1", "does not understand")])

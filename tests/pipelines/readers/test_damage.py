@@ -72,7 +72,7 @@ def test_edited_files(name, monkeypatch):
     @settings(max_examples=EXAMPLES)
     @given(EDITS, st.none() | st.floats(0, 1))
     def survives(edits, cut):
-        check(edited(content, edits)[: cut and int(cut * len(content))], times=times)
+        check(edited(content, edits)[: None if cut is None else int(cut * len(content))], times=times)
         if name in ("xlsx", "ods"):
             check(edited_inside(content, ("sheet1.xml", "content.xml"), edits))
 

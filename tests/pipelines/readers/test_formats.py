@@ -113,6 +113,12 @@ SCANS = {
     "QCoDeS": lambda: (
         '# detuning\tb_set\tz\n# "A"\t"B"\t"Z"\n# 3\t24\n' + long_frame().to_csv(sep="\t", header=False, index=False)
     ).encode(),
+    "QCoDeS HDF5": lambda: hdf5(
+        {"detuning": DETUNINGS[:, None], "b": np.tile(T, 3)[:, None], "z": SCAN.reshape(-1, 1)},
+        detuning={"is_setpoint": "True", "set_arrays": ["detuning"], "shape": [3]},
+        b={"is_setpoint": "True", "set_arrays": ["detuning", "b"], "shape": [3, 24]},
+        z={"is_setpoint": "False", "set_arrays": ["detuning", "b"], "shape": [3, 24]},
+    ),
     "long frame": long_frame,
     "long frame by time": lambda: long_frame().sort_values(["tau", "detuning"]),
     "merged cells": lambda: workbook({"scan": long_frame().set_index(["detuning", "tau"])}),
