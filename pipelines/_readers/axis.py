@@ -104,8 +104,8 @@ def _named_or_swept(named: Column, swept: Sequence[Column], signals: Sequence[Co
     rival = max(swept, key=lambda column: (not column.is_counter, column.is_gridded, column.codes.max()))
     is_stepped = rival.is_gridded and not rival.is_counter
     if named.is_swept:
-        chosen = named
         is_doubtful = is_stepped and not named.is_gridded and rival.codes.max() >= named.codes.max()
+        chosen = rival if is_doubtful and named.role != "time" else named  # A measured phase can drift in order.
     else:
         # Against an axis in random order, the signal would look like noise from row to row.
         follows_rows = any(has_structure(column.numbers.real) for column in signals[:10] if column.numbers.size)

@@ -76,7 +76,7 @@ class _Search:
     def find_all(self) -> None:
         value = self.chosen["value"]
         words = value.meaning.words
-        for pair in outcome_pairs([value, *self.free("counts")]).items():
+        for pair in outcome_pairs([value, *self.free("counts", None)]).items():
             self.take("other_outcome", [column for column in pair if value in pair and column is not value])
         if words == ("value",):
             self.take("imag", self.named("value", "y"))

@@ -10,6 +10,7 @@ from ._tables import VALUE_ROLES, Column, Table, predict, printable_name
 from .axis import is_repetition
 
 _FEWEST_POINTS = 3
+_MOST_SWEEPS_COMPARED = 10
 _LABEL_WORDS = {"qubit", "qubits", "channel", "basis", "trace", "probe", "observable"}
 _LABEL_FILLERS = {"n", "num", "number", "id", "index", "name", "label"}
 
@@ -67,23 +68,33 @@ def cell_label(column: Column, row: int) -> str | float:
 
 
 def sweep_numbers(table: Table, axis: Column) -> Column | None:
-    """A column that counts the sweeps, where the axis starts again: under a repeated header, or at its first value."""
-    count, points = len(table), axis.codes.max() + 1
-    if table.repeated_headers and points <= 0.75 * count:
+    """A column that counts the sweeps: by a repeated header, by how often a time has come, or where it turns back."""
+    count, steps = len(table), np.diff(axis.values.real)
+    is_repeated = 0 < axis.codes.max() + 1 <= 0.75 * count
+    if is_repeated and table.repeated_headers:
         numbers = np.searchsorted(table.repeated_headers, table.lines)
-    elif 0 < points < count and count % points == 0 and np.all(axis.codes.reshape(-1, points) == np.arange(points)):
-        numbers = np.arange(count) // points
+    elif is_repeated:
+        numbers = np.zeros(count, dtype=int)
+        for rows in split_rows(axis.codes + 1)[1:]:
+            numbers[rows] = np.arange(len(rows))
     else:
-        return None
+        is_return = steps * np.sign(np.nansum(np.sign(steps))) < -0.5 * np.ptp(axis.numbers.real if axis.varies else 0)
+        numbers = np.append(0, np.cumsum(is_return))
+        parts = [axis.values.real[rows] for rows in split_rows(numbers)] if 8 * is_return.sum() < count else []
+        if len(parts) < 2 or not all(len(part) >= 8 and _is_monotonic(part) for part in parts):
+            return None
     return Column(name="sweep", number=len(table.columns) + 1, values=numbers + 1.0)
 
 
-def sweeps_differ(sweeps: Column, signal: Column) -> bool:
-    """Whether sweeps of equal length differ in shape by much more than each one's noise, and so are no repetitions."""
-    values = signal.values.real.reshape(int(sweeps.values[-1]), -1)[:100]
+def sweeps_differ(sweeps: Column, axis: Column, signal: Column) -> bool | None:
+    """Whether sweeps differ in shape by much more than each one's noise. None if they share too few times to tell."""
+    times, numbers = np.unique(axis.values.real, return_inverse=True)[1], sweeps.values.astype(int) - 1
+    count = int(np.clip(np.median(np.bincount(times)), 2, _MOST_SWEEPS_COMPARED))
+    values, rows = np.full((count, times.max() + 1), np.nan), numbers < count
+    values[numbers[rows], times[rows]] = signal.values.real[rows]
     values = values[:, np.isfinite(values).all(axis=0)]
-    if not values.size:
-        return False
+    if values.shape[1] < 0.25 * (times.max() + 1):
+        return None
     values = values / (abs(values).max() or 1)
     values = values - values.mean(axis=1, keepdims=True)
     scatter = np.sqrt(values.var(axis=0, ddof=1).mean())

@@ -25,6 +25,8 @@ def find_signals(free: Sequence[Column], *, may_pair: bool, may_be_polar: bool) 
     paired = {column for pair in pairs for column in pair.values()}
     single = [column for column in numeric if column not in paired]
     named = _named_signals([column for column in single if column.role in VALUE_ROLES])
+    if any(signal["value"].name.isdecimal() for signal in named):  # Beside "0" and "1", so is "2".
+        named += [{"value": column} for column in single if column.name.isdecimal() and column.role is None]
     named += [pair for pair in pairs if pair["value"].role in VALUE_ROLES]
     readouts = [{"value": column} for column in single if column.mark == "readout" and column.role not in VALUE_ROLES]
     unreadable = [{"value": c} for c in free if c.role in VALUE_ROLES and not c.numbers.size and c.mark != "setting"]
@@ -68,7 +70,7 @@ def warn_of_assumption(column: Column, role: str, remarks: Remarks) -> None:
 
 def outcome_pairs(columns: Sequence[Column]) -> dict[Column, Column]:
     """For each count of the outcome +1, that of −1: their names differ only by a pair of words, as n_even and n_odd."""
-    by_words = {column.meaning.words: column for column in columns if column.role == "counts"}
+    by_words = {column.meaning.words: column for column in columns if column.role == "counts" or column.name == "2"}
     pairs = {}
     for words, column in by_words.items():
         for index, word in enumerate(words):

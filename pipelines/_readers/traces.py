@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._tables import VALUE_ROLES, Column, Remarks, Table, listing, pick, quote, ranges
+from ._tables import AXIS_UNITS, VALUE_ROLES, Column, Remarks, Table, listing, pick, quote, ranges
 from .axis import find_axis, is_repetition
 from .companions import Neighbours, add_companions
 from .groups import cell_label, combined, filled_down, find_labels, split_rows, sweep_numbers, sweeps_differ
@@ -66,7 +66,7 @@ def traces_in(table: Table, reading: Reading) -> list[Trace]:
     free = [column for column in free if column not in repetition]
     labels = [column for column in by.values() if column] + _found_labels(axis, free, by, "value" in chosen)
     free = [column for column in free if column not in labels]
-    signals, is_named = _signals(table, axis, free, chosen, reading, remarks)
+    signals, named = _signals(table, axis, free, chosen, reading, remarks)
     if not chosen.keys() & {"time", "value"}:
         _check_order(table, axis, signals[0]["value"])
     labels += _sweep_label(table, axis, signals[0]["value"], by, bool(labels or repetition), remarks)
@@ -81,18 +81,19 @@ def traces_in(table: Table, reading: Reading) -> list[Trace]:
     if unused := [quote(c.label) for c in free if c not in used and c.numbers.size and c.role != "index"]:
         remarks.note(f"Columns not used: {listing(unused)}.")
     # In qudi's alternating mode, the second signal is a reference.
-    is_alternating = [signal["value"].meaning.words for signal in signals] == [("signal",), ("signal", "2")]
+    if [signal["value"].meaning.words for signal in signals] == [("signal",), ("signal", "2")]:
+        named = 1
     traces = [
         Trace(
             table=table.name,
             columns=columns,
             settings=settings,
             cut=partial(_cut, table, columns, rows, repetition),
-            is_named=is_named and not (is_alternating and columns is complete[1]),
+            is_named=place < named,
             simulated=table.simulated,
             remarks=table.remarks + remarks + signal_remarks,
         )
-        for columns, signal_remarks in zip(complete, own, strict=True)
+        for place, (columns, signal_remarks) in enumerate(zip(complete, own, strict=True))
         for settings, rows in groups
     ]
     if len(groups) > 1 and (exclude := as_text(reading.exclude)):
@@ -165,13 +166,17 @@ def _unknown_columns(table: Table) -> ValueError:
 
 def _signals(
     table: Table, axis: Column, free: Sequence[Column], chosen: _Signal, reading: Reading, remarks: Remarks
-) -> tuple[list[_Signal], bool]:
-    """The signals, and whether their names say that they are."""
+) -> tuple[list[_Signal], int]:
+    """The signals, and how many at the start of the list are so by their names."""
     if value := chosen.get("value"):
         pairs = find_pairs([value, *free]) if reading.kind == "iq" and reading.imag is None else []
-        return [next((pair for pair in pairs if pair["value"] is value), {"value": value})], True
+        return [next((pair for pair in pairs if pair["value"] is value), {"value": value})], 1
     if signals := find_signals(free, may_pair=reading.imag is None, may_be_polar=reading.kind in (None, "raw", "iq")):
-        return signals, True
+        # A file that marks its axis also says that each of its other columns was measured.
+        taken = {column for signal in (*signals, *find_pairs(free)) for column in signal.values()}
+        rest = [c for c in free if axis.mark == "setting" and c not in taken and c.stated_unit not in AXIS_UNITS]
+        more = [{"value": c} for c in other_signals(rest, is_marked=False) if c.varies and c.role in (None, "reading")]
+        return [*signals, *more], len(signals)
     left = other_signals(free, is_marked=axis.mark == "setting")
     if not left:
         raise ValueError(
@@ -181,11 +186,11 @@ def _signals(
         third = left.pop()
         if not {"sigma", "shots", "imag"} & reading.column_flags.keys():
             warn_of_assumption(third, role, remarks)
-            return [{"value": left[0], role: third}], False
+            return [{"value": left[0], role: third}], 0
     left = [column for column in left if not column.is_gridded] or left
     if len(left) == 1 and axis.mark != "setting":
         remarks.note(f"{quote(left[0].label)} is the one column left to be the value. Change that with --value-column.")
-    return [{"value": column} for column in left], axis.mark == "setting"
+    return [{"value": column} for column in left], len(left) * (axis.mark == "setting")
 
 
 def _sweep_label(
@@ -195,9 +200,16 @@ def _sweep_label(
     is_asked = None in by.values()
     sweeps = sweep_numbers(table, axis) if is_asked or not is_settled else None
     if is_asked and sweeps is None:
-        raise ValueError("--by sweep needs an axis that runs through the same values again. Name a column instead.")
-    if sweeps and (is_asked or table.repeated_headers or sweeps_differ(sweeps, signal)):
+        raise ValueError("--by sweep needs an axis that starts again. Name a column instead.")
+    differ = sweeps and sweeps_differ(sweeps, axis, signal)
+    if sweeps and (is_asked or table.repeated_headers or differ):
         return [sweeps]
+    if sweeps and differ is None:
+        remarks.warn(
+            "several_traces",
+            f"{quote(axis.label)} starts again with other values, and all rows were read as one trace. "
+            "If the sweeps are different measurements, give --by sweep.",
+        )
     if table.repeated_headers and not is_settled:
         remarks.warn(
             "joined_tables",

@@ -155,7 +155,8 @@ def test_all_gives_one_table_in_which_a_bad_trace_says_why(ghzsense):
     stored = json.loads(Path("all/traces.json").read_text(encoding="utf-8"))
     assert stored["format"] == 1
     assert stored["traces"] == ghzsense("analyze qubits.csv --all --qubits 2 --json").json["traces"]
-    assert analyze("qubits.csv", trace="Q2", qubits=2).to_dict().items() <= stored["traces"][2].items()
+    alone = ghzsense("analyze qubits.csv --trace Q2 --qubits 2 --json").json
+    assert {key: stored["traces"][2][key] for key in alone} == alone
     assert ghzsense("analyze qubits.csv --all --out all").status == 2
     assert ghzsense("analyze all/traces.csv --all --out all --overwrite").status == 2
 

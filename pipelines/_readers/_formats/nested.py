@@ -67,14 +67,16 @@ def _walk_mapping(node: Mapping[Any, Any], path: _Path, budget: Budget) -> Itera
             yield described(array.path, array.values, node, problem=array.problem)
     elif len(node) > 2 and (records := _by_key(node)):
         # pandas writes each column as a dictionary by row, and a trace may be a dictionary by time.
-        keys = [str(key) for key in node]
+        stem, keys = _split_keys(node)
         is_index = all(key.isdecimal() for key in keys) and all(map(_is_scalar, records))
         if is_index and path:
             yield from _walk_list(records, path, budget)
             yield Array((*path[:-1], "index"), _values(keys))
         else:
             has_fields = isinstance(records[0], Mapping) and not all(map(is_counts, records))
-            yield Array((*path, "key" if has_fields else "x"), _values(keys), mark=None if has_fields else "setting")
+            yield Array(
+                (*path, stem or ("key" if has_fields else "x")), _values(keys), mark=None if has_fields else "setting"
+            )
             yield from _walk_list(records, path if has_fields else (*path, "value"), budget)
     else:
         arrays = [array for key, value in node.items() for array in _walk(value, (*path, printable_name(key)), budget)]
@@ -89,11 +91,20 @@ def _with_one_index(arrays: list[Array], path: _Path) -> list[Array]:
     return [array for array in arrays if array not in indices[1:]]
 
 
+def _split_keys(node: Mapping[Any, Any]) -> tuple[str, list[str]]:
+    """The word that all keys start with, as in "tau=0.5", and the keys without it."""
+    keys = [str(key) for key in node]
+    stem = re.match(r"(?:([^\W\d_]+) ?[=_: ] ?)?", keys[0])
+    if stem and stem[1] and all(key.startswith(stem[0]) for key in keys):
+        return stem[1], [key.removeprefix(stem[0]) for key in keys]
+    return "", keys
+
+
 def _by_key(node: Mapping[Any, Any]) -> list[Any]:
     """The rows of a dictionary whose keys are numbers. The list is empty for any other, and for one of counts."""
-    if not all(is_number(str(key)) for key in node):
+    rows, (stem, keys) = list(node.values()), _split_keys(node)
+    if not all(map(is_number, keys)) or (stem and not all(map(is_counts, rows))):
         return []
-    rows = list(node.values())
     if all(map(_is_scalar, rows)):
         return [] if is_counts(node) and all(isinstance(key, str) for key in node) else rows
     return rows if all(map(_record, rows)) or all(map(is_counts, rows)) else []
@@ -142,13 +153,14 @@ def _record(node: Any, depth: int = 0) -> dict[str, Any]:
     """A dictionary of single values and counts, with those of inner dictionaries drawn up. Empty for all else."""
     if not isinstance(node, Mapping) or depth > 3:
         return {}
-    fields = {}
+    # Beside the counts of one circuit, a list holds settings such as its qubits, and is no trace.
+    fields, has_counts = {}, any(is_counts(value) and value for value in node.values())
     for key, value in node.items():
         if _is_scalar(value) or (is_counts(value) and value):
             fields[printable_name(key)] = value
         elif inner := _record(value, depth + 1):
             fields |= {f"{printable_name(key)}.{name}": item for name, item in inner.items()}
-        elif not isinstance(value, Mapping) or value:
+        elif not has_counts and (not isinstance(value, Mapping) or value):
             return {}
     return fields
 

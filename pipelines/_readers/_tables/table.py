@@ -100,6 +100,8 @@ class Column:
         if self.mark == "setting":
             by_unit = "time" if self.unit in TIME_UNITS else "angle" if self.unit in AXIS_UNITS else None
             return by_unit or self.meaning.role
+        if self.name.isdecimal() and np.any(self.numbers.real % 1):  # "0" and "1" are outcomes only over counts.
+            return None
         counts_rows = len(self.values) > 3 and self.values[0] in (0, 1) and np.all(np.diff(self.values) == 1)
         is_index = self.mark == "position" or (counts_rows and not self.mark and self.meaning.role not in AXIS_ROLES)
         return "index" if is_index else self.meaning.role

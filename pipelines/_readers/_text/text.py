@@ -161,7 +161,9 @@ def _top_without_header(lines: Sequence[Line], start: int, form: RowFormat, rema
     first = [cell for cell in lines[top].cells if cell]
     if first != [str(index) for index in range(len(first))] or top + 1 == len(lines):
         return top
-    if len(first) > 2 or not lines[top].cells[0] or re.fullmatch(r"0[.,]0*", lines[top + 1].cell(0)):
+    second, *third = (line.cell(0) for line in lines[top + 1 : top + 3])
+    starts_again = re.fullmatch(r"0[.,]0*", second) or (second == "0" and third != ["0"] and form.separator == "\t")
+    if len(first) > 2 or not lines[top].cells[0] or starts_again:
         remarks.note(f"Line {lines[top].number} only numbers the columns, and was skipped.")
         return top + 1
     if not any(line.cell(0).isdigit() for line in lines[top + 1 :]):

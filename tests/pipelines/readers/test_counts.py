@@ -86,8 +86,11 @@ LAYOUTS = {
     ),
     "JSON by time": lambda result: json.dumps(dict(by_time(result))).encode(),
     "JSON by time, nested": lambda result: json.dumps({"shots": SHOTS, "counts": dict(by_time(result))}).encode(),
+    "JSON by named time": lambda result: json.dumps({f"tau={t}": row for t, row in by_time(result)}).encode(),
     "JSON lists": lambda result: json.dumps({"times": T.tolist(), "counts": result.get_counts()}).encode(),
-    "JSON records": lambda result: json.dumps([{"t": t, "counts": row} for t, row in by_time(result)]).encode(),
+    "JSON records": lambda result: json.dumps(
+        [{"t": t, "counts": row, "on": [0, 1]} for t, row in by_time(result)]
+    ).encode(),
     "JSON flat records": lambda result: json.dumps([{"t": t, **row} for t, row in by_time(result)]).encode(),
     "JSON pairs": lambda result: json.dumps(list(by_time(result))).encode(),
 }

@@ -167,17 +167,30 @@ BOTH = np.append(G + noise(9), OTHER)
         (csv(qubit=np.repeat([3, 7], 40), t=np.tile(T, 2), y=BOTH), ["qubit=3", "qubit=7"]),
         (csv(power=np.repeat([-3, 7], 40), t=np.append(T, T * 1.01 + 0.03), y=BOTH), ["power=-3", "power=7"]),
         (csv(t=np.tile(T, 2), y=BOTH), ["sweep=1", "sweep=2"]),
+        (csv(t=T.repeat(2), y=BOTH.reshape(2, -1).T.ravel()), ["sweep=1", "sweep=2"]),
+        (csv(t=np.append(T[:25], T), y=np.append(G[:25], OTHER)), ["sweep=1", "sweep=2"]),
+        ({"t": T, "signals": {"0": G, "1": OTHER}}, ["0", "1"]),
+        (
+            labber({"t": T[:, None], "Value": G[:, None], "Ch2": OTHER[:, None]}, ["Value", "Ch2"], {"t": "s"}),
+            ["Value", "Ch2"],
+        ),
         (csv(t=T, y=G) + csv(t=T, y=OTHER), ["sweep=1", "sweep=2"]),
         (csv(t=T, counts_q0=np.round(50 + 40 * G), counts_q1=OTHER), ["counts_q0", "counts_q1"]),
         (csv(gates=np.arange(40), a=G, b=OTHER), ["a", "b"]),
         (csv(t=T, I_a=Z.real, Q_a=Z.imag, I_b=OTHER, Q_b=noise(0)), ["I_a", "I_b"]),
     ],
-    ids=lambda item: str(item[0]),
+    ids=lambda item: item[0] if isinstance(item, list) else "",
 )
 def test_traces_are_told_apart(content, names):
     found = read_all(content)
     assert list(found) == names
     assert abs(np.corrcoef(found[names[1]].values, OTHER)[0, 1]) > 0.999
+
+
+def test_a_second_sweep_over_other_times_is_announced():
+    content = csv(t=np.append(T, T + 0.07), y=BOTH)
+    assert codes(read_lab_file(content)) == ["several_traces"]
+    np.testing.assert_allclose(read_lab_file(content, by="sweep", trace="sweep=2").samples.values, OTHER)
 
 
 def test_a_column_that_only_drifts_or_remarks_splits_nothing():
