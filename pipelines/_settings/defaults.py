@@ -7,10 +7,11 @@ import numpy as np
 
 from ...circuits import Protocol
 from .._core import LARGEST, Batch
+from .quantities import in_numbers
 
 FORMAT = 2
 # The keys of a group set the same thing, so giving one replaces the others.
-ALTERNATIVES = ({"step", "periods"}, {"points", "indices"}, {"shots", "total_time"})
+ALTERNATIVES = ({"step", "periods"}, {"points", "indices"}, {"shots", "total_time"}, {"spin", "gyromagnetic_ratio"})
 
 
 def names_device(backend: str) -> bool:
@@ -33,7 +34,18 @@ def _format_1(keys: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-DEFAULTS = {1: _format_1, 2: _format_1}
+def _format_2(keys: dict[str, Any]) -> dict[str, Any]:
+    device, defaults = names_device(keys["backend"]), _format_1(keys)
+    # Asymmetric readout gives a parity of n bits the offset bⁿ, which is nothing from three bits up.
+    if device and Protocol.of(keys["probe"], keys["qubits"]).group_size >= 3:
+        defaults["model"] = "parity"
+    # Noise of one kind states its envelope. A device, a user's model, or both kinds together do not.
+    if device or keys["noise_model"] is not None or (keys["collective_dephasing"] and defaults["decay"] != "gaussian"):
+        defaults["decay"] = "unknown"
+    return defaults
+
+
+DEFAULTS = {1: _format_1, 2: _format_2}
 
 
 def override(keys: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -43,7 +55,8 @@ def override(keys: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
 
 
 def with_defaults(keys: dict[str, Any], version: int = FORMAT) -> dict[str, Any]:
-    """All the keys of an experiment, with those that are None filled in as a format does."""
+    """All the keys of an experiment as plain numbers, with those that are None filled in as a format does."""
+    keys = in_numbers(keys)
     return keys | override(DEFAULTS[version](keys), {key: value for key, value in keys.items() if value is not None})
 
 
@@ -63,4 +76,5 @@ def batch_of(keys: dict[str, Any]) -> Batch:
         times=indices * step,
         fixed_shots=keys["shots"],
         total_time=keys["total_time"],
+        dead_time=keys["dead_time"] or 0.0,
     )

@@ -168,7 +168,7 @@ BOTH = np.append(G + noise(9), OTHER)
         (csv(power=np.repeat([-3, 7], 40), t=np.append(T, T * 1.01 + 0.03), y=BOTH), ["power=-3", "power=7"]),
         (csv(t=np.tile(T, 2), y=BOTH), ["sweep=1", "sweep=2"]),
         (csv(t=T.repeat(2), y=BOTH.reshape(2, -1).T.ravel()), ["sweep=1", "sweep=2"]),
-        (csv(t=np.append(T[:25], T), y=np.append(G[:25], OTHER)), ["sweep=1", "sweep=2"]),
+        (csv(t=np.append(T, T[:25]), y=np.append(G, OTHER[:25])), ["sweep=1", "sweep=2"]),
         ({"t": T, "signals": {"0": G, "1": OTHER}}, ["0", "1"]),
         (
             labber({"t": T[:, None], "Value": G[:, None], "Ch2": OTHER[:, None]}, ["Value", "Ch2"], {"t": "s"}),
@@ -184,7 +184,8 @@ BOTH = np.append(G + noise(9), OTHER)
 def test_traces_are_told_apart(content, names):
     found = read_all(content)
     assert list(found) == names
-    assert abs(np.corrcoef(found[names[1]].values, OTHER)[0, 1]) > 0.999
+    second = found[names[1]].values
+    assert abs(np.corrcoef(second, OTHER[: len(second)])[0, 1]) > 0.999
 
 
 def test_a_second_sweep_over_other_times_is_announced():
