@@ -5,7 +5,7 @@ from typing import Any
 
 from .analysis import Analysis
 
-_TONE_KEYS = ("omega", "stderr", "frequency", "alpha", "alpha_stderr", "decay_time", "decay_time_stderr", "amplitude")
+_FREQUENCY_KEYS = ("omega", "stderr", "frequency", "alpha", "alpha_stderr", "field", "field_stderr")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,26 +27,27 @@ class TraceAnalysis:
         return own | (self.analysis.to_dict() if self.analysis else {})
 
     def rows(self) -> list[dict[str, Any]]:
-        """A flat row for each tone of the ml fit, and one row if there is no tone. All have the same keys."""
-        record = self.analysis.to_dict() if self.analysis else {}
-        fit = record.get("estimates", {}).get("ml", {})
-        # Only the warnings about the data and about ml bear on these numbers.
-        codes = [entry["code"] for entry in record.get("warnings", ()) if "ml" in (entry["methods"] or ["ml"])]
+        """A flat row for each tone of the answer, and one row if there is no tone. All have the same keys."""
+        analysis = self.analysis
+        record = analysis.to_dict() if analysis else {}
+        fit = analysis.describe(analysis.answer) if analysis else {}
         shared = {
+            "method": analysis and analysis.answer.method,
             "reduced_chi_square": fit.get("reduced_chi_square"),
-            "points": len(self.analysis.samples.t) if self.analysis else None,
+            "points": analysis and len(analysis.samples.t),
             "time_unit": record.get("time_unit"),
             "simulated": record.get("simulated"),
-            "warnings": " ".join(dict.fromkeys(codes)),
+            "warnings": " ".join(dict.fromkeys(entry["code"] for entry in record.get("warnings", ()))),
             "error": self.error,
         }
-        return [
-            {"name": self.name}
-            | {key: tone.get(key) for key in _TONE_KEYS}
-            | dict(zip(("omega_low", "omega_high"), tone.get("interval") or (None, None), strict=True))
-            | shared
-            for tone in record.get("tones") or [fit]
-        ]
+        rows = []
+        for tone in record.get("tones") or [fit]:
+            # Where nothing oscillates, the best ω is a peak of the noise, and must not stand in a column of results.
+            frequency = tone if analysis and analysis.oscillates else {}
+            row = {"name": self.name} | {key: frequency.get(key) for key in _FREQUENCY_KEYS}
+            row["omega_low"], row["omega_high"] = frequency.get("interval") or (None, None)
+            rows.append(row | {key: tone.get(key) for key in ("decay_time", "decay_time_stderr", "amplitude")} | shared)
+        return rows
 
 
 def flat_rows(traces: list[TraceAnalysis]) -> list[dict[str, Any]]:

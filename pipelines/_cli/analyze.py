@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from .options import PATH, json_option, overwrite_option, setting_options
+from .options import DECAYS, PATH, json_option, overwrite_option, setting_options
 
 
 def _tones(context: click.Context, parameter: click.Parameter, text: str | None) -> int | str | None:
@@ -24,10 +24,9 @@ def _tones(context: click.Context, parameter: click.Parameter, text: str | None)
 @click.option("--by", metavar="COLUMN", multiple=True, help="A column that tells traces apart.")
 @click.option("--average", is_flag=True, help="Average the traces, as repetitions of one measurement.")
 @click.option("--workers", type=int, metavar="N", help="Processes for --all. [all cores]")
-@setting_options("epsilon", "extend", qubits="Entangled qubits, to give α = ω/N.")
+@setting_options("model", "epsilon", "extend", "methods", qubits="Entangled qubits, to give α = ω/N.")
 @click.option("--tones", metavar="R|auto", callback=_tones, help="Number of tones. [1]")
-@click.option("--model", type=click.Choice(["general", "correlation"]), help="correlation fixes phase and offset.")
-@click.option("--decay", type=click.Choice(["exponential", "gaussian", "none", "auto"]), help="[exponential]")
+@click.option("--decay", type=click.Choice([*DECAYS, "auto"]), help="The envelope that ml fits. [unknown]")
 @click.option("--band", type=float, nargs=2, metavar="LO HI", help="Search only this ω, even above Nyquist.")
 @click.option("--times", metavar="TIMES", help="For a file without times: 0,0.5,1.5 or START:STOP:COUNT.")
 @click.option("--bits", metavar="BITS", help="Take the parity of these bits, from 0 on the right: 0-3,7.")
@@ -114,7 +113,7 @@ def _analyze_all(
             output.print_json(found.to_dict())
         else:
             output.print_line(_report.traces_heading(found._traces), "bold")
-            output.print_facts(_report.traces_facts(found._traces))
+            output.print_facts(_report.traces_facts(found._traces), verbatim=True)
             output.print_table(_report.traces_table(found._traces))
             output.print_warnings(_report.traces_warnings(found._traces))
             output.print_line(f"\n{ending}")

@@ -10,6 +10,8 @@ from pathlib import PurePath
 from ._tables import fold, listing, quote
 from .traces import Trace
 
+_SIGNAL_ROLES = ("value", "imag", "phase")
+
 
 def name_traces(traces: Sequence[Trace]) -> list[Trace]:
     """The traces, each named by what differs between them: its file, its table, its column and its settings."""
@@ -70,7 +72,7 @@ def _parts(traces: Sequence[Trace]) -> list[str]:
 
 
 def _signal(trace: Trace) -> str:
-    label = trace.columns["value"].label if trace.columns else ""
+    label = "+".join(trace.columns[role].label for role in _SIGNAL_ROLES if role in trace.columns)
     return label.removeprefix("even counts ") if "other_outcome" in trace.columns else label
 
 
@@ -79,7 +81,7 @@ def _shown(value: str | float) -> str:
 
 
 def _other_names(trace: Trace) -> str:
-    signal = [column for role, column in trace.columns.items() if role in ("value", "imag", "phase")]
+    signal = [column for role, column in trace.columns.items() if role in _SIGNAL_ROLES]
     return " ".join([trace.name, trace.table, *(name for column in signal for name in (column.label, *column.aliases))])
 
 

@@ -5,10 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
+from ...reconstruction import MISSING, number, plus_minus
 from .._analysis import TraceAnalysis
-from .blocks import MISSING, Table, number, plus_minus
+from .blocks import Table
+from .scales import shown_unit
 
-_LONGEST_REASON = 48
+_LONGEST_REASON = 32
 _MOST_AXES_SHOWN = 12
 
 
@@ -39,28 +41,27 @@ def traces_facts(traces: list[TraceAnalysis]) -> list[tuple[str, str]]:
 
 
 def traces_warnings(traces: list[TraceAnalysis]) -> list[tuple[str, str]]:
-    """Each kind of failure, and of warning about the data or the ml fit, with the first trace that has it."""
+    """Each kind of failure, and of warning, with the first trace that has it."""
     failures = [(trace.name, "failed", trace.error) for trace in traces if trace.error]
     warnings = [
         (trace.name, notice.code, notice.message)
         for trace in traces
         if trace.analysis
-        for notice, methods in trace.analysis.warnings().items()
-        if "ml" in (methods or ["ml"])
+        for notice in trace.analysis.warnings()
     ]
     return _by_kind(failures, 0) + _by_kind(warnings, 0, by_label=True)
 
 
 def traces_table(traces: list[TraceAnalysis]) -> Table:
-    """The ml fit of each trace, with a row for each tone."""
+    """The answer for each trace, with a row for each tone."""
     rows = [row for trace in traces for row in trace.rows()]
-    units = {row["time_unit"] for row in rows if not row["error"]}
+    units = {shown_unit(row["time_unit"]) for row in rows if not row["error"]}
     with_alpha, with_unit = any(row["alpha"] is not None for row in rows), len(units) > 1
     header = ["trace", *["unit"] * with_unit, "ω", *["α"] * with_alpha, "decay time", "χ²/dof", "warnings"]
     cells = [
         [
             row["name"],
-            *[row["time_unit"] or MISSING] * with_unit,
+            *[shown_unit(row["time_unit"]) or MISSING] * with_unit,
             plus_minus(row["omega"], row["stderr"]),
             *[plus_minus(row["alpha"], row["alpha_stderr"])] * with_alpha,
             plus_minus(row["decay_time"], row["decay_time_stderr"]),
@@ -70,7 +71,8 @@ def traces_table(traces: list[TraceAnalysis]) -> Table:
         for row in rows
     ]
     unit = "unit of the axis" if with_unit or not any(units) else str(next(iter(units)))
-    caption = f"The ml fit, ± one standard error. ω is in rad per {unit}, and a decay time is in the same unit."
+    method = next((row["method"] for row in rows if row["method"]), "ml")
+    caption = f"By {method}, ± one standard error. ω is in rad per {unit}, and a decay time is in the same unit."
     return Table("Estimates", header, cells, caption, labels=1 + with_unit)
 
 
@@ -79,8 +81,8 @@ def listing_table(entries: list[dict[str, Any]]) -> Table:
 
     def describe(entry: dict[str, Any]) -> list[str]:
         if entry["error"]:
-            return [f"cannot be read: {entry['error']}", "", ""]
-        unit = f" {entry['time_unit']}" if entry["time_unit"] else ""
+            return [MISSING, _shortened(entry["error"]), MISSING]
+        unit = f" {shown_unit(entry['time_unit'])}" if entry["time_unit"] else ""
         others = [f"{role}: {name}" for role, name in entry["columns"].items() if role != "time"]
         axis = f"{entry['columns']['time']}, {entry['start']:.4g} to {entry['stop']:.4g}{unit}"
         return [axis, ", ".join(others), str(entry["points"])]

@@ -32,6 +32,7 @@ def analyze(
     band: tuple[float, float] | None = None,
     epsilon: float | None = None,
     extend: int | None = None,
+    methods: Iterable[str] | None = None,
     trace: str | int | None = None,
     by: str | int | Iterable[str | int] | None = None,
     average: bool = False,
@@ -57,7 +58,7 @@ def analyze(
     """Estimate frequencies from one trace, as `ghzsense analyze` does.
 
     What is left at None is taken from the run folder or found from the data. The defaults for data from
-    elsewhere are one tone, the "general" model and exponential decay. See docs/lab-files.md.
+    elsewhere are one tone, the "general" model and an unknown envelope. See docs/lab-files.md.
 
     Args:
         data: A run folder; a path, an open file or a list of those; (t, values) or (t, values, sigma); a dict, a
@@ -65,11 +66,12 @@ def analyze(
             sampler's result.
         qubits: The number of entangled qubits, which is the n of ω = nα, to get α. A run's folder knows its probe.
         tones: The number of tones, or "auto".
-        model: "general" or "correlation".
-        decay: "exponential", "gaussian", "none" or "auto".
+        model: "general", "parity" or "correlation".
+        decay: "unknown", "exponential", "gaussian", "stretched", "none" or "auto".
         band: The lowest and highest ω to search, in rad per unit of time.
         epsilon: The radius of the ball of `psd`.
         extend: Steps to continue the reconstruction by.
+        methods: The methods to run, from "ml", "psd", "psd_lines", "direct" and "pencil". All by default.
         trace: Where there are several, the name of one, some words of its name, or its number from 1.
         by: The column or columns that tell traces apart, where they are not found by themselves.
         average: Whether the traces are repetitions of one measurement, to be averaged.

@@ -3,14 +3,15 @@
 import json
 import os
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...reconstruction import Displayed, Summary
 from .._analysis import Analysis, TraceAnalysis, analyze_dataset, flat_rows
 from .._core import Dataset, Estimation, Progress, silent
 from .._readers import Reading, Trace, find_traces, read_trace, select_traces
-from .._report import draw_traces, render_traces
+from .._report import draw_traces, render_traces, traces_heading, traces_table
 from .._storage import check_traces_destination, write_traces_folder
 from .analyzing import check_inputs_survive, run_folder, sort_options
 from .result import Result
@@ -23,9 +24,9 @@ if TYPE_CHECKING:
 _SECONDS_TO_START_WORKERS = 4.0
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class TraceResults:
-    """What was estimated from each of many traces.
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class TraceResults(Displayed):
+    """What was estimated from each of many traces. It prints as a table, and shows with a plot in a notebook.
 
     Attributes:
         results: The result of each trace that was fitted, by name, in the order of the data.
@@ -39,12 +40,12 @@ class TraceResults:
         (3.0, {})
     """
 
-    results: dict[str, Result] = field(repr=False)
+    results: dict[str, Result]
     errors: dict[str, str]
-    _traces: list[TraceAnalysis] = field(repr=False)
+    _traces: list[TraceAnalysis]
 
     def rows(self) -> list[dict[str, Any]]:
-        """The table of the ml fits, ready for `pandas.DataFrame`.
+        """The table of the answers, ready for `pandas.DataFrame`.
 
         Returns:
             The rows of traces.csv: one for each tone of each trace, and one for a trace that has no tone.
@@ -99,6 +100,13 @@ class TraceResults:
         """
         check_traces_destination(Path(out), overwrite=overwrite)
         write_traces_folder(self._traces, render_traces(self._traces), Path(out))
+
+    def _summary(self) -> Summary:
+        table = traces_table(self._traces)
+        return Summary(traces_heading(self._traces), [("units", table.caption)], table.header, table.rows)
+
+    def _figure(self) -> Any:
+        return self.figure()
 
 
 def list_traces(data: Any, **options: Any) -> list[dict[str, Any]]:

@@ -39,7 +39,7 @@ def write_trace(glitch=0.0):
 def test_a_file_gives_frequency_decay_time_alpha_and_a_report(ghzsense):
     write_trace()
     shown = ghzsense("analyze trace.csv --qubits 2 --out report")
-    for words in ("delay (us)", "MHz", "decay time (us)", "α"):
+    for words in ("delay (us)", "MHz", "decay time", "α"):
         assert words in shown.out
     assert "SIMULATED" not in shown.out
     assert "<b>" not in Path("report/report.html").read_text(encoding="utf-8")
@@ -138,7 +138,7 @@ def test_several_traces_are_listed_and_chosen_but_never_pooled(ghzsense):
     assert refused.status == 2 and "qubit=Q2" in refused.err and "--all" in refused.err
     listed = ghzsense("analyze qubits.csv --list --json").json["traces"]
     assert [(entry.get("points"), bool(entry["error"])) for entry in listed] == [(25, False)] * 3 + [(None, True)]
-    assert "delay_us, 0 to 9.6 us" in ghzsense("analyze qubits.csv --list").out
+    assert "delay_us, 0 to 9.6 µs" in ghzsense("analyze qubits.csv --list").out
     assert ghzsense("analyze qubits.csv --trace Q2 --json").json["tones"][0]["omega"] == pytest.approx(2.6, abs=0.01)
 
 

@@ -177,7 +177,7 @@ BOTH = np.append(G + noise(9), OTHER)
         (csv(t=T, y=G) + csv(t=T, y=OTHER), ["sweep=1", "sweep=2"]),
         (csv(t=T, counts_q0=np.round(50 + 40 * G), counts_q1=OTHER), ["counts_q0", "counts_q1"]),
         (csv(gates=np.arange(40), a=G, b=OTHER), ["a", "b"]),
-        (csv(t=T, I_a=Z.real, Q_a=Z.imag, I_b=OTHER, Q_b=noise(0)), ["I_a", "I_b"]),
+        (csv(t=T, I_a=Z.real, Q_a=Z.imag, I_b=OTHER, Q_b=noise(0)), ["I_a+Q_a", "I_b+Q_b"]),
     ],
     ids=lambda item: item[0] if isinstance(item, list) else "",
 )
