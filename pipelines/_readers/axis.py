@@ -31,9 +31,7 @@ def find_axis(free: Sequence[Column], remarks: Remarks, *, needs_value: bool) ->
     times = [column for column in free if column.role == "time"]
     if any(not column.numbers.size for column in times) or (times and not swept):
         return times[0]  # Its cells are an error to report, not a reason to take another column.
-    if found := _by_values(swept, varying):
-        remarks.note(f"{quote(found.label)} was swept, and is taken as the axis. Change that with --time-column.")
-    return found
+    return _by_values(swept, signals, remarks)
 
 
 def is_repetition(column: Column) -> bool:
@@ -107,9 +105,7 @@ def _named_or_swept(named: Column, swept: Sequence[Column], signals: Sequence[Co
         is_doubtful = is_stepped and not named.is_gridded and rival.codes.max() >= named.codes.max()
         chosen = rival if is_doubtful and named.role != "time" else named  # A measured phase can drift in order.
     else:
-        # Against an axis in random order, the signal would look like noise from row to row.
-        follows_rows = any(has_structure(column.numbers.real) for column in signals[:10] if column.numbers.size)
-        chosen = rival if follows_rows or (is_stepped and named.role != "time") else named
+        chosen = rival if _follow_rows(signals) or (is_stepped and named.role != "time") else named
         is_repeated = named.codes.max() + 1 < len(named.values) / 3
         is_doubtful = (named.role == "time" and not is_repeated) if chosen is rival else not rival.is_counter
     other = named if chosen is rival else rival
@@ -121,20 +117,39 @@ def _named_or_swept(named: Column, swept: Sequence[Column], signals: Sequence[Co
     return chosen
 
 
-def _by_values(swept: Sequence[Column], varying: Sequence[Column]) -> Column | None:
-    """The axis where no name points to one."""
-    stepped = [column for column in swept if column.is_gridded and not column.is_counter]
-    ordered = [column for column in swept if not column.is_counter]
-    candidates = stepped or ordered
-    if len(swept) > 1 and _form_grid(swept):
-        return _innermost(swept)
-    first = next((column for column in varying if column.role != "index"), None)
-    # A first column without a name may be an index, and a signal that only decays is ordered too.
+def _follow_rows(signals: Sequence[Column]) -> bool:
+    """Whether a signal has structure from row to row. Against an axis in random order, it would look like noise."""
+    measured = [column for column in signals if column.role in (*VALUE_ROLES, "reading", None)]
+    return any(has_structure(column.numbers.real) for column in measured[:10])
+
+
+def _by_values(swept: Sequence[Column], others: Sequence[Column], remarks: Remarks) -> Column | None:
+    """The axis among the swept columns, where no name points to one."""
+    # A counter without a name is an index, unless nothing else can be the axis.
     counters = [column for column in swept if column.is_counter and column.name]
-    if counters and not stepped and len(counters) == 1 and len(ordered) == len(varying) - 1:
-        return counters[0]
-    if first in candidates and (stepped or first.name or first is varying[0]):
-        return first
-    if len(candidates) == 1 and (stepped or candidates[0].name):
-        return candidates[0]
-    return counters[0] if len(counters) == 1 and not candidates else None
+    stepped = [column for column in swept if column.is_gridded and not column.is_counter]
+    ordered = [column for column in swept if not column.is_gridded and not column.is_counter]
+    signals = [column for column in others if column.role in (*VALUE_ROLES, "reading", None)]
+    unknown = [column for column in signals if column.role not in VALUE_ROLES] if signals[1:] else []
+    is_clear = not unknown or _follow_rows(signals)
+    rivals: Sequence[Column] = ()
+    if len(swept) > 1 and _form_grid(swept):
+        found = _innermost(swept)
+    elif stepped:
+        found, *rivals = stepped
+        rivals = [column for column in rivals if signals and not _is_multiple(column, found)]
+    elif counters and (not ordered or not signals):  # A signal that only decays is ordered too.
+        if not is_clear and unknown[0].number < counters[0].number:
+            return None
+        found = counters[0]
+    elif ordered and (ordered[0].name or ordered[0].number == min(column.number for column in (*swept, *others))):
+        found = ordered[0]
+        rivals = [*ordered[1:], *counters] if signals and is_clear else unknown
+    else:
+        return None
+    if rivals:
+        advice = f"If the axis is {quote(rivals[0].label)}, give --time-column {rivals[0].number}."
+        remarks.warn("ambiguous_axis", f"{quote(found.label)} was taken as the axis. {advice}")
+    else:
+        remarks.note(f"{quote(found.label)} was swept, and is taken as the axis. Change that with --time-column.")
+    return found

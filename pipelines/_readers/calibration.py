@@ -36,7 +36,9 @@ def warn_of_calibration(samples: RawSamples, remarks: Remarks) -> None:
     values = samples.values[0]
     for states, repeats in _PATTERNS:
         count = states * repeats
-        if len(values) < count + 10:
+        steps = np.diff(samples.t[:-count])
+        # Where the steps grow, the signal itself can jump from one end of its range to the other.
+        if len(values) < count + 10 or (repeats == 1 and np.ptp(steps) > 0.1 * abs(steps.mean())):
             continue
         body, tail = values[:-count], values[-count:].reshape(states, repeats)
         low, high = tail.mean(axis=1).min(), tail.mean(axis=1).max()

@@ -53,7 +53,7 @@ def peak_share(values: NDArray[Any]) -> float:
 def has_structure(values: NDArray[Any]) -> bool:
     """Whether white noise would give so strong a peak less than once in a thousand times (Fisher's test)."""
     count = len(values)
-    return count > 5 and count * (1 - peak_share(values)) ** ((count - 3) / 2) < 1e-3
+    return count >= 10 and count * (1 - peak_share(values)) ** ((count - 3) / 2) < 1e-3
 
 
 def predict(values: NDArray[Any], steps: int) -> tuple[NDArray[Any], float]:
