@@ -9,3 +9,5 @@ from .run_page import render_run
 from .run_summary import estimate_table, facts, heading, tables, warning_lines
 from .scales import prefixed, rate_scale, shown_unit, time_scale
 from .style import GREY, METHOD_STYLE
+from .traces_page import draw_traces, render_traces
+from .traces_summary import listing_table, traces_facts, traces_heading, traces_table, traces_warnings
