@@ -11,3 +11,4 @@ from .plans import Plan, Prediction
 from .result import Result
 from .running import run
 from .sweeps import SweepResult, paper, sweep
+from .traces import TraceResults, analyze_all, check_traces_output, list_traces
