@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         RoutedCircuits,
         check_noise,
         choose_trotter_steps,
+        gate_damping,
         logical_stages,
         register_for,
         route_hamiltonian,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache, lru_cache, reduce
+from functools import cache, lru_cache, partial, reduce
 from itertools import count
 from typing import Any
 
@@ -48,6 +48,12 @@ def check_noise(protocol: HamiltonianProtocol, noise: Noise) -> None:
             f"with noise on gates or during sensing, a Hamiltonian is limited to {MAX_MIXED_QUBITS} qubits, not "
             f"{protocol.qubits}"
         )
+
+
+def gate_damping(noise: Noise, stage: QuantumCircuit) -> float:
+    """About −ln of the share of a signal that a stage's gate errors leave: the sum of their process infidelities."""
+    errors = (_after_gate(noise, name, qubits) for name, qubits in gates_of(stage))
+    return sum(1 - np.trace(error).real / len(error) for error in errors)
 
 
 def register_for(protocol: HamiltonianProtocol, noise: Noise) -> Register:
@@ -137,14 +143,14 @@ def _run(
 
 def _steps(circuit: QuantumCircuit, noise: Noise, pure: bool) -> Iterator[Step]:
     """Each gate as a unitary, or with its errors as a channel."""
-
-    @cache
-    def after(name: str, qubits: tuple[int, ...]) -> Channel:
-        ours, error = depolarizing(noise.gate_error * (name == "cx"), len(qubits)), _error(noise, name, qubits)
-        return ours if error is None else ours @ error
-
+    after = cache(partial(_after_gate, noise))
     for item, (name, qubits) in zip(circuit.data, gates_of(circuit), strict=True):
         yield item.matrix if pure else after(name, qubits) @ unitary(item.matrix), qubits
+
+
+def _after_gate(noise: Noise, name: str, qubits: tuple[int, ...]) -> Channel:
+    ours, error = depolarizing(noise.gate_error * (name == "cx"), len(qubits)), _error(noise, name, qubits)
+    return ours if error is None else ours @ error
 
 
 def _error(noise: Noise, name: str, qubits: tuple[int, ...]) -> Channel | None:

@@ -77,7 +77,7 @@ class PauliRegister:
 
     qubits: int
     pure = False
-    name = "density matrix in the Pauli basis"
+    name = "a density matrix in the Pauli basis"
 
     def seconds(self, blocks: float) -> float:
         return blocks * 3e-9 * 4**self.qubits
