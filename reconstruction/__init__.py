@@ -32,5 +32,15 @@ from ._model_fit import (
 from ._notice import Notice
 from ._psd import Extension, InfeasibleError, Reconstruction, extend, gram_eigenvalues, reconstruct
 
-__all__ = ["METHODS", "Estimate", "Extension", "InfeasibleError", "Notice", "Preparation", "Reconstruction", "Tone"]
+__all__ = [
+    "METHODS",
+    "Estimate",
+    "Extension",
+    "InfeasibleError",
+    "Notice",
+    "Preparation",
+    "Reconstruction",
+    "Spectrum",
+    "Tone",
+]
 __all__ += ["cramer_rao_bound", "estimate", "estimate_all", "extend", "reconstruct"]

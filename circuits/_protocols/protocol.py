@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import groupby
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .._checks import check_choice, check_qubits, finite_number
 
@@ -101,6 +101,10 @@ class Protocol:
     def phase_gain(self) -> int:
         """ω/α: how many times faster than one qubit the signal gathers phase."""
         return self.group_size - 2 * self.probe.flipped
+
+    def share(self, shots: Any) -> Any:
+        """The shots of a time, for each of the circuits that share them (last axis). A probe has one."""
+        return shots[..., None]
 
     def couplers(self, layout: str) -> Couplers:
         """The CNOTs that entangle each group where any two qubits can be coupled: as a "chain" or a "tree"."""

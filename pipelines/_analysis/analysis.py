@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from ...reconstruction import Estimate, Notice, Tone
-from .._core import SECONDS, Dataset, Estimation, Progress, Resources, Samples, Setup, silent
+from ...reconstruction import Estimate, Notice, Spectrum, Tone
+from .._core import SECONDS, Dataset, Estimation, ModelEstimation, Progress, Resources, Samples, Setup, silent
 from .denoised import Denoised, denoise, plain
+from .hamiltonians import cramer_rao, spectrum_dict, spectrum_notices, trotter_facts
 from .sensitivity import Precision, precision_of
 from .trials import Comparison
 from .truth import alpha_bound, model_notices, schedule_notices, true_alpha
@@ -22,6 +23,7 @@ class Analysis:
 
     Attributes:
         denoised: The reconstruction behind the psd estimate, if there is one.
+        spectrum: Under a Hamiltonian, the lines that the samples show, if the signal is PSD.
         setup: The experiment that gave the dataset. None for data from elsewhere.
         failures: The optional steps that failed.
     """
@@ -30,6 +32,7 @@ class Analysis:
     estimation: Estimation
     estimates: dict[str, Estimate] = field(default_factory=dict)
     denoised: Denoised | None = None
+    spectrum: Spectrum | None = None
     setup: Setup | None = None
     comparison: Comparison | None = None
     true_alpha: float | None = None
@@ -44,6 +47,11 @@ class Analysis:
     def signed(self) -> bool:
         """Whether both quadratures were measured, so that ω has a sign."""
         return np.iscomplexobj(self.samples.values)
+
+    @property
+    def fits_model(self) -> bool:
+        """Whether α is a Hamiltonian's parameter, and not a frequency."""
+        return isinstance(self.estimation, ModelEstimation)
 
     @property
     def answer(self) -> Estimate:
@@ -81,7 +89,8 @@ class Analysis:
     def notes(self) -> dict[Notice, list[str]]:
         """Likewise the remarks that cast no doubt on the answer, such as why another method does not apply."""
         others = {notice: methods for notice, methods in self._raised().items() if notice not in self.answer.warnings}
-        return others | {notice: [] for notice in self.failures}
+        unresolved = spectrum_notices(self.spectrum) if self.spectrum else []
+        return others | {notice: [] for notice in (*unresolved, *self.failures)}
 
     def _raised(self) -> dict[Notice, list[str]]:
         raised: dict[Notice, list[str]] = {}
@@ -105,6 +114,7 @@ class Analysis:
             "bound": self.bound,
             "comparison": self.comparison and asdict(self.comparison),
             "reconstruction": self.denoised and self.denoised.to_dict(),
+            "spectrum": self.spectrum and spectrum_dict(self.spectrum),
             "experiment": self.setup and self.setup.given,
             "resolved": self.setup and self.setup.resolved,
             "seed": self.setup and self.setup.seed,
@@ -167,20 +177,30 @@ def analyze_dataset(dataset: Dataset, estimation: Estimation, progress: Progress
         for method, found in estimation.apply(dataset.samples, progress=progress).items()
     }
     failures: list[Notice] = []
-    denoised = None
+    denoised, spectrum = None, None
     with optional("The denoised curve", failures):
         denoised = denoise(estimates.get("psd"), estimation.extend)
-    return Analysis(dataset, estimation, estimates, denoised, failures=tuple(failures))
+    if isinstance(estimation, ModelEstimation) and estimation.gram_eigenvalue is None:
+        with optional("The spectrum", failures):
+            spectrum = estimation.observed(dataset.samples).spectrum
+    return Analysis(dataset, estimation, estimates, denoised, spectrum, failures=tuple(failures))
 
 
 def analyze_run(dataset: Dataset, setup: Setup, progress: Progress = silent) -> Analysis:
     """Analyse what an executor collected, and set it against whatever is known of the truth."""
+    if isinstance(estimation := setup.estimation, ModelEstimation):
+        table = estimation.table(setup.batch.times, setup.batch.quadratures == "xy")
+        table.fill(partial(progress, "Solving the model"))
     notices, bound = [*dataset.notices, *setup.apparatus.notices, *schedule_notices(setup)], None
     failures: list[Notice] = []
     if dataset.distribution is not None:
         with optional("The Cramér–Rao bound", failures):
             bound = alpha_bound(setup, dataset.distribution)
             notices += model_notices(setup, dataset.distribution, bound)
+    if isinstance(estimation, ModelEstimation):
+        with optional("The Trotter error", failures):
+            dataset = replace(dataset, details=dataset.details | {"trotter": trotter_facts(setup)})
+            bound = bound if dataset.distribution else cramer_rao(setup, dataset.samples)
     analysis = analyze_dataset(replace(dataset, notices=tuple(notices)), setup.estimation, progress)
     truth = true_alpha(setup) if setup.apparatus.knows_alpha else None
     return replace(analysis, setup=setup, bound=bound, true_alpha=truth, failures=(*analysis.failures, *failures))

@@ -1,13 +1,14 @@
 """An error of α as a sensitivity, beside the quantum limits and beside what unentangled qubits would do."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ...circuits import Protocol
-from .._core import SECONDS, Envelope, Resources, Setup
+from ...circuits import HamiltonianProtocol, Protocol
+from .._core import SECONDS, Envelope, Resources, Setup, qubit_lists
+from .hamiltonians import quantum_bound
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +21,8 @@ class Sensitivity:
         time: The time that was counted, in s.
         counted: What that time is made of, in words.
         standard_quantum_limit: `alpha` for as many noiseless unentangled qubits, with the same times and shots.
-        heisenberg_limit: Likewise for any state of those qubits. Both are None if the shots are not known.
+        heisenberg_limit: Likewise for any state of those qubits. Both are None if the shots are not known, and under
+            a Hamiltonian, whose limit is `Result.quantum_bound`.
         gain_db: The gain over as many unentangled qubits with the same noise. Under decoherence both get the same total
             time, each at its best sensing time; without it, the same times and shots. None if the noise is not known.
 
@@ -97,13 +99,14 @@ class Precision:
         if not (self.error and self.time and self.time_unit in SECONDS):
             return None
         root, spent = math.sqrt(self.time / SECONDS[self.time_unit]), self.resources
+        standard, heisenberg = (spent.standard_quantum_limit, spent.heisenberg_limit) if spent else (None, None)
         return Sensitivity(
             alpha=self.error * root,
             field=self.ratio and self.error * root / self.ratio,
             time=self.time * SECONDS[self.time_unit],
             counted=self.counted,
-            standard_quantum_limit=spent.standard_quantum_limit * root if spent else None,
-            heisenberg_limit=spent.heisenberg_limit * root if spent else None,
+            standard_quantum_limit=standard and standard * root,
+            heisenberg_limit=heisenberg and heisenberg * root,
             gain_db=self.gain.db if self.gain else None,
         )
 
@@ -112,7 +115,7 @@ class Precision:
         found, spent = self.sensitivity, self.resources
         limits = spent and {
             **{key: getattr(spent, key) for key in ("shots", "sensing_time", "dead_time")},
-            **{key: getattr(spent, key) for key in ("standard_quantum_limit", "heisenberg_limit")},
+            **{key: getattr(spent, key) for key in ("standard_quantum_limit", "heisenberg_limit", "quantum_bound")},
             "gain_db": self.gain and self.gain.db,
             "gain_at_equal_times_db": self.gain and self.gain.same_times_db,
         }
@@ -127,7 +130,9 @@ def precision_of(
     dead_time = details.get("dead_time") if estimation.dead_time is None else estimation.dead_time
     resources = Resources.of(protocol.qubits, t, shots, len(setup.batch.quadratures), dead_time)
     gain = None
-    if protocol.group_size > 1 and (both := _envelopes(setup, t, details)) is not None:
+    if isinstance(protocol, HamiltonianProtocol):
+        resources = replace(resources, qubits=None, quantum_bound=quantum_bound(setup, t, shots))
+    elif protocol.group_size > 1 and (both := _envelopes(setup, t, details)) is not None:
         own, unentangled = (float(shots @ envelope.information(t)) for envelope in both)
         best = [envelope.best(dead_time or 0.0, longest) for envelope in both if envelope.decays]
         gain = Gain(10 * math.log10(own / unentangled), *best) if own and unentangled else None
@@ -137,10 +142,10 @@ def precision_of(
 
 def _envelopes(setup: Setup, t: Any, details: dict[str, Any]) -> tuple[Envelope, Envelope] | None:
     """The envelope of the probe, and that of the same qubits unentangled. None if the noise has no closed form."""
-    apparatus, protocol = setup.apparatus, setup.batch.protocol
+    apparatus, protocol = setup.apparatus, setup.batch.probe
     unentangled = Protocol.of("ramsey", protocol.qubits)
     if not apparatus.has_device:
-        if apparatus.noise.keys() & {"noise_model", "imperfection"}:
+        if apparatus.noise.keys() & {"noise_model", "imperfection"} or qubit_lists(apparatus.noise):
             return None
         return Envelope.from_noise(protocol, apparatus.noise), Envelope.from_noise(unentangled, apparatus.noise)
     qubits = details.get("calibration", {}).get("qubits", ())

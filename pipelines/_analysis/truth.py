@@ -9,17 +9,23 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 
 from ...reconstruction import Notice, cramer_rao_bound
-from .._core import Distribution, Estimation, Samples, Setup
+from .._core import Distribution, Estimation, ModelEstimation, Samples, Setup
+from .hamiltonians import cramer_rao, premise_notices
+
+# These bear on a Hamiltonian's spectrum or on a part of the error, so they do not explain why ml misses α.
+_NO_EXCUSE = ("not_stationary", "aliasing", "trotter_bias")
 
 
 def true_alpha(setup: Setup) -> float:
     """The α that estimates are compared with: its magnitude, where nothing tells the sign."""
-    signed = setup.batch.quadratures == "xy" or setup.estimation.assumed_sign
+    signed = setup.estimation.knows_sign(signed=setup.batch.quadratures == "xy")
     return setup.apparatus.alpha if signed else abs(setup.apparatus.alpha)
 
 
 def schedule_notices(setup: Setup) -> list[Notice]:
     """Every reason why the estimators may not reach α from the batch's times and quadratures."""
+    if isinstance(setup.estimation, ModelEstimation):
+        return premise_notices(setup)
     band, known, omega = setup.estimation.band, setup.apparatus.knows_alpha, setup.omega
     step = np.diff(setup.batch.times).min() if len(setup.batch.times) > 1 else 0.0
     found = {}
@@ -49,6 +55,8 @@ def schedule_notices(setup: Setup) -> list[Notice]:
 def alpha_bound(setup: Setup, distribution: Distribution) -> float | None:
     """The Cramér–Rao bound on the standard deviation of α under ml's model, or None if α is not identifiable."""
     estimation, expected = setup.estimation, distribution.expected
+    if isinstance(estimation, ModelEstimation):
+        return cramer_rao(setup, expected)
     bound = cramer_rao_bound(
         expected.t,
         setup.omega,
@@ -62,9 +70,11 @@ def alpha_bound(setup: Setup, distribution: Distribution) -> float | None:
 
 def model_notices(setup: Setup, distribution: Distribution, bound: float | None) -> list[Notice]:
     """Warn if ml's model is so far from the simulated noise that it misses α even on the exact expectation values."""
-    if schedule_notices(setup):  # A fault of the schedule already explains any such error.
-        return []
     estimation = setup.estimation
+    harmless = _NO_EXCUSE if isinstance(estimation, ModelEstimation) else ()
+    # A fault of the schedule already explains any such error.
+    if any(notice.code not in harmless for notice in schedule_notices(setup)):
+        return []
     noiseless = replace(distribution.sample(np.random.default_rng(0)), values=distribution.expected.values)
     omega = estimation._with(methods=["ml"]).apply(noiseless, intervals=False)["ml"].omega
     alpha = estimation.alpha(omega, signed=setup.batch.quadratures == "xy")

@@ -116,7 +116,7 @@ def _show_plan(plan: JobPlan) -> None:
     from .output import print_facts, print_line, print_warnings
 
     times, contrast = plan.times, plan.predicted_contrast
-    modes = {"emulate": "a programmed rotation emulates the field", "sense": "the qubits' real detuning is sensed"}
+    modes = {"emulate": "programmed gates emulate the field", "sense": "the qubits' real detuning is sensed"}
     print_line(f"Plan for {_device_label(plan.backend, plan.simulated)}", "bold")
     print_facts(
         [

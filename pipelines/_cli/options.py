@@ -34,14 +34,21 @@ class _Quantity(click.ParamType):
 
     name = "quantity"
 
+    def __init__(self, *, per_qubit: bool = False) -> None:
+        self.per_qubit = per_qubit
+
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        # A part that is all digits is more likely half of a number with a decimal comma, which the settings refuse.
+        parts = str(value).split(",")
+        if self.per_qubit and len(parts) > 1 and (len(parts) > 2 or not parts[0].lstrip("+-").isdigit()):
+            return tuple(self.convert(part, param, ctx) for part in parts)
         try:
             return float(value)
         except ValueError:
             return value
 
 
-QUANTITY = _Quantity()
+QUANTITY, _EACH_QUBIT = _Quantity(), _Quantity(per_qubit=True)
 
 
 def _names(text: str) -> tuple[str, ...]:
@@ -55,13 +62,21 @@ def _choice(*names: str) -> click.Choice[str]:
 # Every default is None, so that only the flags really given override a file.
 _FLAGS: dict[str, dict[str, Any]] = {
     "qubits": {"type": int, "metavar": "N", "help": "Number of qubits. [10]"},
-    "alpha": {"type": QUANTITY, "metavar": "A", "help": "Field: 1.2MHz, 3uT, or bare in rad per unit of time. [1]"},
+    "alpha": {"type": _EACH_QUBIT, "metavar": "A", "help": "Field: 1.2MHz, 3uT, or bare in rad per unit of time. [1]"},
     "spin": {"metavar": "NAME", "help": "electron, NV, proton or 13C: turns α into a field."},
     "gyromagnetic_ratio": {
         "type": QUANTITY,
         "metavar": "γ",
         "help": "In place of --spin: 28GHz/T, or bare in rad/s/T.",
     },
+    "generator": {"metavar": "TERMS", "help": "Sense under H = α·H₁ + H₂, with this H₁: '0.5 Z0 + 0.5 Z1'."},
+    "interaction": {"metavar": "TERMS", "help": "H₂, in rad per unit of time: '0.4 X0 X1'."},
+    "observable": {"metavar": "TERMS", "help": "The O of the correlator ⟨O(t) O⟩: 'X0'."},
+    "state": {"metavar": "STATE", "help": "Under H: ground, mixed, ghz or an OpenQASM file. [ground]"},
+    "signal": {"type": _choice("correlator", "return_probability"), "help": "What is measured under H. [correlator]"},
+    "trotter_order": {"type": int, "metavar": "1|2|4", "help": "Order of the product formula. [2]"},
+    "trotter_steps": {"type": int, "metavar": "R", "help": "Trotter steps in each time step. [to suit the noise]"},
+    "trotter_error": {"type": float, "metavar": "E", "help": "Largest error of the signal, in place of the steps."},
     "points": {"type": int, "metavar": "K", "help": "Number of sensing times. [12]"},
     "step": {"type": QUANTITY, "metavar": "DT", "help": "Time step: t_k = k·DT. [one period over K points]"},
     "periods": {"type": float, "metavar": "P", "help": "Window in periods of the signal, in place of --step."},
@@ -73,9 +88,9 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "probe": {"type": _choice("ghz", "ramsey"), "help": "Entangled or unentangled qubits. [ghz]"},
     "layout": {"type": _choice("chain", "tree"), "help": "GHZ preparation on Aer. [chain]"},
     "quadratures": {"type": _choice("x", "xy"), "help": "xy also gives the sign of α. [x]"},
-    "dephasing": {"type": QUANTITY, "metavar": "RATE", "help": "Each qubit's dephasing rate γ."},
-    "t1": {"type": QUANTITY, "metavar": "T1", "help": "Each qubit's relaxation time."},
-    "t2": {"type": QUANTITY, "metavar": "T2", "help": "Each qubit's coherence time, such as 50us."},
+    "dephasing": {"type": _EACH_QUBIT, "metavar": "RATE", "help": "Each qubit's dephasing rate γ."},
+    "t1": {"type": _EACH_QUBIT, "metavar": "T1", "help": "Each qubit's relaxation time."},
+    "t2": {"type": _EACH_QUBIT, "metavar": "T2", "help": "Each qubit's coherence time, such as 50us."},
     "gate_error": {"type": float, "metavar": "P", "help": "Depolarizing parameter of each two-qubit gate."},
     "readout_error": {"type": _OneOrMany(float), "metavar": "P", "help": "Flip probability, or P(1|0),P(0|1)."},
     "collective_dephasing": {"type": QUANTITY, "metavar": "S", "help": "Spread of a detuning common to all qubits."},

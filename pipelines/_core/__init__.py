@@ -3,9 +3,10 @@
 from .batch import Batch
 from .environment import command_line, library_versions
 from .estimation import Decay, Estimation, Methods, Model
+from .model_estimation import ModelEstimation
 from .progress import Progress, silent
 from .resources import Envelope, Resources
 from .samples import Dataset, Distribution, Samples, per_quadrature, trial_generator
-from .setup import Apparatus, Setup
+from .setup import Apparatus, Setup, qubit_lists
 from .units import SECONDS, SPINS, Kind, gyromagnetic_ratio, has_unit, spin_name, to_number
 from .validation import LARGEST, Positive, Probability, Qubits, Rate, Real, Settings, Steps, unknown_key_message

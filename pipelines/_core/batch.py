@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits import Protocol
+from ...circuits import HamiltonianProtocol, Protocol
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,7 +24,7 @@ class Batch:
         dead_time: What each shot takes of that besides its sensing time.
     """
 
-    protocol: Protocol
+    protocol: Protocol | HamiltonianProtocol
     quadratures: str
     indices: NDArray[np.int64]
     step: float
@@ -51,6 +51,26 @@ class Batch:
                 f"and one shot at each takes {price:g}"
             )
         return np.full(self.times.shape, int(self.total_time / price), dtype=np.int64)
+
+    @property
+    def probe(self) -> Protocol:
+        """The protocol, for code that serves GHZ probes alone."""
+        assert isinstance(self.protocol, Protocol)
+        return self.protocol
+
+    @property
+    def settled(self) -> dict[str, Any]:
+        """The keys that an executor may choose, as they stand."""
+        if isinstance(self.protocol, HamiltonianProtocol) and self.protocol.trotter_steps is not None:
+            return {"step": self.step, "trotter_steps": self.protocol.trotter_steps, "trotter_error": None}
+        return {"step": self.step}
+
+    def as_settled(self, keys: dict[str, Any]) -> Self:
+        """The batch with what an executor once chose for it, from the resolved keys of that run."""
+        protocol = self.protocol
+        if isinstance(protocol, HamiltonianProtocol):
+            protocol = replace(protocol, trotter_steps=keys["trotter_steps"], trotter_error=None)
+        return replace(self, protocol=protocol, step=keys.get("step", self.step))
 
     def with_step(self, step: float) -> Self:
         """The same grid points at another spacing."""

@@ -52,6 +52,10 @@ class Estimation(Settings):
             return int(np.sign(sum(self.band)))
         return int(np.sign(self.reference))
 
+    def knows_sign(self, *, signed: bool) -> bool:
+        """Whether α comes out with its sign, from samples that are `signed` if they hold both quadratures."""
+        return signed or bool(self.assumed_sign)
+
     def fits_as(self, other: Self) -> bool:
         """Whether both give the same α for the same samples, whatever else they make of it."""
         deciding = {"phase_gain", "reference", "model", "tones", "decay", "band", "epsilon"}

@@ -14,19 +14,22 @@ class Resources:
     """Totals over every shot of every circuit. Times are in the experiment's unit.
 
     Attributes:
+        qubits: The qubits that the field turns. None under a Hamiltonian, where the limits for so many do not hold.
         sensing_time: Σ t.
         square_time: Σ t², which sets the quantum limits.
         dead_time: What one shot takes besides sensing. None if that is not known.
+        quantum_bound: Under a Hamiltonian, the least error of α that its quantum Fisher information allows.
     """
 
-    qubits: int
+    qubits: int | None
     shots: int
     sensing_time: float
     square_time: float
     dead_time: float | None
+    quantum_bound: float | None = None
 
     @classmethod
-    def of(cls, qubits: int, t: Any, shots: Any, quadratures: int, dead_time: float | None) -> Self:
+    def of(cls, qubits: int | None, t: Any, shots: Any, quadratures: int, dead_time: float | None) -> Self:
         """The totals for so many shots in each quadrature at each of the times `t`."""
         shots = quadratures * np.asarray(shots, dtype=float)
         return cls(qubits, int(shots.sum()), float(shots @ np.abs(t)), float(shots @ t**2), dead_time)
@@ -37,14 +40,14 @@ class Resources:
         return self.sensing_time + self.shots * (self.dead_time or 0.0)
 
     @property
-    def standard_quantum_limit(self) -> float:
+    def standard_quantum_limit(self) -> float | None:
         """The least error of α from these times and shots with noiseless unentangled qubits, 1/√(n·Σt²)."""
-        return 1 / math.sqrt(self.qubits * self.square_time)
+        return self.qubits and 1 / math.sqrt(self.qubits * self.square_time)
 
     @property
-    def heisenberg_limit(self) -> float:
+    def heisenberg_limit(self) -> float | None:
         """The same with any state at all, 1/(n·√Σt²)."""
-        return self.standard_quantum_limit / math.sqrt(self.qubits)
+        return self.qubits and 1 / (self.qubits * math.sqrt(self.square_time))
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,8 @@ class Samples:
         sigma: The standard error of each value, if known.
         shots: Circuit executions behind each value (in each quadrature), if known.
         outcomes: Independent ±1 outcomes that each value is the plain mean of, which makes it binomial. None where
-            it is not: unknown origin, added noise, mitigated readout, correlated qubits.
+            it is not: unknown origin, added noise, mitigated readout, correlated qubits. Under a Hamiltonian the two
+            outcomes may be others, such as 0 and 1 for a return probability.
         exact: For a simulation, the noisy circuit's expectation values.
         source: Where the values come from, in words fit for a heading.
         simulated: Whether a simulation made them. None for a file that does not say.

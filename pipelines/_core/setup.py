@@ -8,6 +8,16 @@ from .batch import Batch
 from .estimation import Estimation
 from .units import SECONDS
 
+PER_QUBIT_KEYS = ("alpha", "dephasing", "t1", "t2", "readout_error")
+
+
+def qubit_lists(keys: dict[str, Any]) -> dict[str, tuple[Any, ...]]:
+    """The keys that list a value for each qubit. Two plain readout errors are the pair P(1|0), P(0|1) of all qubits."""
+    lists = {key: keys[key] for key in PER_QUBIT_KEYS if isinstance(keys.get(key), tuple)}
+    if len(errors := lists.get("readout_error", ())) == 2 and not any(isinstance(error, tuple) for error in errors):
+        del lists["readout_error"]
+    return lists
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Apparatus:
@@ -15,6 +25,7 @@ class Apparatus:
 
     Attributes:
         kind: Which executor runs it. A twin simulates a device; "device" sends jobs to one.
+        fields: Each qubit's own field, where `alpha` was a list. `alpha` is then the field that the probe senses.
         noise: The noise keys that are switched on. A device and its twin have none.
         notices: Warnings about the settings, such as those that were dropped because they mean nothing here.
     """
@@ -22,6 +33,7 @@ class Apparatus:
     kind: Literal["aer", "synthetic", "twin", "device"]
     backend: str
     alpha: float
+    fields: tuple[float, ...] | None
     reference: float
     mode: str
     time_unit: str | None
@@ -73,8 +85,8 @@ class Setup:
 
     @property
     def resolved(self) -> dict[str, Any]:
-        """The keys that repeat this experiment under any defaults, with the step that was really asked for."""
-        keys = self.filled | {"periods": None, "step": self.batch.step, "seed": self.seed}
+        """The keys that repeat this experiment under any defaults, with what the executor chose of them."""
+        keys = self.filled | self.batch.settled | {"periods": None, "seed": self.seed}
         return {key: value for key, value in keys.items() if value is not None}
 
     @property

@@ -3,7 +3,7 @@
 import warnings
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -15,7 +15,7 @@ from ... import circuits
 from ...reconstruction import Notice
 from .._core import Batch, Dataset, Distribution, Progress, Samples, Setup, per_quadrature, silent, trial_generator
 from .._storage import read_json
-from .placement import place
+from .placement import place, total_shots
 
 
 @dataclass(eq=False)
@@ -37,6 +37,8 @@ class Simulator:
             provider = circuits.open_provider(given, allow_import=True)
             self.backend = provider.backend
             batch, self.placement, self._lowered = place(batch, self.setup.apparatus, provider)
+        elif isinstance(batch.protocol, circuits.HamiltonianProtocol):
+            batch = replace(batch, protocol=self._with_trotter_steps(batch, batch.protocol))
         self.setup = replace(self.setup, batch=batch)
         return batch
 
@@ -46,43 +48,63 @@ class Simulator:
     def collect(self) -> AbstractContextManager[Dataset]:
         return nullcontext(self.dataset)
 
-    def _aer(self) -> Dataset:
-        apparatus, batch = self.setup.apparatus, self.setup.batch
-        noise = {key: value for key, value in apparatus.noise.items() if key != "imperfection"}
+    @cached_property
+    def _noise(self) -> "circuits.Noise":
+        noise = {key: value for key, value in self.setup.apparatus.noise.items() if key != "imperfection"}
         if isinstance(noise.get("noise_model"), str):
             noise["noise_model"] = circuits.noise_model_from_dict(read_json(Path(noise["noise_model"])))
+        return circuits.Noise(**noise)
+
+    def _with_trotter_steps(self, batch: Batch, protocol: circuits.HamiltonianProtocol) -> circuits.HamiltonianProtocol:
+        circuits.check_noise(protocol, self._noise)
+        return circuits.choose_trotter_steps(
+            protocol,
+            self.setup.apparatus.alpha,
+            batch.indices,
+            batch.step,
+            batch.quadratures,
+            shots=total_shots(batch, protocol),
+            damping=partial(circuits.gate_damping, self._noise),
+        )
+
+    def _aer(self) -> Dataset:
         with warnings.catch_warnings(record=True) as caught:
             warnings.filterwarnings("always", message=".*noise_model")
-            simulation = circuits.simulate(
-                batch.protocol.qubits,
-                apparatus.alpha + apparatus.reference,
-                batch.times,
-                probe=batch.protocol.probe,
-                layout=apparatus.layout,
-                quadratures=batch.quadratures,
-                noise=circuits.Noise(**noise),
-                route=apparatus.route,
-                phases=batch.phases,
-                progress=partial(self.progress, "Simulating on Aer"),
-            )
+            simulation, source = self._run_on_aer()
         notices = tuple(Notice("noise_unused", f"{w.message}.") for w in caught if "noise_model" in str(w.message))
-        return replace(self._first_trial(simulation, f"Qiskit Aer, {apparatus.route} circuit"), notices=notices)
+        return replace(self._first_trial(simulation, source), notices=notices)
+
+    def _run_on_aer(self) -> "tuple[circuits.Simulation, str]":
+        apparatus, batch, protocol = self.setup.apparatus, self.setup.batch, self.setup.batch.protocol
+        shared: dict[str, Any] = {"layout": apparatus.layout, "quadratures": batch.quadratures, "noise": self._noise}
+        shared["progress"] = partial(self.progress, "Simulating on Aer")
+        if isinstance(protocol, circuits.HamiltonianProtocol):
+            simulation = circuits.simulate_hamiltonian(protocol, apparatus.alpha, batch.indices, batch.step, **shared)
+            return simulation, f"Trotter circuits on {circuits.register_for(protocol, self._noise).name}"
+        field = np.add(apparatus.fields or apparatus.alpha, apparatus.reference).tolist()
+        shared |= {"probe": protocol.probe, "route": apparatus.route, "phases": batch.phases}
+        return circuits.simulate(
+            protocol.qubits, field, batch.times, **shared
+        ), f"Qiskit Aer, {apparatus.route} circuit"
 
     def _twin(self) -> Dataset:
         apparatus = self.setup.apparatus
-        simulation = circuits.simulate_device(
-            self.backend,
-            self._lowered,
-            detuning=apparatus.alpha / apparatus.seconds if apparatus.mode == "sense" else 0.0,
-            mitigate=apparatus.mitigate,
-            progress=partial(self.progress, "Simulating the twin"),
-        )
+        lowered, progress = self._lowered, partial(self.progress, "Simulating the twin")
+        if isinstance(lowered, circuits.RoutedCircuits):
+            simulation = circuits.simulate_routed(lowered, mitigate=apparatus.mitigate, progress=progress)
+            engine, shown = lowered.twin_register.name, None
+        else:
+            detuning = apparatus.alpha / apparatus.seconds if apparatus.mode == "sense" else 0.0
+            simulation = circuits.simulate_device(
+                self.backend, lowered, detuning=detuning, mitigate=apparatus.mitigate, progress=progress
+            )
+            engine, shown = "Qiskit Aer", lowered.circuits[-1]
         details = self.placement.details() | {"left_out": circuits.TWIN_OMISSIONS}
-        dataset = self._first_trial(simulation, f"twin of {self.backend.name} on Qiskit Aer")
-        return replace(dataset, details=details, circuit=self._lowered.circuits[-1])
+        dataset = self._first_trial(simulation, f"twin of {self.backend.name} on {engine}")
+        return replace(dataset, details=details, circuit=shown)
 
     def _paper(self) -> Dataset:
-        noise, batch, protocol = self.setup.apparatus.noise, self.setup.batch, self.setup.batch.protocol
+        noise, batch, protocol = self.setup.apparatus.noise, self.setup.batch, self.setup.batch.probe
         if foreign := [key for key in noise if key not in ("dephasing", "imperfection")]:
             raise ValueError(f"the synthetic backend has no {foreign[0]}, only dephasing and imperfection. Use aer.")
         rate = 1j * self.setup.omega - protocol.group_size * noise.get("dephasing", 0.0)

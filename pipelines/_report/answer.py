@@ -14,7 +14,7 @@ Lines = list[tuple[str, str]]
 
 def alpha_name(analysis: Analysis, symbol: str = "α") -> str:
     """The symbol, as a magnitude where nothing tells the sign."""
-    return symbol if analysis.signed or analysis.estimation.assumed_sign else f"|{symbol}|"
+    return symbol if analysis.estimation.knows_sign(signed=analysis.signed) else f"|{symbol}|"
 
 
 def answer_lines(analysis: Analysis) -> Lines:
@@ -27,7 +27,12 @@ def answer_lines(analysis: Analysis) -> Lines:
         interval = scale.named(scale.span(tone.decay_time_interval))
         lines.append(("decay time", f"{scale.text(tone.decay_time, tone.decay_time_stderr)}, 95% in {interval}"))
     if not analysis.oscillates:
-        lines.append(("frequency", "none: the samples show no oscillation" if tones else "none: nothing was fitted"))
+        lines.append(
+            (
+                "α" if analysis.fits_model else "frequency",
+                "none: the samples show no oscillation" if tones else "none: nothing was fitted",
+            )
+        )
     # For a plain decay, the lack of an oscillation is the finding and no reason for doubt.
     plain_decay = tone is not None and tone.omega == 0 and len(lines) > 1
     doubts = [notice for notice in analysis.warnings() if not (plain_decay and notice.code == "no_oscillation")]
@@ -50,7 +55,7 @@ def _frequency_lines(analysis: Analysis) -> Lines:
         ("ω", "omega", rate_scale(found["omega"], unit), per_time),
     ):
         error, interval = (found[name if key == "omega" else f"{key}_{name}"] for name in ("stderr", "interval"))
-        if found[key] is not None:
+        if found[key] is not None and not (key == "omega" and analysis.fits_model):
             cycles = frequency_scale(found[key], unit)
             text = scale.text(found[key], error) + suffix + f", 95% in {scale.span(interval)}" * bool(interval)
             lines.append(
@@ -86,9 +91,12 @@ def precision_lines(precision: Precision) -> Lines:
         dead = spent.dead_time
         counted += f", with {_time(dead, unit)} of dead time each" if dead else ". No dead_time is counted"
     lines += [("sensitivity", text), ("time counted", counted + ".")]
-    if spent is not None:
+    if spent is not None and spent.quantum_bound:
+        limit = per_root_time(spent.quantum_bound * root)
+        lines.append(("limits", f"quantum Fisher bound {limit}, for the same states, times and shots without noise."))
+    if spent is not None and spent.qubits:
         standard, heisenberg = (
-            per_root_time(end * root) for end in (spent.standard_quantum_limit, spent.heisenberg_limit)
+            per_root_time((end or 0.0) * root) for end in (spent.standard_quantum_limit, spent.heisenberg_limit)
         )
         limits = f"standard quantum limit {standard}" + f", Heisenberg limit {heisenberg}" * (spent.qubits > 1)
         qubits = f"{spent.qubits} noiseless qubit{'s' * (spent.qubits > 1)}"

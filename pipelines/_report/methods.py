@@ -3,6 +3,7 @@
 from ...reconstruction import Estimate, number, plus_minus
 from .._analysis import Analysis
 from .blocks import Table
+from .hamiltonians import MODEL_SENTENCES, model_tables
 from .scales import frequency_scale, rate_scale, time_scale
 
 _SENTENCES = {
@@ -16,18 +17,25 @@ _SENTENCES = {
 
 def method_lines(analysis: Analysis) -> list[tuple[str, str]]:
     """A sentence on each method, followed by the notes that are first of all about it."""
-    notes = analysis.notes()
+    notes, sentences = analysis.notes(), MODEL_SENTENCES if analysis.fits_model else _SENTENCES
     lines = [
         (
             method,
-            " ".join([_SENTENCES.get(method, ""), *(note.message for note in notes if notes[note][:1] == [method])]),
+            " ".join([sentences.get(method, ""), *(note.message for note in notes if notes[note][:1] == [method])]),
         )
         for method in analysis.estimates
     ]
     return lines + [("note", note.message) for note, methods in notes.items() if not methods]
 
 
-def formula_table(analysis: Analysis) -> Table:
+def fit_tables(analysis: Analysis) -> list[Table]:
+    """What the answer's method fitted, if anything."""
+    return (
+        model_tables(analysis) if analysis.fits_model else [_formula_table(analysis)] if analysis.answer.tones else []
+    )
+
+
+def _formula_table(analysis: Analysis) -> Table:
     """The answer's model, and its parameters with their standard errors, in a column for each tone."""
     found, unit, tones = analysis.answer, analysis.samples.time_unit, analysis.answer.tones
     fastest = max(abs(tone.omega) for tone in tones)

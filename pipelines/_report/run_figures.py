@@ -8,6 +8,8 @@ import numpy as np
 
 from ...reconstruction import add_legend, draw_fits, gram_eigenvalues, literal, new_figure
 from .._analysis import Analysis, optional
+from .._core import ModelEstimation
+from .hamiltonians import spectrum_figure
 from .qubit_map import draw_qubit_map
 from .scales import shown_unit
 from .style import GREY, METHOD_STYLE
@@ -15,6 +17,7 @@ from .style import GREY, METHOD_STYLE
 _MANY = 400  # More markers than this are drawn as pixels, which keeps the page small.
 _GREEN = METHOD_STYLE["psd"]["color"]
 _RECONSTRUCTION = "nearest PSD sequence"
+_COMPLETED = "completed from the lines"
 _SAMPLES = {"color": "black", "markersize": 2.8, "elinewidth": 0.7, "markeredgewidth": 0.7}
 
 
@@ -24,6 +27,7 @@ def draw_run(analysis: Analysis, failures: list[Any] | None = None) -> dict[str,
     wanted: dict[str, tuple[object, Callable[[Analysis], Any]]] = {
         "signal": (True, signal_figure),
         "residuals": (True, _residuals),
+        "spectrum": (analysis.spectrum, spectrum_figure),
         "comparison": (analysis.comparison, _comparison),
         "eigenvalues": (denoised, _eigenvalues),
         "extension": (denoised and denoised.extension, _extension),
@@ -42,6 +46,8 @@ def draw_signal(
     samples, fitted = analysis.samples, [analysis.estimates[method] for method in methods]
     curves = (others or {}) | {f"{found.method} fit": found.curve for found in fitted if found.omega is not None}
     fastest = max((abs(tone.omega) for found in fitted for tone in found.tones), default=0.0)
+    if isinstance(analysis.estimation, ModelEstimation):
+        fastest = analysis.estimation.protocol.system.width(analysis.answer.omega or 0.0)
     draw_fits(panel, samples.t, samples.values, samples.sigma, curves, fastest, styles)
     panel.set(xlabel=_label(analysis, "time"), ylabel=_label(analysis, "value"))
 
@@ -49,14 +55,14 @@ def draw_signal(
 def signal_figure(analysis: Analysis) -> Any:
     """The three series that matter: the samples, the answer's fit, and the reconstruction."""
     figure, (panel,) = new_figure(simulated=analysis.samples.simulated)
-    method = analysis.answer.method
+    method, name = analysis.answer.method, _COMPLETED if analysis.spectrum else _RECONSTRUCTION
     styles = {
         "samples": _SAMPLES,
         f"{method} fit": {"color": METHOD_STYLE[method]["color"], "linewidth": 1.1},
-        _RECONSTRUCTION: {"color": _GREEN, "linewidth": 3, "alpha": 0.25},
+        name: {"color": _GREEN, "linewidth": 3, "alpha": 0.25},
     }
-    shown = analysis.denoised if analysis.oscillates else None
-    draw_signal(panel, analysis, [method], styles, {_RECONSTRUCTION: shown.curve} if shown else None)
+    shown: Any = analysis.spectrum or (analysis.denoised if analysis.oscillates else None)
+    draw_signal(panel, analysis, [method], styles, {name: shown.curve} if shown else None)
     add_legend(figure)
     return figure
 
@@ -64,6 +70,9 @@ def signal_figure(analysis: Analysis) -> Any:
 def _label(analysis: Analysis, role: str, suffix: str = "") -> str:
     """An axis's name and unit: the file's own, where the samples come from one."""
     ours = {"time": "sensing time t", "value": "parity G"} if analysis.setup else {"time": "t", "value": "signal"}
+    if isinstance(analysis.estimation, ModelEstimation):
+        correlator = analysis.estimation.protocol.system.signal == "correlator"
+        ours["value"] = "correlator G" if correlator else "return probability"
     label = analysis.dataset.details.get("labels", {}).get(role, {})
     unit = shown_unit(analysis.samples.time_unit if role == "time" else label.get("unit"))
     return literal((label.get("name") or ours[role]) + suffix + f" ({unit})" * bool(unit), 48 if role == "time" else 28)

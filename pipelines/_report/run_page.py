@@ -6,7 +6,8 @@ from typing import Any
 from .._analysis import Analysis
 from .._core import Setup
 from .answer import answer_lines
-from .methods import formula_table, method_lines
+from .hamiltonians import model_circuit_section
+from .methods import fit_tables, method_lines
 from .page import Section, render_page
 from .run_figures import draw_run
 from .run_summary import comparison_table, estimate_table, facts, heading, warning_lines
@@ -14,7 +15,7 @@ from .run_summary import comparison_table, estimate_table, facts, heading, warni
 _DRAWN_QUBITS = 8
 _SIGNAL = (
     "Error bars are one standard error. A pattern in the residuals means that the model is wrong. Where there is a "
-    "reconstruction, the broad curve is the PSD sequence that lies nearest to the samples."
+    "reconstruction, the broad curve is the PSD signal that it completes from the samples."
 )
 _FIGURES = {
     "qubits": ("Qubits used", "The device's own numbers. Lines are the couplers that entangle them."),
@@ -43,16 +44,15 @@ def render_run(analysis: Analysis) -> str:
     estimates, methods = estimate_table(analysis), method_lines(analysis)
     sections = [
         Section(estimates.title, tables=[estimates], lines=methods + [("note", note.message) for note in failures]),
-        Section(
-            "Fit", _SIGNAL, drawn("signal", "residuals"), [formula_table(analysis)] if analysis.answer.tones else []
-        ),
+        Section("Fit", _SIGNAL, drawn("signal", "residuals", "spectrum"), fit_tables(analysis)),
     ]
     if (comparison := comparison_table(analysis)) is not None:
         sections.append(Section(comparison.title, figures=drawn("comparison"), tables=[comparison]))
     sections += [Section(title, text, drawn(name)) for name, (title, text) in _FIGURES.items() if name in figures]
     setup = analysis.setup
     if setup is not None and setup.apparatus.kind != "synthetic":
-        sections.append(_circuit_section(analysis.dataset.circuit, setup))
+        circuit = analysis.dataset.circuit
+        sections.append(model_circuit_section(setup) if analysis.fits_model else _circuit_section(circuit, setup))
     return render_page(
         (setup and setup.title) or "ghzsense report",
         source=heading(analysis),
@@ -67,7 +67,7 @@ def render_run(analysis: Analysis) -> str:
 def _circuit_section(circuit: Any, setup: Setup) -> Section:
     from qiskit.circuit import Parameter
 
-    protocol, text = setup.batch.protocol, ""
+    protocol, text = setup.batch.probe, ""
     if circuit is not None:
         gates = ", ".join(f"{count} {name}" for name, count in circuit.count_ops().items())
         text = f"One point's circuit, as scheduled for the device, has {gates}. "

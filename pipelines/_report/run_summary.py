@@ -2,12 +2,15 @@
 
 from typing import Any
 
+import numpy as np
+
 from ...reconstruction import MISSING, number
 from .._analysis import Analysis
-from .._core import Setup
+from .._core import Setup, qubit_lists
 from .answer import alpha_name
 from .blocks import Table, small, uncertain
-from .methods import formula_table
+from .hamiltonians import model_facts
+from .methods import fit_tables
 from .scales import rate_scale, shown_unit, time_scale
 
 
@@ -27,7 +30,7 @@ def facts(analysis: Analysis) -> list[tuple[str, str]]:
         fewest, most = int(samples.shots.min()), int(samples.shots.max())
         taken += f", {fewest:,} shots each" if fewest == most else f", {fewest:,} to {most:,} shots each"
     lines.append(("samples", taken + (", for both X and Y" if analysis.signed else "")))
-    if analysis.setup and "step" not in analysis.setup.given:
+    if analysis.setup and not analysis.fits_model and "step" not in analysis.setup.given:
         window = "Its length follows the signal's period, so it shrinks as 1/n for a GHZ probe, and the error does not."
         lines.append(("window", f"{window} To compare probes or sizes, give them one step, or compare sensitivities."))
     for key, value in analysis.dataset.details.items():
@@ -38,7 +41,11 @@ def facts(analysis: Analysis) -> list[tuple[str, str]]:
         elif not isinstance(value, dict) and value not in (None, [], ""):
             lines.append((key.replace("_", " "), _detail(value)))
     rates = rate_scale(max(map(abs, estimation.band or [0])), unit)
-    band = f", ω within {rates.named(rates.span(estimation.band))}" if estimation.band else ""
+    band = (
+        f", {'α' if analysis.fits_model else 'ω'} within {rates.named(rates.span(estimation.band))}"
+        if estimation.band
+        else ""
+    )
     lines.append(("model", f"{estimation.model}, decay {estimation.decay}{band}"))
     if (denoised := analysis.denoised) is not None:
         found, prepared = denoised.least_trace, denoised.preparation.description
@@ -66,12 +73,25 @@ def _experiment_facts(analysis: Analysis, setup: Setup) -> list[tuple[str, str]]
             f", a detuning sensed during the delay, with reference rotation {rates.text(apparatus.reference, digits=6)}"
         )
     elif apparatus.has_device:
-        field += ", emulated by a programmed rotation"
+        field += ", emulated by " + ("gates" if analysis.fits_model else "a programmed rotation")
+    if apparatus.fields:
+        field += (
+            f", from each qubit's own of {rates.value(min(apparatus.fields))} to {rates.value(max(apparatus.fields))}"
+        )
     lines = [("probe", setup.batch.protocol.description + seed), ("field", field)]
+    lines += model_facts(analysis, setup) if analysis.fits_model else []
     if not apparatus.has_device:
-        noise = [f"{key.replace('_', ' ')} {setup.given[key]}{_unit_of(key, setup)}" for key in apparatus.noise]
+        noise = [f"{key.replace('_', ' ')} {_noise_value(key, setup)}" for key in apparatus.noise]
         lines.append(("noise", ", ".join(["shot noise", *noise]) if noise else "shot noise alone"))
     return lines
+
+
+def _noise_value(key: str, setup: Setup) -> str:
+    if values := qubit_lists(setup.apparatus.noise).get(key):
+        numbers, unit = np.hstack(values), shown_unit(setup.apparatus.time_unit)
+        named = {"t1": f" {unit}", "t2": f" {unit}", "dephasing": f"/{unit}"}.get(key, "") * bool(unit)
+        return f"{numbers.min():g} to {numbers.max():g}{named} by qubit"
+    return f"{setup.given[key]}{_unit_of(key, setup)}"
 
 
 def _unit_of(key: str, setup: Setup) -> str:
@@ -98,7 +118,7 @@ def _detail(value: Any) -> str:
 
 def tables(analysis: Analysis) -> list[Table]:
     """The answer's formula and the comparison, where there are any."""
-    found = [formula_table(analysis) if analysis.answer.tones else None, comparison_table(analysis)]
+    found = [*fit_tables(analysis), comparison_table(analysis)]
     return [table for table in found if table is not None]
 
 
@@ -114,10 +134,17 @@ def estimate_table(analysis: Analysis) -> Table:
         rows.append([method, omegas.value(found["omega"], found["stderr"]), omegas.span(found["interval"])])
         if analysis.estimation.phase_gain:
             rows[-1][2:] = alphas.value(found["alpha"], found["alpha_stderr"]), alphas.span(found["alpha_interval"])
+    if analysis.fits_model:
+        header, *rows = ([row[0], *row[2:]] for row in (header, *rows))
     caption = "± one standard error." if unit else "In rad per unit of time, ± one standard error."
     if analysis.bound is not None:
         caption += f" The Cramér–Rao bound on the error of α is {alphas.named(small(alphas.times(analysis.bound)))}."
-    if analysis.setup and analysis.setup.apparatus.has_device and analysis.setup.batch.protocol.group_size > 1:
+    if (
+        analysis.setup
+        and analysis.setup.apparatus.has_device
+        and not analysis.fits_model
+        and analysis.setup.batch.probe.group_size > 1
+    ):
         caption += (
             " These errors are statistical: on a device, bit flips during preparation also pull ω low, by about 0.1% "
             "at 50 qubits. The twin shows how far."

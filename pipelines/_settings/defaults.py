@@ -5,13 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from ...circuits import Protocol
+from ...circuits import HamiltonianProtocol, Protocol
 from .._core import LARGEST, Batch
+from .hamiltonians import hamiltonian_protocol
 from .quantities import in_numbers
 
 FORMAT = 2
 # The keys of a group set the same thing, so giving one replaces the others.
-ALTERNATIVES = ({"step", "periods"}, {"points", "indices"}, {"shots", "total_time"}, {"spin", "gyromagnetic_ratio"})
+ALTERNATIVES = (
+    {"step", "periods"},
+    {"points", "indices"},
+    {"shots", "total_time"},
+    {"spin", "gyromagnetic_ratio"},
+    {"trotter_steps", "trotter_error"},
+)
 
 
 def names_device(backend: str) -> bool:
@@ -37,7 +44,7 @@ def _format_1(keys: dict[str, Any]) -> dict[str, Any]:
 def _format_2(keys: dict[str, Any]) -> dict[str, Any]:
     device, defaults = names_device(keys["backend"]), _format_1(keys)
     # Asymmetric readout gives a parity of n bits the offset bⁿ, which is nothing from three bits up.
-    if device and Protocol.of(keys["probe"], keys["qubits"]).group_size >= 3:
+    if device and keys["generator"] is None and Protocol.of(keys["probe"], keys["qubits"]).group_size >= 3:
         defaults["model"] = "parity"
     # Noise of one kind states its envelope. A device, a user's model, or both kinds together do not.
     if device or keys["noise_model"] is not None or (keys["collective_dephasing"] and defaults["decay"] != "gaussian"):
@@ -60,17 +67,34 @@ def with_defaults(keys: dict[str, Any], version: int = FORMAT) -> dict[str, Any]
     return keys | override(DEFAULTS[version](keys), {key: value for key, value in keys.items() if value is not None})
 
 
+def sensed_field(keys: dict[str, Any]) -> float:
+    """α, or for a list of each qubit's field, the one field that would turn the probe as fast."""
+    if not isinstance(keys["alpha"], tuple):
+        return keys["alpha"]
+    protocol = Protocol.of(keys["probe"], keys["qubits"])
+    by_place = np.reshape(keys["alpha"], (protocol.groups, -1)).mean(axis=0)
+    unflipped = protocol.group_size - protocol.probe.flipped
+    return float(by_place[:unflipped].sum() - by_place[unflipped:].sum()) / protocol.phase_gain
+
+
 def batch_of(keys: dict[str, Any]) -> Batch:
     """The batch that filled-in keys ask for. Without a step, the grid divides `periods` periods evenly."""
-    protocol, step = Protocol.of(keys["probe"], keys["qubits"]), keys["step"]
+    protocol: Protocol | HamiltonianProtocol
+    step, quadratures = keys["step"], keys["quadratures"]
+    if keys["generator"] is None:
+        protocol = Protocol.of(keys["probe"], keys["qubits"])
+        gain: float = protocol.phase_gain
+    else:
+        protocol = hamiltonian_protocol(keys)
+        gain, quadratures = protocol.system.bare_gain, "x" if protocol.is_real else quadratures
     indices = np.arange(keys["points"]) if keys["indices"] is None else np.array(keys["indices"])
     if step is None:
-        if (omega := abs(protocol.phase_gain * (keys["alpha"] + keys["reference"]))) < 1 / LARGEST:
+        if (omega := abs(gain * (sensed_field(keys) + keys["reference"]))) < 1 / LARGEST:
             raise ValueError("step is required when the signal does not oscillate (alpha + reference = 0)")
         step = float(keys["periods"] * 2 * math.pi / omega / (indices[-1] + 1))
     return Batch(
         protocol=protocol,
-        quadratures=keys["quadratures"],
+        quadratures=quadratures,
         indices=indices,
         step=step,
         times=indices * step,

@@ -20,9 +20,11 @@ from .._core import (
     Settings,
     Steps,
     has_unit,
+    qubit_lists,
     spin_name,
 )
 from .defaults import ALTERNATIVES, batch_of, with_defaults
+from .hamiltonians import self_contained
 from .quantities import KINDS, in_numbers
 
 MAX_POINTS = 1024
@@ -35,6 +37,8 @@ class Experiment(Settings):
     A time, rate or field may be text with a unit: "50us", "1.2MHz", "0.5rad/us", "3uT". Hz means cycles, so 2π is
     applied. Bare times are in `time_unit`, and bare rates in rad per that unit.
 
+    On Aer, `alpha`, `dephasing`, `t1`, `t2` and `readout_error` also take a list with a value for each qubit.
+
     Args:
         title: A heading for the report.
         qubits: The number of qubits n, up to 10,000.
@@ -44,6 +48,15 @@ class Experiment(Settings):
         alpha: The field α, in rad per unit of time. By default the middle of `alpha_range`, else 1 (0 when sensing).
         spin: "electron", "NV", "proton" or "13C". Its gyromagnetic ratio γ turns α into the field B = α/γ.
         gyromagnetic_ratio: In place of `spin`: γ with its unit, such as "28GHz/T", or bare in rad/s/T.
+        generator: The H₁ of H = α·H₁ + H₂, to sense under that Hamiltonian in place of a probe: a SparsePauliOp, text
+            like "0.5 Z0 + 0.5 Z1", or a table of labels and coefficients. It sets `qubits`, and is kept as text.
+        interaction: H₂, likewise, in rad per unit of time.
+        observable: The O of the correlator G(t) = ⟨e^(iHt) O e^(−iHt) O⟩, likewise.
+        state: Under a Hamiltonian: "ground" (the default), "mixed", "ghz", a QuantumCircuit or an OpenQASM file.
+        signal: Under a Hamiltonian: "correlator" (the default) or "return_probability".
+        trotter_order: The order of the product formula: 1, 2 (the default) or 4.
+        trotter_steps: The Trotter steps in each step of the grid. By default they follow the noise.
+        trotter_error: In place of `trotter_steps`: the largest error that they may leave in the signal.
         points: The number K of sensing times t_k = k·step, up to 1,024. 12 by default.
         indices: The k to sample, in place of `points`.
         step: The time step.
@@ -94,9 +107,18 @@ class Experiment(Settings):
     probe: Literal["ghz", "ramsey"] | Probe = "ghz"
     layout: Literal["chain", "tree"] = "chain"
     quadratures: Literal["x", "xy"] = "x"
-    alpha: Real | str | None = None
+    alpha: Real | str | tuple[Real | str, ...] | None = None
     spin: Literal["electron", "NV", "proton", "13C"] | None = None
     gyromagnetic_ratio: Positive | str | None = None
+
+    generator: str | None = None
+    interaction: str | None = None
+    observable: str | None = None
+    state: str | None = None
+    signal: Literal["correlator", "return_probability"] | None = None
+    trotter_order: Literal[1, 2, 4] | None = None
+    trotter_steps: Annotated[int, Field(ge=1, le=10_000)] | None = None
+    trotter_error: Positive | None = None
 
     points: Annotated[int, Field(ge=1, le=MAX_POINTS)] | None = None
     indices: tuple[Annotated[int, Field(ge=0, le=10**6)], ...] | None = None
@@ -108,11 +130,11 @@ class Experiment(Settings):
     trials: Annotated[int, Field(ge=1, le=10**6)] = 1
     seed: Annotated[int, Field(ge=0, lt=2**64)] | None = None
 
-    dephasing: Rate | str = 0.0
-    t1: Positive | str | None = None
-    t2: Positive | str | None = None
+    dephasing: Rate | str | tuple[Rate | str, ...] = 0.0
+    t1: Positive | str | tuple[Positive | str, ...] | None = None
+    t2: Positive | str | tuple[Positive | str, ...] | None = None
     gate_error: Probability = 0.0
-    readout_error: Probability | tuple[Probability, Probability] = 0.0
+    readout_error: Probability | tuple[Probability | tuple[Probability, Probability], ...] = 0.0
     collective_dephasing: Rate | str = 0.0
     imperfection: Rate = 0.0
     noise_model: Any = None
@@ -134,6 +156,11 @@ class Experiment(Settings):
     methods: Methods | None = None
 
     _spell_spin = field_validator("spin", mode="before")(spin_name)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_hamiltonian(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        return self_contained(keys)
 
     @field_validator("probe", mode="before")
     @classmethod
@@ -166,15 +193,12 @@ class Experiment(Settings):
             except ValueError as error:
                 raise ValueError(f"{str(error).rstrip('.')} (with times in {keys['time_unit']})") from None
             return self
-        if keys["t1"] and keys["t2"] and keys["t2"] > 2 * keys["t1"]:
-            raise ValueError(
-                f"t2 = {keys['t2']:g} is more than 2·t1 = {2 * keys['t1']:g}, which no qubit has: lower t2"
-            )
+        self._check_each_qubit(keys)
         if keys["alpha_range"] and keys["alpha_range"][0] >= keys["alpha_range"][1]:
             raise ValueError(f"alpha_range must go from low to high, not {list(keys['alpha_range'])}")
         if self.reference and self.mode != "sense":
             raise ValueError("reference is a rotation added to a real detuning: set mode to 'sense', or drop it")
-        if self.physical_qubits is not None and len(self.physical_qubits) != self.qubits:
+        if self.physical_qubits is not None and not self.generator and len(self.physical_qubits) != self.qubits:
             raise ValueError(f"physical_qubits lists {len(self.physical_qubits)} qubits, but qubits is {self.qubits}")
         if self.indices is not None:
             if not 1 <= len(self.indices) <= MAX_POINTS:
@@ -187,6 +211,16 @@ class Experiment(Settings):
             raise ValueError(f"shots lists {len(self.shots)} counts for {points} points: give one each, or one number")
         self.shots_per_point  # noqa: B018  Pricing the schedule checks the probe, the step and the budget.
         return self
+
+    def _check_each_qubit(self, keys: dict[str, Any]) -> None:
+        for key, values in qubit_lists(keys).items():
+            # Whether a Hamiltonian's circuits have an ancilla shows only later, where the lists are checked again.
+            if len(values) not in (self.qubits, self.qubits + bool(self.generator)):
+                raise ValueError(f"{key} lists {len(values)} values for {self.qubits} qubits: give one each, or one")
+        if keys["t1"] and keys["t2"]:
+            for t1, t2 in zip(*(np.resize(keys[key], self.qubits) for key in ("t1", "t2")), strict=True):
+                if t2 > 2 * t1:
+                    raise ValueError(f"t2 = {t2:g} is more than 2·t1 = {2 * t1:g}, which no qubit has: lower t2")
 
     @property
     def times(self) -> NDArray[np.float64]:

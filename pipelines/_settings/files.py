@@ -9,6 +9,7 @@ import tomli_w
 from .._storage import read_versioned_toml
 from .defaults import FORMAT, override, with_defaults
 from .experiment import Experiment
+from .hamiltonians import names_file
 from .resolution import keeping, resolve
 
 ExperimentSource = Experiment | str | os.PathLike[str] | None
@@ -45,9 +46,8 @@ def read_experiment(keys: dict[str, Any], written_in: int, read_in: int = FORMAT
 
 def anchor_paths(keys: dict[str, Any], file: Path) -> dict[str, Any]:
     """Read the paths among a file's keys from the folder of that file."""
-    if isinstance(keys.get("noise_model"), str):
-        return keys | {"noise_model": str(file.parent / keys["noise_model"])}
-    return keys
+    paths = {"noise_model": isinstance(keys.get("noise_model"), str), "state": names_file(keys.get("state"))}
+    return keys | {key: str(file.parent / keys[key]) for key, is_path in paths.items() if is_path}
 
 
 def experiment_toml(experiment: Experiment) -> str:

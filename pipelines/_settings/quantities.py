@@ -28,8 +28,9 @@ def bare_number_notices(keys: dict[str, Any]) -> list[Notice]:
     """Warn of bare numbers whose unit nobody chose, because other keys have units and `time_unit` is open."""
     items = {key: keys[key] if isinstance(keys[key], tuple) else (keys[key],) for key in KINDS}
     bare = [key for key in KINDS if any(item and not has_unit(item) for item in items[key])]
+    bare += ["interaction"] * (keys["interaction"] is not None)
     if not bare or keys["time_unit"] or not in_numbers(keys)["time_unit"]:
         return []
-    listed = ", ".join(f"{key} = {keys[key]}" for key in bare)
+    listed = ", ".join(f"{key} = {str(keys[key])[:60]}" for key in bare)
     message = f"Times are taken in µs and rates in rad/µs where no unit is given: {listed}. Add it, or give time_unit."
     return [Notice("unit_assumed", message)]

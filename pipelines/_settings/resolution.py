@@ -4,9 +4,10 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from ...reconstruction import Notice
-from .._core import Apparatus, Estimation, Setup, gyromagnetic_ratio
-from .defaults import FORMAT, batch_of, names_device, with_defaults
+from .._core import Apparatus, Estimation, Setup, gyromagnetic_ratio, qubit_lists
+from .defaults import FORMAT, batch_of, names_device, sensed_field, with_defaults
 from .experiment import Experiment
+from .hamiltonians import model_estimation
 from .quantities import bare_number_notices
 
 _ANALYSIS_KEYS = ("reference", "model", "decay", "epsilon", "extend", "methods", "dead_time")
@@ -33,6 +34,8 @@ def resolve(experiment: Experiment, version: int = FORMAT, *, send: bool = False
         gyromagnetic_ratio=gyromagnetic_ratio(keys["spin"], keys["gyromagnetic_ratio"]),
         **{key: keys[key] for key in _ANALYSIS_KEYS if keys[key] is not None},
     )
+    if keys["generator"] is not None:
+        estimation = model_estimation(estimation, batch, apparatus.alpha)
     return Setup(
         apparatus=apparatus,
         batch=batch,
@@ -75,8 +78,12 @@ def _kind(experiment: Experiment, send: bool) -> Literal["aer", "synthetic", "tw
 
 def _apparatus(keys: dict[str, Any], kind: Literal["aer", "synthetic", "twin", "device"]) -> Apparatus:
     noise = {key: value for key in _NOISE_KEYS if (value := keys[key]) not in (None, 0, (0, 0))}
-    shared = ("backend", "alpha", "reference", "mode", "time_unit", "layout", "route", "physical_qubits", "mitigate")
-    apparatus = Apparatus(kind=kind, noise=noise, notices=(), **{key: keys[key] for key in shared})
+    shared = ("backend", "reference", "mode", "time_unit", "layout", "route", "physical_qubits", "mitigate")
+    lists = qubit_lists(keys)
+    if unlike := [key for key in lists if kind == "synthetic" or (key == "alpha" and kind != "aer")]:
+        raise ValueError(f"{unlike[0]} lists a value for each qubit, which only the backend aer simulates: give one")
+    field = {"alpha": sensed_field(keys), "fields": lists.get("alpha")}
+    apparatus = Apparatus(kind=kind, noise=noise, notices=(), **field, **{key: keys[key] for key in shared})
     if not apparatus.has_device:
         return apparatus
     # These are dropped with a warning, and not refused, because one experiment file serves Aer and a device alike.

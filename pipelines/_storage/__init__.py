@@ -1,6 +1,6 @@
 """Files and folders that survive a crash, and that say which format they are in."""
 
-from .formats import check_version, read_json, read_versioned_json, read_versioned_toml
+from .formats import check_version, read_json, read_text, read_versioned_json, read_versioned_toml
 from .locks import locked, log
 from .run_folder import LEDGER, check_destination, read_run_folder, write_run_folder
 from .tables import csv_text

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from ...circuits import Protocol
 from ...reconstruction import Notice
 from .._analysis import analyze_dataset
-from .._core import Estimation, Progress, silent
+from .._core import Estimation, ModelEstimation, Progress, silent
 from .._readers import Reading, read_lab_file, sources_of
 from .._settings import restore
 from .._storage import check_destination, read_run_folder
@@ -164,9 +164,13 @@ def _analyze_folder(folder: Path, choices: dict[str, Any], progress: Progress) -
     stored, keys = read_run_folder(folder)
     experiment, setup = restore(**keys, send="job_ids" in stored.dataset.details) if keys["given"] else (None, None)
     qubits, notices = choices.pop("qubits", None), stored.dataset.notices
+    if setup and isinstance(setup.estimation, ModelEstimation):
+        if qubits is not None or "tones" in choices:
+            raise ValueError("this run's Hamiltonian sets its qubits and its lines: drop qubits and tones.")
+        stored = replace(stored, estimation=setup.estimation._with(**dict(stored.estimation)))
     if qubits is not None:
         # The run's own probe says how fast so many qubits gather phase.
-        choices["phase_gain"] = Protocol.of(setup.batch.protocol.probe, qubits).phase_gain if setup else qubits
+        choices["phase_gain"] = Protocol.of(setup.batch.probe.probe, qubits).phase_gain if setup else qubits
     estimation = stored.estimation._with(**choices)
     # The trials and the bound were worked out for the run's own choices, and say nothing of others.
     if not estimation.fits_as(stored.estimation):

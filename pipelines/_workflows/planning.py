@@ -23,10 +23,10 @@ from ...reconstruction import (
     forecast_error,
 )
 from .._analysis import precision_of
-from .._core import Envelope, Positive, Progress, Rate, Settings, Setup, has_unit, silent, to_number
+from .._core import Envelope, Positive, Progress, Rate, Settings, Setup, has_unit, qubit_lists, silent, to_number
 from .._executors import Simulator
 from .._report import prefixed, rate_scale
-from .._settings import WORKING_UNIT, Experiment, experiment_toml, load_experiment, resolve
+from .._settings import HAMILTONIAN_KEYS, WORKING_UNIT, Experiment, experiment_toml, load_experiment, resolve
 from .._storage import check_writable, write_atomically
 from .plans import Plan, Prediction
 
@@ -108,7 +108,8 @@ def plan(
     """
     if overhead and settings.get("dead_time") is not None:
         raise ValueError("overhead and dead_time set the same thing: give only one of them.")
-    for key in settings.keys() & {*_CHOSEN_HERE, "noise_model", "mitigate"}:
+    lists = qubit_lists({key: tuple(value) for key, value in settings.items() if isinstance(value, list | tuple)})
+    for key in settings.keys() & {*_CHOSEN_HERE, "noise_model", "mitigate", *HAMILTONIAN_KEYS, *lists}:
         reason = "it chooses the schedule for all of alpha_range" if key in _CHOSEN_HERE else "it cannot predict that"
         raise ValueError(f"the planner takes no {key}: {reason}. Give {key} when you run the plan.")
     base = load_experiment(None, settings | {"alpha_range": alpha_range, "step": 1.0})

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from ...reconstruction import Displayed, Estimate, Notice, Summary, user_axes
+from ...reconstruction import Displayed, Estimate, Notice, Spectrum, Summary, user_axes
 from .._analysis import Analysis, Comparison, Sensitivity
 from .._core import Samples
 from .._report import (
@@ -33,10 +33,11 @@ class Result(Displayed):
     Attributes:
         samples: What was analysed: the first trial's, if there were several.
         estimates: The estimate of ω by each of "ml", "psd", "psd_lines", "direct" and "pencil" that was asked for.
+            Under a Hamiltonian they estimate α itself.
         experiment: The settings, with the seed that was used. None for a lab file.
         comparison: The scores over trials. None for a single trial.
         true_alpha: The α that was simulated or programmed. None for a file, and when sensing a real detuning.
-        bound: For a simulation, the Cramér–Rao bound on the standard deviation of α.
+        bound: For a simulation or a Hamiltonian, the Cramér–Rao bound on the standard deviation of α.
         details: Facts about the source: a file's columns, a device's qubits, job identifiers.
         warnings: Reasons to doubt the answer, which is the estimate of `ml`, or else of the first method.
         notes: Remarks that cast no doubt on it, such as why another method does not apply.
@@ -70,6 +71,17 @@ class Result(Displayed):
     def sensitivity(self) -> Sensitivity | None:
         """The answer's sensitivity, with the quantum limits. None unless α, the time taken and its unit are known."""
         return self._analysis.precision.sensitivity
+
+    @property
+    def spectrum(self) -> Spectrum | None:
+        """Under a Hamiltonian, the lines and the completed signal, found with no model. None if it is not PSD."""
+        return self._analysis.spectrum
+
+    @property
+    def quantum_bound(self) -> float | None:
+        """Under a Hamiltonian, the least error of α that the quantum Fisher information of its states allows."""
+        spent = self._analysis.precision.resources
+        return spent.quantum_bound if spent else None
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -173,8 +185,8 @@ class Result(Displayed):
         """Draw the report's figures, each one journal column (3.4 in) wide.
 
         Returns:
-            Matplotlib figures: "signal", "residuals" and, where they apply, "comparison", "eigenvalues", "extension"
-            and "qubits".
+            Matplotlib figures: "signal", "residuals" and, where they apply, "spectrum", "comparison", "eigenvalues",
+            "extension" and "qubits".
 
         Example:
             >>> run(qubits=4, seed=1).figures()["signal"].savefig("signal.png")

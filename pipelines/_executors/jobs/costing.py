@@ -75,16 +75,24 @@ def new_ledger(setup: Setup, provider: Provider, address: str | None) -> tuple[L
     """A new run's ledger, its circuits, and those packed for storing."""
     if len(setup.batch.times) < LEAST_POINTS:
         raise ValueError(f"A frequency needs at least {LEAST_POINTS} sensing times: raise points before spending.")
+    from ....circuits import DeviceCircuits
+
     batch, placement, lowered = place(setup.batch, setup.apparatus, provider)
     circuits = list(lowered.circuits)
     records = [
-        Circuit(role=circuit.metadata["quadrature"], point=circuit.metadata["point"], seconds=seconds)
+        Circuit(
+            role=circuit.metadata["quadrature"],
+            point=circuit.metadata["point"],
+            part=circuit.metadata.get("part"),
+            seconds=seconds,
+        )
         for circuit, seconds in zip(circuits, lowered.durations.tolist(), strict=True)
     ]
-    shots = batch.shots[[circuit.metadata["point"] for circuit in circuits]].tolist()
+    shares = batch.protocol.share(batch.shots)
+    shots = [int(shares[record.point, record.part or 0]) for record in records]
     if setup.apparatus.mitigate:
         # The first point without its delay bounds the length of a circuit that only flips and reads.
-        seconds = records[0].seconds - float(lowered.times[0])
+        seconds = records[0].seconds - (float(lowered.times[0]) if isinstance(lowered, DeviceCircuits) else 0.0)
         circuits += lowered.readout_circuits
         records += [Circuit(role="zeros", seconds=seconds), Circuit(role="ones", seconds=seconds)]
         shots += [max(*shots, _LEAST_READOUT_SHOTS)] * 2
@@ -160,7 +168,7 @@ def describe_jobs(setup: Setup, ledger: Ledger, jobs: Sequence[Job], provider: P
         account=provider.account(),
         mode=setup.apparatus.mode,
         physical_qubits=tuple(placement.physical_qubits),
-        two_qubit_gates=len(placement.couplers),
+        two_qubit_gates=placement.entangling_gates,
         two_qubit_depth=placement.two_qubit_depth,
         jobs=len(jobs),
         circuits=sum(len(job.circuits) for job in jobs),

@@ -52,7 +52,7 @@ class DeviceExecutor:
             self._new = (provider, ledger, *content)
         # The ledger is the record of what is sent, whichever release planned it.
         batch = replace(batch, times=np.array(ledger.placement.times), fixed_shots=ledger.shots_per_point())
-        batch = replace(batch, step=(ledger.resolved or {}).get("step", batch.step), total_time=None)
+        batch = replace(batch.as_settled(ledger.resolved or {}), total_time=None)
         self.setup = replace(self.setup, batch=batch)
         return batch
 

@@ -86,6 +86,8 @@ class Circuit(_Record):
 
     role: Literal["x", "y", "zeros", "ones"]
     point: NonNegativeInt | None = None
+    # Which of the circuits that add up to the signal, where an observable takes several.
+    part: NonNegativeInt | None = None
     seconds: float
 
 

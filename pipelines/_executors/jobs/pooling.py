@@ -1,19 +1,21 @@
 """From the stored counts of a run to its samples."""
 
 from collections import Counter, defaultdict
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ....circuits import binomial_variance, signal_from_counts
+from ....circuits import HamiltonianProtocol, binomial_variance, signal_from_counts
 from ....reconstruction import Notice
 from ..._core import Batch, Dataset, Samples, Setup
 from .ledger import WITH_COUNTS, Ledger, read_counts
 
-# The counts of each (role, point), over every job that measured it.
-Pooled = dict[tuple[str, int | None], Counter[str]]
+# The counts of each (role, point, part), over every job that measured it.
+Pooled = dict[tuple[str, int | None, int], Counter[str]]
 
 
 def pool_counts(folder: Path, ledger: Ledger) -> Pooled:
@@ -23,27 +25,37 @@ def pool_counts(folder: Path, ledger: Ledger) -> Pooled:
         for copy in job.copies:
             if copy.state in WITH_COUNTS:
                 for index, counts in zip(job.circuits, read_counts(folder, job, copy).counts, strict=True):
-                    pooled[ledger.circuits[index].role, ledger.circuits[index].point].update(counts)
+                    circuit = ledger.circuits[index]
+                    pooled[circuit.role, circuit.point, circuit.part or 0].update(counts)
     return {key: counts for key, counts in pooled.items() if counts}
 
 
 def complete_points(pooled: Pooled, batch: Batch) -> list[int]:
-    """The points that have counts in every quadrature."""
-    return [point for point in range(len(batch.times)) if all((role, point) in pooled for role in batch.quadratures)]
+    """The points that have counts for every circuit."""
+    wanted = list(product(batch.quadratures, _parts(batch)))
+    return [point for point in range(len(batch.times)) if all((role, point, part) in pooled for role, part in wanted)]
+
+
+def _parts(batch: Batch) -> range:
+    return range(batch.protocol.share(batch.shots).shape[-1])
 
 
 def dataset_from_counts(pooled: Pooled, ledger: Ledger, setup: Setup) -> Dataset:
     """The samples of the complete points, with warnings about them and the facts of their mitigation."""
     batch, protocol, points = setup.batch, setup.batch.protocol, complete_points(pooled, setup.batch)
     errors, notices, details = _readout(pooled, ledger, protocol.groups) if setup.apparatus.mitigate else (None, [], {})
-    table = [[pooled[role, point] for role in batch.quadratures] for point in points]
-    signals = np.array(
-        [[signal_from_counts(counts, probe=protocol.probe, readout_errors=errors) for counts in row] for row in table]
-    )
+    table = [[[pooled[role, point, part] for part in _parts(batch)] for role in batch.quadratures] for point in points]
+    if isinstance(protocol, HamiltonianProtocol):
+        signals = np.array([[protocol.signal_from_counts(parts, errors) for parts in row] for row in table])
+        two_valued, entangled = protocol.levels is not None, False
+    else:
+        read = partial(signal_from_counts, probe=protocol.probe, readout_errors=errors)
+        signals = np.array([[read(counts) for (counts,) in row] for row in table])
+        two_valued, entangled = protocol.entangles_all, protocol.group_size > 1
     values, sigma = signals[:, 0].T if batch.quadratures == "x" else (signals[:, 0] + 1j * signals[:, 1]).T
-    totals = np.array([[counts.total() for counts in row] for row in table])
+    totals = np.array([[sum(counts.total() for counts in parts) for parts in row] for row in table])
     shots = totals.min(axis=1)
-    binomial = errors is None and protocol.entangles_all and bool((totals.max(axis=1) == shots).all())
+    binomial = errors is None and two_valued and bool((totals.max(axis=1) == shots).all())
     samples = Samples(
         t=batch.times[points],
         values=values,
@@ -61,8 +73,8 @@ def dataset_from_counts(pooled: Pooled, ledger: Ledger, setup: Setup) -> Dataset
     if short := np.array(points)[shots < batch.shots[points]].tolist():
         message = f"Fewer shots came back than were asked for at {_listed(short)}. The error bars allow for that."
         notices.append(Notice("shots_missing", message))
-    if protocol.group_size > 1:
-        blank = [point for point, row in zip(points, table, strict=True) if any(map(_all_zero, row))]
+    if entangled:
+        blank = [point for point, row in zip(points, table, strict=True) if any(_all_zero(parts[0]) for parts in row)]
         if blank:
             message = (
                 f"Every shot read all zeros at {_listed(blank)}, which a GHZ state cannot give. The device probably "
@@ -74,11 +86,11 @@ def dataset_from_counts(pooled: Pooled, ledger: Ledger, setup: Setup) -> Dataset
 
 def _readout(pooled: Pooled, ledger: Ledger, groups: int) -> tuple[NDArray[Any] | None, list[Notice], dict[str, Any]]:
     """P(1|0) and P(0|1) of each qubit, from the two circuits that measure them or else from the calibration."""
-    if ("zeros", None) not in pooled or ("ones", None) not in pooled:
+    if ("zeros", None, 0) not in pooled or ("ones", None, 0) not in pooled:
         message = "The circuits that measure the readout errors have no counts, so the calibration's figures are used."
         errors = np.array(ledger.placement.readout_errors)
         return errors, [Notice("readout_not_measured", message)], {"readout_mitigation": "from the calibration"}
-    zeros, ones = pooled["zeros", None], pooled["ones", None]
+    zeros, ones = pooled["zeros", None, 0], pooled["ones", None, 0]
     errors = np.column_stack([_share_of_ones(zeros), 1 - _share_of_ones(ones)])
     contrast = 1 - errors.sum(axis=1)
     if contrast.min() <= 1e-9:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ....circuits import HamiltonianProtocol
 from ....reconstruction import literal
 from ..._report import GREY, METHOD_STYLE, log_ticks, shown_unit
 from .series import along, group, is_numeric
@@ -80,6 +81,11 @@ def _draw_panel(
             panel.set_xscale("log")
         x = x if numeric else [literal(str(value), 12) for value in x]
         protocol, several = curve[0].cell.setup.batch.protocol, len(curves) > 1
+        if isinstance(protocol, HamiltonianProtocol):
+            draw_errors(panel, x, curve, methods, styled=styled)
+            limits = np.array([getattr(result.cost.resources, "quantum_bound", None) for result in curve], dtype=float)
+            panel.plot(x, limits, ":", label="quantum Fisher bound", **({"color": GREY} if styled else {}))
+            continue
         name = protocol.probe.name.removesuffix(" probe") * several
         draw_errors(panel, x, curve, methods, name=name, hollow=several and protocol.unentangled, styled=styled)
         if key == "qubits":
@@ -98,7 +104,7 @@ def _draw_panel(
 
 def _draw_limit(panel: Any, x: Sequence[Any], curve: Sequence[CellResult], styled: bool) -> None:
     """The quantum limit for each cell's own times and shots. It falls as 1/n or 1/√n only if those are held equal."""
-    unentangled = curve[0].cell.setup.batch.protocol.unentangled
+    unentangled = curve[0].cell.setup.batch.probe.unentangled
     name, label = (
         ("standard_quantum_limit", "standard quantum limit")
         if unentangled
