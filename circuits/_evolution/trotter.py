@@ -17,6 +17,8 @@ MAX_STEPS = 10_000
 _SHARE_OF_NOISE = 0.3
 # Further steps are not worth it once gate errors take the last point's signal below e to the minus this.
 _MOST_DAMPING = 2.0
+# Gate errors also distort the signal, by about this share of what they damp it. A smaller Trotter error gains nothing.
+_DISTORTION = 0.01
 _ROUNDING = 1e-9
 
 
@@ -50,19 +52,19 @@ def choose_trotter_steps(
     """
     if protocol.trotter_steps is not None:
         return protocol
-    tolerance, most = protocol.trotter_error, math.inf
+    tolerance, lost = protocol.trotter_error, 0.0
     scale = abs(exact_signal(protocol.system, alpha, np.zeros(1))[0])
     if tolerance is None:
         tolerance = _SHARE_OF_NOISE * scale / math.sqrt(shots)
-        if lost := damping(logical_stages(protocol, alpha, step, quadratures).step) * int(indices.max()):
-            most = max(1, math.floor(_MOST_DAMPING / lost))
-    steps = 1
+        lost = damping(logical_stages(protocol, alpha, step, quadratures).step) * int(indices.max())
+    steps, order, most = 1, protocol.trotter_order, _MOST_DAMPING // lost if lost > _ROUNDING else math.inf
     while steps < most:
         error = np.abs(trotter_deviation(with_steps(protocol, steps), alpha, indices, step, quadratures)).max()
-        if error <= max(tolerance, _ROUNDING * scale):
+        if error <= max(tolerance, _ROUNDING * scale, distortion := _DISTORTION * lost * steps * scale):
             break
         # The error falls as steps^(−order). The margin usually makes the next try the last.
-        steps = int(min(most, math.ceil(1.03 * steps * (error / tolerance) ** (1 / protocol.trotter_order))))
+        factor = min((error / tolerance) ** (1 / order), (error / max(distortion, 1e-200)) ** (1 / (order + 1)))
+        steps = int(min(most, math.ceil(1.03 * steps * factor)))
         if steps > MAX_STEPS:
             raise ValueError(
                 f"a Trotter error of {tolerance:.2g} takes more than {MAX_STEPS:,} steps for each point, the limit: "

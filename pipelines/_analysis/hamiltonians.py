@@ -66,6 +66,11 @@ def premise_notices(setup: Setup) -> list[Notice]:
             f"{math.pi / spacing:.4g}, so the spectrum shows aliases. The fit of α allows for that. For the spectrum, "
             f"use a step below {math.pi / width:.4g}."
         )
+    if setup.apparatus.kind == "device":
+        found["systematic_error"] = (
+            "A device's noise changes the shape of this signal as well as damping it, which can move α by several "
+            "standard errors. No interval here includes that. Run the same settings with --twin to see how far."
+        )
     assert estimation.band is not None
     (low, high), ideal = estimation.band, _ideal(setup)
     if not low <= (alpha if estimation.knows_sign(signed=True) else abs(alpha)) <= high:
@@ -88,12 +93,20 @@ def premise_notices(setup: Setup) -> list[Notice]:
     return [Notice(code, message) for code, message in found.items()]
 
 
+def still_relevant(notice: Notice, trotter: dict[str, Any], bound: float | None, raised: set[str]) -> bool:
+    """Whether a warning from before the run still adds to those that the answer `raised`, now that its noise is known."""
+    if notice.code == "trotter_bias" and bound and trotter:
+        return abs(trotter["bias"]) > bound / 2
+    return notice.code not in raised
+
+
 def spectrum_notices(spectrum: Spectrum) -> list[Notice]:
     """Say so if the lines cannot be relied on."""
     message = (
         f"The {len(spectrum.omegas)} lines of the spectrum may be wrong, and so may the completed signal: they leave "
-        f"a χ² of {spectrum.reduced_chi_square:.3g} for each degree of freedom, or take more than half of the samples "
-        "to place. More points would resolve them. The ml estimate of α does not use them."
+        f"a χ² of {spectrum.reduced_chi_square:.3g} for each degree of freedom, take more than half of the samples "
+        "to place, or fit as well elsewhere. More points or shots would resolve them. "
+        "The ml estimate of α does not use them."
     )
     return [] if spectrum.resolved else [Notice("lines_unresolved", message)]
 

@@ -1,5 +1,6 @@
 """What the terminal and the report show of a run under a Hamiltonian."""
 
+import math
 from typing import Any
 
 from ... import circuits
@@ -50,7 +51,7 @@ def _fit_table(analysis: Analysis) -> Table | None:
     )
     if found.reduced_chi_square is not None:
         caption = f"χ² per degree of freedom is {number(found.reduced_chi_square)}. {caption}"
-    formula = f"C{envelopes.get(found.decay or '', '')}·G(t; α)" + " + c" * bool(found.offset)
+    formula = f"C{envelopes.get(found.decay or '', '')}·G(t; α)" + " + offsets" * bool(found.offset)
     return Table(f"The {found.method} fit: {formula}", ["parameter", "value"], rows, caption)
 
 
@@ -99,7 +100,7 @@ def spectrum_figure(analysis: Analysis) -> Any:
     spectrum, unit = analysis.spectrum, shown_unit(analysis.samples.time_unit)
     assert spectrum is not None
     figure, (panel,) = new_figure(simulated=analysis.samples.simulated)
-    colour, nyquist = METHOD_STYLE["psd"]["color"], 3.1416 / spectrum.t[1]
+    colour, nyquist = METHOD_STYLE["psd"]["color"], math.pi / spectrum.t[1]
     panel.vlines(spectrum.omegas, 0, spectrum.weights, color=colour, linewidth=1.2)
     errors = {"xerr": spectrum.omega_stderr, "yerr": spectrum.weight_stderr, "ecolor": "black", "elinewidth": 0.7}
     panel.errorbar(spectrum.omegas, spectrum.weights, fmt="o", color=colour, markersize=3, **errors)

@@ -105,7 +105,7 @@ def parameter_bias(table: ModelTable, expected: Observed, theta: float, deviatio
 def _information(table: ModelTable, expected: Observed, theta: float) -> tuple[Problem, np.ndarray, Fit]:
     problem = expected.problem(table)
     problem.bounds[:, THETA] = min(theta, table.limits[0]), max(theta, table.limits[1])
-    fit = problem.solve(np.array([theta, 1, 0, 1, 0, 0, 0], dtype=float), hold_theta=True)
+    fit = problem.solve(np.array([theta, 1, 0, 1, 0, 0, 0, 0], dtype=float), hold_theta=True)
     return problem, problem.information(fit.parameters), fit
 
 

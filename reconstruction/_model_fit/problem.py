@@ -1,4 +1,4 @@
-"""Least squares of floor + contrast·envelope(t)·(G(t; θ) − floor) + offset, from a scan of all θ."""
+"""Least squares of floor + contrast·envelope(t)·(G(t; θ) − floor) + offsets, from a scan of all θ."""
 
 import math
 from dataclasses import dataclass
@@ -9,8 +9,9 @@ import numpy as np
 
 from .table import ModelTable
 
-# The places of the parameters. The rate is the envelope's exponent at the last time.
-THETA, CONTRAST, RATE, EXPONENT, PHASE, OFFSET_X, OFFSET_Y = range(7)
+# The places of the parameters. The rate is the envelope's exponent at the last time, and the plateau is how far
+# above the floor the signal settles, as it does where noise mixes only some of the states.
+THETA, CONTRAST, RATE, EXPONENT, PHASE, PLATEAU, OFFSET_X, OFFSET_Y = range(8)
 MAX_RATE = 60.0
 _EXPONENTS = {"none": (1, 1), "exponential": (1, 1), "gaussian": (2, 2)}
 _SCANNED_RATES = (0.0, 0.3, 0.7, 1.2, 2.0, 3.2, 5.0, 8.0, 14.0, 25.0)
@@ -20,7 +21,7 @@ _HOPELESS, _SCAN_LOSS = 25.0, 0.03
 
 
 class Fit(NamedTuple):
-    """All seven parameters, and the χ² that they reach."""
+    """All parameters, and the χ² that they reach."""
 
     parameters: np.ndarray
     chi_square: float
@@ -35,7 +36,8 @@ class Problem:
     """Samples as real rows with their standard errors, and what is free beside θ.
 
     Attributes:
-        model: "correlation" frees the contrast, "parity" also the phase of complex data, "general" also an offset.
+        model: "correlation" frees the contrast, "parity" also the phase of complex data, "general" also an offset
+            and the plateau.
         decay: "none", "exponential" or "gaussian". Any other frees the exponent between 1 and 2.
     """
 
@@ -50,8 +52,10 @@ class Problem:
         """The lowest (first row) and highest value of each parameter. A fixed one has both the same."""
         turns = math.inf if self.table.is_complex and self.model != "correlation" else 0.0
         shifts = math.inf if self.model == "general" else 0.0
+        # Without decay a plateau means nothing, and without a bound it would trade against a slow decay for ever.
+        settles = 2 * np.abs(self.values).max() if shifts and self.decay != "none" else 0.0
         ranges = [self.table.limits, (0, math.inf), (0, MAX_RATE * (self.decay != "none"))]
-        ranges += [_EXPONENTS.get(self.decay, (1, 2)), (-turns, turns), (-shifts, shifts)]
+        ranges += [_EXPONENTS.get(self.decay, (1, 2)), (-turns, turns), (-settles, settles), (-shifts, shifts)]
         return np.transpose([*ranges, (-shifts, shifts) if self.table.is_complex else (0, 0)])
 
     @cached_property
@@ -64,9 +68,10 @@ class Problem:
 
     def shaped(self, parameters: np.ndarray, signal: np.ndarray, t: np.ndarray) -> np.ndarray:
         """What a signal above its floor becomes at the times t."""
-        _, contrast, rate, exponent, phase, *offset = parameters
-        envelope = np.exp(1j * phase - rate * np.abs(t / self.table.window) ** exponent)
-        return self.table.floor + complex(*offset) + contrast * envelope * signal
+        _, contrast, rate, exponent, phase, plateau, *offset = parameters
+        envelope = np.exp(-rate * np.abs(t / self.table.window) ** exponent)
+        level = self.table.floor + complex(*offset) + plateau * (1 - envelope)
+        return level + contrast * np.exp(1j * phase) * envelope * signal
 
     def predict(self, parameters: np.ndarray) -> np.ndarray:
         """The rows that the parameters give."""
@@ -74,13 +79,14 @@ class Problem:
 
     def jacobian(self, parameters: np.ndarray) -> np.ndarray:
         """The derivatives of the rows (in units of their errors) by each parameter (columns)."""
-        theta, contrast, rate, exponent, phase = parameters[:OFFSET_X]
+        theta, contrast, rate, exponent, phase, plateau = parameters[:OFFSET_X]
         (signal, slope), age = self.table.at(theta), self.table.t / self.table.window
-        envelope = np.exp(1j * phase - rate * age**exponent)
-        whole, ones = contrast * envelope * signal, np.ones(len(age))
-        decaying = -(age**exponent) * whole
-        columns = [contrast * envelope * slope, envelope * signal, decaying]
-        columns += [rate * np.log(np.maximum(age, 1e-300)) * decaying, 1j * whole, ones, 1j * ones]
+        envelope, ones = np.exp(-rate * age**exponent), np.ones(len(age))
+        turned = np.exp(1j * phase) * envelope
+        whole = contrast * turned * signal
+        decaying = age**exponent * (plateau * envelope - whole)
+        columns = [contrast * turned * slope, turned * signal, decaying]
+        columns += [rate * np.log(np.maximum(age, 1e-300)) * decaying, 1j * whole, 1 - envelope, ones, 1j * ones]
         return self.table.rows(np.transpose(columns)) / self.sigma[:, None]
 
     def information(self, parameters: np.ndarray) -> np.ndarray:
@@ -122,37 +128,31 @@ class Problem:
     def scan(self) -> tuple[np.ndarray, np.ndarray]:
         """At each θ of the table's scan: χ², and the parameters that reach it, with the envelope from a short list."""
         table, (thetas, signals) = self.table, self.table.scan
-        weights = (1 / self.sigma).reshape(-1, len(table.t))
-
-        def weighted(values: np.ndarray) -> np.ndarray:
-            """Rows in units of their errors, less whatever a free offset takes."""
-            parts = np.stack([values.real, values.imag][: len(weights)], axis=-2)
-            if self.free[OFFSET_X]:
-                parts = parts - np.sum(parts * weights**2, axis=-1, keepdims=True) / np.sum(weights**2, 1)[:, None]
-            return (parts * weights).reshape(*values.shape[:-1], -1)
-
-        data = weighted(np.array([1, 1j][: len(weights)]) @ self.values.reshape(weights.shape) - table.floor)
-        best, parameters = np.full(len(thetas), np.inf), np.zeros((len(thetas), 7))
-        parameters[:, THETA], parameters[:, EXPONENT] = thetas, self.bounds[:, EXPONENT].mean()
+        best, found = np.full(len(thetas), np.inf), np.zeros((len(thetas), len(self.free)))
+        exponent, ones = self.bounds[:, EXPONENT].mean(), np.ones(len(table.t))
+        data = (self.values - table.rows(table.floor * ones)) / self.sigma
         for rate in _SCANNED_RATES[: None if self.free[RATE] else 1]:
-            shapes = signals * np.exp(-rate * (table.t / table.window) ** parameters[0, EXPONENT])
-            first = weighted(shapes)
-            along, square = first @ data, np.sum(first**2, axis=1) + 1e-200
-            factor = np.maximum(along, 0) / square + 0j
-            explained = factor.real * along
+            envelope = np.exp(-rate * (table.t / table.window) ** exponent)
+            levels = (
+                table.rows(np.transpose([1 - envelope, ones, 1j * ones])) / self.sigma[:, None] * self.free[PLATEAU:]
+            )
+            to_levels = np.linalg.pinv(levels, rcond=1e-10)
+            shapes = [table.rows(turn * (signals * envelope).T) / self.sigma[:, None] for turn in (1, 1j)]
+            # The levels are the same for every θ, so they are taken out of the data and of each shape first.
+            rest, first, second = (part - levels @ (to_levels @ part) for part in (data, *shapes))
+            square = np.sum(first**2, axis=0) + 1e-200
+            factor = np.maximum(rest @ first, 0) / square + 0j
             if self.free[PHASE]:
-                second = weighted(1j * shapes)
-                share = np.sum(first * second, axis=1) / square
-                second -= share[:, None] * first
-                across = second @ data / (np.sum(second**2, axis=1) + 1e-12 * square)
-                factor, explained = (
-                    along / square - share * across + 1j * across,
-                    along**2 / square + across * (second @ data),
-                )
-            better = data @ data - explained < best
-            best[better], parameters[better, RATE] = (data @ data - explained)[better], rate
-            parameters[better, CONTRAST], parameters[better, PHASE] = np.abs(factor[better]), np.angle(factor[better])
-        return best, parameters
+                share = np.sum(first * second, axis=0) / square
+                apart = second - share * first
+                across = rest @ apart / (np.sum(apart**2, axis=0) + 1e-12 * square)
+                factor = rest @ first / square - share * across + 1j * across
+            chi_square = np.sum((rest[:, None] - factor.real * first - factor.imag * second) ** 2, axis=0)
+            heights = to_levels @ (data[:, None] - factor.real * shapes[0] - factor.imag * shapes[1])
+            shaping = np.broadcast_arrays(thetas, np.abs(factor), rate, exponent, np.angle(factor))
+            found = np.where((chi_square < best)[:, None], np.transpose([*shaping, *heights]), found)
+            best = np.minimum(best, chi_square)
+        return best, found
 
     def minima(self) -> list[Fit]:
         """The best fit anywhere within the limits, and then its closest rivals."""

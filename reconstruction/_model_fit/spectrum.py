@@ -19,6 +19,8 @@ from .._psd import LineReader
 MAX_LINES = 24
 # The chance that noise alone adds a line somewhere.
 _FALSE_LINE = 0.01
+# A line is placed once every other frequency for it has a χ² that is worse by this.
+_RIVAL = 9.0
 # Within this many radians over the window, the reconstruction's lines are one that noise or decay has split.
 _SAME_LINE = 2.0
 # The envelopes that are divided out before reconstructing, as their exponents at the last time.
@@ -42,8 +44,8 @@ class Spectrum:
         stderr: The standard error of each value. For complex values it holds that of each part.
         reduced_chi_square: χ² per degree of freedom. If it is well above 1 lines are missing, and the errors are
             scaled up by its root.
-        resolved: Whether the lines explain the samples, with at least half of the numbers to spare. If not, the
-            signal has more lines than these samples can place, and those that are listed may be wrong.
+        resolved: Whether the lines explain the samples, with half of the numbers to spare, and none fits as well at
+            another frequency. If not, these samples cannot place the signal's lines, and those listed may be wrong.
 
     Example:
         >>> terms = {"generator": "0.5 Z0", "observable": "X0", "state": "ground", "quadratures": "xy"}
@@ -88,6 +90,9 @@ class _Lines(NamedTuple):
     weights: np.ndarray
     rate: float
     chi_square: float = math.inf
+
+    def without(self, index: int) -> "_Lines":
+        return _Lines(np.delete(self.omegas, index), np.delete(self.weights, index), self.rate)
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,9 +175,7 @@ class _LineFit:
         while count := len(lines.omegas):
             scores = lines.weights / np.sqrt(np.abs(self.covariance(lines).diagonal()[:count]))
             for weakest in np.argsort(scores)[: int(np.sum(scores < math.sqrt(self.threshold)))]:
-                fewer = self.refine(
-                    _Lines(np.delete(lines.omegas, weakest), np.delete(lines.weights, weakest), lines.rate)
-                )
+                fewer = self.refine(lines.without(weakest))
                 if lines.weights[weakest] <= 0 or fewer.chi_square < lines.chi_square + self.threshold:
                     lines = fewer
                     break
@@ -180,17 +183,37 @@ class _LineFit:
                 break
         return lines
 
+    def with_one_more(self, lines: _Lines, away_from: float | None = None) -> _Lines:
+        """With the line that best explains the residuals, not yet refined."""
+        omegas = np.arange(-4 * self.length * self.is_complex, 4 * self.length + 1) * math.pi / 4
+        if away_from is not None:
+            omegas = omegas[self.distance(omegas, away_from) > min(2 * math.pi, self.length)]
+        waves = self.rows(np.exp(np.outer(self.age, 1j * omegas - lines.rate))) / self.sigma[:, None]
+        squares, along = np.sum(waves**2, axis=0) + 1e-200, self.residuals(lines) @ waves
+        best = np.argmax(along / np.sqrt(squares))
+        return _Lines(
+            np.append(lines.omegas, omegas[best]), np.append(lines.weights, along[best] / squares[best]), lines.rate
+        )
+
+    def distance(self, omegas: np.ndarray, omega: float) -> np.ndarray:
+        """How far apart lines are, given that the grid cannot tell a line from its aliases."""
+        first, second = (np.angle(np.exp(1j * np.asarray(one) / self.length)) for one in (omegas, omega))
+        apart = first - second if self.is_complex else np.abs(first) - abs(second)
+        return self.length * np.abs(np.angle(np.exp(1j * apart)))
+
+    def rival(self, lines: _Lines) -> _Lines | None:
+        """The best fit in which one line lies somewhere else. Sparse samples have side lobes that can mimic a line."""
+        rivals = []
+        for index, omega in enumerate(lines.omegas):
+            moved = self.refine(self.with_one_more(lines.without(index), omega))
+            if moved.weights.min() > 0 and self.distance(moved.omegas, omega).min() > _SAME_LINE:
+                rivals.append(moved)
+        return min(rivals, key=self.cost, default=None)
+
     def grown(self, lines: _Lines) -> _Lines:
         """With any further lines that the residuals hold."""
-        omegas = np.arange(-4 * self.length * self.is_complex, 4 * self.length + 1) * math.pi / 4
         while len(lines.omegas) < self.most:
-            waves = self.rows(np.exp(np.outer(self.age, 1j * omegas - lines.rate))) / self.sigma[:, None]
-            squares, along = np.sum(waves**2, axis=0) + 1e-200, self.residuals(lines) @ waves
-            best = np.argmax(along / np.sqrt(squares))
-            more = _Lines(
-                np.append(lines.omegas, omegas[best]), np.append(lines.weights, along[best] / squares[best]), lines.rate
-            )
-            if self.cost(more := self.pruned(more)) > self.cost(lines) - 1:
+            if self.cost(more := self.pruned(self.with_one_more(lines))) > self.cost(lines) - 1:
                 break
             lines = more
         return lines
@@ -237,10 +260,12 @@ def fit_spectrum(indices: np.ndarray, step: float, values: np.ndarray, sigma: np
                 best = min(best, fit.grown(fit.pruned(fit.start(found, rate))), key=fit.cost)
         if fit.explains(best) and best.rate <= rate + 0.5:
             break
-    return _spectrum(fit, best, step)
+    while (rival := fit.rival(best)) is not None and fit.cost(rival) < fit.cost(best) - 1:
+        best = min(rival, fit.grown(fit.pruned(rival)), key=fit.cost)
+    return _spectrum(fit, best, step, unique=rival is None or rival.chi_square > best.chi_square + _RIVAL)
 
 
-def _spectrum(fit: _LineFit, lines: _Lines, step: float) -> Spectrum:
+def _spectrum(fit: _LineFit, lines: _Lines, step: float, *, unique: bool) -> Spectrum:
     count, window, age = len(lines.omegas), fit.length * step, np.arange(fit.length + 1) / fit.length
     reduced = lines.chi_square / fit.freedom(lines)
     covariance = fit.covariance(lines) * (1.0 if fit.explains(lines) else reduced)
@@ -260,5 +285,5 @@ def _spectrum(fit: _LineFit, lines: _Lines, step: float) -> Spectrum:
         values=values if fit.is_complex else values.real,
         stderr=stderr[: len(age)] + 1j * stderr[len(age) :] if fit.is_complex else stderr,
         reduced_chi_square=reduced,
-        resolved=fit.explains(lines) and 2 * fit.freedom(lines) >= len(fit.values),
+        resolved=unique and fit.explains(lines) and 2 * fit.freedom(lines) >= len(fit.values),
     )

@@ -225,9 +225,9 @@ def test_gate_errors_limit_the_default_steps():
     protocol, quadratures = protocol_of(case)
     quiet, noisy = (
         circuits.choose_trotter_steps(protocol, 0.7, INDICES, STEP, quadratures, shots=1e8, damping=lambda _, d=d: d)
-        for d in (0.0, 0.3)
+        for d in (0.0, 0.003)
     )
-    assert noisy.trotter_steps == 2 < quiet.trotter_steps
+    assert 1 < noisy.trotter_steps < quiet.trotter_steps / 3
     assert np.abs(circuits.trotter_deviation(quiet, 0.7, INDICES, STEP, quadratures)).max() < 3e-5
 
 
