@@ -11,7 +11,7 @@ import numpy as np
 from ...reconstruction import Estimate, Notice, Spectrum, Tone
 from .._core import SECONDS, Dataset, Estimation, ModelEstimation, Progress, Resources, Samples, Setup, silent
 from .denoised import Denoised, denoise, plain
-from .hamiltonians import cramer_rao, spectrum_dict, spectrum_notices, trotter_facts
+from .hamiltonians import cramer_rao, spectrum_dict, spectrum_notices, still_relevant, trotter_facts
 from .sensitivity import Precision, precision_of
 from .trials import Comparison
 from .truth import alpha_bound, model_notices, schedule_notices, true_alpha
@@ -197,11 +197,15 @@ def analyze_run(dataset: Dataset, setup: Setup, progress: Progress = silent) -> 
         with optional("The Cramér–Rao bound", failures):
             bound = alpha_bound(setup, dataset.distribution)
             notices += model_notices(setup, dataset.distribution, bound)
-    if isinstance(estimation, ModelEstimation):
-        with optional("The Trotter error", failures):
-            dataset = replace(dataset, details=dataset.details | {"trotter": trotter_facts(setup)})
-            bound = bound if dataset.distribution else cramer_rao(setup, dataset.samples)
     analysis = analyze_dataset(replace(dataset, notices=tuple(notices)), setup.estimation, progress)
+    if analysis.fits_model:
+        with optional("The Trotter error", failures):
+            bound = bound if dataset.distribution else cramer_rao(setup, dataset.samples)
+            trotter, raised = trotter_facts(setup), {notice.code for notice in analysis.answer.warnings}
+            kept = tuple(notice for notice in notices if still_relevant(notice, trotter, bound, raised))
+            analysis = replace(
+                analysis, dataset=replace(dataset, notices=kept, details=dataset.details | {"trotter": trotter})
+            )
     truth = true_alpha(setup) if setup.apparatus.knows_alpha else None
     return replace(analysis, setup=setup, bound=bound, true_alpha=truth, failures=(*analysis.failures, *failures))
 

@@ -36,7 +36,8 @@ def _format_1(keys: dict[str, Any]) -> dict[str, Any]:
         "shots": 2500,
         "time_unit": "us" if device else None,
         # A twin gets a device's model, or it would promise too much precision.
-        "model": "general" if device else "correlation",
+        # Noise takes a return probability to a level that is not known.
+        "model": "general" if device or keys["signal"] == "return_probability" else "correlation",
         "decay": "gaussian" if keys["collective_dephasing"] and not markovian else "exponential",
     }
 
