@@ -67,7 +67,7 @@ def premise_notices(setup: Setup) -> list[Notice]:
             f"use a step below {math.pi / width:.4g}."
         )
     if setup.apparatus.kind == "device":
-        found["systematic_error"] = (
+        found["noise_bias"] = (
             "A device's noise changes the shape of this signal as well as damping it, which can move α by several "
             "standard errors. No interval here includes that. Run the same settings with --twin to see how far."
         )

@@ -7,6 +7,9 @@ from scipy.linalg import expm
 
 from ghzsense.circuits import System, read_operator, read_state
 
+KINDS = [("ground", "correlator"), ("mixed", "correlator"), ("ghz", "correlator"), ("circuit", "correlator")]
+KINDS += [("ghz", "return_probability"), ("circuit", "return_probability")]
+
 
 def chain(qubits):
     """H₁ = ΣZ/2 and H₂ = 0.4·ΣXX."""

@@ -13,11 +13,9 @@ from scipy.linalg import expm
 from ghzsense import circuits
 from ghzsense.circuits import HamiltonianProtocol, Noise, logical_stages, simulate, simulate_hamiltonian
 
-from .hamiltonians import chain, diagonalised, random_case, system_of
+from .hamiltonians import KINDS, chain, diagonalised, random_case, system_of
 
 INDICES, STEP = np.array([0, 1, 3]), 0.4
-KINDS = [("ground", "correlator"), ("mixed", "correlator"), ("ghz", "correlator"), ("circuit", "correlator")]
-KINDS += [("ghz", "return_probability"), ("circuit", "return_probability")]
 
 
 def protocol_of(case, alpha=0.7, **trotter):
