@@ -63,14 +63,12 @@ def whole_circuits() -> None:
             f"| {state} | {signal} | {len(errors)} | " + " | ".join(f"{x:.1e}" for x in np.max(errors, axis=0)) + " |"
         )
     noise = {"t1": 9.0, "t2": 5.0, "gate_error": 0.01, "readout_error": (0.01, 0.03), "methods": ["ml"]}
-    given = run(generator=chain(5)[0], observable="XXXXX", state="ghz", **noise).samples.exact
-    print(
-        f"\nGHZ as a Hamiltonian, minus the folded route: {np.abs(given - run(qubits=5, **noise).samples.exact).max():.0e}"
-    )
+    given, folded = run(generator=chain(5)[0], observable="XXXXX", state="ghz", **noise), run(qubits=5, **noise)
+    print(f"\nGHZ as a Hamiltonian, minus folded: {np.abs(given.samples.exact - folded.samples.exact).max():.0e}")
 
 
 def trials(count: int, source: Any = EXAMPLE, *, lines: bool = True, **settings: Any) -> np.ndarray:
-    """For each trial: the error of α over its bound, whether it is covered and is warned of, and the spectrum's scores."""
+    """For each trial: α's error over its bound, whether it is covered and is warned of, and the spectrum's scores."""
     setup, distribution, _ = simulate(resolve(load_experiment(source, settings | {"methods": ["ml"]})))
     truth = setup.apparatus.alpha if setup.estimation.knows_sign(signed=True) else abs(setup.apparatus.alpha)
     exact = diagonalised(1.0, GRID, *chain(4), SparsePauliOp("IIIX"), "ground") if lines else None
@@ -94,12 +92,15 @@ def trials(count: int, source: Any = EXAMPLE, *, lines: bool = True, **settings:
 
 
 def report(name: str, rows: np.ndarray) -> None:
-    text = f"{name}, {len(rows)} trials, {np.isnan(rows[:, 0]).sum()} failed: RMSE/bound {np.sqrt(np.nanmean(rows[:, 0] ** 2)):.3f}, "
-    text += f"coverage {rows[:, 1].mean():.1%}, warned {rows[:, 2].mean():.1%}, silent misses {np.mean(rows[:, 1] + rows[:, 2] == 0):.1%}"
-    if rows.shape[1] > 3:
-        text += f"\n  median RMS error of G {np.median(rows[:, 3]):.4f} (nearest PSD sequence alone {np.median(rows[:, 4]):.4f}), "
-        text += f"three lines found {rows[:, 5].mean():.1%}, their intervals cover {rows[:, 6].mean():.1%}"
-    print(text, flush=True)
+    errors, covered, warned, *spectrum = rows.T
+    every, unwarned = (np.sqrt(np.nanmean(chosen**2)) for chosen in (errors, errors[warned == 0]))
+    print(f"{name}, {len(rows)} trials, {np.isnan(errors).sum()} failed")
+    print(f"  RMSE/bound {every:.3f} ({unwarned:.3f} where unwarned), coverage {covered.mean():.1%},", end=" ")
+    print(f"warned {warned.mean():.1%}, silent misses {np.mean(covered + warned == 0):.1%}", flush=True)
+    if spectrum:
+        completed, nearest, found, held = spectrum
+        print(f"  median RMS error of G {np.median(completed):.4f} (nearest PSD sequence: {np.median(nearest):.4f})")
+        print(f"  three lines found {found.mean():.1%}, their intervals cover {held.mean():.1%}")
 
 
 def example() -> None:

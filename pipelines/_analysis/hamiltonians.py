@@ -94,7 +94,7 @@ def premise_notices(setup: Setup) -> list[Notice]:
 
 
 def still_relevant(notice: Notice, trotter: dict[str, Any], bound: float | None, raised: set[str]) -> bool:
-    """Whether a warning from before the run still adds to those that the answer `raised`, now that its noise is known."""
+    """Whether a warning from before the run adds to those that the answer `raised`, now that the noise is known."""
     if notice.code == "trotter_bias" and bound and trotter:
         return abs(trotter["bias"]) > bound / 2
     return notice.code not in raised

@@ -125,7 +125,7 @@ def _by_likelihood(table: ModelTable, observed: Observed, intervals: bool) -> Es
             problem = replace(problem, sigma=(high - low) * np.sqrt(share * (1 - share) / shots))
             minima = problem.minima() if last else [problem.solve(minima[0].parameters)]
     best = minima[0]
-    if max(np.ptp(problem.scan[0]), problem.scan[0].max() - best.chi_square) < QUANTILE**2:
+    if np.ptp(problem.scan[0]) < QUANTILE**2:
         message = (
             "Every α in the range fits equally well: at these times the signal does not depend on α, or it is lost "
             "in the noise. Choose an observable or state that the generator changes, longer times or more shots."

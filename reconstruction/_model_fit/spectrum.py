@@ -154,9 +154,10 @@ class _LineFit:
 
         if count:
             options = {"full_output": True, "ftol": 1e-6, "maxfev": 60}
-            lines = unpacked(
-                leastsq(lambda x: self.residuals(unpacked(x)), start[free], Dfun=derivatives, **options)[0]
-            )
+            # Only the full output reports trouble without a warning, and its covariance, unused here, may overflow.
+            with np.errstate(over="ignore", invalid="ignore"):
+                found = leastsq(lambda x: self.residuals(unpacked(x)), start[free], Dfun=derivatives, **options)
+            lines = unpacked(found[0])
         return lines._replace(chi_square=float(np.sum(self.residuals(lines) ** 2)))
 
     def covariance(self, lines: _Lines) -> np.ndarray:

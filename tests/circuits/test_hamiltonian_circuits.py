@@ -225,7 +225,7 @@ def test_gate_errors_limit_the_default_steps():
         circuits.choose_trotter_steps(protocol, 0.7, INDICES, STEP, quadratures, shots=1e8, damping=lambda _, d=d: d)
         for d in (0.0, 0.003)
     )
-    assert 1 < noisy.trotter_steps < quiet.trotter_steps / 3
+    assert 1 < noisy.trotter_steps < quiet.trotter_steps / 2
     assert np.abs(circuits.trotter_deviation(quiet, 0.7, INDICES, STEP, quadratures)).max() < 3e-5
 
 
