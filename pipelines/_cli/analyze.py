@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from .options import DECAYS, PATH, json_option, overwrite_option, setting_options
+from .options import DECAYS, PATH, QUANTITY, figures_option, json_option, overwrite_option, setting_options
 
 
 def _tones(context: click.Context, parameter: click.Parameter, text: str | None) -> int | str | None:
@@ -25,9 +25,11 @@ def _tones(context: click.Context, parameter: click.Parameter, text: str | None)
 @click.option("--average", is_flag=True, help="Average the traces, as repetitions of one measurement.")
 @click.option("--workers", type=int, metavar="N", help="Processes for --all. [all cores]")
 @setting_options("model", "epsilon", "extend", "methods", qubits="Entangled qubits, to give α = ω/N.")
+@setting_options("spin", "gyromagnetic_ratio", dead_time="A shot's time besides sensing.")
+@setting_options(total_time="The time that the whole trace took, for its sensitivity.")
 @click.option("--tones", metavar="R|auto", callback=_tones, help="Number of tones. [1]")
 @click.option("--decay", type=click.Choice([*DECAYS, "auto"]), help="The envelope that ml fits. [unknown]")
-@click.option("--band", type=float, nargs=2, metavar="LO HI", help="Search only this ω, even above Nyquist.")
+@click.option("--band", type=QUANTITY, nargs=2, metavar="LO HI", help="Search only this ω: 0.8MHz 1.2MHz.")
 @click.option("--times", metavar="TIMES", help="For a file without times: 0,0.5,1.5 or START:STOP:COUNT.")
 @click.option("--bits", metavar="BITS", help="Take the parity of these bits, from 0 on the right: 0-3,7.")
 @click.option("--time-column", metavar="COLUMN", help="A column's name, or its number from 1.")
@@ -46,6 +48,7 @@ def _tones(context: click.Context, parameter: click.Parameter, text: str | None)
 @click.option("--time-unit", metavar="UNIT", help="The unit of the times, where the file names none.")
 @click.option("--out", type=PATH, metavar="DIR", help="Save the samples or the table, JSON and a report here.")
 @overwrite_option
+@figures_option
 @json_option
 def analyze(
     paths: tuple[Path, ...],
@@ -54,6 +57,7 @@ def analyze(
     workers: int | None,
     out: Path | None,
     overwrite: bool,
+    figures: Path | None,
     as_json: bool,
     **options: Any,
 ) -> None:
@@ -63,7 +67,7 @@ def analyze(
     starting guess.
     """
     from .. import _workflows
-    from .output import progress_display, save_and_show
+    from .output import export_figures, progress_display, save_and_show
 
     options["by"] = options["by"] or None
     if as_list and (fit_all or out):
@@ -73,13 +77,13 @@ def analyze(
     if as_list:
         _show_list(_workflows.list_traces(paths, **options), as_json)
     elif fit_all:
-        _analyze_all(paths, workers, out, overwrite, as_json, options)
+        export_figures(_analyze_all(paths, workers, out, overwrite, as_json, options), figures)
     else:
         if out is not None:
             _workflows.check_output(paths, out, overwrite=overwrite)
         with progress_display() as progress:
             result = _workflows.analyze(paths, progress=progress, **options)
-        save_and_show(result, out, overwrite=overwrite, as_json=as_json)
+        save_and_show(result, out, overwrite=overwrite, as_json=as_json, figures=figures)
 
 
 def _show_list(entries: list[dict[str, Any]], as_json: bool) -> None:
@@ -94,7 +98,7 @@ def _show_list(entries: list[dict[str, Any]], as_json: bool) -> None:
 
 def _analyze_all(
     paths: tuple[Path, ...], workers: int | None, out: Path | None, overwrite: bool, as_json: bool, options: Any
-) -> None:
+) -> Any:
     """Print the table even if saving fails. The command fails only if every trace does."""
     from .. import _report, _workflows
     from . import output
@@ -119,3 +123,4 @@ def _analyze_all(
             output.print_line(f"\n{ending}")
     if not found.results:
         raise ValueError(f"no trace could be fitted. The first: {next(iter(found.errors.values()))}")
+    return found

@@ -31,6 +31,8 @@ def answer_lines(analysis: Analysis) -> Lines:
     # For a plain decay, the lack of an oscillation is the finding and no reason for doubt.
     plain_decay = tone is not None and tone.omega == 0 and len(lines) > 1
     doubts = [notice for notice in analysis.warnings() if not (plain_decay and notice.code == "no_oscillation")]
+    if assumed := analysis.dataset.details.get("assumed"):
+        lines.append(("assumed", assumed))
     return [*lines, ("trust", verdict(doubts, analysis.answer.method)), *precision_lines(analysis.precision)]
 
 

@@ -35,7 +35,7 @@ def facts(analysis: Analysis) -> list[tuple[str, str]]:
             lines.append((key, ", ".join(f"{role}: {name}" for role, name in value.items())))
         elif key == "dead_time":
             lines += [("device's dead time", time_scale(value, unit).text(value))] if value else []
-        elif not isinstance(value, dict) and value not in (None, [], ""):
+        elif key != "assumed" and not isinstance(value, dict) and value not in (None, [], ""):
             lines.append((key.replace("_", " "), _detail(value)))
     rates = rate_scale(max(map(abs, estimation.band or [0])), unit)
     band = f", ω within {rates.named(rates.span(estimation.band))}" if estimation.band else ""

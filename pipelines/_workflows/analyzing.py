@@ -9,13 +9,13 @@ from typing import Any, Literal
 from ...circuits import Protocol
 from ...reconstruction import Notice
 from .._analysis import analyze_dataset
-from .._core import Estimation, Progress, silent
+from .._core import Progress, silent
 from .._readers import Reading, read_lab_file, sources_of
 from .._settings import restore
 from .._storage import check_destination, read_run_folder
+from .choices import FIT_KEYWORDS, check_choices, choose
 from .result import Result
 
-_FIT_KEYWORDS = {field.alias or name for name, field in Estimation.model_fields.items()} - {"reference"}
 _READING_KEYWORDS = {
     f"{name}_column" if name in ("time", "value", "sigma", "imag") else name: name
     for name in (*(field.name for field in fields(Reading)), "trace", "average")
@@ -29,10 +29,14 @@ def analyze(
     tones: int | Literal["auto"] | None = None,
     model: str | None = None,
     decay: str | None = None,
-    band: tuple[float, float] | None = None,
+    band: tuple[float | str, float | str] | None = None,
     epsilon: float | None = None,
     extend: int | None = None,
     methods: Iterable[str] | None = None,
+    spin: str | None = None,
+    gyromagnetic_ratio: float | str | None = None,
+    dead_time: float | str | None = None,
+    total_time: float | str | None = None,
     trace: str | int | None = None,
     by: str | int | Iterable[str | int] | None = None,
     average: bool = False,
@@ -68,10 +72,13 @@ def analyze(
         tones: The number of tones, or "auto".
         model: "general", "parity" or "correlation".
         decay: "unknown", "exponential", "gaussian", "stretched", "none" or "auto".
-        band: The lowest and highest ω to search, in rad per unit of time.
+        band: The lowest and highest ω to search: with a unit, such as "0.8MHz", or in rad per unit of time.
         epsilon: The radius of the ball of `psd`.
         extend: Steps to continue the reconstruction by.
         methods: The methods to run, from "ml", "psd", "psd_lines", "direct" and "pencil". All by default.
+        spin: "electron", "NV", "proton" or "13C", to turn α into a field. Or give its `gyromagnetic_ratio`.
+        dead_time: What each shot took besides sensing, for the sensitivity.
+        total_time: What the whole trace took, in place of its shots and dead time.
         trace: Where there are several, the name of one, some words of its name, or its number from 1.
         by: The column or columns that tell traces apart, where they are not found by themselves.
         average: Whether the traces are repetitions of one measurement, to be averaged.
@@ -111,9 +118,9 @@ def analyze(
         raise TypeError("analyze takes the data once: as its first argument, or as path.")
     data = path if data is None else data
     fit, reading = sort_options(
-        {name: keywords[name] for name in (*_FIT_KEYWORDS, *_READING_KEYWORDS) if name in keywords}
+        {name: keywords[name] for name in (*FIT_KEYWORDS, *_READING_KEYWORDS) if name in keywords}
     )
-    estimation = Estimation(**fit)
+    check_choices(fit)
     if out is not None:
         check_output(data, Path(out), overwrite=overwrite)
     if folder := run_folder(data):
@@ -121,7 +128,7 @@ def analyze(
             raise ValueError(f"columns, rows and units can be chosen in a file only: name {folder / 'samples.csv'}.")
         result = _analyze_folder(folder, fit, progress)
     else:
-        result = Result._of(analyze_dataset(read_lab_file(data, **reading), estimation, progress))
+        result = Result._of(analyze_dataset(*choose(read_lab_file(data, **reading), fit), progress))
     if out is not None:
         result.save(out, overwrite=overwrite)
     return result
@@ -129,10 +136,10 @@ def analyze(
 
 def sort_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The keywords that were given: those of the fit, and those of the reader under its own names."""
-    if unknown := options.keys() - _FIT_KEYWORDS - _READING_KEYWORDS.keys():
+    if unknown := options.keys() - FIT_KEYWORDS - _READING_KEYWORDS.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     given = {name: value for name, value in options.items() if value is not None and value is not False}
-    fit = {name: value for name, value in given.items() if name in _FIT_KEYWORDS}
+    fit = {name: value for name, value in given.items() if name in FIT_KEYWORDS}
     return fit, {_READING_KEYWORDS[name]: value for name, value in given.items() if name not in fit}
 
 
@@ -166,8 +173,8 @@ def _analyze_folder(folder: Path, choices: dict[str, Any], progress: Progress) -
     qubits, notices = choices.pop("qubits", None), stored.dataset.notices
     if qubits is not None:
         # The run's own probe says how fast so many qubits gather phase.
-        choices["phase_gain"] = Protocol.of(setup.batch.protocol.probe, qubits).phase_gain if setup else qubits
-    estimation = stored.estimation._with(**choices)
+        choices["qubits"] = Protocol.of(setup.batch.protocol.probe, qubits).phase_gain if setup else qubits
+    dataset, estimation = choose(stored.dataset, choices, stored.estimation)
     # The trials and the bound were worked out for the run's own choices, and say nothing of others.
     if not estimation.fits_as(stored.estimation):
         stored = replace(stored, comparison=None, bound=None)
@@ -175,6 +182,6 @@ def _analyze_folder(folder: Path, choices: dict[str, Any], progress: Progress) -
     if setup and estimation.phase_gain != setup.batch.protocol.phase_gain:
         message = f"The run had a {setup.batch.protocol.description}, but α is worked out for {qubits}. Drop qubits."
         notices += (Notice("qubits_differ", message),)
-    found = analyze_dataset(replace(stored.dataset, notices=notices), estimation, progress)
+    found = analyze_dataset(replace(dataset, notices=notices), estimation, progress)
     found = replace(found, setup=setup, comparison=stored.comparison, bound=stored.bound, true_alpha=stored.true_alpha)
     return Result._of(found, experiment)

@@ -11,9 +11,10 @@ from ...reconstruction import Displayed, Summary
 from .._analysis import Analysis, TraceAnalysis, analyze_dataset, flat_rows
 from .._core import Dataset, Estimation, Progress, silent
 from .._readers import Reading, Trace, find_traces, read_trace, select_traces
-from .._report import draw_traces, render_traces, traces_heading, traces_table
+from .._report import draw_traces, render_traces, save_figures, traces_heading, traces_table
 from .._storage import check_traces_destination, write_traces_folder
 from .analyzing import check_inputs_survive, run_folder, sort_options
+from .choices import check_choices, choose
 from .result import Result
 from .workers import check_workers, run_tasks
 
@@ -44,17 +45,9 @@ class TraceResults(Displayed):
     errors: dict[str, str]
     _traces: list[TraceAnalysis]
 
+    @property
     def rows(self) -> list[dict[str, Any]]:
-        """The table of the answers, ready for `pandas.DataFrame`.
-
-        Returns:
-            The rows of traces.csv: one for each tone of each trace, and one for a trace that has no tone.
-
-        Example:
-            >>> samples = run(qubits=4, alpha=0.5, seed=1).samples
-            >>> round(analyze_all((samples.t, samples.values), qubits=4).rows()[0]["alpha"], 1)
-            0.5
-        """
+        """The rows of traces.csv, ready for `pandas.DataFrame`: one for each tone, or for a trace that has none."""
         return flat_rows(self._traces)
 
     def to_dict(self) -> dict[str, Any]:
@@ -71,17 +64,36 @@ class TraceResults(Displayed):
         """
         return {"traces": [trace.to_dict() for trace in self._traces]}
 
-    def figure(self) -> "Figure":
-        """Draw ω against the trace.
+    def figures(self) -> "dict[str, Figure]":
+        """Draw ω against the trace, one journal column wide.
 
         Returns:
-            The report's Matplotlib figure.
+            The report's Matplotlib figure, as "omega".
 
         Example:
             >>> samples = run(qubits=4, seed=1).samples
-            >>> analyze_all((samples.t, samples.values)).figure().savefig("omega.png")
+            >>> analyze_all((samples.t, samples.values)).figures()["omega"].savefig("omega.png")
         """
-        return draw_traces(self._traces)
+        return {"omega": draw_traces(self._traces)}
+
+    def save_figures(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write that figure as PDF, with embedded TrueType fonts, and as SVG.
+
+        Args:
+            folder: Where they go. Earlier figures of the same names are replaced.
+
+        Returns:
+            The files.
+
+        Raises:
+            ValueError: The folder cannot be written.
+
+        Example:
+            >>> samples = run(qubits=4, seed=1).samples
+            >>> analyze_all((samples.t, samples.values)).save_figures("figures")[0].name
+            'omega.pdf'
+        """
+        return save_figures(self.figures(), Path(folder))
 
     def save(self, out: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write traces.csv, traces.json and report.html, all or none.
@@ -106,7 +118,7 @@ class TraceResults(Displayed):
         return Summary(traces_heading(self._traces), [("units", table.caption)], table.header, table.rows)
 
     def _figure(self) -> Any:
-        return self.figure()
+        return draw_traces(self._traces)
 
 
 def list_traces(data: Any, **options: Any) -> list[dict[str, Any]]:
@@ -135,7 +147,7 @@ def list_traces(data: Any, **options: Any) -> list[dict[str, Any]]:
         try:
             dataset = read_trace(trace, reading)
         except ValueError as error:
-            entry["error"] = str(error.__cause__)
+            entry["error"] = str(error.__cause__ or error)
         else:
             t, unit = dataset.samples.t, dataset.samples.time_unit
             entry |= {"columns": dataset.details["columns"], "points": len(t), "time_unit": unit}
@@ -172,21 +184,21 @@ def analyze_all(
     Example:
         >>> import numpy as np
         >>> t = np.linspace(0, 5, 30)
-        >>> [round(row["omega"], 3) for row in analyze_all((t, np.cos(np.outer([2, 3, 4], t)))).rows()]
+        >>> [round(row["omega"], 3) for row in analyze_all((t, np.cos(np.outer([2, 3, 4], t)))).rows]
         [2.0, 3.0, 4.0]
     """
     check_workers(workers, None)
     if out is not None:
         check_traces_output(data, Path(out), overwrite=overwrite)
-    traces, reading, estimation = _find(data, options, progress)
+    traces, reading, fit = _find(data, options, progress)
     rows = [TraceAnalysis(trace.name, dict(trace.settings)) for trace in traces]
     tasks = {}
     for index, trace in enumerate(traces):
         progress("Reading traces", index, len(traces))
         try:
-            tasks[index] = read_trace(trace, reading), estimation
+            tasks[index] = choose(read_trace(trace, reading), fit)
         except ValueError as error:
-            rows[index] = replace(rows[index], error=str(error.__cause__))
+            rows[index] = replace(rows[index], error=str(error.__cause__ or error))
     for index, (analysis, reason) in _fit_all(tasks, workers, progress).items():
         rows[index] = replace(rows[index], analysis=analysis, error=reason)
     found = TraceResults(
@@ -205,15 +217,16 @@ def check_traces_output(data: Any, out: Path, *, overwrite: bool) -> None:
     check_traces_destination(out, overwrite=overwrite)
 
 
-def _find(data: Any, options: dict[str, Any], progress: Progress) -> tuple[list[Trace], Reading, Estimation]:
+def _find(data: Any, options: dict[str, Any], progress: Progress) -> tuple[list[Trace], Reading, dict[str, Any]]:
     fit, choices = sort_options(options)
     if choices.pop("average", False):
         raise ValueError("--average makes one trace of all. Drop it, or drop --all and --list.")
     if folder := run_folder(data):
         raise ValueError(f"{folder} is a folder. Name the files in it; a run's folder needs neither --all nor --list.")
-    choice, estimation = choices.pop("trace", None), Estimation(**fit)
+    check_choices(fit)
+    choice = choices.pop("trace", None)
     reading = Reading(**choices)
-    return select_traces(find_traces(data, reading, progress), choice), reading, estimation
+    return select_traces(find_traces(data, reading, progress), choice), reading, fit
 
 
 def _fit_all(

@@ -178,7 +178,7 @@ def test_workers_give_the_same_table_and_the_figure_shows_it():
     scan = {"detuning": detunings, "t": t, "z": np.cos(np.outer(detunings, t)) + 0.01 * np.sin(t**3)}
     steps = []
     found = analyze_all(scan, workers=2, progress=lambda *step: steps.append(step))
-    assert found.rows() == analyze_all(scan, workers=1).rows()
+    assert found.rows == analyze_all(scan, workers=1).rows
     assert steps[-1] == ("Estimating", 4, 4)
     (axes,) = found.figure().axes
     points = np.concatenate([container.lines[0].get_xydata() for container in axes.containers]).astype(float)

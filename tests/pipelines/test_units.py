@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -73,3 +74,33 @@ def test_any_text_is_a_number_or_is_refused_by_name(text, kind):
         assert isinstance(to_number("key", "1" + text, kind, "us", 1e9), float)
     except ValueError as error:
         assert str(error).startswith("key ")
+
+
+@pytest.mark.parametrize("unit", ["s", "us", "ns"])
+def test_a_file_gives_one_sensitivity_in_any_unit_of_time(ghzsense, tmp_path, unit):
+    t, shots = np.arange(20) * 0.7e-6, 1000  # 1 MHz lies above Nyquist, so the band must find it.
+    counts = np.random.default_rng(1).binomial(shots, (1 + 0.9 * np.cos(math.tau * 1e6 * t)) / 2)
+    np.savetxt("a.csv", np.c_[t / SECONDS[unit], counts], delimiter=",", header=f"delay ({unit}),counts", comments="")
+    command = "analyze a.csv --shots 1000 --band 0.8MHz 1.2MHz --spin electron --methods ml --json"
+    printed = ghzsense(f"{command} --dead-time 3us").json
+    found = printed["estimates"]["ml"]
+    assert found["field"] == pytest.approx(1e6 / 28.025e9, rel=2e-3)
+    assert printed["sensitivity"]["field"] == pytest.approx(found["field_stderr"] * math.sqrt(shots * (t + 3e-6).sum()))
+    assert "One spin" in printed["details"]["assumed"]
+    stated = ghzsense(f"{command} --total-time 4s --qubits 2 --all").json["traces"][0]
+    assert stated["sensitivity"]["field"] == pytest.approx(found["field_stderr"])
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--band 1MHz 2MHz", "give --time-unit"),
+        ("--spin nv", "give --time-unit"),
+        ("--time-unit us --band 1us 2us", "--band must be"),
+        ("--time-unit us --dead-time 1us", "give --shots, or give --total-time"),
+    ],
+)
+def test_a_unit_that_a_file_cannot_meet_is_refused(ghzsense, flags, cause):
+    np.savetxt("a.csv", np.c_[np.arange(12), np.cos(np.arange(12))], delimiter=",")
+    refused = ghzsense(f"analyze a.csv {flags}")
+    assert refused.status == 2 and cause in refused.err

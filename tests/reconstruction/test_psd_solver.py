@@ -113,7 +113,8 @@ def test_importing_loads_neither_numba_nor_cvxpy():
 
 
 def test_compiling_is_announced_once_and_loading_from_the_cache_never(tmp_path):
-    script = "from ghzsense.reconstruction._psd.structured import _is_psd as f; import numpy as n; f(n.ones(2), n.ones(2), 2)"
+    script = "from ghzsense.reconstruction._psd.structured import _is_psd as f; import numpy"
+    script += "; f(numpy.ones(2), numpy.ones(2), 2)"
     options = {
         "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
         "capture_output": True,
