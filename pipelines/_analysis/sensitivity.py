@@ -142,7 +142,7 @@ def precision_of(
 
 def _envelopes(setup: Setup, t: Any, details: dict[str, Any]) -> tuple[Envelope, Envelope] | None:
     """The envelope of the probe, and that of the same qubits unentangled. None if the noise has no closed form."""
-    apparatus, protocol = setup.apparatus, setup.batch.probe
+    apparatus, protocol = setup.apparatus, setup.batch.probe_protocol
     unentangled = Protocol.of("ramsey", protocol.qubits)
     if not apparatus.has_device:
         if apparatus.noise.keys() & {"noise_model", "imperfection"} or qubit_lists(apparatus.noise):

@@ -53,7 +53,7 @@ class Batch:
         return np.full(self.times.shape, int(self.total_time / price), dtype=np.int64)
 
     @property
-    def probe(self) -> Protocol:
+    def probe_protocol(self) -> Protocol:
         """The protocol, for code that serves GHZ probes alone."""
         assert isinstance(self.protocol, Protocol)
         return self.protocol

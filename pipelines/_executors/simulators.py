@@ -104,7 +104,7 @@ class Simulator:
         return replace(dataset, details=details, circuit=shown)
 
     def _paper(self) -> Dataset:
-        noise, batch, protocol = self.setup.apparatus.noise, self.setup.batch, self.setup.batch.probe
+        noise, batch, protocol = self.setup.apparatus.noise, self.setup.batch, self.setup.batch.probe_protocol
         if foreign := [key for key in noise if key not in ("dephasing", "imperfection")]:
             raise ValueError(f"the synthetic backend has no {foreign[0]}, only dephasing and imperfection. Use aer.")
         rate = 1j * self.setup.omega - protocol.group_size * noise.get("dephasing", 0.0)

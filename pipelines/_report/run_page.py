@@ -67,7 +67,7 @@ def render_run(analysis: Analysis) -> str:
 def _circuit_section(circuit: Any, setup: Setup) -> Section:
     from qiskit.circuit import Parameter
 
-    protocol, text = setup.batch.probe, ""
+    protocol, text = setup.batch.probe_protocol, ""
     if circuit is not None:
         gates = ", ".join(f"{count} {name}" for name, count in circuit.count_ops().items())
         text = f"One point's circuit, as scheduled for the device, has {gates}. "

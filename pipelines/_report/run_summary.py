@@ -38,7 +38,7 @@ def facts(analysis: Analysis) -> list[tuple[str, str]]:
             lines.append((key, ", ".join(f"{role}: {name}" for role, name in value.items())))
         elif key == "dead_time":
             lines += [("device's dead time", time_scale(value, unit).text(value))] if value else []
-        elif not isinstance(value, dict) and value not in (None, [], ""):
+        elif key != "assumed" and not isinstance(value, dict) and value not in (None, [], ""):
             lines.append((key.replace("_", " "), _detail(value)))
     rates = rate_scale(max(map(abs, estimation.band or [0])), unit)
     band = (
@@ -143,7 +143,7 @@ def estimate_table(analysis: Analysis) -> Table:
         analysis.setup
         and analysis.setup.apparatus.has_device
         and not analysis.fits_model
-        and analysis.setup.batch.probe.group_size > 1
+        and analysis.setup.batch.probe_protocol.group_size > 1
     ):
         caption += (
             " These errors are statistical: on a device, bit flips during preparation also pull ω low, by about 0.1% "

@@ -104,7 +104,7 @@ def _draw_panel(
 
 def _draw_limit(panel: Any, x: Sequence[Any], curve: Sequence[CellResult], styled: bool) -> None:
     """The quantum limit for each cell's own times and shots. It falls as 1/n or 1/√n only if those are held equal."""
-    unentangled = curve[0].cell.setup.batch.probe.unentangled
+    unentangled = curve[0].cell.setup.batch.probe_protocol.unentangled
     name, label = (
         ("standard_quantum_limit", "standard quantum limit")
         if unentangled
