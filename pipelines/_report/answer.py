@@ -95,7 +95,7 @@ def precision_lines(precision: Precision) -> Lines:
     lines += [("sensitivity", text), ("time counted", counted + ".")]
     if spent is not None and spent.quantum_bound:
         limit = per_root_time(spent.quantum_bound * root)
-        lines.append(("limits", f"quantum Fisher bound {limit}, for the same states, times and shots without noise."))
+        lines.append(("limits", f"quantum Fisher limit to the sensitivity {limit}, for the same states without noise."))
     if spent is not None and spent.qubits:
         standard, heisenberg = (
             per_root_time((end or 0.0) * root) for end in (spent.standard_quantum_limit, spent.heisenberg_limit)

@@ -37,7 +37,7 @@ def _fit_table(analysis: Analysis) -> Table | None:
         # A fall of under a percent within the samples gives a decay time that is all noise.
         decay = 1 / rate if (rate * analysis.samples.t.max()) ** (found.exponent or 1) > 0.01 else None
         times = time_scale(decay, unit)
-        rows.append([times.header("decay time T"), number(times.times(decay), 2) if decay else "none seen"])
+        rows.append([times.header("decay time T"), number(times.times(decay)) if decay else "none seen"])
     limits = {
         "Cramér–Rao bound": analysis.bound,
         "quantum Fisher bound": spent and spent.quantum_bound,
