@@ -7,10 +7,27 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ._protocols import Probe, Protocol, binomial_variance, sensing_circuit, signal_from_counts
-from ._providers import Counts, Limits, Provider, ServiceState, open_provider
+from ._providers import Counts, IncompleteListing, Limits, Provider, Refusal, ServiceState, open_provider
+from ._witness import (
+    aer_fidelity,
+    check_witness,
+    describe_fidelity,
+    readings_from_counts,
+    scan_angles,
+    twin_fidelity,
+    witness_shots,
+)
 
 if TYPE_CHECKING:
-    from ._device import TWIN_OMISSIONS, DeviceCircuits, check_runnable, device_circuits, simulate_device, usable_step
+    from ._device import (
+        TWIN_OMISSIONS,
+        DeviceCircuits,
+        check_runnable,
+        device_circuits,
+        simulate_device,
+        usable_step,
+        witness_circuits,
+    )
     from ._simulation import Noise, Shots, Simulation, noise_model_from_dict, simulate
 
 __all__ = ["DeviceCircuits", "Noise", "Probe", "Shots", "Simulation"]

@@ -6,14 +6,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import Gate, QuantumCircuit
 from qiskit.transpiler import Target
 
 from .._protocols import gates_of
 from .._simulation import Channel, depolarizing, relaxation, side_by_side
 
-ENTANGLING_GATES = ("cz", "ecr", "cx")
-# The one-qubit gates that circuits may be built from.
+# One of these is a CNOT but for one-qubit gates, so a device that has one needs no other entangling gate.
+_CNOT_LIKE = ("cz", "ecr", "cx")
+_NOT_ENTANGLING = ("swap", "move")
+# The standard one-qubit gates that circuits may be built from. A provider's own gates are used besides.
 LOCAL_GATES = ("rz", "sx", "x", "rx", "ry", "r", "u", "u1", "u2", "u3", "p", "h", "s", "sdg")
 # Devices mark a dead part with the error 1. From this error on, a readout is a coin toss and a gate little better.
 DEAD_ERROR = 0.5
@@ -41,12 +43,24 @@ class Calibration:
     name: str
     target: Target
     size: int
+    _local: list[str] = field(default_factory=list)
+    _entangling: list[str] = field(default_factory=list)
     _operations: dict[str, dict[tuple[int, ...] | None, GateProperties]] = field(default_factory=dict)
     _coherence: list[tuple[float, float]] = field(default_factory=list)
     _assumed: set[tuple[str, tuple[int, ...] | None]] = field(default_factory=set)
 
     def __post_init__(self) -> None:
-        for name in {*ENTANGLING_GATES, *LOCAL_GATES, "measure"} & set(self.target.operation_names):
+        gates = {name: self.target.operation_from_name(name) for name in sorted(self.target.operation_names)}
+        widths = {name: gate.num_qubits for name, gate in gates.items() if isinstance(gate, Gate)}
+        own = [
+            name for name in widths if widths[name] == 1 and not gates[name].base_class.__module__.startswith("qiskit.")
+        ]
+        self._local = [name for name in LOCAL_GATES if name in gates]
+        self._local += [] if len(self._local) > 1 or "r" in gates else own
+        self._entangling = [name for name in _CNOT_LIKE if name in gates] or [
+            name for name in widths if widths[name] == 2 and name not in _NOT_ENTANGLING
+        ]
+        for name in {*self._entangling, *self._local, "measure"} & set(gates):
             entries = self.target[name] or {None: None}
             errors = {where: _figure(entry, "error") for where, entry in entries.items()}
             durations = {where: _figure(entry, "duration") for where, entry in entries.items()}
@@ -67,6 +81,25 @@ class Calibration:
             self._assumed |= {(name, where) for where, figure in figures.items() if figure is None}
         return [worst if figure is None else figure for figure in figures.values()]
 
+    @property
+    def has_delay(self) -> bool:
+        """Whether the device can be told to wait."""
+        return "delay" in self.target
+
+    def missing(self, entangled: bool) -> list[str]:
+        """The kinds of figure that a contrast depends on, and that the target states for no part."""
+
+        def stated(names: Iterable[str]) -> bool:
+            entries = (entry for name in names if name in self.target for entry in self.target[name].values())
+            return any(_figure(entry, "error") is not None for entry in entries)
+
+        known = {
+            "gate errors": stated(self._entangling if entangled else self._local),
+            "readout errors": stated(["measure"]),
+            "coherence times": not self.has_delay or any(coherence for _, coherence in self._coherence),
+        }
+        return [kind for kind, is_known in known.items() if not is_known]
+
     def figures(self, name: str, qubits: tuple[int, ...]) -> GateProperties | None:
         """The figures of an operation, or None if these qubits do not have it."""
         entries = self._operations.get(name, {})
@@ -84,12 +117,12 @@ class Calibration:
 
     def local_gates(self, qubit: int) -> dict[str, GateProperties]:
         """The one-qubit gates that a qubit has."""
-        return {name: figures for name in LOCAL_GATES if (figures := self.figures(name, (qubit,)))}
+        return {name: figures for name in self._local if (figures := self.figures(name, (qubit,)))}
 
     def readout_errors(self, qubit: int) -> tuple[float, float]:
         """P(1|0) and P(0|1). As in Aer, both are the target's one error unless the target tells them apart."""
         error = self.required("measure", (qubit,)).error
-        entry = self.target["measure"].get((qubit,))
+        entry = self.target["measure"].get((qubit,), self.target["measure"].get(None))
         return getattr(entry, "prob_meas1_prep0", error), getattr(entry, "prob_meas0_prep1", error)
 
     def fault(self, qubit: int) -> str | None:
@@ -106,7 +139,7 @@ class Calibration:
         """The best entangling gate, dead or not, with its operands, for each coupled pair (in rising order)."""
         among = set(qubits)
         best: CouplerTable = {}
-        for name in ENTANGLING_GATES:
+        for name in self._entangling:
             for where, figures in self._operations.get(name, {}).items():
                 for operands in [where] if where else itertools.combinations(sorted(among), 2):
                     pair = min(operands), max(operands)
@@ -140,6 +173,8 @@ class Calibration:
             "version": 1,
             "backend": self.name,
             "dt": self.target.dt,
+            "has_delay": self.has_delay,
+            "missing": self.missing(entangled=any(len(on) == 2 for _, on in gates)),
             "qubits": [
                 {
                     "qubit": qubit,
@@ -171,7 +206,7 @@ def check_runnable(backend: Any, circuits: Iterable[QuantumCircuit], dt: float |
     for name, qubits in sorted({gate for circuit in circuits for gate in gates_of(circuit)}):
         if not target.instruction_supported(name, qubits):
             raise ValueError(f"{backend.name} has no {name} on qubits {list(qubits)}. {advice}")
-        if (error := getattr(target[name].get(qubits), "error", None) or 0.0) >= DEAD_ERROR:
+        if (error := getattr(target[name].get(qubits, target[name].get(None)), "error", None) or 0.0) >= DEAD_ERROR:
             raise ValueError(f"{name} on qubits {list(qubits)} of {backend.name} is dead (error {error:g}). {advice}")
 
 

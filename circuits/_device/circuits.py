@@ -40,7 +40,8 @@ class DeviceCircuits:
             detuning α shifts the GHZ signal's phase by about α times this.
         predicted_contrast: The signal's amplitude at each time: the twin's at t = 0, times exp(−t/T2) for each qubit.
         readout_errors: The calibrated P(1|0) and P(0|1) of each bit, in an array of shape (n, 2).
-        calibration: The figures of the parts in use, fit for JSON. "assumed" lists those that the device lacks.
+        calibration: The figures of the parts in use, fit for JSON. "assumed" lists those that the device lacks,
+            and "missing" the kinds that it states for no part. With any missing, the contrast is only an upper limit.
         readout_circuits: Two circuits that prepare and read all zeros and all ones, to measure the readout errors.
 
     Example:
@@ -74,6 +75,7 @@ def device_circuits(
     quadratures: str = "x",
     physical_qubits: Sequence[int] | None = None,
     probe: str | Probe = "ghz",
+    wait: bool = True,
 ) -> DeviceCircuits:
     """Place `sensing_circuit` on a device's own couplers, without SWAPs, and lower it to the device's gates.
 
@@ -81,7 +83,7 @@ def device_circuits(
     measures. The signal's phase is n·(angle + α·t) for a real detuning α, plus an offset from preparation.
 
     Args:
-        backend: Any BackendV2 with a cx, cz or ecr gate.
+        backend: Any BackendV2 with an entangling gate from which Qiskit can make a CNOT.
         qubits: The number of qubits n.
         times: Sensing times in seconds. They are rounded to the device's clock, and a uniform grid stays uniform.
         angles: Gives each time's programmed angle in radians, from the array of rounded times. `lambda t: alpha * t`
@@ -89,6 +91,8 @@ def device_circuits(
         quadratures: "x", or "xy" for a second circuit at each time.
         physical_qubits: The qubits to use. By default they are chosen from the calibration, for the best contrast.
         probe: "ghz", "ramsey" or a `Probe`.
+        wait: False leaves out the sensing delay, so that the times only set the angles. That emulates a field on a
+            device that has no delay instruction, and senses nothing.
 
     Returns:
         The circuits, with what the calibration predicts for them.
@@ -107,13 +111,17 @@ def device_circuits(
     check_choice("quadratures", quadratures, QUADRATURES)
     calibration = read_calibration(backend, qubits)
     clock = Clock.of(calibration.target)
-    times = clock.rounded(sensing_times(times))
+    times = clock.rounded(sensing_times(times)) if wait else sensing_times(times)
     if len(times) * len(quadratures) * qubits > MAX_CIRCUIT_QUBITS:
         raise ValueError(f"circuits × qubits is limited to {MAX_CIRCUIT_QUBITS:,}: ask for fewer times")
-    if "delay" not in calibration.target:
-        raise ValueError(f"{calibration.name} has no delay instruction, so it cannot sense: use another device")
+    if wait and not calibration.has_delay:
+        raise ValueError(
+            f"{calibration.name} has no delay instruction, so its qubits cannot wait for a real field to turn them, "
+            "and it cannot sense. It can emulate a field: use that mode, or another device"
+        )
+    waits = times if wait else np.zeros_like(times)
     turns = _programmed_angles(angles, times)
-    chosen, edges = place(calibration, protocol, physical_qubits, float(times.mean()))
+    chosen, edges = place(calibration, protocol, physical_qubits, float(waits.mean()))
 
     lowering, logical = Lowering(calibration, clock, chosen), {qubit: bit for bit, qubit in enumerate(chosen)}
     couplers = [(logical[control], logical[target]) for control, target in edges]
@@ -130,7 +138,7 @@ def device_circuits(
     turn = _appended(start, chosen, rotation.operations)
     endings = {name: _measured(start, chosen, stage) for name, stage in bases.items()}
     circuits = []
-    for point, (time, angle) in enumerate(zip(times.tolist(), turns.tolist(), strict=True)):
+    for point, (time, angle) in enumerate(zip(waits.tolist(), turns.tolist(), strict=True)):
         sensed = _appended(prepared, chosen, [(clock.delay(time), (qubit,)) for qubit in chosen]) if time else prepared
         turned = sensed.compose(turn.assign_parameters([angle]))
         for name, ending in endings.items():
@@ -149,15 +157,35 @@ def device_circuits(
         physical_qubits=chosen,
         couplers=tuple(edges),
         two_qubit_depth=tree_depth(edges),
-        durations=(times[:, None] + fixed).ravel(),
+        durations=(waits[:, None] + fixed).ravel(),
         preparation_idle=_idle_time(preparation, clock),
-        predicted_contrast=_contrast(calibration, unturned, chosen, times, protocol),
+        predicted_contrast=_contrast(calibration, unturned, chosen, waits, protocol),
         readout_errors=np.array([calibration.readout_errors(qubit) for qubit in chosen], dtype=float),
         calibration=calibration.record(chosen, gates),
         readout_circuits=tuple(
             _named(_measured(start, chosen, stage), f"readout_{bit}", prepared=bit) for bit, stage in enumerate(flips)
         ),
     )
+
+
+def witness_circuits(backend: BackendV2, placed: DeviceCircuits, angles: Floats) -> list[QuantumCircuit]:
+    """The same preparation with no sensing delay: read in Z, and then in X after RZ by each of the angles."""
+    chosen = placed.physical_qubits
+    if len(angles) * len(chosen) > MAX_CIRCUIT_QUBITS:
+        raise ValueError(f"circuits × qubits is limited to {MAX_CIRCUIT_QUBITS:,}: use fewer qubits, or drop witness")
+    calibration, logical = read_calibration(backend, len(chosen)), {qubit: bit for bit, qubit in enumerate(chosen)}
+    lowering = Lowering(calibration, Clock.of(calibration.target), chosen)
+    couplers = [(logical[control], logical[target]) for control, target in placed.couplers]
+    preparing, rotating, reading_out = stages_of(Protocol.of(placed.probe, len(chosen)).circuit(ANGLE, "x", couplers))
+    start = placed.readout_circuits[0].copy_empty_like()
+    prepared = _appended(start, chosen, lowering.late(preparing).operations)
+    turn = _appended(start, chosen, lowering.early(rotating).operations)
+    ending = _measured(start, chosen, lowering.early(reading_out))
+    scan = [prepared.compose(turn.assign_parameters([angle])).compose(ending) for angle in angles.tolist()]
+    return [
+        _named(_measured(prepared, chosen, lowering.early([])), "witness_z", witness="z"),
+        *(_named(circuit, f"witness_{step}", witness="scan", step=step) for step, circuit in enumerate(scan)),
+    ]
 
 
 def _programmed_angles(angles: Callable[[Floats], ArrayLike], times: Floats) -> Floats:

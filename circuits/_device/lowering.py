@@ -1,14 +1,14 @@
 """The stages of a logical circuit, lowered to a device's own gates, with every idle moment a delay."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from qiskit import transpile
 from qiskit.circuit import Instruction, Parameter, QuantumCircuit
-from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.circuit.library import RGate, get_standard_gate_name_mapping
 from qiskit.transpiler import Target, TranspilerError
 
 from .._protocols import Gate
@@ -16,6 +16,8 @@ from .calibration import DEAD_ERROR, Calibration
 from .timing import Clock
 
 Operation: TypeAlias = tuple[Instruction, tuple[int, ...]]
+# The names of the one-qubit gates that each wire has.
+_Bases: TypeAlias = tuple[tuple[str, ...], ...]
 
 ANGLE = Parameter("angle")
 
@@ -35,6 +37,7 @@ class Lowering:
     calibration: Calibration
     clock: Clock
     qubits: Sequence[int]
+    _rewritten: dict[object, list[Operation]] = field(default_factory=dict)
 
     def early(self, gates: Sequence[Gate]) -> Stage:
         """One-qubit gates that start together. Qubits that finish early wait afterwards."""
@@ -67,25 +70,34 @@ class Lowering:
             if name != "cz" and (direct := self.calibration.figures(name, edge)) and direct.error < DEAD_ERROR:
                 operands = edge
             bases = tuple(tuple(self.calibration.local_gates(qubit)) for qubit in edge)
-            native = _native((logical,), bases, (name, tuple(map(edge.index, operands))))
+            native = self._native((logical,), bases, (name, tuple(map(edge.index, operands))))
             operations = [(gate, tuple(edge[wire] for wire in wires)) for gate, wires in native]
-            (middle,) = (index for index, (_, where) in enumerate(operations) if len(where) == 2)
-            before, after = (
-                {qubit: [operation for operation in part if operation[1] == (qubit,)] for qubit in edge}
-                for part in (operations[:middle], operations[middle + 1 :])
-            )
-            end = min(needed[qubit] - self._ticks(after[qubit]) for qubit in edge)
-            start = end - self._ticks([operations[middle]])
-            block = []
-            for qubit in edge:
-                needed[qubit] = start - self._ticks(before[qubit])
-                block += self._in_sequence(before[qubit], needed[qubit])
-            block.append((start, operations[middle]))
-            blocks.append(block + [timed for qubit in edge for timed in self._in_sequence(after[qubit], end)])
+            # A CNOT may take more than one entangling gate. The runs of one-qubit gates between them go last to first.
+            block: list[tuple[int, Operation]] = []
+            while True:
+                last = max((index for index, (_, where) in enumerate(operations) if len(where) == 2), default=-1)
+                after = {qubit: [pulse for pulse in operations[last + 1 :] if pulse[1] == (qubit,)] for qubit in edge}
+                starts = {qubit: needed[qubit] - self._ticks(after[qubit]) for qubit in edge}
+                if last >= 0:
+                    starts = dict.fromkeys(edge, min(starts.values()))
+                block[:0] = [timed for qubit in edge for timed in self._in_sequence(after[qubit], starts[qubit])]
+                for qubit in edge:
+                    needed[qubit] = starts[qubit] - self._ticks(operations[last : last + 1] if last >= 0 else [])
+                if last < 0:
+                    break
+                block.insert(0, (needed[edge[0]], operations[last]))
+                operations = operations[:last]
+            blocks.append(block)
         return self._padded([timed for block in reversed(blocks) for timed in block])
 
     def _local(self, qubit: int, names: tuple[str, ...]) -> list[Operation]:
-        return [(gate, (qubit,)) for gate, _ in _native(names, (tuple(self.calibration.local_gates(qubit)),), None)]
+        basis = tuple(self.calibration.local_gates(qubit))
+        return [(gate, (qubit,)) for gate, _ in self._native(names, (basis,), None)]
+
+    def _native(self, names: tuple[str, ...], bases: _Bases, coupler: Gate | None) -> list[Operation]:
+        if (key := (names, bases, coupler)) not in self._rewritten:
+            self._rewritten[key] = _rewrite(self.calibration.target, names, bases, coupler)
+        return self._rewritten[key]
 
     def _ticks(self, operations: list[Operation]) -> int:
         return sum(self.clock.ticks(self.calibration.required(gate.name, on).duration) for gate, on in operations)
@@ -102,7 +114,7 @@ class Lowering:
 
         def wait(qubit: int, until: int) -> None:
             gap = until * self.clock.tick - free[qubit]
-            if gap > (self.clock.dt or 1e-13) / 2:
+            if self.calibration.has_delay and gap > (self.clock.dt or 1e-13) / 2:
                 operations.append((self.clock.delay(gap), (qubit,)))
 
         for start, (gate, where) in timed:
@@ -115,27 +127,40 @@ class Lowering:
         return Stage(operations, (last - first) * self.clock.tick)
 
 
-@cache
-def _native(
-    names: tuple[str, ...], bases: tuple[tuple[str, ...], ...], coupler: tuple[str, tuple[int, ...]] | None
-) -> list[Operation]:
+def _rewrite(device: Target, names: tuple[str, ...], bases: _Bases, coupler: Gate | None) -> list[Operation]:
     """Standard gates on one or two wires, rewritten in each wire's basis and the one gate that joins them.
 
-    An rz turns by ANGLE, which stays symbolic so that no rotation is optimised away.
+    An rz turns by ANGLE, which stays symbolic so that no rotation is optimised away. Qiskit knows how to make a
+    provider's own gates once that provider's package has told it, as IonQ's does.
     """
     standard = get_standard_gate_name_mapping()
+    places = {name: [(w,) for w, basis in enumerate(bases) if name in basis] for name in sorted(set().union(*bases))}
     target = Target(num_qubits=len(bases))
-    for name in sorted(set().union(*bases)):
-        target.add_instruction(standard[name], {(wire,): None for wire, basis in enumerate(bases) if name in basis})
-    if coupler:
-        target.add_instruction(standard[coupler[0]], {coupler[1]: None})
+    for name, wires in (places | ({coupler[0]: [coupler[1]]} if coupler else {})).items():
+        target.add_instruction(standard.get(name) or device.operation_from_name(name), dict.fromkeys(wires))
     circuit = QuantumCircuit(len(bases))
-    for name in names:
-        circuit.append(standard[name].base_class(ANGLE) if name == "rz" else standard[name], circuit.qubits)
+    if coupler and coupler[0] == "rxx":
+        # Ion traps take only angles from 0 to π/2, and Qiskit's own rule may choose −π/2.
+        circuit.ry(math.pi / 2, 0)
+        circuit.rxx(math.pi / 2, *coupler[1])
+        circuit.rx(-math.pi / 2, [0, 1])
+        circuit.ry(-math.pi / 2, 0)
+    else:
+        for name in names:
+            circuit.append(standard[name].base_class(ANGLE) if name == "rz" else standard[name], circuit.qubits)
     try:
         native = transpile(circuit, target=target, initial_layout=list(range(len(bases))), optimization_level=1)
     except TranspilerError as error:
         raise ValueError(
-            f"the one-qubit gates {', '.join(bases[-1])} cannot make {', '.join(names)}: use another device"
+            f"Qiskit cannot make {', '.join(names)} from the gates {', '.join(target.operation_names)}: "
+            "use another device"
         ) from error
-    return [(item.operation, tuple(native.find_bit(bit).index for bit in item.qubits)) for item in native.data]
+    return [(_in_range(item.operation), tuple(native.find_bit(b).index for b in item.qubits)) for item in native.data]
+
+
+def _in_range(gate: Instruction) -> Instruction:
+    """The same gate. A pulse R(θ, φ) gets 0 ≤ θ ≤ π and 0 ≤ φ < 2π, which is all that ion traps take."""
+    if gate.name != "r" or gate.is_parameterized():
+        return gate
+    theta, phi = math.remainder(float(gate.params[0]), math.tau), float(gate.params[1])
+    return RGate(abs(theta), (phi + math.pi * (theta < 0)) % math.tau)

@@ -84,7 +84,7 @@ def _too_few(calibration: Calibration, protocol: Protocol) -> ValueError:
     if protocol.group_size == 1 or not working:
         cause = f"{len(working)} of the {size} qubits of {name} are usable: ask for fewer"
     elif dead == len(couplers):
-        reason = f"all {dead} are calibrated as dead" if dead else "it has no cx, cz or ecr gate"
+        reason = f"all {dead} are calibrated as dead" if dead else "it has no entangling gate"
         cause = f"{name} has no usable coupler ({reason}), so it cannot make a GHZ state"
     elif protocol.groups > 1:
         cause = f"{protocol.groups} separate groups of coupled qubits were not found on {name}: ask for fewer"
@@ -147,6 +147,9 @@ def _islands(coupler: dict[int, dict[int, float]]) -> list[set[int]]:
 
 def _best_tree(costs: _Costs, roots: list[int], count: int) -> Couplers:
     trees = [(_tree_cost(costs, edges), tree_depth(edges), edges) for edges in _candidates(costs, roots, count)]
+    if all(len(near) == len(costs.coupler) - 1 for near in costs.coupler.values()):
+        # Where any two qubits are coupled, the entangled ones can double in every layer.
+        trees = [tree for tree in trees if tree[1] <= math.ceil(math.log2(count))] or trees
     limit = math.ceil(_DEPTH_SLACK * min(depth for _, depth, _ in trees) - 1e-9)
     return min(trees, key=lambda tree: (tree[0] + _DEPTH_PENALTY * (tree[1] > limit), tree[1]))[2]
 

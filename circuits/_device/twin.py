@@ -1,13 +1,15 @@
 """A device's twin: its scheduled circuits, folded on Aer with the noise that its calibration implies."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2
 
 from .._checks import finite_number
 from .._protocols import Protocol, mitigation
-from .._simulation import Progress, Signs, Simulation, confusion, simulation_of
+from .._simulation import Floats, Progress, Signs, Simulation, confusion, scoring_readout, simulation_of
 from .calibration import read_calibration
 from .circuits import DeviceCircuits
 from .noisy import device_parities
@@ -72,10 +74,19 @@ def simulate_device(
     # A group's mitigated parity is a product of one factor for each bit, and so is its square. Scaled into [−1, 1],
     # a factor's mean given the true bit is that of some noisy readout, so both moments can be folded. For the first
     # moment that readout is perfect.
-    squares = np.einsum("qr,qrt->qt", (gain[:, None] * ([1, -1] - bias[:, None])) ** 2, readings)
-    scaled = squares / squares.max(axis=1, keepdims=True)
-    perfect = np.array([np.eye(2)] * len(qubits))
-    mean, square = parities([perfect, np.stack([1 + scaled, 1 - scaled], axis=1) / 2])
+    _, squared = scoring_readout(scores := (gain[:, None] * ([1, -1] - bias[:, None])) ** 2, readings)
+    largest = np.einsum("qr,qrt->qt", scores, readings).max(axis=1)
+    mean, square = parities([np.array([np.eye(2)] * len(qubits)), squared])
     # Shots of ±scale have both moments. With symmetric readout errors they are the exact distribution.
-    scale = np.sqrt(square * squares.max(axis=1).reshape(protocol.groups, -1).prod(axis=1))
+    scale = np.sqrt(square * largest.reshape(protocol.groups, -1).prod(axis=1))
     return simulation_of(Signs(np.clip(mean / scale, -1, 1), once, scale), times, None)
+
+
+def twin_expectations(
+    backend: BackendV2, qubits: Sequence[int], circuits: Sequence[QuantumCircuit], scores: Sequence[Floats]
+) -> Floats:
+    """The twin's mean of ∏ score[i, bit i as read], for each table of scores (rows) and circuit (columns)."""
+    calibration = read_calibration(backend, len(qubits))
+    readings = np.array([confusion(*calibration.readout_errors(qubit)) for qubit in qubits])
+    scales, readouts = zip(*(scoring_readout(table, readings) for table in scores), strict=True)
+    return np.array(scales)[:, None] * device_parities(calibration, circuits, qubits, readouts).prod(axis=2)

@@ -31,7 +31,7 @@ def signal_from_counts(
     Raises:
         ValueError: If the counts are empty or malformed, or the readout errors cannot be inverted.
     """
-    signs, weights = _signs(counts)
+    signs, weights = signs_of(counts)
     shots, qubits = weights.sum(), signs.shape[1]
     gain, bias = mitigation(np.zeros((qubits, 2)) if readout_errors is None else readout_errors, qubits)
     protocol = Protocol.of(probe, qubits)
@@ -82,7 +82,7 @@ def correlated_sigma(squared_deviations: Any, shots: Any, independent_variance: 
     return np.sqrt(np.maximum(scatter, independent_variance))
 
 
-def _signs(counts: Mapping[str, int]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def signs_of(counts: Mapping[str, int]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """(−1)^bit for each bitstring (rows) and bit (columns), and how often each bitstring came up."""
     if not all(isinstance(count, Integral) and count >= 0 for count in counts.values()):
         raise ValueError("counts must be whole numbers, zero or more")

@@ -113,10 +113,9 @@ class Protocol:
         ]
 
     def circuit(self, angle: float | ParameterExpression, quadrature: str, couplers: Couplers) -> QuantumCircuit:
-        """Preparation along `couplers`, RZ(angle) on every qubit, and readout, with a barrier between each two."""
+        """Preparation along `couplers`, RZ(angle) on every qubit, and readout in "x", "y" or "z", between barriers."""
         from qiskit.circuit import ClassicalRegister, ParameterExpression, QuantumCircuit, QuantumRegister
 
-        check_choice("quadrature", quadrature, ("x", "y"))
         register, size = QuantumRegister(self.qubits, "q"), self.group_size
         name = next((key for key, probe in PROBES.items() if probe == self.probe), "probe")
         circuit = QuantumCircuit(register, ClassicalRegister(self.qubits, "meas"), name=f"{name}_{quadrature}")
@@ -131,7 +130,8 @@ class Protocol:
         circuit.barrier()
         if quadrature == "y":
             circuit.sdg(register[::size])
-        circuit.h(register)
+        if quadrature != "z":
+            circuit.h(register)
         circuit.measure(register, circuit.clbits)
         return circuit
 
@@ -181,4 +181,5 @@ def sensing_circuit(
         3
     """
     protocol = Protocol.of(probe, qubits)
+    check_choice("quadrature", quadrature, ("x", "y"))
     return protocol.circuit(angle, quadrature, protocol.couplers(layout))

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import typing
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
+
+from .credentials import describe
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
@@ -25,6 +28,22 @@ _STATES: dict[str, ServiceState] = {
 }
 
 
+class Refusal(RuntimeError):
+    """A send failed, and is known to have made no job.
+
+    Attributes:
+        retry_after: For a refusal of too many requests, the seconds to wait. None if waiting will not help.
+    """
+
+    def __init__(self, message: str, retry_after: float | None = None) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
+
+
+class IncompleteListing(RuntimeError):
+    """The service counts jobs that it does not list, so a job's absence from the list proves nothing."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Limits:
     """What one job may hold, and the time it takes beyond its circuits. None is no known limit.
@@ -36,6 +55,7 @@ class Limits:
         seconds: Device time of a job.
         seconds_between_shots: The pause in which the qubits are reset.
         seconds_to_load: Device time that a job takes before its first shot.
+        jobs_per_minute: How fast jobs may be sent.
     """
 
     circuits: int | None = None
@@ -44,6 +64,7 @@ class Limits:
     seconds: float | None = None
     seconds_between_shots: float = 0.0
     seconds_to_load: float = 0.0
+    jobs_per_minute: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,11 +116,23 @@ class Provider(typing.Protocol):
     def account(self) -> str | None:
         """Who pays, in words."""
 
+    def remaining_seconds(self) -> float | None:
+        """The device time that the account has left. None if it has no limit, or the service does not say."""
+
+    def outage(self) -> str | None:
+        """Why the device is not running jobs just now, if the service says that it is not."""
+
     def check_ready(self, qubits: int) -> None:
         """Raise ValueError if circuits on so many qubits must not be sent."""
 
-    def send(self, circuits: Sequence[QuantumCircuit], *, shots: int, tag: str, seed: int) -> str:
-        """Start one job and return its id. Only a simulator uses the seed. After an exception the job may exist."""
+    def send(self, circuits: Sequence[QuantumCircuit], *, shots: int, tag: str, seed: int, seconds: float = 0.0) -> str:
+        """Start one job, expected to take so many seconds, and return its id. Only a simulator uses the seed.
+
+        After a `Refusal` or a ValueError there is no job. After any other exception it may exist.
+        """
+
+    def is_held_here(self, job_id: str) -> bool:
+        """Whether a job that was just sent can be fetched by this process alone."""
 
     def search(self, tag: str) -> list[str]:
         """The ids of the jobs with this tag, oldest first."""
@@ -122,3 +155,27 @@ def service_state(status: str) -> tuple[ServiceState, str]:
     if status in _STATES:
         return _STATES[status], ""
     return "running", f"the service calls its status {status}"
+
+
+def job_state(job: Any) -> tuple[ServiceState, str]:
+    """Where a Qiskit job stands, with the reason if it failed or was cancelled."""
+
+    def status() -> tuple[ServiceState, str]:
+        found = job.status()
+        return service_state(str(getattr(found, "name", found)))
+
+    complaint = ""
+    try:
+        state, detail = status()
+    except Exception as error:
+        # On first learning of a failure, IonQ's client raises, and so does IBM's if the job left no result.
+        if getattr(kept := getattr(job, "_status", None), "name", kept) != "ERROR":
+            raise
+        state, detail, complaint = "failed", "", describe(error)
+    if state not in ("failed", "cancelled"):
+        return state, detail
+    if not complaint:
+        with suppress(Exception):  # The state is known, and must not be lost for want of a reason.
+            detail = str(job.error_message() or "")
+    # IBM's client keeps the reason for a cancellation, and has no public way to read it.
+    return state, detail or str(getattr(job, "_reason", None) or complaint)

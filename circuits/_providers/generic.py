@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from .base import Counts, Limits, Outcome, ServiceState, service_state
+from .base import Counts, Limits, Outcome, Refusal, ServiceState, job_state
 from .credentials import discreetly, redact
 
 if TYPE_CHECKING:
@@ -14,14 +14,25 @@ if TYPE_CHECKING:
     from qiskit.providers import BackendV2, JobV1
 
 _FAKE_DEVICES = ("qiskit_ibm_runtime.fake_provider", "qiskit.providers.fake_provider")
-_SIMULATORS = (*_FAKE_DEVICES, "qiskit_aer", "qiskit.providers.basic_provider")
+_SIMULATORS = (
+    *_FAKE_DEVICES,
+    "qiskit_aer",
+    "qiskit.providers.basic_provider",
+    "iqm.qiskit_iqm.fake_backends",
+    "iqm.qiskit_iqm.iqm_provider.IQMFacadeBackend",
+    "qiskit_aqt_provider._offline_sim",
+    "qiskit_braket_provider.providers.braket_backend.BraketLocalBackend",
+    "qiskit_ionq.ionq_backend.IonQSimulatorBackend",
+)
+# AQT calls it restore_job, and restores only a job whose `persist` was called.
+_RETRIEVERS = ("retrieve_job", "restore_job")
 # A fake device simulates the whole noisy register. Each further qubit takes four times as long, and from 12 qubits
 # Aer reuses random numbers between the circuits of one job.
 _MOST_FAKE_QUBITS = 10
 
 
 class GenericProvider:
-    """A `Provider` for a BackendV2. Jobs can be retrieved if it has the customary method `retrieve_job(id)`."""
+    """A `Provider` for a BackendV2. Jobs can be retrieved if it has `retrieve_job(id)` or `restore_job(id)`."""
 
     can_search = False
     instance = None
@@ -31,19 +42,22 @@ class GenericProvider:
         # Some providers fetch the target on first use, which would otherwise happen where nothing redacts a failure.
         discreetly(lambda: backend.target, f"read the target of {backend.name}")
         self.name = str(backend.name or type(backend).__name__)
-        self.can_retrieve = callable(getattr(backend, "retrieve_job", None))
+        self._retriever = next((name for name in _RETRIEVERS if callable(getattr(backend, name, None))), None)
+        self.can_retrieve = self._retriever is not None
+        self._unsaved: set[str] = set()
         self._own_jobs: dict[str, JobV1] = {}
 
     @property
     def simulated(self) -> bool | None:
-        if any(kind.__module__.startswith(_SIMULATORS) for kind in type(self.backend).__mro__):
+        if any(f"{kind.__module__}.{kind.__name__}".startswith(_SIMULATORS) for kind in type(self.backend).__mro__):
             return True
         declared = self._declared("simulator")
         return declared if isinstance(declared, bool) else None
 
     def limits(self) -> Limits:
         allowed_shots = getattr(self.backend.options, "validator", {}).get("shots")
-        most_shots = allowed_shots[1] if isinstance(allowed_shots, tuple) else self._declared("max_shots")
+        declared = self._declared("max_shots") or self._declared("MAX_SHOTS")
+        most_shots = allowed_shots[1] if isinstance(allowed_shots, tuple) else declared
         return Limits(
             circuits=self.backend.max_circuits or None,
             shots=int(most_shots) if most_shots else None,
@@ -53,6 +67,16 @@ class GenericProvider:
     def account(self) -> None:
         return None
 
+    def remaining_seconds(self) -> None:
+        return None
+
+    def outage(self) -> str | None:
+        with suppress(RuntimeError):  # BackendV2 has no status, so this is only a custom.
+            status = discreetly(lambda: self.backend.status(), "read the status")
+            if not getattr(status, "operational", True):
+                return redact(str(getattr(status, "status_msg", "") or "offline"))
+        return None
+
     def check_ready(self, qubits: int) -> None:
         if qubits > _MOST_FAKE_QUBITS and type(self.backend).run.__module__.startswith(_FAKE_DEVICES):
             raise ValueError(
@@ -60,30 +84,35 @@ class GenericProvider:
                 f"{qubits}. Use `ghzsense run` for the device's twin, or --dry-run to see what would be sent."
             )
 
-    def send(self, circuits: Sequence[QuantumCircuit], *, shots: int, tag: str, seed: int) -> str:
+    def send(self, circuits: Sequence[QuantumCircuit], *, shots: int, tag: str, seed: int, seconds: float = 0.0) -> str:
         seeded = {"seed_simulator": seed} if self.simulated and hasattr(self.backend.options, "seed_simulator") else {}
+        try:
+            routed = discreetly(lambda: _through_resonators(self.backend, circuits), f"route for {self.name}")
+        except RuntimeError as failure:
+            raise Refusal(str(failure)) from None
 
         def run() -> str:
-            job = self.backend.run(list(circuits), shots=shots, **seeded)
+            job = self.backend.run(routed, shots=shots, **seeded)
             job_id = str(job.job_id())
             self._own_jobs[job_id] = job
+            if self._retriever == "restore_job" and hasattr(job, "persist"):
+                try:
+                    job.persist()
+                except Exception:  # The job exists all the same, and this process can still fetch it.
+                    self._unsaved.add(job_id)
             return job_id
 
         return discreetly(run, f"send a job to {self.name}")
+
+    def is_held_here(self, job_id: str) -> bool:
+        return not self.can_retrieve or job_id in self._unsaved
 
     def search(self, tag: str) -> list[str]:
         return []
 
     def state(self, job_id: str) -> tuple[ServiceState, str]:
-        def read() -> tuple[ServiceState, str]:
-            job = self._job(job_id)
-            status = job.status()
-            state, detail = service_state(str(getattr(status, "name", status)))
-            if state == "failed" and callable(getattr(job, "error_message", None)):
-                detail = redact(str(job.error_message() or ""))
-            return state, detail
-
-        return discreetly(read, f"read the status of job {job_id}")
+        state, detail = discreetly(lambda: job_state(self._job(job_id)), f"read the status of job {job_id}")
+        return state, redact(detail)
 
     def outcome(self, job_id: str, *, bits: int) -> Outcome:
         def read() -> Outcome:
@@ -102,13 +131,23 @@ class GenericProvider:
         discreetly(lambda: self._job(job_id).cancel(), f"cancel job {job_id}")
 
     def _job(self, job_id: str) -> JobV1:
-        return self._own_jobs[job_id] if job_id in self._own_jobs else self.backend.retrieve_job(job_id)
+        return self._own_jobs.get(job_id) or getattr(self.backend, str(self._retriever))(job_id)
 
     def _declared(self, name: str) -> Any:
         """A fact that BackendV2 has no place for, and that providers put on the backend or in its configuration."""
         with suppress(AttributeError, NotImplementedError, TypeError):
             return getattr(self.backend if hasattr(self.backend, name) else self.backend.configuration(), name)
         return None
+
+
+def _through_resonators(backend: BackendV2, circuits: Sequence[QuantumCircuit]) -> list[QuantumCircuit]:
+    """The circuits, with MOVE gates added where the target's CZ gates really pass through a resonator, as IQM's do."""
+    if not getattr(backend, "has_resonators", bool)():
+        return list(circuits)
+    from qiskit import transpile
+
+    options = {"optimization_level": 0, "scheduling_method": "only_move_routing", "num_processes": 1}
+    return transpile(list(circuits), target=backend.target, initial_layout=list(range(backend.num_qubits)), **options)
 
 
 def _counts(result: Any, index: int, bits: int) -> Counts:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from .base import Limits, Outcome, ServiceState, service_state
+from .base import IncompleteListing, Limits, Outcome, Refusal, ServiceState, job_state
 from .credentials import describe, discreetly, redact
 
 if TYPE_CHECKING:
@@ -19,7 +21,12 @@ T = TypeVar("T")
 # From IBM's documentation: the service does not report them, and the sampler does not check them.
 _EXECUTIONS_PER_JOB = 10_000_000
 _SECONDS_PER_JOB = 3 * 3600.0
-_SECONDS_TO_LOAD = 2.0  # Assumed, and used only to estimate and split jobs.
+_SECONDS_TO_LOAD = 2.0
+_JOBS_PER_MINUTE = 5
+# A job that overruns its cap is cancelled and lost, so the cap is twice the estimate and this much more.
+_SPARE_SECONDS = 60
+_SECONDS_AFTER_REFUSAL = 30.0
+_MOST_COPIES = 100
 
 _FREE_PRICING = ("free", "trial")
 _ACCOUNT_ADVICE = (
@@ -82,9 +89,9 @@ class IBMProvider:
 
     def limits(self) -> Limits:
         configuration = self.backend.configuration()
+        # The configuration still holds max_shots and max_experiments, which the service no longer enforces.
         return Limits(
-            circuits=getattr(configuration, "max_experiments", None),
-            shots=getattr(configuration, "max_shots", None),
+            jobs_per_minute=_JOBS_PER_MINUTE,
             executions=_EXECUTIONS_PER_JOB,
             seconds=_SECONDS_PER_JOB,
             seconds_between_shots=getattr(configuration, "default_rep_delay", None) or 0.0,
@@ -94,6 +101,24 @@ class IBMProvider:
     def account(self) -> str:
         return "instance {name}, plan {plan} ({pricing_type})".format(**self._instance_details)
 
+    def remaining_seconds(self) -> float | None:
+        with suppress(RuntimeError):  # A plan can do without this figure.
+            usage = self._ask("read the usage", lambda: self._client().cloud_usage())
+            limit = usage.get("usage_limit_seconds") or usage.get("usage_allocation_seconds")
+            if usage.get("usage_limit_reached"):
+                return 0.0
+            return max(float(limit) - (usage.get("usage_consumed_seconds") or 0), 0.0) if limit else None
+        return None
+
+    def outage(self) -> str | None:
+        with suppress(RuntimeError):
+            status = self._ask(f"read the status of {self.name}", self.backend.status)
+            if not status.operational or status.status_msg != "active":
+                return (
+                    redact(status.status_msg, self._secrets) if status.status_msg not in ("", "active") else "offline"
+                )
+        return None
+
     def check_ready(self, qubits: int) -> None:
         if not self._named_instance and self._instance_details["pricing_type"] not in _FREE_PRICING:
             raise ValueError(
@@ -102,26 +127,45 @@ class IBMProvider:
                 "(or give instance= to QiskitRuntimeService)."
             )
 
-    def send(self, circuits: Sequence[QuantumCircuit], *, shots: int, tag: str, seed: int) -> str:
+    def send(self, circuits: Sequence[QuantumCircuit], *, shots: int, tag: str, seed: int, seconds: float = 0.0) -> str:
         from qiskit_ibm_runtime import SamplerV2
 
         options = {
             "environment": {"job_tags": [tag, "ghzsense"]},
+            "max_execution_time": int(min(math.ceil(2 * seconds) + _SPARE_SECONDS, _SECONDS_PER_JOB)),
             # Decoupling would cancel the very field that is being sensed, and twirling would scramble its phase.
             "dynamical_decoupling": {"enable": False},
             "twirling": {"enable_gates": False, "enable_measure": False},
         }
-        return self._ask(
-            f"send a job to {self.name}",
-            lambda: SamplerV2(mode=self.backend, options=options).run(circuits, shots=shots).job_id(),
-        )
+        refusals = []
+
+        def run() -> str:
+            try:
+                return SamplerV2(mode=self.backend, options=options).run(circuits, shots=shots).job_id()
+            except Exception as error:
+                refusals.append(_refusing_response(error))
+                raise
+
+        try:
+            return self._ask(f"send a job to {self.name}", run)
+        except RuntimeError as failure:
+            if refusals[0] is None:
+                raise
+            raise Refusal(str(failure), _seconds_to_wait(refusals[0])) from None
+
+    def is_held_here(self, job_id: str) -> bool:
+        return False
 
     def search(self, tag: str) -> list[str]:
-        jobs = self._ask(
-            "search for jobs",
-            lambda: self._service.jobs(job_tags=[tag], instance=self.instance, limit=None, descending=False),
+        # One page. service.jobs() asks without end if a page comes back empty beside a count that is not zero.
+        page = self._ask(
+            "search for jobs", lambda: self._client().jobs_get(limit=_MOST_COPIES, job_tags=[tag], descending=False)
         )
-        return [job.job_id() for job in jobs if tag in (job.tags or ())]
+        listed = page.get("jobs") or []
+        found = [job["id"] for job in listed if tag in (job.get("tags") or ())]
+        if not found and (page.get("count") or 0) > len(listed):
+            raise IncompleteListing(f"IBM Quantum counts jobs with the tag {tag}, but lists none. Try again later.")
+        return found
 
     def state(self, job_id: str) -> tuple[ServiceState, str]:
         from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
@@ -131,8 +175,7 @@ class IBMProvider:
                 job = self._service.job(job_id)
             except RuntimeJobNotFound:
                 return "missing", "the service has no job with this id"
-            state, detail = service_state(job.status())
-            return state, (job.error_message() or "") if state == "failed" else detail
+            return job_state(job)
 
         state, detail = self._ask(f"read the status of job {job_id}", read)
         return state, redact(detail, self._secrets)
@@ -174,6 +217,13 @@ class IBMProvider:
     def cancel(self, job_id: str) -> None:
         self._ask(f"cancel job {job_id}", lambda: self._service.job(job_id).cancel())
 
+    def _client(self) -> Any:
+        """The REST client of this run's instance. The service's own methods use whichever was last in use."""
+        clients = self._service._api_clients
+        if self.instance not in clients:
+            clients[self.instance] = self._service._create_new_cloud_api_client(self.instance)
+        return clients[self.instance]
+
     def _look_up(self) -> IBMBackend:
         if found := self._ask(f"look up {self.name}", lambda: self._service.backends(self.name)):
             return found[0]
@@ -205,6 +255,25 @@ def _sign_in(instance: str | None) -> QiskitRuntimeService:
         if cause is None or getattr(cause, "status_code", None) in (400, 401, 403):
             raise
         raise ConnectionError(f"the service did not answer ({describe(cause)})") from None
+
+
+def _refusing_response(error: BaseException | None) -> Any:
+    """The HTTP response behind an error, if it shows that the service made no job."""
+    while error is not None and getattr(error, "response", None) is None:
+        error = error.__cause__ or error.__context__
+    response = getattr(error, "response", None)
+    if response is None or not 400 <= response.status_code < 500 or response.status_code == 408:
+        return None
+    # After a server error the client posts again, and the post before the refused one may have made a job.
+    posted_before = response.request.method == "POST" and getattr(response.raw.retries, "history", ())
+    return None if posted_before else response
+
+
+def _seconds_to_wait(response: Any) -> float | None:
+    if response.status_code != 429:
+        return None
+    stated = response.headers.get("Retry-After", "")
+    return float(stated) if stated.isdigit() else _SECONDS_AFTER_REFUSAL
 
 
 def _remedy(error: Exception) -> str | None:
