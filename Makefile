@@ -2,13 +2,32 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint types imports
+.PHONY: demo test test-providers lint types imports
 
 demo: $(VENV)/.installed
 	$(BIN)/ghzsense run data/noisy-50.toml --out runs/demo --overwrite
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+# Each provider pins its own Qiskit, so each gets an environment of its own. Nothing here contacts a service.
+PACKAGE_iqm := iqm-client[qiskit]>=36,<37
+PACKAGE_aqt := qiskit-aqt-provider>=2.0,<3
+PACKAGE_braket := qiskit-braket-provider>=0.27,<0.28
+PACKAGE_ionq := qiskit-ionq>=1.1,<2
+PROVIDERS ?= iqm aqt braket ionq
+PROVIDER_VENVS ?= build/providers
+
+test-providers: $(PROVIDERS:%=test-provider-%)
+
+test-provider-%: $(PROVIDER_VENVS)/%/.installed
+	$(PROVIDER_VENVS)/$*/bin/python -m pytest -q tests/providers/check_$*.py
+
+.PRECIOUS: $(PROVIDER_VENVS)/%/.installed
+$(PROVIDER_VENVS)/%/.installed: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install -qq --no-compile --editable . '$(PACKAGE_$*)' pytest hypothesis
+	touch $@
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

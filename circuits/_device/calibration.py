@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from qiskit.circuit import Gate, QuantumCircuit
+from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import Target
 
 from .._protocols import gates_of
@@ -14,8 +15,9 @@ from .._simulation import Channel, depolarizing, relaxation, side_by_side
 
 # One of these is a CNOT but for one-qubit gates, so a device that has one needs no other entangling gate.
 _CNOT_LIKE = ("cz", "ecr", "cx")
+_ROTATIONS = ("rxx", "rzz", "ryy", "rzx", "ms", "zz")
 _NOT_ENTANGLING = ("swap", "move")
-# The standard one-qubit gates that circuits may be built from. A provider's own gates are used besides.
+# The standard one-qubit gates that circuits may be built from. Without enough of them, a provider's own are used.
 LOCAL_GATES = ("rz", "sx", "x", "rx", "ry", "r", "u", "u1", "u2", "u3", "p", "h", "s", "sdg")
 # Devices mark a dead part with the error 1. From this error on, a readout is a coin toss and a gate little better.
 DEAD_ERROR = 0.5
@@ -52,14 +54,12 @@ class Calibration:
     def __post_init__(self) -> None:
         gates = {name: self.target.operation_from_name(name) for name in sorted(self.target.operation_names)}
         widths = {name: gate.num_qubits for name, gate in gates.items() if isinstance(gate, Gate)}
-        own = [
-            name for name in widths if widths[name] == 1 and not gates[name].base_class.__module__.startswith("qiskit.")
-        ]
+        own = sorted({name for name in widths if widths[name] == 1} - get_standard_gate_name_mapping().keys())
         self._local = [name for name in LOCAL_GATES if name in gates]
         self._local += [] if len(self._local) > 1 or "r" in gates else own
-        self._entangling = [name for name in _CNOT_LIKE if name in gates] or [
-            name for name in widths if widths[name] == 2 and name not in _NOT_ENTANGLING
-        ]
+        others = [name for name in widths if widths[name] == 2 and name not in _NOT_ENTANGLING]
+        kinds = ([name for name in names if name in gates] for names in (_CNOT_LIKE, _ROTATIONS, others))
+        self._entangling = next(filter(None, kinds), [])
         for name in {*self._entangling, *self._local, "measure"} & set(gates):
             entries = self.target[name] or {None: None}
             errors = {where: _figure(entry, "error") for where, entry in entries.items()}

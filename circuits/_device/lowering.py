@@ -134,9 +134,15 @@ def _rewrite(device: Target, names: tuple[str, ...], bases: _Bases, coupler: Gat
     provider's own gates once that provider's package has told it, as IonQ's does.
     """
     standard = get_standard_gate_name_mapping()
-    places = {name: [(w,) for w, basis in enumerate(bases) if name in basis] for name in sorted(set().union(*bases))}
+    places: dict[str, list[tuple[int, ...]]] = {
+        name: [(w,) for w, basis in enumerate(bases) if name in basis] for name in sorted(set().union(*bases))
+    }
     target = Target(num_qubits=len(bases))
-    for name, wires in (places | ({coupler[0]: [coupler[1]]} if coupler else {})).items():
+    # Qiskit cannot turn an iSWAP round, though it is the same gate either way.
+    either_way = coupler is not None and coupler[0] == "iswap"
+    if coupler:
+        places[coupler[0]] = [(0, 1), (1, 0)] if either_way else [coupler[1]]
+    for name, wires in places.items():
         target.add_instruction(standard.get(name) or device.operation_from_name(name), dict.fromkeys(wires))
     circuit = QuantumCircuit(len(bases))
     if coupler and coupler[0] == "rxx":
@@ -155,7 +161,8 @@ def _rewrite(device: Target, names: tuple[str, ...], bases: _Bases, coupler: Gat
             f"Qiskit cannot make {', '.join(names)} from the gates {', '.join(target.operation_names)}: "
             "use another device"
         ) from error
-    return [(_in_range(item.operation), tuple(native.find_bit(b).index for b in item.qubits)) for item in native.data]
+    found = [(_in_range(item.operation), tuple(native.find_bit(b).index for b in item.qubits)) for item in native.data]
+    return [(gate, coupler[1] if coupler and either_way and len(on) == 2 else on) for gate, on in found]
 
 
 def _in_range(gate: Instruction) -> Instruction:

@@ -26,6 +26,8 @@ _SIMULATORS = (
 )
 # AQT calls it restore_job, and restores only a job whose `persist` was called.
 _RETRIEVERS = ("retrieve_job", "restore_job")
+# AQT's direct access sends each circuit only as the result is awaited, so there is no job to restore.
+_SENDS_LAZILY = "qiskit_aqt_provider._direct"
 # A fake device simulates the whole noisy register. Each further qubit takes four times as long, and from 12 qubits
 # Aer reuses random numbers between the circuits of one job.
 _MOST_FAKE_QUBITS = 10
@@ -43,7 +45,7 @@ class GenericProvider:
         discreetly(lambda: backend.target, f"read the target of {backend.name}")
         self.name = str(backend.name or type(backend).__name__)
         self._retriever = next((name for name in _RETRIEVERS if callable(getattr(backend, name, None))), None)
-        self.can_retrieve = self._retriever is not None
+        self.can_retrieve = self._retriever is not None and not type(backend).__module__.startswith(_SENDS_LAZILY)
         self._unsaved: set[str] = set()
         self._own_jobs: dict[str, JobV1] = {}
 

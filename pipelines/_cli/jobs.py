@@ -116,6 +116,9 @@ def _show_plan(plan: JobPlan) -> None:
     from .output import print_facts, print_line, print_warnings
 
     times, contrast = plan.times, plan.predicted_contrast
+    pull, left, predicted = plan.frequency_pull, plan.remaining_seconds, "unknown: the device gives no calibration"
+    if contrast[0] is not None:
+        predicted = f"{contrast[0]:.3g} at the first time, {contrast[-1]:.3g} at the last"
     modes = {"emulate": "a programmed rotation emulates the field", "sense": "the qubits' real detuning is sensed"}
     print_line(f"Plan for {_device_label(plan.backend, plan.simulated)}", "bold")
     print_facts(
@@ -125,10 +128,13 @@ def _show_plan(plan: JobPlan) -> None:
             ("qubits", f"{len(plan.physical_qubits)} ({', '.join(map(str, plan.physical_qubits))})"),
             ("two-qubit gates", f"{plan.two_qubit_gates}, at depth {plan.two_qubit_depth}"),
             ("sensing times", f"{len(times)}, from {times[0]:g} to {times[-1]:g} {plan.time_unit}"),
-            ("predicted contrast", f"{contrast[0]:.3g} at the first time, {contrast[-1]:.3g} at the last"),
+            ("predicted contrast", predicted),
+            *([("frequency pull", f"{pull:+.2%} of ω, on the device's twin")] if pull is not None else []),
             ("jobs", f"{plan.jobs}, with {plan.circuits} circuits"),
+            ("passes", f"{plan.passes}, shuffled" if plan.passes > 1 else "1, so a drift of α would not be seen"),
             ("shots", f"{plan.shots:,}"),
             ("device time", f"about {plan.device_seconds:,.{0 if plan.device_seconds >= 10 else 2}f} s, estimated"),
+            *([("quota", f"{left:,.0f} s left")] if left is not None else []),
         ]
     )
     print_warnings((notice.code, notice.message) for notice in plan.warnings)

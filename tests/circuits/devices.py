@@ -6,7 +6,9 @@ from functools import cache
 from qiskit.circuit import Delay, Parameter
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.providers import BackendV2, Options, QubitProperties
+from qiskit.quantum_info import Operator
 from qiskit.transpiler import InstructionProperties, Target
+from qiskit_aer import AerSimulator
 
 from ghzsense.circuits._providers.fakes import fake_backend
 
@@ -47,6 +49,40 @@ class Line(BackendV2):
 
     def run(self, run_input, **options):
         raise AssertionError("laying circuits out must not run anything")
+
+
+class AllToAll(BackendV2):
+    """Like an ion trap: these gates on any qubits, no clock and no calibration. It runs nothing else, without noise."""
+
+    max_circuits = None
+    simulator = True
+
+    def __init__(self, size, gates):
+        super().__init__(name="trap")
+        self._target, self.gates_run, self.received = Target(num_qubits=size), set(), []
+        for gate in gates:
+            self._target.add_instruction(get_standard_gate_name_mapping()[gate] if isinstance(gate, str) else gate)
+
+    @property
+    def target(self):
+        return self._target
+
+    @classmethod
+    def _default_options(cls):
+        return Options(seed_simulator=None)
+
+    def run(self, run_input, **options):
+        self.received += run_input
+        plain = [circuit.copy_empty_like() for circuit in run_input]
+        for circuit, copy in zip(run_input, plain, strict=True):
+            for item in circuit.data:
+                assert item.name in {*self.target.operation_names, "barrier"}
+                self.gates_run.add(item.name)
+                if item.name == "measure":
+                    copy.append(item)
+                elif item.name not in ("barrier", "delay"):
+                    copy.unitary(Operator(item.operation), item.qubits)
+        return AerSimulator().run(plain, **options)
 
 
 def timeline(circuit, target):

@@ -13,7 +13,7 @@ from ..._storage import locked, log
 from .costing import LEAST_POINTS
 from .ledger import UNDER_WAY, WITH_COUNTS, Ledger, read_circuits, read_ledger
 from .overview import job_notices, name_jobs, next_command
-from .pooling import complete_points, dataset_from_counts, pool_counts
+from .pooling import complete_points, counts_by_pass, dataset_from_counts, pool_counts
 from .tracking import advance, open_jobs, reconnect
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
@@ -68,13 +68,14 @@ def stored_dataset(folder: Path, setup: Setup, notices: list[Notice]) -> Dataset
     if ledger.can_retrieve and (unfinished := [job for job in ledger.jobs if job.state in UNDER_WAY]):
         again = next_command("collect", folder, ledger)
         notices.append(Notice("jobs_unfinished", f"Not finished: {name_jobs(unfinished)}. Later, run: {again}"))
-    pooled = pool_counts(folder, ledger)
-    if (points := len(complete_points(pooled, setup.batch))) < LEAST_POINTS:
+    notices += ledger.placement.notices(setup.apparatus, planning=False)
+    passes = counts_by_pass(folder, ledger)
+    if (points := len(complete_points(pool_counts(passes), setup.batch))) < LEAST_POINTS:
         cause = f"Nothing to analyse: {points} of {len(setup.batch.times)} points have counts"
         cause += f" (kept in {folder / 'counts'}), and a frequency needs {LEAST_POINTS}." if points else "."
         raise RuntimeError(" ".join([cause, *(notice.message for notice in notices)]))
 
-    dataset = dataset_from_counts(pooled, ledger, setup)
+    dataset = dataset_from_counts(passes, ledger, setup)
     details = {
         "job_ids": [copy.id for job in ledger.jobs for copy in job.copies if copy.state in WITH_COUNTS],
         "submitted": ledger.created.isoformat(timespec="seconds"),

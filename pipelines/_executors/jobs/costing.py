@@ -2,7 +2,6 @@
 
 import math
 import secrets
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -10,18 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from ....circuits import Limits, Provider
+from ....circuits import Limits, Provider, scan_angles, witness_shots
 from ....reconstruction import Notice
 from ..._analysis import schedule_notices
 from ..._core import Setup
 from ..placement import place
-from .ledger import Circuit, Job, Ledger, digest, pack_circuits
+from ..pull import frequency_pull
+from .ledger import Circuit, Job, Ledger, digest
+from .packing import pack_circuits
+from .splitting import plan_jobs
 
 LEAST_POINTS = 3
-MAX_JOBS = 1024
-MAX_SHOTS = 10**9
-# For a backend that states no limit. A failure then still costs only a part of a long run.
-_MOST_CIRCUITS = 300
 # Fewer would put more noise into the readout errors than the device's own calibration has.
 _LEAST_READOUT_SHOTS = 1000
 # Below about this signal-to-noise ratio, a frequency fit may lock onto noise.
@@ -41,11 +39,15 @@ class JobPlan:
         two_qubit_gates: Entangling gates in each circuit.
         two_qubit_depth: The layers that they make.
         jobs: How many jobs are sent.
-        circuits: Circuits in all of them.
+        circuits: Circuits in all of them. One that several passes repeat counts once.
+        passes: How many passes go through the points.
         shots: Executions in all of them.
         device_seconds: Σ shots·(circuit + pause between shots), plus each job's time to load. No queueing.
         times: The run's sensing times as rounded, in `time_unit`.
         predicted_contrast: The signal's amplitude at each time, from the calibration when the run was planned.
+            Each is None if the device has no calibration.
+        remaining_seconds: The device time that the account has left, where the service tells.
+        frequency_pull: The share by which the device's twin misses ω with these circuits, where it can tell.
         warnings: What to know before agreeing.
 
     Example:
@@ -67,8 +69,11 @@ class JobPlan:
     device_seconds: float
     times: tuple[float, ...]
     time_unit: str
-    predicted_contrast: tuple[float, ...]
+    predicted_contrast: tuple[float | None, ...]
     warnings: tuple[Notice, ...]
+    passes: int = 1
+    remaining_seconds: float | None = None
+    frequency_pull: float | None = None
 
 
 def new_ledger(setup: Setup, provider: Provider, address: str | None) -> tuple[Ledger, list[Any], str]:
@@ -82,14 +87,22 @@ def new_ledger(setup: Setup, provider: Provider, address: str | None) -> tuple[L
         for circuit, seconds in zip(circuits, lowered.durations.tolist(), strict=True)
     ]
     shots = batch.shots[[circuit.metadata["point"] for circuit in circuits]].tolist()
+    # The first point without its delay bounds the length of a circuit that does not sense.
+    seconds, most = records[0].seconds - placement.waits * float(lowered.times[0]), max(shots)
     if setup.apparatus.mitigate:
-        # The first point without its delay bounds the length of a circuit that only flips and reads.
-        seconds = records[0].seconds - float(lowered.times[0])
         circuits += lowered.readout_circuits
         records += [Circuit(role="zeros", seconds=seconds), Circuit(role="ones", seconds=seconds)]
-        shots += [max(*shots, _LEAST_READOUT_SHOTS)] * 2
-    jobs = split_into_jobs(shots, max(record.seconds for record in records), provider.limits())
-    packed = pack_circuits(circuits)
+        shots += [max(most, _LEAST_READOUT_SHOTS)] * 2
+    if batch.witness:
+        from ....circuits import witness_circuits
+
+        circuits += witness_circuits(provider.backend, lowered, scan_angles(batch.protocol.qubits))
+        shots += witness_shots(batch.protocol.qubits, most).tolist()
+        records += [Circuit(role="witness", seconds=seconds)] * (len(circuits) - len(records))
+    seed = secrets.randbits(48) if setup.seed is None else setup.seed
+    jobs = plan_jobs(records, shots, batch.passes, provider.limits(), seed)
+    packed = pack_circuits(circuits, placement.calibration["dt"])
+    placement.frequency_pull = frequency_pull(replace(setup, batch=batch), placement, provider.backend, lowered)
     ledger = Ledger(
         run=secrets.token_hex(8),
         created=datetime.now(UTC),
@@ -101,7 +114,7 @@ def new_ledger(setup: Setup, provider: Provider, address: str | None) -> tuple[L
         simulated=provider.simulated,
         can_retrieve=provider.can_retrieve,
         can_search=provider.can_search,
-        seed=secrets.randbits(48) if setup.seed is None else setup.seed,
+        seed=seed,
         jobs=jobs,
         circuits=records,
         circuits_sha256=digest(packed),
@@ -110,50 +123,16 @@ def new_ledger(setup: Setup, provider: Provider, address: str | None) -> tuple[L
     return ledger, circuits, packed
 
 
-def split_into_jobs(shots: Sequence[int], longest_seconds: float, limits: Limits) -> list[Job]:
-    """Jobs within the limits that give circuit i exactly shots[i] shots. All circuits of a job share one count."""
-    if sum(shots) > MAX_SHOTS:
-        raise ValueError(
-            f"A run on a device is limited to {MAX_SHOTS:,} shots in all, not {sum(shots):,}: ask for fewer."
-        )
-    executions = limits.executions or MAX_SHOTS
-    if limits.seconds is not None:
-        fitting = (limits.seconds - limits.seconds_to_load) / (longest_seconds + limits.seconds_between_shots)
-        if fitting < 1:
-            raise ValueError(f"One shot takes longer than the {limits.seconds:g} s that a job may. Check time_unit.")
-        executions = min(executions, int(fitting))
-    most_shots = min(limits.shots or executions, executions)
-    most_circuits = limits.circuits or _MOST_CIRCUITS
-    too_many = ValueError(f"This run needs more than {MAX_JOBS} jobs, the limit: ask for fewer shots or points.")
-    if sum(shots) > MAX_JOBS * most_shots * most_circuits:
-        raise too_many
-
-    by_shots: defaultdict[int, list[int]] = defaultdict(list)
-    for circuit, wanted in enumerate(shots):
-        parts = math.ceil(wanted / most_shots)
-        each, extra = divmod(wanted, parts)
-        by_shots[each + 1] += [circuit] * extra
-        by_shots[each] += [circuit] * (parts - extra)
-
-    jobs: list[Job] = []
-    for each, circuits in by_shots.items():
-        room = max(1, min(most_circuits, executions // each))
-        room -= room % 2 if room > 1 else 0  # An even number keeps the two quadratures of a point in one job.
-        for start in range(0, len(circuits), room):
-            jobs.append(Job(number=len(jobs) + 1, circuits=circuits[start : start + room], shots=each))
-    if len(jobs) > MAX_JOBS:
-        raise too_many
-    return jobs
+def device_seconds(ledger: Ledger, job: Job, limits: Limits) -> float:
+    """Σ shots·(circuit + pause between shots), plus the job's time to load."""
+    each = sum(ledger.circuits[index].seconds + limits.seconds_between_shots for index in job.circuits)
+    return limits.seconds_to_load + job.shots * each
 
 
 def describe_jobs(setup: Setup, ledger: Ledger, jobs: Sequence[Job], provider: Provider) -> JobPlan:
     """What sending these jobs of the run means."""
     placement, limits = ledger.placement, provider.limits()
-    seconds = len(jobs) * limits.seconds_to_load + sum(
-        job.shots * (ledger.circuits[index].seconds + limits.seconds_between_shots)
-        for job in jobs
-        for index in job.circuits
-    )
+    seconds, remaining = sum(device_seconds(ledger, job, limits) for job in jobs), provider.remaining_seconds()
     return JobPlan(
         backend=ledger.device,
         simulated=ledger.simulated,
@@ -163,18 +142,39 @@ def describe_jobs(setup: Setup, ledger: Ledger, jobs: Sequence[Job], provider: P
         two_qubit_gates=len(placement.couplers),
         two_qubit_depth=placement.two_qubit_depth,
         jobs=len(jobs),
-        circuits=sum(len(job.circuits) for job in jobs),
+        circuits=len({index for job in jobs for index in job.circuits}),
         shots=sum(len(job.circuits) * job.shots for job in jobs),
         device_seconds=seconds,
         times=tuple(placement.times),
         time_unit=str(setup.apparatus.time_unit),
-        predicted_contrast=tuple(placement.predicted_contrast),
-        warnings=_notices(setup, ledger),
+        predicted_contrast=tuple(None if placement.missing else value for value in placement.predicted_contrast),
+        warnings=(*_service_notices(provider, seconds, remaining), *_notices(setup, ledger)),
+        passes=ledger.passes,
+        remaining_seconds=remaining,
+        frequency_pull=placement.frequency_pull,
     )
+
+
+def _service_notices(provider: Provider, seconds: float, remaining: float | None) -> list[Notice]:
+    notices = []
+    if remaining is not None and seconds > remaining:
+        message = (
+            f"These jobs need about {seconds:,.0f} s, and the account has {remaining:,.0f} s left. Those that do not "
+            "fit will wait, or be cut off and lost. Ask for fewer shots, or add time to the instance."
+        )
+        notices.append(Notice("quota_exceeded", message))
+    if outage := provider.outage():
+        message = (
+            f"{provider.name} is offline or paused (its status is: {outage}). Jobs will wait until it is back, by "
+            "when the calibration that chose the qubits may have changed."
+        )
+        notices.append(Notice("device_offline", message))
+    return notices
 
 
 def _notices(setup: Setup, ledger: Ledger) -> tuple[Notice, ...]:
     notices = [*setup.apparatus.notices, *schedule_notices(setup)]
+    notices += ledger.placement.notices(setup.apparatus, planning=True)
     outcomes = setup.batch.shots * setup.batch.protocol.groups
     # Each quadrature holds half of the power: SNR² = Σ shots·contrast²/2 for each.
     power = outcomes @ np.square(ledger.placement.predicted_contrast) * len(setup.batch.quadratures) / 2
@@ -186,7 +186,7 @@ def _notices(setup: Setup, ledger: Ledger) -> tuple[Notice, ...]:
         notices.append(Notice("low_predicted_contrast", message))
     if not ledger.can_retrieve:
         message = (
-            f"{ledger.device} cannot retrieve jobs (it has no retrieve_job method). This process will wait for each "
+            f"{ledger.device} cannot retrieve jobs that another process sent. This process will wait for each "
             "job in turn and store its counts. If it is stopped, the job it is waiting for is lost."
         )
         notices.append(Notice("no_job_retrieval", message))

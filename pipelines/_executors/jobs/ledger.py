@@ -7,12 +7,8 @@
 Writers hold the lock. Readers need none, since every file is replaced atomically.
 """
 
-import base64
-import gzip
 import hashlib
-import io
 import json
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
 
@@ -21,6 +17,7 @@ from pydantic import AwareDatetime, BaseModel, Field, NonNegativeInt, PositiveIn
 from ....circuits import ServiceState
 from ..._storage import LEDGER, check_writable, read_versioned_json, write_atomically
 from ..placement import Placement
+from .packing import unpack_circuits
 
 FORMAT = 2
 _COUNTS_FORMAT = _CIRCUITS_FORMAT = 1
@@ -53,7 +50,8 @@ class Job(_Record):
 
     Attributes:
         number: Its place in the run, from 1.
-        circuits: Indices of the circuits in it. One appears twice if it needs more shots than the service allows.
+        circuits: Indices of the circuits in it, in order. One appears again for each pass, or for more shots.
+        passes: The pass that each of them belongs to, from 0. Empty if the run has one pass.
         shots: Shots of each of them.
         intent: When a send began whose job id is not known yet.
         resubmissions: How often it was sent again after failing. Any further copy is a duplicate.
@@ -62,6 +60,7 @@ class Job(_Record):
 
     number: PositiveInt
     circuits: list[NonNegativeInt]
+    passes: list[NonNegativeInt] = []
     shots: PositiveInt
     intent: AwareDatetime | None = None
     resubmissions: NonNegativeInt = 0
@@ -82,9 +81,12 @@ class Job(_Record):
 
 
 class Circuit(_Record):
-    """What a circuit measures: a quadrature of a point, or the readout of all qubits prepared in 0 or in 1."""
+    """What a circuit measures: a quadrature of a point, the readout of all zeros or ones, or a part of the witness.
 
-    role: Literal["x", "y", "zeros", "ones"]
+    The witness's circuits stand in the ledger in their own order: the Z basis, and then each angle of the scan.
+    """
+
+    role: Literal["x", "y", "zeros", "ones", "witness"]
     point: NonNegativeInt | None = None
     seconds: float
 
@@ -122,9 +124,16 @@ class Ledger(_Record):
     def _check_indices(self) -> Self:
         if any(index >= len(self.circuits) for job in self.jobs for index in job.circuits):
             raise ValueError("a job holds a circuit that does not exist")
+        if any(len(job.passes) not in (0, len(job.circuits)) for job in self.jobs):
+            raise ValueError("a job's passes do not match its circuits")
         if any((circuit.point or 0) >= len(self.placement.times) for circuit in self.circuits):
             raise ValueError("a circuit measures a point that does not exist")
         return self
+
+    @property
+    def passes(self) -> int:
+        """How many passes go through the points."""
+        return 1 + max((number for job in self.jobs for number in job.passes), default=0)
 
     def tag(self, job: Job) -> str:
         """The tag that every copy of the job carries at the service."""
@@ -193,7 +202,9 @@ def read_ledger(folder: Path) -> Ledger:
 
 
 def write_ledger(folder: Path, ledger: Ledger) -> None:
-    absent = {"resolved"} if ledger.resolved is None else None  # A ledger of format 1 stays one.
+    # A ledger of format 1 stays one.
+    later: Any = {"resolved": True, "jobs": {"__all__": {"passes"}}, "placement": {"dead_time", "frequency_pull"}}
+    absent = later if ledger.resolved is None else None
     write_atomically(folder / LEDGER, ledger.model_dump_json(indent=1, by_alias=True, exclude=absent) + "\n")
 
 
@@ -211,15 +222,6 @@ def write_counts(folder: Path, job: Job, copy: Copy, stored: StoredCounts) -> No
     write_atomically(path, stored.model_dump_json(indent=1) + "\n")
 
 
-def pack_circuits(circuits: Sequence[Any]) -> str:
-    """The circuits as text: QPY, compressed with gzip, in base64."""
-    from qiskit import qpy
-
-    stream = io.BytesIO()
-    qpy.dump(list(circuits), stream)
-    return base64.b64encode(gzip.compress(stream.getvalue())).decode()
-
-
 def digest(packed: str) -> str:
     return hashlib.sha256(packed.encode()).hexdigest()
 
@@ -231,14 +233,14 @@ def write_circuits(folder: Path, packed: str) -> None:
 
 
 def read_circuits(folder: Path, ledger: Ledger) -> list[Any]:
-    from qiskit import QiskitError, qpy
+    from qiskit import QiskitError
 
     path = folder / _CIRCUITS_FILE
     packed = str(read_versioned_json(path, _CIRCUITS_FORMAT).get("qpy_gzip_base64"))
     if digest(packed) != ledger.circuits_sha256:
         raise ValueError(f"{path} does not hold the circuits that this run was planned with. Restore it from a copy.")
     try:
-        return qpy.load(io.BytesIO(gzip.decompress(base64.b64decode(packed))))
+        return unpack_circuits(packed, ledger.placement.calibration.get("dt"))
     except QiskitError as error:
         raise ValueError(f"Qiskit cannot read {path}: {error.message}. Upgrade Qiskit.") from None
 

@@ -7,24 +7,37 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....circuits import binomial_variance, signal_from_counts
+from ....circuits import binomial_variance, describe_fidelity, readings_from_counts, signal_from_counts
 from ....reconstruction import Notice
-from ..._core import Batch, Dataset, Samples, Setup
+from ..._core import Batch, Dataset, Passes, Samples, Setup
 from .ledger import WITH_COUNTS, Ledger, read_counts
 
-# The counts of each (role, point), over every job that measured it.
+# The counts of each (role, point), over every job that measured it. The witness's circuits count as its points.
 Pooled = dict[tuple[str, int | None], Counter[str]]
 
 
-def pool_counts(folder: Path, ledger: Ledger) -> Pooled:
-    """Add up the stored counts. A circuit runs in several jobs when its shots are split, or a job is duplicated."""
-    pooled: Pooled = defaultdict(Counter)
+def counts_by_pass(folder: Path, ledger: Ledger) -> list[Pooled]:
+    """The stored counts of each pass. A circuit runs more than once if its shots are split, or a job is duplicated."""
+    keys: list[tuple[str, int | None]] = [(circuit.role, circuit.point) for circuit in ledger.circuits]
+    for step, index in enumerate([index for index, (role, _) in enumerate(keys) if role == "witness"]):
+        keys[index] = "witness", step
+    passes: list[Pooled] = [defaultdict(Counter) for _ in range(ledger.passes)]
     for job in ledger.jobs:
         for copy in job.copies:
             if copy.state in WITH_COUNTS:
-                for index, counts in zip(job.circuits, read_counts(folder, job, copy).counts, strict=True):
-                    pooled[ledger.circuits[index].role, ledger.circuits[index].point].update(counts)
-    return {key: counts for key, counts in pooled.items() if counts}
+                numbers, stored = job.passes or [0] * len(job.circuits), read_counts(folder, job, copy).counts
+                for index, number, counts in zip(job.circuits, numbers, stored, strict=True):
+                    passes[number][keys[index]].update(counts)
+    return [{key: counts for key, counts in one.items() if counts} for one in passes]
+
+
+def pool_counts(passes: list[Pooled]) -> Pooled:
+    """The counts of all passes together."""
+    pooled: Pooled = defaultdict(Counter)
+    for one in passes:
+        for key, counts in one.items():
+            pooled[key].update(counts)
+    return dict(pooled)
 
 
 def complete_points(pooled: Pooled, batch: Batch) -> list[int]:
@@ -32,8 +45,9 @@ def complete_points(pooled: Pooled, batch: Batch) -> list[int]:
     return [point for point in range(len(batch.times)) if all((role, point) in pooled for role in batch.quadratures)]
 
 
-def dataset_from_counts(pooled: Pooled, ledger: Ledger, setup: Setup) -> Dataset:
+def dataset_from_counts(passes: list[Pooled], ledger: Ledger, setup: Setup) -> Dataset:
     """The samples of the complete points, with warnings about them and the facts of their mitigation."""
+    pooled = pool_counts(passes)
     batch, protocol, points = setup.batch, setup.batch.protocol, complete_points(pooled, setup.batch)
     errors, notices, details = _readout(pooled, ledger, protocol.groups) if setup.apparatus.mitigate else (None, [], {})
     table = [[pooled[role, point] for role in batch.quadratures] for point in points]
@@ -53,6 +67,7 @@ def dataset_from_counts(pooled: Pooled, ledger: Ledger, setup: Setup) -> Dataset
         source=ledger.device,
         simulated=ledger.simulated,
         time_unit=setup.apparatus.time_unit,
+        _passes=_passes(passes, points, batch, errors) if len(passes) > 1 else None,
     )
 
     if absent := sorted(set(range(len(batch.times))) - set(points)):
@@ -69,7 +84,38 @@ def dataset_from_counts(pooled: Pooled, ledger: Ledger, setup: Setup) -> Dataset
                 "did not run the circuit: do not trust this result."
             )
             notices.append(Notice("all_zero_counts", message))
-    return Dataset(samples, tuple(notices), details)
+    fidelity = _fidelity(pooled, protocol.qubits, errors) if batch.witness else None
+    if batch.witness and fidelity is None:
+        message = "Some circuits of the witness have no counts, so there is no fidelity. It needs every one of them."
+        notices.append(Notice("witness_incomplete", message))
+    return Dataset(samples, tuple(notices), details, fidelity=fidelity)
+
+
+def _passes(passes: list[Pooled], points: list[int], batch: Batch, errors: NDArray[Any] | None) -> Passes:
+    values = np.zeros((len(passes), len(points), len(batch.quadratures)))
+    shots = np.zeros(values.shape, dtype=np.int64)
+    for place in np.ndindex(values.shape):
+        if counts := passes[place[0]].get((batch.quadratures[place[2]], points[place[1]])):
+            values[place] = signal_from_counts(counts, probe=batch.protocol.probe, readout_errors=errors)[0]
+            shots[place] = counts.total()
+    return Passes(values, shots)
+
+
+def _fidelity(pooled: Pooled, qubits: int, errors: NDArray[Any] | None) -> dict[str, Any] | None:
+    """The fidelity, if the witness is whole. It is mitigated only with readout errors that this run measured."""
+    counts = [pooled.get(("witness", step), Counter()) for step in range(2 * qubits + 2)]
+    if not all(counts):
+        return None
+    mitigated = None
+    if errors is not None and ("zeros", None) in pooled and ("ones", None) in pooled:
+        mitigated = readings_from_counts(counts, errors, _readout_variance(pooled, errors))
+    return describe_fidelity(readings_from_counts(counts), mitigated, np.array([one.total() for one in counts]))
+
+
+def _readout_variance(pooled: Pooled, errors: NDArray[Any]) -> float:
+    """The variance of ln ∏(1 − P(1|0) − P(0|1)), from the shots that measured those errors."""
+    shots = np.array([pooled["zeros", None].total(), pooled["ones", None].total()])
+    return float((binomial_variance(1 - 2 * errors, shots).sum(axis=1) / (2 - 2 * errors.sum(axis=1)) ** 2).sum())
 
 
 def _readout(pooled: Pooled, ledger: Ledger, groups: int) -> tuple[NDArray[Any] | None, list[Notice], dict[str, Any]]:
@@ -88,9 +134,7 @@ def _readout(pooled: Pooled, ledger: Ledger, groups: int) -> tuple[NDArray[Any] 
         )
         return None, [Notice("mitigation_failed", message)], {}
     # One factor common to all points, which a fit's amplitude absorbs; so it is reported and is not part of sigma.
-    shots = np.array([zeros.total(), ones.total()])
-    variances = binomial_variance(1 - 2 * errors, shots).sum(axis=1) / (2 * contrast) ** 2
-    scale_error = np.sqrt(variances.sum()) / groups
+    scale_error = np.sqrt(_readout_variance(pooled, errors)) / groups
     details = {
         "readout_mitigation": f"measured in this run; the signal's overall scale is uncertain by {scale_error:.1%}",
         "measured_readout_errors": dict(zip(map(str, ledger.placement.physical_qubits), errors.tolist(), strict=True)),

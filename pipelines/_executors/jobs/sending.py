@@ -1,6 +1,7 @@
 """Send jobs so that a crash at any moment loses none and a rerun repeats none."""
 
 import time
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -9,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ....circuits import Provider
+from ....circuits import Provider, Refusal
 from ..._storage import log
-from .costing import JobPlan
+from .costing import JobPlan, device_seconds
 from .ledger import UNDER_WAY, Copy, Job, Ledger, write_ledger
-from .overview import unconfirmed_notice
+from .overview import next_command, unconfirmed_notice
 from .tracking import advance, fetch, find_copies, look_up, open_jobs
 
 Confirm = bool | Callable[[JobPlan], bool]
@@ -23,6 +24,10 @@ _SECONDS_TO_WATCH = 30.0
 # The client gives up on a send after 15 minutes. For an older intent than this, one look is enough.
 _SETTLED = timedelta(minutes=30)
 _TRIES_TO_FETCH = 4
+# A little over the minute in which a service counts jobs, and the longest that its refusals for rate are waited out.
+_RATE_WINDOW, _LONGEST_WAIT, _MOST_REFUSALS = 61.0, 900.0, 30
+# When this process sent jobs, for each account. Another process's jobs show only as a refusal.
+_sent_at: defaultdict[str | None, list[float]] = defaultdict(list)
 
 
 def due(ledger: Ledger, resubmit: bool) -> list[Job]:
@@ -82,9 +87,10 @@ def approve(provider: Provider, plan: JobPlan, confirm: Confirm) -> None:
 def send_all(provider: Provider, folder: Path, ledger: Ledger, jobs: Sequence[Job], circuits: Sequence[Any]) -> None:
     """Send the jobs, each on record before it leaves. The caller holds the lock."""
     for job in jobs:
-        _record_intent(folder, ledger, job)
-        _send(provider, folder, ledger, job, [circuits[index] for index in job.circuits])
-        if not ledger.can_retrieve:
+        _keep_to_rate(provider)
+        _send_patiently(provider, folder, ledger, job, [circuits[index] for index in job.circuits])
+        _sent_at[provider.instance].append(time.monotonic())
+        if provider.is_held_here(job.copies[-1].id):
             _wait_in_this_process(provider, folder, ledger, job)
         elif ledger.can_search:
             # After a 502 the client posts again, unseen. Should this look fail, the next command makes it too.
@@ -93,6 +99,34 @@ def send_all(provider: Provider, folder: Path, ledger: Ledger, jobs: Sequence[Jo
                 if len(job.copies) > 1 + job.resubmissions:
                     write_ledger(folder, ledger)
                     advance(provider, folder, ledger, [job])
+
+
+def _keep_to_rate(provider: Provider) -> None:
+    most, earlier = provider.limits().jobs_per_minute, _sent_at[provider.instance]
+    if most and len(earlier) >= most and (pause := earlier[-most] + _RATE_WINDOW - time.monotonic()) > 0:
+        log.info("Waiting %.0f s, because the service takes %d jobs a minute. It is safe to stop.", pause, most)
+        time.sleep(pause)
+
+
+def _send_patiently(provider: Provider, folder: Path, ledger: Ledger, job: Job, circuits: Sequence[Any]) -> None:
+    """Send a job, and wait out refusals for rate. A refused send is taken off the record, since it made no job."""
+    deadline = time.monotonic() + _LONGEST_WAIT
+    for attempt in range(1, _MOST_REFUSALS + 1):
+        before = job.intent, job.resubmissions
+        _record_intent(folder, ledger, job)
+        try:
+            _send(provider, folder, ledger, job, circuits)
+            return
+        except (Refusal, ValueError) as refusal:
+            job.intent, job.resubmissions = before
+            write_ledger(folder, ledger)
+            pause = getattr(refusal, "retry_after", None)
+            if pause is None or attempt == _MOST_REFUSALS or time.monotonic() + pause > deadline:
+                again = next_command("submit --out", folder, ledger) + " --resubmit" * bool(job.copies)
+                advice = f"Job {job.number} of {len(ledger.jobs)} was refused and cost nothing. To carry on: {again}"
+                raise (RuntimeError if isinstance(refusal, Refusal) else ValueError)(f"{refusal} {advice}") from None
+        log.info("The service asks for fewer jobs a minute. Trying again in %.0f s. It is safe to stop.", pause)
+        time.sleep(pause)
 
 
 def _record_intent(folder: Path, ledger: Ledger, job: Job) -> None:
@@ -107,8 +141,11 @@ def _record_intent(folder: Path, ledger: Ledger, job: Job) -> None:
 
 def _send(provider: Provider, folder: Path, ledger: Ledger, job: Job, circuits: Sequence[Any]) -> None:
     seed = int(np.random.default_rng([ledger.seed, job.number, job.resubmissions]).integers(2**62))
+    seconds = device_seconds(ledger, job, provider.limits())
     try:
-        job_id = provider.send(circuits, shots=job.shots, tag=ledger.tag(job), seed=seed)
+        job_id = provider.send(circuits, shots=job.shots, tag=ledger.tag(job), seed=seed, seconds=seconds)
+    except Refusal:
+        raise
     except RuntimeError as failure:
         with suppress(RuntimeError):  # Only the answer may have been lost.
             find_copies(provider, ledger, job)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ....circuits import Counts, Provider, open_provider
+from ....circuits import Counts, IncompleteListing, Provider, open_provider
 from ..._storage import log
 from .ledger import UNDER_WAY, Copy, Job, Ledger, StoredCounts, write_counts, write_ledger
 
@@ -46,7 +46,13 @@ def find_copies(provider: Provider, ledger: Ledger, job: Job) -> None:
 
 def look_up(provider: Provider, ledger: Ledger, job: Job) -> None:
     """Update the job in memory, and change nothing on disk or at the service."""
-    find_copies(provider, ledger, job)
+    try:
+        find_copies(provider, ledger, job)
+    except IncompleteListing:
+        if (
+            job.intent or not job.copies
+        ):  # Otherwise the job's id is known, and the list only served to find duplicates.
+            raise
     for copy in _open_copies(job):
         copy.state, copy.detail = provider.state(copy.id)
 

@@ -84,6 +84,8 @@ class Lab:
         self.folder = self.cwd / "run"
         self.environment = service.environment()
         self.processes = []
+        # Code that every process runs first. A test need not wait for a real minute to pass.
+        self.prelude = "import ghzsense.pipelines._executors.jobs.sending as sending; sending._RATE_WINDOW = 0\n"
 
     def start(self, command="", *, python="", answer="", die_at_write=0):
         streams = [self.root / f"{len(self.processes)}.{name}" for name in ("in", "out", "err")]
@@ -91,7 +93,7 @@ class Lab:
             path.write_text(text)
         pid = self.forker.ask(
             arguments=command.split(),
-            code=python,
+            code=self.prelude + python,
             port=self.service.port,
             cwd=str(self.cwd),
             environment=self.environment,

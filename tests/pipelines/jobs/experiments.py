@@ -5,6 +5,7 @@ from .stand_in import DEVICE
 ALPHA = -0.4
 SETTINGS = f"--qubits 3 --alpha {ALPHA} --points 6 --step 0.8 --shots 200 --quadratures xy"
 SUBMIT = f"submit {SETTINGS} --backend {DEVICE} --out run --yes --json"
+IN_ORDER = f"{SUBMIT} --passes 1"
 COLLECT = "collect run --json"
 
 

@@ -70,4 +70,22 @@ class Retrieving(Forgetful):
         return StoredJob(self, job_id)
 
 
+class SavedJob(StoredJob):
+    def persist(self):
+        if fault("no room", self.job_id()):
+            raise OSError("no room")
+        Path(f"saved-{self.job_id()}").touch()
+
+
+class Restoring(Forgetful):
+    """Like AQT's cloud, it restores only the jobs that were persisted."""
+
+    def run(self, run_input, *, shots):
+        return SavedJob(self, super().run(run_input, shots=shots).job_id())
+
+    def restore_job(self, job_id):
+        Path(f"saved-{job_id}").read_text()
+        return StoredJob(self, job_id)
+
+
 forgetful = Forgetful()

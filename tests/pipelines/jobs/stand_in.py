@@ -43,6 +43,7 @@ class Job:
     instance: str
     params: dict
     state: dict
+    cost: int | None = None
     listed: bool = True
     body: str | None = None
     counts: list = field(default_factory=list)
@@ -65,7 +66,8 @@ class Job:
 class StandIn:
     """The service. `intercept(request, answer)` sees every request, as "METHOD /path", and decides the reply.
 
-    It runs jobs on Aer without noise, but for `detuning` (rad/s, gathered during delays) and `readout_flips`.
+    It runs jobs on Aer without noise, but for `detuning` (rad/s, gathered during delays), its `drift` from a job's
+    first circuit to its last, and `readout_flips`.
     """
 
     def __init__(self):
@@ -75,7 +77,10 @@ class StandIn:
         self.configuration = json.loads(_device_file(FakeManilaV2.conf_filename)) | {"backend_name": DEVICE}
         self.properties = json.loads(_device_file(FakeManilaV2.props_filename))
         self.new_job_status = "Completed"
+        self.usage = {}
+        self.status = {"state": True, "status": "active"}
         self.detuning = 0.0
+        self.drift = 0.0
         self.readout_flips = (0.0, 0.0)
         self.intercept = lambda request, answer: answer()
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
@@ -122,6 +127,7 @@ class StandIn:
         if request == "POST /jobs":
             payload, state = json.loads(body), {"status": self.new_job_status}
             job = Job(f"job{len(self.jobs)}", payload["tags"], headers["Service-CRN"], payload["params"], state)
+            job.cost = payload.get("cost")
             self.jobs.append(job)
             return 200, {"id": job.id, "backend": DEVICE}
         own = {job.id: job for job in self.jobs if job.instance == headers["Service-CRN"]}
@@ -134,8 +140,8 @@ class StandIn:
             "GET /backends": {"devices": [{"name": DEVICE}]},
             f"GET /backends/{DEVICE}/configuration": self.configuration,
             f"GET /backends/{DEVICE}/properties": self.properties,
-            f"GET /backends/{DEVICE}/status": {"state": True, "status": "active"},
-            "GET /instances/usage": {},
+            f"GET /backends/{DEVICE}/status": self.status,
+            "GET /instances/usage": self.usage,
         }
         return (200, fixed[request]) if request in fixed else (404, {"errors": [{"message": "not found"}]})
 
@@ -155,12 +161,13 @@ class StandIn:
     def _run(self, job):
         program, random = job.program, np.random.default_rng(self.jobs.index(job))
         data = []
-        for circuit in program.circuits.to_python():
+        circuits = program.circuits.to_python()
+        for circuit, moment in zip(circuits, np.linspace(-0.5, 0.5, len(circuits)), strict=True):
             sensed = circuit.copy_empty_like()
             for instruction in circuit.data:
                 if instruction.name == "delay":
                     seconds = instruction.params[0] * self.configuration["dt"] * 1e-9
-                    sensed.rz(self.detuning * seconds, instruction.qubits)
+                    sensed.rz((self.detuning + moment * self.drift) * seconds, instruction.qubits)
                 else:
                     sensed.append(instruction)
             run = AerSimulator().run(sensed, shots=program.shots, memory=True, seed_simulator=random.integers(2**62))
@@ -186,11 +193,13 @@ class _Handler(BaseHTTPRequestHandler):
         reply = service.intercept(request, lambda: service.answer(request, parse_qs(url.query), self.headers, body))
         if reply is DROP:
             return
-        status, content = reply
+        status, content, *headers = reply
         encoded = (content if isinstance(content, str) else json.dumps(content)).encode()
         self.send_response(status)
         self.send_header("Content-Type", "application/json")
         self.send_header("Content-Length", str(len(encoded)))
+        for header in headers:
+            self.send_header(*header)
         self.end_headers()
         self.wfile.write(encoded)
 

@@ -9,17 +9,18 @@ import time
 
 import pytest
 
-from .experiments import COLLECT, SETTINGS, SUBMIT, assert_alpha, on_request, states
+from .experiments import COLLECT, IN_ORDER, SETTINGS, assert_alpha, on_request, states
 from .stand_in import BEARER, DEVICE, DROP, TOKEN
 
+SUBMIT = IN_ORDER
 KILLED = -signal.SIGKILL
 RESUBMIT = "submit --out run --resubmit --yes --json"
 
 
 @pytest.fixture
-def two_jobs(service):
+def two_jobs(lab):
     """Points 0 to 4 go into the first job, and point 5 into the second."""
-    service.configuration["max_experiments"] = 10
+    lab.prelude += "import ghzsense.circuits._providers.ibm as ibm; ibm._EXECUTIONS_PER_JOB = 2000\n"
 
 
 def assert_each_sent_once(lab, service, jobs=2):
@@ -185,12 +186,13 @@ def test_the_shots_of_a_duplicate_that_ran_are_used(lab, service):
         ({"state": {"status": "Failed", "reason": f"cryostat warm, key {TOKEN}"}}, "cryostat warm"),
         ({"state": {"status": "Cancelled"}}, "cancelled"),
         ({"state": {"status": "Cancelled", "reason": "too long", "reason_code": 1305}}, "maximum execution time"),
+        ({"state": {"status": "Cancelled", "reason": "the instance ran out of time"}}, "ran out of time"),
         ({"body": ""}, "empty"),
         ({"body": '{"schema_version": "v2.0", "data": [], "metadata": {"chunk_timing": []}}'}, "empty"),
         ({"body": "<html>"}, "cannot be decoded"),
         ({"instance": "deleted"}, "no job with this id"),
     ],
-    ids=["failed", "cancelled", "overrun", "no result", "no circuits", "garbled", "deleted"],
+    ids=["failed", "cancelled", "overrun", "cancelled with a reason", "no result", "no circuits", "garbled", "deleted"],
 )
 def test_a_failed_job_keeps_the_other_points_and_is_resubmitted_alone(lab, service, two_jobs, change, said):
     lab(SUBMIT)

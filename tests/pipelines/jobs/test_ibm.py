@@ -63,11 +63,14 @@ def test_a_twin_and_a_plan_read_the_calibration_and_send_nothing(lab, service):
     assert service.jobs == []
 
 
-def test_jobs_keep_within_the_limits_and_give_each_point_its_shots(lab, service):
-    service.configuration |= {"max_shots": 150, "max_experiments": 7}
+def test_limits_that_are_no_longer_enforced_split_nothing(lab, service):
+    service.configuration |= {"max_shots": 20, "max_experiments": 7}
+    assert lab(SUBMIT).json["plan"]["jobs"] == len(service.jobs) == 1
+
+
+def test_jobs_give_each_point_its_shots(lab, service):
     shots = [100, 100, 301, 100, 200, 50]
     lab(SUBMIT.replace("--shots 200", f"--shots {','.join(map(str, shots))}"))
-    assert all(job.program.shots <= 150 and len(job.program.items) <= 7 for job in service.jobs)
     assert sum(job.program.shots * len(job.program.items) for job in service.jobs) == 2 * sum(shots)
     assert_alpha(lab(COLLECT))
     assert [int(row["shots"]) for row in read_samples(lab)] == shots

@@ -9,7 +9,7 @@ import pytest
 from .experiments import ALPHA, COLLECT, SETTINGS, assert_alpha, states
 
 FORGETFUL, RETRIEVING = "--backend acme:forgetful", "--backend acme:Retrieving"
-SUBMIT = f"submit {SETTINGS} --out run --yes --json"
+SUBMIT = f"submit {SETTINGS} --passes 1 --out run --yes --json"
 
 
 @pytest.fixture
@@ -97,7 +97,7 @@ def test_counts_stored_just_before_a_kill_are_kept(lab, runs):
 
 def test_all_zero_counts_and_too_few_shots_are_reported(lab, runs):
     lab.environment["ACME_FAULT"] = "zeros 1"
-    warnings = lab(f"run {SETTINGS} --out run --yes --json {FORGETFUL}").warnings
+    warnings = lab(f"run {SETTINGS} --passes 1 --out run --yes --json {FORGETFUL}").warnings
     assert "point 5" in warnings["all_zero_counts"] and "point 5" in warnings["shots_missing"]
 
 
@@ -122,3 +122,10 @@ def test_fifty_qubits_on_a_fake_device_are_planned_but_not_simulated(lab):
     assert (len(plan["physical_qubits"]), plan["two_qubit_gates"], plan["shots"]) == (50, 49, 30_000)
     assert "twin" in lab(command, code=2).err
     assert not lab.folder.exists()
+
+
+def test_jobs_are_persisted_for_restore_job_or_else_fetched_at_once(lab, runs):
+    lab.environment["ACME_FAULT"] = "no room 1"
+    assert states(lab(f"{SUBMIT} --backend acme:Restoring")) == ["queued", "collected"]
+    assert_alpha(lab(f"{COLLECT} --backend acme:Restoring"))
+    assert runs() == 2

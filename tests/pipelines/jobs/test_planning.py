@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ghzsense.circuits._providers import Limits
-from ghzsense.pipelines._executors.jobs.costing import split_into_jobs
+from ghzsense.pipelines._executors.jobs.ledger import Circuit
+from ghzsense.pipelines._executors.jobs.splitting import plan_jobs, split_into_jobs
 
 
 @given(
@@ -52,3 +53,32 @@ def test_ten_million_executions_fill_one_job():
 def test_a_run_that_cannot_fit_is_refused(shots, limits, said):
     with pytest.raises(ValueError, match=said):
         split_into_jobs(shots, 2.0, limits)
+
+
+def both_quadratures(points):
+    return [Circuit(role=role, point=point, seconds=1e-6) for point in range(points) for role in "xy"]
+
+
+@given(
+    shots=st.lists(st.integers(1, 3000), min_size=3, max_size=8) | st.integers(1, 3000).map(lambda each: [each] * 5),
+    passes=st.none() | st.integers(1, 7),
+    circuits=st.none() | st.integers(4, 60),
+    seed=st.integers(0, 99),
+)
+def test_passes_give_exactly_the_shots_asked_and_unasked_cost_at_most_one_job(shots, passes, circuits, seed):
+    records, wanted = [*both_quadratures(len(shots)), Circuit(role="zeros", seconds=1e-6)], [*sorted(shots * 2), 1000]
+    jobs, total = plan_jobs(records, wanted, passes, Limits(circuits=circuits), seed), Counter()
+    for job in jobs:
+        for circuit in job.circuits:
+            total[circuit] += job.shots
+    assert total == dict(enumerate(wanted))
+    assert passes or len(jobs) <= len(plan_jobs(records, wanted, 1, Limits(circuits=circuits), seed)) + 1
+
+
+def test_passes_are_shuffled_and_give_way_to_a_limit():
+    (job,) = plan_jobs(both_quadratures(12), [2500] * 24, None, Limits(), 1)
+    assert job.shots == 625 and job.passes == sorted([0, 1, 2, 3] * 24)
+    orders = {tuple(job.circuits[start : start + 24]) for start in range(0, 96, 24)}
+    assert len(orders) == 4 and all(sorted(order) == list(range(24)) != list(order) for order in orders)
+    (job,) = plan_jobs(both_quadratures(12), [2500] * 24, None, Limits(circuits=50), 1)
+    assert job.shots == 1250

@@ -1,0 +1,42 @@
+"""How far the noise of a device pulls the fitted frequency, by its twin."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ... import circuits
+from .._analysis import schedule_notices
+from .._core import Samples, Setup, per_quadrature
+from .placement import Placement
+
+
+def frequency_pull(
+    setup: Setup, placement: Placement, backend: Any, lowered: Any, simulation: Any = None
+) -> float | None:
+    """ω̂/ω − 1, where ω̂ is ml's fit to the twin's exact signal for these circuits. None where that says nothing.
+
+    A device senses an unknown field, so its twin takes the stated one, or with no oscillation one of a single period.
+    """
+    apparatus, batch = setup.apparatus, setup.batch
+    if placement.missing or len(batch.times) < 3:
+        return None
+    if not setup.omega and apparatus.mode == "sense":
+        apparatus = replace(apparatus, alpha=math.tau / (batch.protocol.phase_gain * float(batch.times.max())))
+        setup, simulation = replace(setup, apparatus=apparatus), None
+    if not setup.omega or schedule_notices(replace(setup, apparatus=replace(apparatus, kind="twin"))):
+        return None
+    if simulation is None:
+        detuning = apparatus.alpha / apparatus.seconds if apparatus.mode == "sense" else 0.0
+        simulation = circuits.simulate_device(backend, lowered, detuning=detuning, mitigate=apparatus.mitigate)
+    shots = batch.shots
+    sigma = per_quadrature(lambda variance: np.sqrt(np.maximum(variance, 1 / shots) / shots), simulation.variance)
+    exact = Samples(t=batch.times, values=simulation.exact, sigma=sigma, source="twin")
+    try:
+        found = setup.estimation._with(methods=["ml"]).apply(exact, intervals=False)["ml"]
+    except ValueError:  # Too few points for this model. The analysis will say so.
+        return None
+    if not found.omega or any(notice.code == "no_oscillation" for notice in found.warnings):
+        return None
+    return abs(found.omega / setup.omega) - 1
