@@ -27,7 +27,11 @@ def few_samples(generator: np.random.Generator) -> None:
     t = np.arange(12) * math.tau / 12
     signal = 0.9 * np.exp(-0.5 * t / math.tau) * np.cos(t)
     traces = 2 * generator.binomial(2500, (1 + signal) / 2, (200, 12)) / 2500 - 1
-    print("12 samples, ms a call\n\n| method | `intervals=False` | with intervals | and `decay` unknown |\n" + "|---" * 4 + "|")
+    print(
+        "12 samples, ms a call\n\n| method | `intervals=False` | with intervals | and `decay` unknown |\n"
+        + "|---" * 4
+        + "|"
+    )
     for method in METHODS:
         options: dict[str, Any] = {"shots": 2500, "method": method, "model": "correlation"}
         quick = milliseconds(t, traces, intervals=False, decay="exponential", **options)

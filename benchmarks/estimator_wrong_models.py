@@ -144,8 +144,6 @@ def _held(found: Estimate, decay_time: float, phase: float) -> list[bool]:
 
 if __name__ == "__main__":
     sections = {section.__name__: section for section in (envelopes, parity, harmonics, extra_terms, decays)}
-    print(
-        f"Simulated samples, {SLOW_TRIALS} or {TRIALS} trials a row. Unless stated: 12 points, contrast 0.9, {SHOTS} shots."
-    )
+    print(f"Simulated, {SLOW_TRIALS} or {TRIALS} trials a row. Unless stated: 12 points, contrast 0.9, {SHOTS} shots.")
     for chosen in sys.argv[1:] or sections:
         sections[chosen]()
