@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,13 +53,27 @@ def _walk(group: Any, path: tuple[str, ...], budget: Budget, seen: set[Any]) -> 
                 continue
             if _is_plain(values):
                 stored.append((with_loops(Array(here, values, dimensions=_dimensions(node, own)), own), own))
-    shared = attributes(group)
+    shared, lengths = attributes(group), dict[str, int]()
+    for array, _ in stored:
+        for name, length in zip(array.dimensions, array.values.shape, strict=False):
+            lengths[name] = max(length, lengths.get(name, 0))
     for array, (_, own) in zip(variables(stored, shared), stored, strict=True):
-        yield from _named_columns(array, own)
+        yield from _named_columns(_padded(array, lengths, budget) if "DIMENSION_LIST" in own else array, own)
     # Shots and units are often attributes of the group.
     for key, value in shared.items():
         if isinstance(value, str | bytes) or (getattr(value, "shape", None) == () and value.dtype.kind in "biuf"):
             yield Array((*path, printable_name(key)), _as_array(value))
+
+
+def _padded(array: Array, lengths: dict[str, int], budget: Budget) -> Array:
+    """Along an unlimited dimension, netCDF stores a variable only as far as it was written."""
+    values = array.values
+    shape = [lengths.get(name, 0) if not name.startswith("dimension ") else 0 for name in array.dimensions]
+    gaps = [(0, max(full - own, 0)) for full, own in zip(shape, values.shape, strict=False)]
+    if len(gaps) != values.ndim or not np.any(gaps) or values.dtype.kind not in "iufc":
+        return array
+    budget.spend([own + gap for own, (_, gap) in zip(values.shape, gaps, strict=True)], 8)
+    return replace(array, values=np.pad(values * 1.0, gaps, constant_values=np.nan))
 
 
 def _as_array(value: Any) -> Any:

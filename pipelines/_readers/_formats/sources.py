@@ -33,7 +33,7 @@ _FEWEST_NUMBERS_OF_DATA = 20
 
 def is_file(source: Any) -> bool:
     """Whether it is a path or an open file."""
-    return isinstance(source, str | os.PathLike) or hasattr(source, "read")
+    return isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None))
 
 
 def source_name(source: Any) -> str:
@@ -139,12 +139,23 @@ def _read_object(source: Any) -> list[Array]:
         return arrays
     if is_saved_result(source):
         return read_saved_result(source)
+    if frames := _frames_in(source):
+        return [replace(array, path=(name, *array.path)) for name, frame in frames for array in _read_object(frame)]
     if isinstance(source, tuple):
         return _read_tuple(source)
     if isinstance(source, Mapping | list) or hasattr(source, "__array__"):
         return read_nested(source)
     hint = " For a job, give job.result()." if hasattr(source, "result") else ""
     raise ValueError(f"a {type(source).__name__} cannot be read. Give a path, (t, values), a dict or a table.{hint}")
+
+
+def _frames_in(source: Any) -> list[tuple[str, Any]]:
+    """The items of a list or a dict of whole pandas or xarray tables, each with a name. Empty for all else."""
+    if not isinstance(source, Mapping | list):
+        return []
+    items = source.items() if isinstance(source, Mapping) else ((f"item {n}", item) for n, item in enumerate(source, 1))
+    named = [(printable(str(name)), item) for name, item in items]
+    return named if all(type(item).__name__ in ("DataFrame", "Dataset") for _, item in named) else []
 
 
 def _read_tuple(source: tuple[Any, ...]) -> list[Array]:

@@ -147,7 +147,7 @@ SEVERAL = {
     "list of objects": lambda: as_json([{"name": name, "t": T, "y": y} for name, y in QUBITS.items()]),
     "side by side": lambda: {f"{part}_{name}": x for name, y in QUBITS.items() for part, x in (("t", T), ("y", y))},
     "labelled dimension": lambda: netcdf(xr.DataArray(SCAN, {"qubit": list(QUBITS), "tau": T}, name="z"), "scipy"),
-    "frames in a dict": lambda: {name: pd.DataFrame({"t": T, "y": y}) for name, y in QUBITS.items()},
+    "frames in a dict": lambda: {name: pd.DataFrame({"y": y, "ref": Y, "t": T}) for name, y in QUBITS.items()},
 }
 
 
@@ -169,6 +169,16 @@ def test_the_files_own_names_and_units_are_kept():
         "time": {"name": "Pulse length", "unit": "ns"},
         "value": {"name": "Demodulated voltage", "unit": "mV"},
     }
+
+
+def test_a_netcdf_variable_that_stops_before_its_axis():
+    with h5py.File(buffer := io.BytesIO(), "w") as file:
+        file["tau"], file["signal"] = T, Y[:20]
+        file["tau"].make_scale()
+        file["signal"].dims[0].attach_scale(file["tau"])
+    found = read_lab_file(buffer.getvalue())
+    np.testing.assert_array_equal(found.samples.values, Y[:20])
+    assert [notice.code for notice in found.notices] == ["missing_values"]
 
 
 def test_a_matrix_of_values_and_errors():
