@@ -180,7 +180,7 @@ def test_workers_give_the_same_table_and_the_figure_shows_it():
     found = analyze_all(scan, workers=2, progress=lambda *step: steps.append(step))
     assert found.rows == analyze_all(scan, workers=1).rows
     assert steps[-1] == ("Estimating", 4, 4)
-    (axes,) = found.figure().axes
+    (axes,) = next(iter(found.figures().values())).axes
     points = np.concatenate([container.lines[0].get_xydata() for container in axes.containers]).astype(float)
     np.testing.assert_allclose(np.sort(points, axis=0), np.column_stack([detunings, detunings]), atol=0.01)
     assert axes.get_xlabel() == "detuning"
