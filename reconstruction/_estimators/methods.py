@@ -120,7 +120,8 @@ def estimate_all(
 ) -> dict[str, Estimate]:
     """Run several methods on the same samples. The likelihood is fitted once for all of them.
 
-    With an integer `seed`, each result equals that of `estimate`, which describes the arguments not listed here.
+    With an integer `seed`, each result equals that of `estimate`, which describes `sigma`, `shots`, `model`, `tones`,
+    `decay`, `band`, `epsilon` and `intervals`.
 
     Args:
         t: The sample times.

@@ -118,10 +118,11 @@ def test_reports_fit_a_desktop_and_a_phone(results):
                 assert found["images"] and min(found["images"]) >= 3.4 * 96
 
 
-def test_the_tutorial_runs_in_a_kernel_and_shows_images(tmp_path):
+def test_the_tutorial_runs_in_a_kernel_and_shows_images(tmp_path, monkeypatch):
     import nbclient
     import nbformat
 
+    monkeypatch.delenv("MPLBACKEND")  # A kernel chooses its own.
     notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)
     nbclient.execute(notebook, cwd=tmp_path, timeout=600)
     shown = [output.data for cell in notebook.cells for output in cell.get("outputs", ()) if "data" in output]

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ghzsense.pipelines._report.blocks import plus_minus, span
 from ghzsense.pipelines._storage import csv_text
+from ghzsense.reconstruction import plus_minus, span
 
 
 @pytest.mark.parametrize(
