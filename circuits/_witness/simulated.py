@@ -32,7 +32,7 @@ class ExactWitness:
             # Folding gives no bitstrings, so a mitigated mean is drawn from its exact mean and variance.
             variances = self.mitigated.variances / shots
             mitigated = Readings(rng.normal(self.mitigated.means, np.sqrt(variances)), variances)
-        found = describe_fidelity(raw, mitigated, shots) | {"exact": _value(self.raw)}
+        found: dict[str, Any] = describe_fidelity(raw, mitigated, shots) | {"exact": _value(self.raw)}
         if self.mitigated is not None:
             found["mitigated"]["exact"] = _value(self.mitigated.means)
         return found

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...reconstruction import Estimate, Notice, Tone
-from .._core import SECONDS, Dataset, Estimation, Progress, Resources, Samples, Setup, silent
+from .._core import SECONDS, Dataset, Estimation, Progress, Resources, Samples, Setup, agreement_of, silent
 from .denoised import Denoised, denoise, plain
 from .sensitivity import Precision, precision_of
 from .trials import Comparison
@@ -73,6 +73,21 @@ class Analysis:
             error, resources, samples.time_unit, estimation.gyromagnetic_ratio, None, estimation.total_time
         )
 
+    @cached_property
+    def passes(self) -> dict[str, Any] | None:
+        """Each pass's ω and α, and the chance that shot noise alone scatters them so. None for a single pass."""
+        if (agreement := agreement_of(self.samples, self.answer)) is None:
+            return None
+        omegas, gain = (self.answer.omega + agreement.shifts).tolist(), self.estimation.phase_gain
+        return {
+            "omega": omegas,
+            "stderr": agreement.errors.tolist(),
+            "alpha": [self.estimation.alpha(omega, signed=self.signed) for omega in omegas],
+            "alpha_stderr": [gain and error / gain for error in agreement.errors.tolist()],
+            "chance": agreement.chance,
+            "agree": not agreement.disagree,
+        }
+
     def warnings(self) -> dict[Notice, list[str]]:
         """The reasons to doubt the answer, each with the methods that raised it. Those about the dataset have none."""
         raised = self._raised()
@@ -101,6 +116,8 @@ class Analysis:
             "warnings": _listed(self.warnings()),
             "notes": _listed(self.notes()),
             **self.precision.to_dict(),
+            "fidelity": self.dataset.fidelity,
+            "passes": self.passes,
             "true_alpha": self.true_alpha,
             "bound": self.bound,
             "comparison": self.comparison and asdict(self.comparison),

@@ -124,6 +124,8 @@ def precision_of(
 ) -> Precision:
     """The precision of an experiment with these times and shots. `details` are those of its device, if it has one."""
     estimation, protocol = setup.estimation, setup.batch.protocol
+    if not details.get("calibration", {}).get("has_delay", True):  # No time was spent sensing.
+        return Precision(error, None, setup.apparatus.time_unit, estimation.gyromagnetic_ratio)
     dead_time = details.get("dead_time") if estimation.dead_time is None else estimation.dead_time
     resources = Resources.of(protocol.qubits, t, shots, len(setup.batch.quadratures), dead_time)
     gain = None

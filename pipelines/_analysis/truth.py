@@ -65,7 +65,9 @@ def model_notices(setup: Setup, distribution: Distribution, bound: float | None)
     if schedule_notices(setup):  # A fault of the schedule already explains any such error.
         return []
     estimation = setup.estimation
-    noiseless = replace(distribution.sample(np.random.default_rng(0)), values=distribution.expected.values)
+    noiseless = replace(
+        distribution.sample(np.random.default_rng(0)), values=distribution.expected.values, _passes=None
+    )
     omega = estimation._with(methods=["ml"]).apply(noiseless, intervals=False)["ml"].omega
     alpha = estimation.alpha(omega, signed=setup.batch.quadratures == "xy")
     if alpha is None or bound is None or abs(alpha - true_alpha(setup)) < bound / 2:
@@ -76,6 +78,8 @@ def model_notices(setup: Setup, distribution: Distribution, bound: float | None)
         "signal, or these times cannot tell it from another. More shots will not remove that. Another --model or "
         "--decay may."
     )
+    if setup.apparatus.drift:
+        message += " The drift of α may be the cause, and then more --passes help."
     return [Notice("systematic_error", message)]
 
 

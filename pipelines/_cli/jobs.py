@@ -113,6 +113,7 @@ def asker(yes: bool) -> Callable[[JobPlan], bool]:
 
 
 def _show_plan(plan: JobPlan) -> None:
+    from .._report import percent
     from .output import print_facts, print_line, print_warnings
 
     times, contrast = plan.times, plan.predicted_contrast
@@ -129,7 +130,7 @@ def _show_plan(plan: JobPlan) -> None:
             ("two-qubit gates", f"{plan.two_qubit_gates}, at depth {plan.two_qubit_depth}"),
             ("sensing times", f"{len(times)}, from {times[0]:g} to {times[-1]:g} {plan.time_unit}"),
             ("predicted contrast", predicted),
-            *([("frequency pull", f"{pull:+.2%} of ω, on the device's twin")] if pull is not None else []),
+            *([("frequency pull", f"{percent(pull)} of |ω|, on the device's twin")] if pull is not None else []),
             ("jobs", f"{plan.jobs}, with {plan.circuits} circuits"),
             ("passes", f"{plan.passes}, shuffled" if plan.passes > 1 else "1, so a drift of α would not be seen"),
             ("shots", f"{plan.shots:,}"),

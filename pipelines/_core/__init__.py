@@ -2,8 +2,8 @@
 
 from .batch import Batch
 from .environment import command_line, library_versions
-from .estimation import Decay, Estimation, Methods, Model
-from .passes import Agreement, Passes, compare_passes
+from .estimation import Decay, Estimation, Methods, Model, agreement_of
+from .passes import Passes
 from .progress import Progress, silent
 from .resources import Envelope, Resources
 from .samples import Dataset, Distribution, Samples, per_quadrature, trial_generator

@@ -22,6 +22,8 @@ class Batch:
         fixed_shots: The shots at all times or at each, unless `total_time` sets them.
         total_time: The time to spend, in equal shots at each time.
         dead_time: What each shot takes of that besides its sensing time.
+        passes: How many shuffled passes go through the points. One takes them in order. None leaves it to the executor.
+        witness: Whether the circuits that give the GHZ fidelity run too.
     """
 
     protocol: Protocol
@@ -34,6 +36,8 @@ class Batch:
     fixed_shots: Any
     total_time: float | None
     dead_time: float = 0.0
+    passes: int | None = None
+    witness: bool = False
 
     @property
     def shots(self) -> NDArray[np.int64]:

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...reconstruction import METHODS, Estimate, estimate_all
+from .passes import Agreement, compare_passes
 from .progress import Progress
 from .samples import Samples
 from .validation import Positive, Qubits, Rate, Real, Settings, Steps
@@ -71,8 +72,11 @@ class Estimation(Settings):
     def apply(
         self, samples: Samples, *, intervals: bool = True, seed: int = 0, progress: Progress | None = None
     ) -> dict[str, Estimate]:
-        """Run every method that was asked for, in the usual order. They share one fit of the likelihood."""
-        return estimate_all(
+        """Run every method that was asked for, in the usual order. They share one fit of the likelihood.
+
+        Where the samples' passes disagree, every estimate carries a warning and a wider interval.
+        """
+        estimates = estimate_all(
             samples.t,
             samples.values,
             sigma=samples.sigma if samples.outcomes is None else None,
@@ -87,3 +91,13 @@ class Estimation(Settings):
             intervals=intervals,
             seed=seed,
         )
+        if (agreement := agreement_of(samples, next(iter(estimates.values())))) is None:
+            return estimates
+        return {method: agreement.applied_to(found) for method, found in estimates.items()}
+
+
+def agreement_of(samples: Samples, found: Estimate) -> Agreement | None:
+    """How well the samples' passes agree on the frequency that was found. None unless there are several."""
+    if samples._passes is None or samples.sigma is None:
+        return None
+    return compare_passes(samples._passes, samples.t, samples.sigma, found)

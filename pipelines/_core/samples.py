@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...reconstruction import Notice
+from .passes import Passes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,6 +49,7 @@ class Samples:
     time_unit: str | None = None
     counts: tuple[dict[str, int], ...] | None = None
     rows: NDArray[Any] | None = None
+    _passes: Passes | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +86,7 @@ class Dataset:
         details: Facts about its origin, as JSON holds them. The report lists all but nested objects.
         circuit: One of the circuits that ran, for the report to show.
         distribution: What the samples were drawn from, where a simulation knows that.
+        fidelity: What the witness found, as JSON holds it.
     """
 
     samples: Samples
@@ -91,6 +94,7 @@ class Dataset:
     details: dict[str, Any] = field(default_factory=dict)
     circuit: Any = None
     distribution: Distribution | None = None
+    fidelity: dict[str, Any] | None = None
 
 
 def per_quadrature(function: Callable[[NDArray[Any]], NDArray[Any]], array: Any) -> NDArray[Any]:

@@ -48,6 +48,11 @@ class Apparatus:
         return SECONDS[self.time_unit or "s"]
 
     @property
+    def drift(self) -> float:
+        """How far a simulated α changes from the first shot to the last."""
+        return self.noise.get("drift", 0.0)
+
+    @property
     def added_noise(self) -> float:
         """The standard deviation of the paper's additive noise: its weight γ times a Gaussian of width 0.25."""
         return 0.25 * self.noise.get("imperfection", 0.0)
@@ -85,4 +90,5 @@ class Setup:
     def with_shot_noise_alone(self) -> Self:
         """The same probe, times and shots in a simulation that has no other noise."""
         kind = "aer" if self.apparatus.has_device else self.apparatus.kind
-        return replace(self, apparatus=replace(self.apparatus, kind=kind, noise={}))
+        batch = replace(self.batch, passes=None, witness=False)
+        return replace(self, apparatus=replace(self.apparatus, kind=kind, noise={}), batch=batch)

@@ -1,6 +1,7 @@
 """The executors that simulate: Aer, a device's twin, and the paper's noise model."""
 
 import warnings
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,7 +16,11 @@ from ... import circuits
 from ...reconstruction import Notice
 from .._core import Batch, Dataset, Distribution, Progress, Samples, Setup, per_quadrature, silent, trial_generator
 from .._storage import read_json
+from .drifting import InPasses, drifted_phases, passes_of
 from .placement import place
+from .pull import frequency_pull
+
+_WITNESS_STREAM = 3
 
 
 @dataclass(eq=False)
@@ -48,12 +53,13 @@ class Simulator:
 
     def _aer(self) -> Dataset:
         apparatus, batch = self.setup.apparatus, self.setup.batch
-        noise = {key: value for key, value in apparatus.noise.items() if key != "imperfection"}
+        noise = {key: value for key, value in apparatus.noise.items() if key not in ("imperfection", "drift")}
         if isinstance(noise.get("noise_model"), str):
             noise["noise_model"] = circuits.noise_model_from_dict(read_json(Path(noise["noise_model"])))
         with warnings.catch_warnings(record=True) as caught:
             warnings.filterwarnings("always", message=".*noise_model")
-            simulation = circuits.simulate(
+            at_phases = partial(
+                circuits.simulate,
                 batch.protocol.qubits,
                 apparatus.alpha + apparatus.reference,
                 batch.times,
@@ -62,11 +68,17 @@ class Simulator:
                 quadratures=batch.quadratures,
                 noise=circuits.Noise(**noise),
                 route=apparatus.route,
-                phases=batch.phases,
                 progress=partial(self.progress, "Simulating on Aer"),
             )
+            dataset = self._first_trial(
+                lambda phases: at_phases(phases=phases), f"Qiskit Aer, {apparatus.route} circuit"
+            )
         notices = tuple(Notice("noise_unused", f"{w.message}.") for w in caught if "noise_model" in str(w.message))
-        return replace(self._first_trial(simulation, f"Qiskit Aer, {apparatus.route} circuit"), notices=notices)
+        if batch.witness:
+            progress = partial(self.progress, "Simulating the witness")
+            exact = circuits.aer_fidelity(batch.protocol, apparatus.layout, circuits.Noise(**noise), progress)
+            dataset = self._with_fidelity(dataset, exact)
+        return replace(dataset, notices=tuple(dict.fromkeys(notices)))
 
     def _twin(self) -> Dataset:
         apparatus = self.setup.apparatus
@@ -77,21 +89,43 @@ class Simulator:
             mitigate=apparatus.mitigate,
             progress=partial(self.progress, "Simulating the twin"),
         )
-        details = self.placement.details() | {"left_out": circuits.TWIN_OMISSIONS}
-        dataset = self._first_trial(simulation, f"twin of {self.backend.name} on Qiskit Aer")
-        return replace(dataset, details=details, circuit=self._lowered.circuits[-1])
+        pull = frequency_pull(self.setup, self.placement, self.backend, self._lowered, simulation)
+        details = self.placement.details() | {"frequency_pull": pull, "left_out": circuits.TWIN_OMISSIONS}
+        dataset = self._first_trial(lambda phases: simulation, f"twin of {self.backend.name} on Qiskit Aer")
+        if self.setup.batch.witness:
+            exact = circuits.twin_fidelity(self.backend, self._lowered, mitigate=apparatus.mitigate)
+            dataset = self._with_fidelity(dataset, exact)
+        notices = tuple(self.placement.notices(apparatus, planning=False))
+        return replace(dataset, notices=notices, details=details, circuit=self._lowered.circuits[-1])
 
     def _paper(self) -> Dataset:
         noise, batch, protocol = self.setup.apparatus.noise, self.setup.batch, self.setup.batch.protocol
-        if foreign := [key for key in noise if key not in ("dephasing", "imperfection")]:
-            raise ValueError(f"the synthetic backend has no {foreign[0]}, only dephasing and imperfection. Use aer.")
+        if foreign := [key for key in noise if key not in ("dephasing", "drift", "imperfection")]:
+            raise ValueError(
+                f"the synthetic backend has no {foreign[0]}, only dephasing, drift and imperfection. Use aer."
+            )
         rate = 1j * self.setup.omega - protocol.group_size * noise.get("dephasing", 0.0)
-        exact = np.exp(rate * batch.times + 1j * batch.phases)
-        model = _PaperModel(exact.real if batch.quadratures == "x" else exact, protocol.groups)
-        return self._first_trial(model, "the paper's synthetic noise model")
 
-    def _first_trial(self, simulation: "circuits.Simulation | _PaperModel", source: str) -> Dataset:
-        shots, added = self.setup.batch.shots, self.setup.apparatus.added_noise
+        def at_phases(phases: Any) -> _PaperModel:
+            exact = np.exp(rate * batch.times + 1j * phases)
+            return _PaperModel(exact.real if batch.quadratures == "x" else exact, protocol.groups)
+
+        return self._first_trial(at_phases, "the paper's synthetic noise model")
+
+    def _with_fidelity(self, dataset: Dataset, exact: Any) -> Dataset:
+        shots = circuits.witness_shots(self.setup.batch.protocol.qubits, int(self.setup.batch.shots.max()))
+        # A stream of its own, so that the witness leaves the samples as they are.
+        return replace(dataset, fidelity=exact.sample(shots, trial_generator(self.setup.seed, 0, _WITNESS_STREAM)))
+
+    def _first_trial(self, at_phases: Callable[[Any], Any], source: str) -> Dataset:
+        """`at_phases` simulates the batch with a phase added to each point, which is how a drift of α shows."""
+        shots, added, drift = self.setup.batch.shots, self.setup.apparatus.added_noise, self.setup.apparatus.drift
+        shares, moments = passes_of(self.setup)
+        if drift:
+            simulations = [at_phases(phases) for phases in drifted_phases(self.setup, moments)]
+        else:
+            simulations = [at_phases(self.setup.batch.phases)] * len(shares)
+        simulation = simulations[0] if len(shares) == 1 else InPasses(simulations, shares)
         # The floor keeps the scatter just above zero where the outcome is certain.
         sigma = per_quadrature(lambda v: np.sqrt(np.maximum(v, 1e-6 / shots) / shots + added**2), simulation.variance)
         expected = Samples(

@@ -1,7 +1,7 @@
 """Results for people: tables, figures and pages. Matplotlib and Jinja load only when one is drawn."""
 
 from .answer import answer_lines, precision_lines
-from .blocks import Table, printable, share, small, uncertain
+from .blocks import Table, percent, printable, share, small, uncertain
 from .methods import method_lines
 from .page import Section, render_page, save_figures
 from .run_figures import draw_run, draw_signal, log_ticks, signal_figure

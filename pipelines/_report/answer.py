@@ -7,6 +7,7 @@ from ...reconstruction import Notice
 from .._analysis import Analysis, Gain, Precision
 from .._core import SECONDS
 from .scales import frequency_scale, prefixed, rate_scale, time_scale
+from .witness import fidelity_lines
 
 _NO_GAIN_DB = 0.5
 Lines = list[tuple[str, str]]
@@ -33,7 +34,8 @@ def answer_lines(analysis: Analysis) -> Lines:
     doubts = [notice for notice in analysis.warnings() if not (plain_decay and notice.code == "no_oscillation")]
     if assumed := analysis.dataset.details.get("assumed"):
         lines.append(("assumed", assumed))
-    return [*lines, ("trust", verdict(doubts, analysis.answer.method)), *precision_lines(analysis.precision)]
+    lines.append(("trust", verdict(doubts, analysis.answer.method)))
+    return [*lines, *fidelity_lines(analysis), *precision_lines(analysis.precision)]
 
 
 def verdict(warnings: Iterable[Notice], method: str = "ml") -> str:

@@ -37,3 +37,8 @@ def share(value: float | None) -> str:
 def printable(text: str) -> str:
     """Text from a file, without the control characters that a terminal would obey."""
     return "".join(character if character.isprintable() or character == "\n" else " " for character in text)
+
+
+def percent(value: float) -> str:
+    """A signed fraction as a percentage, to two digits and no finer than a part in a million."""
+    return f"{float(f'{100 * value:.2g}'):+g}%" if abs(value) >= 1e-6 else "under 0.0001%"

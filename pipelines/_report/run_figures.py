@@ -11,6 +11,7 @@ from .._analysis import Analysis, optional
 from .qubit_map import draw_qubit_map
 from .scales import shown_unit
 from .style import GREY, METHOD_STYLE
+from .witness import scan_figure
 
 _MANY = 400  # More markers than this are drawn as pixels, which keeps the page small.
 _GREEN = METHOD_STYLE["psd"]["color"]
@@ -27,6 +28,7 @@ def draw_run(analysis: Analysis, failures: list[Any] | None = None) -> dict[str,
         "comparison": (analysis.comparison, _comparison),
         "eigenvalues": (denoised, _eigenvalues),
         "extension": (denoised and denoised.extension, _extension),
+        "witness": (analysis.dataset.fidelity, scan_figure),
         "qubits": ("physical_qubits" in analysis.dataset.details, _qubits),
     }
     for name, (applies, draw) in wanted.items():

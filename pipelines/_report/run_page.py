@@ -8,8 +8,10 @@ from .._core import Setup
 from .answer import answer_lines
 from .methods import formula_table, method_lines
 from .page import Section, render_page
+from .passes import passes_table
 from .run_figures import draw_run
 from .run_summary import comparison_table, estimate_table, facts, heading, warning_lines
+from .witness import SCAN_TEXT, fidelity_table
 
 _DRAWN_QUBITS = 8
 _SIGNAL = (
@@ -47,6 +49,10 @@ def render_run(analysis: Analysis) -> str:
             "Fit", _SIGNAL, drawn("signal", "residuals"), [formula_table(analysis)] if analysis.answer.tones else []
         ),
     ]
+    if (fidelity := fidelity_table(analysis)) is not None:
+        sections.append(Section(fidelity.title, SCAN_TEXT, drawn("witness"), [fidelity]))
+    if (passes := passes_table(analysis)) is not None:
+        sections.append(Section(passes.title, tables=[passes]))
     if (comparison := comparison_table(analysis)) is not None:
         sections.append(Section(comparison.title, figures=drawn("comparison"), tables=[comparison]))
     sections += [Section(title, text, drawn(name)) for name, (title, text) in _FIGURES.items() if name in figures]

@@ -6,9 +6,11 @@ from ...reconstruction import MISSING, number
 from .._analysis import Analysis
 from .._core import Setup
 from .answer import alpha_name
-from .blocks import Table, small, uncertain
+from .blocks import Table, percent, small, uncertain
 from .methods import formula_table
+from .passes import passes_table
 from .scales import rate_scale, shown_unit, time_scale
+from .witness import fidelity_table
 
 
 def heading(analysis: Analysis) -> str:
@@ -33,6 +35,10 @@ def facts(analysis: Analysis) -> list[tuple[str, str]]:
     for key, value in analysis.dataset.details.items():
         if key == "columns":
             lines.append((key, ", ".join(f"{role}: {name}" for role, name in value.items())))
+        elif key == "frequency_pull":
+            continue  # It stands under the estimates.
+        elif key == "predicted_contrast" and value is None:
+            lines.append(("predicted contrast", "unknown: the device gives no calibration"))
         elif key == "dead_time":
             lines += [("device's dead time", time_scale(value, unit).text(value))] if value else []
         elif key != "assumed" and not isinstance(value, dict) and value not in (None, [], ""):
@@ -77,7 +83,7 @@ def _experiment_facts(analysis: Analysis, setup: Setup) -> list[tuple[str, str]]
 def _unit_of(key: str, setup: Setup) -> str:
     """What a noise key was in, if it was given as a bare number. A rate given with a unit is shown as it was taken."""
     unit, bare = shown_unit(setup.apparatus.time_unit), not isinstance(setup.given[key], str)
-    if not unit or key not in ("t1", "t2", "dephasing", "collective_dephasing"):
+    if not unit or key not in ("t1", "t2", "dephasing", "collective_dephasing", "drift"):
         return ""
     return (
         f" {unit}" * bare
@@ -97,8 +103,9 @@ def _detail(value: Any) -> str:
 
 
 def tables(analysis: Analysis) -> list[Table]:
-    """The answer's formula and the comparison, where there are any."""
+    """The answer's formula, the comparison, the passes and the fidelity, where there are any."""
     found = [formula_table(analysis) if analysis.answer.tones else None, comparison_table(analysis)]
+    found += [passes_table(analysis), fidelity_table(analysis)]
     return [table for table in found if table is not None]
 
 
@@ -117,14 +124,19 @@ def estimate_table(analysis: Analysis) -> Table:
     caption = "± one standard error." if unit else "In rad per unit of time, ± one standard error."
     if analysis.bound is not None:
         caption += f" The Cramér–Rao bound on the error of α is {alphas.named(small(alphas.times(analysis.bound)))}."
-    if analysis.setup and analysis.setup.apparatus.has_device and analysis.setup.batch.protocol.group_size > 1:
-        caption += (
-            " These errors are statistical: on a device, bit flips during preparation also pull ω low, by about 0.1% "
-            "at 50 qubits. The twin shows how far."
-        )
+    if analysis.setup and analysis.setup.apparatus.has_device:
+        caption += " These errors are statistical. " + _pull(analysis)
     return Table(
         "Estimates" if analysis.comparison is None else "Estimates from the first trial", header, rows, caption
     )
+
+
+def _pull(analysis: Analysis) -> str:
+    pull, found = analysis.dataset.details.get("frequency_pull"), analysis.answer
+    if pull is None or analysis.setup is None or not analysis.estimation.fits_as(analysis.setup.estimation):
+        return "A device's noise can also pull ω either way, and there is no twin's figure for this run."
+    size = f", or {abs(pull * found.omega) / found.stderr:.1f} standard errors" if found.omega and found.stderr else ""
+    return f"On the device's twin, with these qubits and times, noise pulls ml's |ω| by {percent(pull)}{size}."
 
 
 def comparison_table(analysis: Analysis) -> Table | None:

@@ -4,4 +4,4 @@ from .defaults import FORMAT, override
 from .experiment import Experiment
 from .files import ExperimentSource, anchor_paths, experiment_toml, load_experiment, read_experiment
 from .quantities import WORKING_UNIT
-from .resolution import is_local, resolve, restore
+from .resolution import PHASE_ASSUMED, is_local, resolve, restore

@@ -28,6 +28,7 @@ def _format_1(keys: dict[str, Any]) -> dict[str, Any]:
         "periods": 1.0,
         "shots": 2500,
         "time_unit": "us" if device else None,
+        "passes": 1 if device else None,
         # A twin gets a device's model, or it would promise too much precision.
         "model": "general" if device else "correlation",
         "decay": "gaussian" if keys["collective_dephasing"] and not markovian else "exponential",
@@ -35,7 +36,7 @@ def _format_1(keys: dict[str, Any]) -> dict[str, Any]:
 
 
 def _format_2(keys: dict[str, Any]) -> dict[str, Any]:
-    device, defaults = names_device(keys["backend"]), _format_1(keys)
+    device, defaults = names_device(keys["backend"]), _format_1(keys) | {"passes": None}
     # Asymmetric readout gives a parity of n bits the offset bⁿ, which is nothing from three bits up.
     if device and Protocol.of(keys["probe"], keys["qubits"]).group_size >= 3:
         defaults["model"] = "parity"
@@ -77,4 +78,6 @@ def batch_of(keys: dict[str, Any]) -> Batch:
         fixed_shots=keys["shots"],
         total_time=keys["total_time"],
         dead_time=keys["dead_time"] or 0.0,
+        passes=keys["passes"],
+        witness=keys["witness"],
     )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, field_serializer, field_validator, model_validator
 
-from ...circuits import Probe
+from ...circuits import Probe, Protocol, check_witness
 from .._core import (
     Decay,
     Methods,
@@ -52,6 +52,9 @@ class Experiment(Settings):
         total_time: In place of `shots`: equal shots whose sensing times, as they are run, and stated `dead_time` add up
             to at most this.
         dead_time: What each shot takes besides sensing, for the sensitivity. By default a device's own, or else none.
+        passes: Take the shots in this many shuffled passes through the points, up to 64. 1 takes the points in order.
+            By default 4 on a device, if its limits allow, and in a simulation with `drift`.
+        witness: Also measure the GHZ fidelity, which proves entanglement where it exceeds ½.
         trials: How often a simulation repeats the sampling, to compare the methods.
         seed: The random seed. By default one is drawn, and recorded.
         dephasing: The rate γ at which each qubit loses coherence while it senses.
@@ -60,6 +63,7 @@ class Experiment(Settings):
         gate_error: The depolarizing parameter of each two-qubit gate.
         readout_error: The probability that a bit is read wrongly, or the pair (P(1|0), P(0|1)).
         collective_dephasing: The standard deviation of a detuning that all qubits share, drawn anew for each shot.
+        drift: How far α changes, steadily, from the first shot to the last. `alpha` is its mean.
         imperfection: The paper's γ: Gaussian noise of width 0.25·γ, added to each sampled value.
         noise_model: An Aer NoiseModel, or the path of one saved as JSON.
         backend: "aer", "synthetic" for the paper's noise model, "fake_…" for a fake device's twin, or a real device.
@@ -105,6 +109,8 @@ class Experiment(Settings):
     shots: ShotCount | tuple[ShotCount, ...] | None = None
     total_time: Positive | str | None = None
     dead_time: Rate | str | None = None
+    passes: Annotated[int, Field(ge=1, le=64)] | None = None
+    witness: bool = False
     trials: Annotated[int, Field(ge=1, le=10**6)] = 1
     seed: Annotated[int, Field(ge=0, lt=2**64)] | None = None
 
@@ -114,6 +120,7 @@ class Experiment(Settings):
     gate_error: Probability = 0.0
     readout_error: Probability | tuple[Probability, Probability] = 0.0
     collective_dephasing: Rate | str = 0.0
+    drift: Real | str = 0.0
     imperfection: Rate = 0.0
     noise_model: Any = None
 
@@ -176,6 +183,10 @@ class Experiment(Settings):
             raise ValueError("reference is a rotation added to a real detuning: set mode to 'sense', or drop it")
         if self.physical_qubits is not None and len(self.physical_qubits) != self.qubits:
             raise ValueError(f"physical_qubits lists {len(self.physical_qubits)} qubits, but qubits is {self.qubits}")
+        if self.witness:
+            check_witness(Protocol.of(self.probe, self.qubits))
+            if self.backend == "synthetic":
+                raise ValueError("witness needs a circuit, and the synthetic backend has none: use aer, or a device")
         if self.indices is not None:
             if not 1 <= len(self.indices) <= MAX_POINTS:
                 raise ValueError(f"indices must list 1 to {MAX_POINTS} grid points, not {len(self.indices)}")

@@ -9,7 +9,7 @@ from .._core import Kind, gyromagnetic_ratio, has_unit, to_number
 WORKING_UNIT = "us"
 KINDS: dict[str, Kind] = {
     **dict.fromkeys(("step", "total_time", "dead_time", "t1", "t2"), "time"),
-    **dict.fromkeys(("alpha", "alpha_range", "reference", "collective_dephasing"), "field or rate"),
+    **dict.fromkeys(("alpha", "alpha_range", "reference", "collective_dephasing", "drift"), "field or rate"),
     "dephasing": "rate",
 }
 

@@ -11,7 +11,13 @@ from .quantities import bare_number_notices
 
 _ANALYSIS_KEYS = ("reference", "model", "decay", "epsilon", "extend", "methods", "dead_time")
 _NOISE_KEYS = ["dephasing", "t1", "t2", "gate_error", "readout_error", "collective_dephasing"]
-_NOISE_KEYS += ["imperfection", "noise_model"]
+_NOISE_KEYS += ["drift", "imperfection", "noise_model"]
+PHASE_ASSUMED = Notice(
+    "phase_assumed",
+    "The correlation model assumes that the signal has no phase offset. A real detuning also acts while the state is "
+    "prepared, which gives it one, and α can then be off by many standard errors. Use --model parity, and if the "
+    "times come from a plan, make that again with it.",
+)
 
 
 def resolve(experiment: Experiment, version: int = FORMAT, *, send: bool = False) -> Setup:
@@ -55,8 +61,9 @@ def restore(given: dict[str, Any], resolved: dict[str, Any] | None, *, send: boo
 def keeping(experiment: Experiment, values: dict[str, Any], version: int = FORMAT) -> Experiment:
     """The experiment with those open keys stated that a format's defaults would set to other `values`."""
     defaults = with_defaults(dict(experiment), version)
-    open_keys = [key for key, value in experiment if value is None and defaults[key] is not None and key in values]
-    return experiment._with(**{key: values[key] for key in open_keys if values[key] != defaults[key]})
+    defaulted = {"passes", *(key for key, value in defaults.items() if value is not None)}  # Open passes are a choice.
+    open_keys = [key for key, value in experiment if value is None and key in defaulted and key in values]
+    return experiment._with(**{key: values[key] for key in open_keys if values[key] not in (defaults[key], None)})
 
 
 def is_local(backend: str) -> bool:
@@ -83,4 +90,7 @@ def _apparatus(keys: dict[str, Any], kind: Literal["aer", "synthetic", "twin", "
     unused = [*noise, *["route"] * (keys["route"] != "folded"), *["trials"] * (kind == "device" and keys["trials"] > 1)]
     message = f"Not used on {keys['backend']}: {', '.join(unused)}. A device brings its own noise"
     warning = Notice("settings_unused", message + (" and is measured once." if kind == "device" else "."))
-    return replace(apparatus, noise={}, layout="tree", route="folded", notices=(warning,) if unused else ())
+    notices = [warning] * bool(unused)
+    if keys["model"] == "correlation" and (kind == "device" or keys["mode"] == "sense"):
+        notices.append(PHASE_ASSUMED)
+    return replace(apparatus, noise={}, layout="tree", route="folded", notices=tuple(notices))

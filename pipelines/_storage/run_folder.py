@@ -9,7 +9,7 @@ import numpy as np
 
 from ...reconstruction import Notice
 from .._analysis import Analysis, Comparison, Score
-from .._core import Dataset, Estimation, Samples, command_line, library_versions
+from .._core import Dataset, Estimation, Passes, Samples, command_line, library_versions
 from .formats import read_text, read_versioned_json
 from .tables import csv_text
 from .writing import check_writable, whole_set, write_together
@@ -39,6 +39,7 @@ def write_run_folder(analysis: Analysis, page: str, folder: Path) -> None:
             "count": len(samples.t),
             "outcomes": None if samples.outcomes is None else samples.outcomes.tolist(),
             "counts": samples.counts,
+            "passes": samples._passes and {key: array.tolist() for key, array in vars(samples._passes).items()},
             "rows": None if samples.rows is None else samples.rows.tolist(),
         },
     }
@@ -84,7 +85,9 @@ def read_run_folder(folder: Path) -> tuple[Analysis, dict[str, Any]]:
         )
         own = [entry for entry in record["warnings"] if not entry["methods"]]
         notices = tuple(Notice(entry["code"], entry["message"], tuple(entry["rows"])) for entry in own)
-        dataset = Dataset(_read_samples(table, record), notices, dict(record["details"]))
+        dataset = Dataset(
+            _read_samples(table, record), notices, dict(record["details"]), fidelity=record.get("fidelity")
+        )
         known = {key: record[key] for key in ("true_alpha", "bound")}
         stored = Analysis(dataset, Estimation(**record["analysis"]), comparison=comparison, **known)
         return stored, {"given": record["experiment"], "resolved": record.get("resolved")}
@@ -111,7 +114,9 @@ def _read_samples(path: Path, record: dict[str, Any]) -> Samples:
         return array if imaginary is None else array + 1j * imaginary
 
     outcomes, file_rows = record["samples"]["outcomes"], record["samples"]["rows"]
+    passes = record["samples"].get("passes")
     return Samples(
+        _passes=passes and Passes(np.array(passes["values"]), np.array(passes["shots"])),
         t=column("t", required=True),
         values=column("value", required=True),
         sigma=column("sigma"),

@@ -26,7 +26,7 @@ from .._analysis import precision_of
 from .._core import Envelope, Positive, Progress, Rate, Settings, Setup, has_unit, silent, to_number
 from .._executors import Simulator
 from .._report import prefixed, rate_scale
-from .._settings import WORKING_UNIT, Experiment, experiment_toml, load_experiment, resolve
+from .._settings import PHASE_ASSUMED, WORKING_UNIT, Experiment, experiment_toml, load_experiment, resolve
 from .._storage import check_writable, write_atomically
 from .plans import Plan, Prediction
 
@@ -108,7 +108,7 @@ def plan(
     """
     if overhead and settings.get("dead_time") is not None:
         raise ValueError("overhead and dead_time set the same thing: give only one of them.")
-    for key in settings.keys() & {*_CHOSEN_HERE, "noise_model", "mitigate"}:
+    for key in settings.keys() & {*_CHOSEN_HERE, "noise_model", "mitigate", "drift"}:
         reason = "it chooses the schedule for all of alpha_range" if key in _CHOSEN_HERE else "it cannot predict that"
         raise ValueError(f"the planner takes no {key}: {reason}. Give {key} when you run the plan.")
     base = load_experiment(None, settings | {"alpha_range": alpha_range, "step": 1.0})
@@ -305,10 +305,8 @@ def _warnings(
             "Collective dephasing correlates qubits that are not entangled, which the prediction leaves out, so it "
             "is too low. Run the plan with --trials for the real error."
         )
-    if signal.model == "correlation" and setup.apparatus.has_device:
-        found["phase_assumed"] = (
-            "This plan assumes that the signal has no phase offset, which few devices meet. Use --model parity."
-        )
+    if signal.model == "correlation" and setup.apparatus.has_device and PHASE_ASSUMED not in setup.apparatus.notices:
+        found[PHASE_ASSUMED.code] = PHASE_ASSUMED.message
     if (spread := max(spent := [one.sensing_time for one in compared]) / min(spent)) > _NO_GAIN:
         found["unequal_sensing_time"] = (
             f"The probes are compared on one budget, on which their total sensing times differ by up to {spread:.2g} "

@@ -72,6 +72,11 @@ class Result(Displayed):
         return self._analysis.precision.sensitivity
 
     @property
+    def fidelity(self) -> dict[str, Any] | None:
+        """With `witness`, the raw GHZ fidelity: "value", "stderr", "entangled" and the other keys of the JSON."""
+        return self._analysis.dataset.fidelity
+
+    @property
     def rows(self) -> list[dict[str, Any]]:
         """A flat row for each method, ready for `pandas.DataFrame`: ω, α and the field, with errors and intervals."""
         return self._analysis.rows()
@@ -173,8 +178,8 @@ class Result(Displayed):
         """Draw the report's figures, each one journal column (3.4 in) wide.
 
         Returns:
-            Matplotlib figures: "signal", "residuals" and, where they apply, "comparison", "eigenvalues", "extension"
-            and "qubits".
+            Matplotlib figures: "signal", "residuals" and, where they apply, "comparison", "eigenvalues", "extension",
+            "witness" and "qubits".
 
         Example:
             >>> run(qubits=4, seed=1).figures()["signal"].savefig("signal.png")
