@@ -26,6 +26,7 @@ from ._model_fit import (
     Spectrum,
     estimate_parameter,
     fitted_envelope,
+    fitted_slope,
     parameter_bias,
     parameter_bound,
 )

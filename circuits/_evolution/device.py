@@ -13,11 +13,11 @@ from qiskit.circuit import QuantumCircuit
 from .._device import Patch
 from .._hamiltonians import MAX_MIXED_QUBITS, HamiltonianProtocol
 from .._protocols import mitigation
-from .._simulation import Floats, Progress, Simulation, confusion
+from .._simulation import Floats, Progress, Simulation, Step, confusion
 from .outcomes import check_table, simulation_from
 from .registers import Register, register_of
 from .stages import Stages, joined, logical_stages
-from .stepping import check_work, fused, probabilities
+from .stepping import check_work, estimated_seconds, fused, probabilities
 from .trotter import choose_trotter_steps
 
 # In all circuits of a run. Each takes about a hundred bytes.
@@ -97,12 +97,25 @@ class RoutedCircuits:
 
     @property
     def calibration(self) -> dict[str, Any]:
-        return self.patch.calibration.record(self.patch.qubits, self._gates)
+        # No circuit here waits, whether or not the device could.
+        return self.patch.calibration.record(self.patch.qubits, self._gates) | {"has_delay": False}
 
     @property
     def twin_register(self) -> Register:
         """What simulates the twin."""
         return register_of(self.protocol.width, pure=False)
+
+    @cached_property
+    def twin_stages(self) -> Stages[list[Step]]:
+        """The stages with the noise that the calibration implies."""
+        return self.stages.each(lambda stage: fused(self.patch.noisy_steps(stage)))
+
+    @property
+    def twin_seconds(self) -> float:
+        """About how long the twin takes."""
+        if self.protocol.width > MAX_MIXED_QUBITS + 1:
+            return np.inf
+        return estimated_seconds(self.twin_register, self.twin_stages, self.indices)
 
     @cached_property
     def _gates(self) -> set[tuple[str, tuple[int, ...]]]:
@@ -176,7 +189,7 @@ def simulate_routed(routed: RoutedCircuits, *, mitigate: bool = False, progress:
         mitigation(errors, protocol.width)  # Refuses a readout that cannot be inverted.
     check_table(protocol, len(routed.indices), routed.quadratures)
     register = routed.twin_register
-    stages = routed.stages.each(lambda stage: fused(routed.patch.noisy_steps(stage)))
+    stages = routed.twin_stages
     check_work(register, stages, routed.indices)
     done, total = count(1), len(stages.openings) * len(routed.indices)
     prepared = register.evolve(None, stages.preparation)

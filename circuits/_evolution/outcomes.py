@@ -28,8 +28,8 @@ class _Parts:
 
     def draw(self, shots: NDArray[np.int64], generator: np.random.Generator) -> Draw:
         moments = [
-            self.protocol.mean_and_variance(values, generator.multinomial(share, chances))
-            for (values, chances), share in zip(self.parts, self.protocol.share(shots).T, strict=True)
+            self.protocol.mean_and_variance(values, generator.multinomial(shots // len(self.parts), chances))
+            for values, chances in self.parts
         ]
         mean, variance = np.sum(moments, axis=0)
         return mean, np.sqrt(variance), None

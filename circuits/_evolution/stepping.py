@@ -48,15 +48,20 @@ def _widened(matrix: NDArray[Any], qubits: tuple[int, ...], onto: tuple[int, ...
     return np.einsum("ab,cd->cadb", first, second).reshape(4, 4) if pure else side_by_side(first, second)
 
 
-def check_work(register: Register, stages: Stages[list[Step]], indices: NDArray[Any], runs: int = 1) -> None:
-    """Refuse a simulation that would take too long, if it is to be run so many times."""
+def estimated_seconds(register: Register, stages: Stages[list[Step]], indices: NDArray[Any], runs: int = 1) -> float:
+    """About how long a simulation takes on one core, if it is run so many times."""
     steps = int(indices.max()) * (stages.protocol.trotter_steps or 1)
     # Handing a state to Aer and back costs about as much as a few blocks, or some forty on a small register.
     handing = register.seconds(4) + 1e-3
     per_point = handing + sum(handing + register.seconds(len(ending)) for ending in stages.endings.values())
     per_opening = register.seconds(steps * len(stages.step)) + len(indices) * per_point
-    seconds = register.seconds(len(stages.preparation)) + runs * len(stages.openings) * per_opening
-    if seconds > MAX_SECONDS:
+    return register.seconds(len(stages.preparation)) + runs * len(stages.openings) * per_opening
+
+
+def check_work(register: Register, stages: Stages[list[Step]], indices: NDArray[Any], runs: int = 1) -> None:
+    """Refuse a simulation that would take too long."""
+    if (seconds := estimated_seconds(register, stages, indices, runs)) > MAX_SECONDS:
+        steps = int(indices.max()) * (stages.protocol.trotter_steps or 1)
         raise ValueError(
             f"simulating {steps:,} Trotter steps on {register.qubits} qubits would take about {seconds / 60:,.0f} "
             f"minutes, past the limit of {MAX_SECONDS // 60}. Use fewer points or qubits, a shorter step, a larger "

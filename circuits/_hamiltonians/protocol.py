@@ -134,15 +134,10 @@ class HamiltonianProtocol:
             Part(label, basis, value * table) for label, value in controlled for basis, table in tables.items()
         )
 
-    def share(self, shots: Any) -> NDArray[np.int64]:
-        """The shots of a time, shared evenly among its parts (last axis).
-
-        Raises:
-            ValueError: Some part would get none.
-        """
-        if np.min(shots) < (count := len(self.parts)):
-            raise ValueError(f"observable takes {count} circuits at each time, so shots must be at least {count}")
-        return (np.asarray(shots)[..., None] + np.arange(count)[::-1]) // count
+    @property
+    def circuits_per_point(self) -> int:
+        """The circuits that share the shots of each time and quadrature."""
+        return len(self.parts)
 
     def tables(self, readout_errors: NDArray[Any] | None = None) -> list[NDArray[np.float64]]:
         """Each part's values, changed so that their mean is free of these errors P(1|0) and P(0|1) of each bit."""

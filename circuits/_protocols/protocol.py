@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from .._checks import check_choice, check_qubits, finite_number
 
@@ -60,6 +60,9 @@ class Protocol:
     probe: Probe
     qubits: int
 
+    # One circuit measures each time and quadrature.
+    circuits_per_point = 1
+
     @classmethod
     def of(cls, probe: str | Probe, qubits: int) -> Protocol:
         """The checked protocol for a probe or its name."""
@@ -102,10 +105,6 @@ class Protocol:
         """ω/α: how many times faster than one qubit the signal gathers phase."""
         return self.group_size - 2 * self.probe.flipped
 
-    def share(self, shots: Any) -> Any:
-        """The shots of a time, for each of the circuits that share them (last axis). A probe has one."""
-        return shots[..., None]
-
     def couplers(self, layout: str) -> Couplers:
         """The CNOTs that entangle each group where any two qubits can be coupled: as a "chain" or a "tree"."""
         check_choice("layout", layout, ("chain", "tree"))
@@ -117,10 +116,9 @@ class Protocol:
         ]
 
     def circuit(self, angle: float | ParameterExpression, quadrature: str, couplers: Couplers) -> QuantumCircuit:
-        """Preparation along `couplers`, RZ(angle) on every qubit, and readout, with a barrier between each two."""
+        """Preparation along `couplers`, RZ(angle) on every qubit, and readout in "x", "y" or "z", between barriers."""
         from qiskit.circuit import ClassicalRegister, ParameterExpression, QuantumCircuit, QuantumRegister
 
-        check_choice("quadrature", quadrature, ("x", "y"))
         register, size = QuantumRegister(self.qubits, "q"), self.group_size
         name = next((key for key, probe in PROBES.items() if probe == self.probe), "probe")
         circuit = QuantumCircuit(register, ClassicalRegister(self.qubits, "meas"), name=f"{name}_{quadrature}")
@@ -135,7 +133,8 @@ class Protocol:
         circuit.barrier()
         if quadrature == "y":
             circuit.sdg(register[::size])
-        circuit.h(register)
+        if quadrature != "z":
+            circuit.h(register)
         circuit.measure(register, circuit.clbits)
         return circuit
 
@@ -185,4 +184,5 @@ def sensing_circuit(
         3
     """
     protocol = Protocol.of(probe, qubits)
+    check_choice("quadrature", quadrature, ("x", "y"))
     return protocol.circuit(angle, quadrature, protocol.couplers(layout))

@@ -18,3 +18,5 @@ from .folding import Progress, folded_parities, run_on_aer
 from .noise import Noise, check_lists, readout_confusion, relaxation_rates, stays_pure
 from .noise_model import check_noise_model, check_placement, model_error, noise_model_from_dict
 from .outcomes import Draw, Floats, Shots, Signs, Simulation, normalized, simulation_of
+from .prepared import populations, scan_parities
+from .scoring import scoring_readout

@@ -71,6 +71,7 @@ class Precision:
         resources: What the shots add up to, if they are known.
         total_time: The whole time of the measurement, where the user states it in place of that sum.
         ratio: The gyromagnetic ratio in rad/s/T.
+        quantum_bound: Under a Hamiltonian, the least error of α that its quantum Fisher information allows.
     """
 
     error: float | None
@@ -79,6 +80,7 @@ class Precision:
     ratio: float | None = None
     gain: Gain | None = None
     total_time: float | None = None
+    quantum_bound: float | None = None
 
     @property
     def time(self) -> float | None:
@@ -111,15 +113,15 @@ class Precision:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """The keys "sensitivity", in SI units, and "limits", which needs no unit of time."""
+        """The keys "sensitivity", in SI units, and "limits" and "quantum_bound", which need no unit of time."""
         found, spent = self.sensitivity, self.resources
         limits = spent and {
             **{key: getattr(spent, key) for key in ("shots", "sensing_time", "dead_time")},
-            **{key: getattr(spent, key) for key in ("standard_quantum_limit", "heisenberg_limit", "quantum_bound")},
+            **{key: getattr(spent, key) for key in ("standard_quantum_limit", "heisenberg_limit")},
             "gain_db": self.gain and self.gain.db,
             "gain_at_equal_times_db": self.gain and self.gain.same_times_db,
         }
-        return {"sensitivity": found and asdict(found), "limits": limits}
+        return {"sensitivity": found and asdict(found), "limits": limits, "quantum_bound": self.quantum_bound}
 
 
 def precision_of(
@@ -127,17 +129,20 @@ def precision_of(
 ) -> Precision:
     """The precision of an experiment with these times and shots. `details` are those of its device, if it has one."""
     estimation, protocol = setup.estimation, setup.batch.protocol
+    bound = quantum_bound(setup, t, shots) if isinstance(protocol, HamiltonianProtocol) else None
+    if not details.get("calibration", {}).get("has_delay", True):  # No time was spent sensing.
+        return Precision(error, None, setup.apparatus.time_unit, estimation.gyromagnetic_ratio, quantum_bound=bound)
     dead_time = details.get("dead_time") if estimation.dead_time is None else estimation.dead_time
     resources = Resources.of(protocol.qubits, t, shots, len(setup.batch.quadratures), dead_time)
     gain = None
     if isinstance(protocol, HamiltonianProtocol):
-        resources = replace(resources, qubits=None, quantum_bound=quantum_bound(setup, t, shots))
+        resources = replace(resources, qubits=None)
     elif protocol.group_size > 1 and (both := _envelopes(setup, t, details)) is not None:
         own, unentangled = (float(shots @ envelope.information(t)) for envelope in both)
         best = [envelope.best(dead_time or 0.0, longest) for envelope in both if envelope.decays]
         gain = Gain(10 * math.log10(own / unentangled), *best) if own and unentangled else None
     ratio, time_unit = estimation.gyromagnetic_ratio, setup.apparatus.time_unit
-    return Precision(error, resources, time_unit, ratio, gain, estimation.total_time)
+    return Precision(error, resources, time_unit, ratio, gain, estimation.total_time, bound)
 
 
 def _envelopes(setup: Setup, t: Any, details: dict[str, Any]) -> tuple[Envelope, Envelope] | None:

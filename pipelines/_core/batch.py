@@ -22,6 +22,8 @@ class Batch:
         fixed_shots: The shots at all times or at each, unless `total_time` sets them.
         total_time: The time to spend, in equal shots at each time.
         dead_time: What each shot takes of that besides its sensing time.
+        passes: How many shuffled passes go through the points. One takes them in order. None leaves it to the executor.
+        witness: Whether the circuits that give the GHZ fidelity run too.
     """
 
     protocol: Protocol | HamiltonianProtocol
@@ -34,14 +36,29 @@ class Batch:
     fixed_shots: Any
     total_time: float | None
     dead_time: float = 0.0
+    passes: int | None = None
+    witness: bool = False
 
     @property
     def shots(self) -> NDArray[np.int64]:
         """The shots at each time, in each quadrature. A time budget is priced at `times`, so rounding cannot break it.
 
+        Where several circuits share them, they are rounded down so that each gets the same number.
+
         Raises:
-            ValueError: The budget pays for no shot at each time, or for too many.
+            ValueError: The budget pays for no shot at each time or for too many, or some circuit would get none.
         """
+        wanted, circuits = self._wanted_shots(), self.protocol.circuits_per_point
+        if circuits > 1 and wanted.min() < circuits:
+            raise ValueError(f"observable takes {circuits} circuits at each time, so shots must be at least {circuits}")
+        return wanted - wanted % circuits
+
+    @property
+    def total_shots(self) -> float:
+        """Those of all times and quadratures."""
+        return float(self.shots.sum(dtype=float)) * len(self.quadratures)
+
+    def _wanted_shots(self) -> NDArray[np.int64]:
         if self.total_time is None:
             return np.full(self.times.shape, self.fixed_shots, dtype=np.int64)
         price = (self.times + self.dead_time).sum() * len(self.quadratures)

@@ -36,8 +36,8 @@ class ModelEstimation(Estimation):
     def alpha(self, omega: float | None, *, signed: bool) -> float | None:
         return omega
 
-    def apply(
-        self, samples: Samples, *, intervals: bool = True, seed: int = 0, progress: Progress | None = None
+    def _estimates(
+        self, samples: Samples, intervals: bool, seed: int, progress: Progress | None
     ) -> dict[str, Estimate]:
         table = self.table(samples.t, np.iscomplexobj(samples.values))
         table.fill(progress and partial(progress, "Solving the model"))
@@ -57,7 +57,7 @@ class ModelEstimation(Estimation):
             step=self.step,
             values=samples.values,
             sigma=samples.sigma,
-            binomial=None if samples.outcomes is None else (samples.outcomes, *self.protocol.levels),
+            binomial=None if samples.outcomes is None else (samples.outcomes, self.protocol.levels),
             model=self.model,
             decay=self.decay,
             epsilon=self.epsilon,

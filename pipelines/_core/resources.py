@@ -18,7 +18,6 @@ class Resources:
         sensing_time: Σ t.
         square_time: Σ t², which sets the quantum limits.
         dead_time: What one shot takes besides sensing. None if that is not known.
-        quantum_bound: Under a Hamiltonian, the least error of α that its quantum Fisher information allows.
     """
 
     qubits: int | None
@@ -26,7 +25,6 @@ class Resources:
     sensing_time: float
     square_time: float
     dead_time: float | None
-    quantum_bound: float | None = None
 
     @classmethod
     def of(cls, qubits: int | None, t: Any, shots: Any, quadratures: int, dead_time: float | None) -> Self:

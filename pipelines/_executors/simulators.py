@@ -1,6 +1,7 @@
 """The executors that simulate: Aer, a device's twin, and the paper's noise model."""
 
 import warnings
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -15,7 +16,11 @@ from ... import circuits
 from ...reconstruction import Notice
 from .._core import Batch, Dataset, Distribution, Progress, Samples, Setup, per_quadrature, silent, trial_generator
 from .._storage import read_json
-from .placement import place, total_shots
+from .drifting import InPasses, drifted_phases, passes_of
+from .placement import place, simulate_twin
+from .pull import frequency_pull
+
+_WITNESS_STREAM = 3
 
 
 @dataclass(eq=False)
@@ -50,7 +55,9 @@ class Simulator:
 
     @cached_property
     def _noise(self) -> "circuits.Noise":
-        noise = {key: value for key, value in self.setup.apparatus.noise.items() if key != "imperfection"}
+        noise = {
+            key: value for key, value in self.setup.apparatus.noise.items() if key not in ("imperfection", "drift")
+        }
         if isinstance(noise.get("noise_model"), str):
             noise["noise_model"] = circuits.noise_model_from_dict(read_json(Path(noise["noise_model"])))
         return circuits.Noise(**noise)
@@ -63,57 +70,81 @@ class Simulator:
             batch.indices,
             batch.step,
             batch.quadratures,
-            shots=total_shots(batch, protocol),
+            shots=batch.total_shots,
             damping=partial(circuits.gate_damping, self._noise),
         )
 
     def _aer(self) -> Dataset:
+        apparatus, batch = self.setup.apparatus, self.setup.batch
         with warnings.catch_warnings(record=True) as caught:
             warnings.filterwarnings("always", message=".*noise_model")
-            simulation, source = self._run_on_aer()
+            dataset = self._on_aer()
         notices = tuple(Notice("noise_unused", f"{w.message}.") for w in caught if "noise_model" in str(w.message))
-        return replace(self._first_trial(simulation, source), notices=notices)
+        if batch.witness:
+            progress = partial(self.progress, "Simulating the witness")
+            exact = circuits.aer_fidelity(batch.probe_protocol, apparatus.layout, self._noise, progress)
+            dataset = self._with_fidelity(dataset, exact)
+        return replace(dataset, notices=tuple(dict.fromkeys(notices)))
 
-    def _run_on_aer(self) -> "tuple[circuits.Simulation, str]":
+    def _on_aer(self) -> Dataset:
         apparatus, batch, protocol = self.setup.apparatus, self.setup.batch, self.setup.batch.protocol
         shared: dict[str, Any] = {"layout": apparatus.layout, "quadratures": batch.quadratures, "noise": self._noise}
         shared["progress"] = partial(self.progress, "Simulating on Aer")
         if isinstance(protocol, circuits.HamiltonianProtocol):
             simulation = circuits.simulate_hamiltonian(protocol, apparatus.alpha, batch.indices, batch.step, **shared)
-            return simulation, f"Trotter circuits on {circuits.register_for(protocol, self._noise).name}"
+            engine = circuits.register_for(protocol, self._noise).name
+            return self._first_trial(lambda phases: simulation, f"Trotter circuits on {engine}")
         field = np.add(apparatus.fields or apparatus.alpha, apparatus.reference).tolist()
-        shared |= {"probe": protocol.probe, "route": apparatus.route, "phases": batch.phases}
-        return circuits.simulate(
-            protocol.qubits, field, batch.times, **shared
-        ), f"Qiskit Aer, {apparatus.route} circuit"
+        shared |= {"probe": protocol.probe, "route": apparatus.route}
+        return self._first_trial(
+            lambda phases: circuits.simulate(protocol.qubits, field, batch.times, phases=phases, **shared),
+            f"Qiskit Aer, {apparatus.route} circuit",
+        )
 
     def _twin(self) -> Dataset:
-        apparatus = self.setup.apparatus
-        lowered, progress = self._lowered, partial(self.progress, "Simulating the twin")
+        apparatus, lowered = self.setup.apparatus, self._lowered
+        simulation = simulate_twin(apparatus, self.backend, lowered, partial(self.progress, "Simulating the twin"))
         if isinstance(lowered, circuits.RoutedCircuits):
-            simulation = circuits.simulate_routed(lowered, mitigate=apparatus.mitigate, progress=progress)
             engine, shown = lowered.twin_register.name, None
         else:
-            detuning = apparatus.alpha / apparatus.seconds if apparatus.mode == "sense" else 0.0
-            simulation = circuits.simulate_device(
-                self.backend, lowered, detuning=detuning, mitigate=apparatus.mitigate, progress=progress
-            )
             engine, shown = "Qiskit Aer", lowered.circuits[-1]
-        details = self.placement.details() | {"left_out": circuits.TWIN_OMISSIONS}
-        dataset = self._first_trial(simulation, f"twin of {self.backend.name} on {engine}")
-        return replace(dataset, details=details, circuit=shown)
+        pull = frequency_pull(self.setup, self.placement, self.backend, self._lowered, simulation)
+        details = self.placement.details() | {"frequency_pull": pull, "left_out": circuits.TWIN_OMISSIONS}
+        dataset = self._first_trial(lambda phases: simulation, f"twin of {self.backend.name} on {engine}")
+        if self.setup.batch.witness:
+            exact = circuits.twin_fidelity(self.backend, self._lowered, mitigate=apparatus.mitigate)
+            dataset = self._with_fidelity(dataset, exact)
+        notices = tuple(self.placement.notices(apparatus, planning=False))
+        return replace(dataset, notices=notices, details=details, circuit=shown)
 
     def _paper(self) -> Dataset:
         noise, batch, protocol = self.setup.apparatus.noise, self.setup.batch, self.setup.batch.probe_protocol
-        if foreign := [key for key in noise if key not in ("dephasing", "imperfection")]:
-            raise ValueError(f"the synthetic backend has no {foreign[0]}, only dephasing and imperfection. Use aer.")
+        if foreign := [key for key in noise if key not in ("dephasing", "drift", "imperfection")]:
+            raise ValueError(
+                f"the synthetic backend has no {foreign[0]}, only dephasing, drift and imperfection. Use aer."
+            )
         rate = 1j * self.setup.omega - protocol.group_size * noise.get("dephasing", 0.0)
-        exact = np.exp(rate * batch.times + 1j * batch.phases)
-        model = _PaperModel(exact.real if batch.quadratures == "x" else exact, protocol.groups)
-        return self._first_trial(model, "the paper's synthetic noise model")
 
-    def _first_trial(self, simulation: "circuits.Simulation | _PaperModel", source: str) -> Dataset:
-        shots, added = self.setup.batch.shots, self.setup.apparatus.added_noise
+        def at_phases(phases: Any) -> _PaperModel:
+            exact = np.exp(rate * batch.times + 1j * phases)
+            return _PaperModel(exact.real if batch.quadratures == "x" else exact, protocol.groups)
+
+        return self._first_trial(at_phases, "the paper's synthetic noise model")
+
+    def _with_fidelity(self, dataset: Dataset, exact: Any) -> Dataset:
+        shots = circuits.witness_shots(self.setup.batch.protocol.qubits, int(self.setup.batch.shots.max()))
+        # A stream of its own, so that the witness leaves the samples as they are.
+        return replace(dataset, fidelity=exact.sample(shots, trial_generator(self.setup.seed, 0, _WITNESS_STREAM)))
+
+    def _first_trial(self, at_phases: Callable[[Any], Any], source: str) -> Dataset:
+        """`at_phases` simulates the batch with a phase added to each point, which is how a drift of α shows."""
+        shots, added, drift = self.setup.batch.shots, self.setup.apparatus.added_noise, self.setup.apparatus.drift
+        shares, moments = passes_of(self.setup)
+        if drift:
+            simulations = [at_phases(phases) for phases in drifted_phases(self.setup, moments)]
+        else:
+            simulations = [at_phases(self.setup.batch.phases)] * len(shares)
+        simulation = simulations[0] if len(shares) == 1 else InPasses(simulations, shares)
         # The floor keeps the scatter just above zero where the outcome is certain.
         sigma = per_quadrature(lambda v: np.sqrt(np.maximum(v, 1e-6 / shots) / shots + added**2), simulation.variance)
         expected = Samples(

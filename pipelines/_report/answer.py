@@ -7,6 +7,7 @@ from ...reconstruction import Notice
 from .._analysis import Analysis, Gain, Precision
 from .._core import SECONDS
 from .scales import frequency_scale, prefixed, rate_scale, time_scale
+from .witness import fidelity_lines
 
 _NO_GAIN_DB = 0.5
 Lines = list[tuple[str, str]]
@@ -38,7 +39,8 @@ def answer_lines(analysis: Analysis) -> Lines:
     doubts = [notice for notice in analysis.warnings() if not (plain_decay and notice.code == "no_oscillation")]
     if assumed := analysis.dataset.details.get("assumed"):
         lines.append(("assumed", assumed))
-    return [*lines, ("trust", verdict(doubts, analysis.answer.method)), *precision_lines(analysis.precision)]
+    lines.append(("trust", verdict(doubts, analysis.answer.method)))
+    return [*lines, *fidelity_lines(analysis), *precision_lines(analysis.precision)]
 
 
 def verdict(warnings: Iterable[Notice], method: str = "ml") -> str:
@@ -93,8 +95,8 @@ def precision_lines(precision: Precision) -> Lines:
         dead = spent.dead_time
         counted += f", with {_time(dead, unit)} of dead time each" if dead else ". No dead_time is counted"
     lines += [("sensitivity", text), ("time counted", counted + ".")]
-    if spent is not None and spent.quantum_bound:
-        limit = per_root_time(spent.quantum_bound * root)
+    if precision.quantum_bound:
+        limit = per_root_time(precision.quantum_bound * root)
         lines.append(("limits", f"quantum Fisher limit to the sensitivity {limit}, for the same states without noise."))
     if spent is not None and spent.qubits:
         standard, heisenberg = (

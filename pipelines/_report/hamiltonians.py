@@ -31,7 +31,7 @@ def _fit_table(analysis: Analysis) -> Table | None:
     found, unit = analysis.answer, analysis.samples.time_unit
     if (envelope := fitted_envelope(found)) is None:
         return None
-    (contrast, rate), rates, spent = envelope, rate_scale(found.omega, unit), analysis.precision.resources
+    (contrast, rate), rates = envelope, rate_scale(found.omega, unit)
     rows = [[rates.header("α"), rates.value(found.omega, found.stderr)], ["contrast C", number(contrast)]]
     if found.decay != "none":
         # A fall of under a percent within the samples gives a decay time that is all noise.
@@ -40,7 +40,7 @@ def _fit_table(analysis: Analysis) -> Table | None:
         rows.append([times.header("decay time T"), number(times.times(decay)) if decay else "none seen"])
     limits = {
         "Cramér–Rao bound": analysis.bound,
-        "quantum Fisher bound": spent and spent.quantum_bound,
+        "quantum Fisher bound": analysis.precision.quantum_bound,
         "Trotter bias of α": analysis.dataset.details.get("trotter", {}).get("bias"),
     }
     rows += [[rates.header(name), small(rates.times(value))] for name, value in limits.items()]

@@ -5,4 +5,4 @@ from .experiment import Experiment
 from .files import ExperimentSource, anchor_paths, experiment_toml, load_experiment, read_experiment
 from .hamiltonians import HAMILTONIAN_KEYS
 from .quantities import WORKING_UNIT
-from .resolution import is_local, resolve, restore
+from .resolution import PHASE_ASSUMED, is_local, resolve, restore

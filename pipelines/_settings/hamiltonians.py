@@ -23,7 +23,7 @@ _MAX_FIT_SECONDS = 1800
 _NEGATIVE = 1e-3
 _CHECKED_POINTS = 512
 # The keys that mean nothing under a Hamiltonian, with the values that they must keep.
-_FIXED = {"probe": "ghz", "route": "folded", "mode": "emulate"}
+_FIXED = {"probe": "ghz", "route": "folded", "mode": "emulate", "drift": 0.0, "witness": False}
 
 
 def names_file(state: Any) -> bool:
@@ -103,7 +103,7 @@ def model_estimation(plain: Estimation, batch: Batch, alpha: float) -> ModelEsti
     even = low < 0 < high and _is_even(system, reach, window, is_complex)
     grid = (stride * batch.step, min(int(batch.indices[-1]) // stride + 1, _CHECKED_POINTS))
     estimation = ModelEstimation(
-        **dict(plain) | {"band": (0.0, reach) if even else (low, high)},
+        **dict(plain._with(band=(0.0, reach) if even else (low, high))),
         protocol=replace(protocol, trotter_steps=None, trotter_error=None),
         step=batch.step,
         magnitude_only=even,

@@ -26,7 +26,15 @@ from .._analysis import precision_of
 from .._core import Envelope, Positive, Progress, Rate, Settings, Setup, has_unit, qubit_lists, silent, to_number
 from .._executors import Simulator
 from .._report import prefixed, rate_scale
-from .._settings import HAMILTONIAN_KEYS, WORKING_UNIT, Experiment, experiment_toml, load_experiment, resolve
+from .._settings import (
+    HAMILTONIAN_KEYS,
+    PHASE_ASSUMED,
+    WORKING_UNIT,
+    Experiment,
+    experiment_toml,
+    load_experiment,
+    resolve,
+)
 from .._storage import check_writable, write_atomically
 from .plans import Plan, Prediction
 
@@ -109,7 +117,7 @@ def plan(
     if overhead and settings.get("dead_time") is not None:
         raise ValueError("overhead and dead_time set the same thing: give only one of them.")
     lists = qubit_lists({key: tuple(value) for key, value in settings.items() if isinstance(value, list | tuple)})
-    for key in settings.keys() & {*_CHOSEN_HERE, "noise_model", "mitigate", *HAMILTONIAN_KEYS, *lists}:
+    for key in settings.keys() & {*_CHOSEN_HERE, "noise_model", "mitigate", "drift", *HAMILTONIAN_KEYS, *lists}:
         reason = "it chooses the schedule for all of alpha_range" if key in _CHOSEN_HERE else "it cannot predict that"
         raise ValueError(f"the planner takes no {key}: {reason}. Give {key} when you run the plan.")
     base = load_experiment(None, settings | {"alpha_range": alpha_range, "step": 1.0})
@@ -178,11 +186,11 @@ def _envelope(simulator: Simulator, setup: Setup) -> Envelope:
     """The contrast and decay of the signal, from the noise settings or a device's calibration."""
     simulator.setup = setup
     if not setup.apparatus.has_device:
-        return Envelope.from_noise(setup.batch.protocol, setup.apparatus.noise)
+        return Envelope.from_noise(setup.batch.probe_protocol, setup.apparatus.noise)
     two_points = replace(setup.batch, indices=np.arange(2)).with_step(1e-6 / setup.apparatus.seconds)
     delay = simulator.prepare(two_points).times[1]
     first, second = simulator.placement.predicted_contrast
-    return Envelope(setup.batch.protocol, first, max(math.log(first / second), 0.0) / delay)
+    return Envelope(setup.batch.probe_protocol, first, max(math.log(first / second), 0.0) / delay)
 
 
 def _best_time(simulator: Simulator, setup: Setup, longest: float | None) -> float:
@@ -306,10 +314,8 @@ def _warnings(
             "Collective dephasing correlates qubits that are not entangled, which the prediction leaves out, so it "
             "is too low. Run the plan with --trials for the real error."
         )
-    if signal.model == "correlation" and setup.apparatus.has_device:
-        found["phase_assumed"] = (
-            "This plan assumes that the signal has no phase offset, which few devices meet. Use --model parity."
-        )
+    if signal.model == "correlation" and setup.apparatus.has_device and PHASE_ASSUMED not in setup.apparatus.notices:
+        found[PHASE_ASSUMED.code] = PHASE_ASSUMED.message
     if (spread := max(spent := [one.sensing_time for one in compared]) / min(spent)) > _NO_GAIN:
         found["unequal_sensing_time"] = (
             f"The probes are compared on one budget, on which their total sensing times differ by up to {spread:.2g} "

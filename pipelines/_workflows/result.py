@@ -73,6 +73,11 @@ class Result(Displayed):
         return self._analysis.precision.sensitivity
 
     @property
+    def fidelity(self) -> dict[str, Any] | None:
+        """With `witness`, the raw GHZ fidelity: "value", "stderr", "entangled" and the other keys of the JSON."""
+        return self._analysis.dataset.fidelity
+
+    @property
     def spectrum(self) -> Spectrum | None:
         """Under a Hamiltonian, the lines and the completed signal, found with no model. None if it is not PSD."""
         return self._analysis.spectrum
@@ -80,8 +85,7 @@ class Result(Displayed):
     @property
     def quantum_bound(self) -> float | None:
         """Under a Hamiltonian, the least error of α that the quantum Fisher information of its states allows."""
-        spent = self._analysis.precision.resources
-        return spent.quantum_bound if spent else None
+        return self._analysis.precision.quantum_bound
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -186,7 +190,7 @@ class Result(Displayed):
 
         Returns:
             Matplotlib figures: "signal", "residuals" and, where they apply, "spectrum", "comparison", "eigenvalues",
-            "extension" and "qubits".
+            "extension", "witness" and "qubits".
 
         Example:
             >>> run(qubits=4, seed=1).figures()["signal"].savefig("signal.png")

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .._arrays import as_rows
+from .._arrays import as_rows, from_rows
 from .._estimators import Estimate, Preparation
 from .._notice import Notice
 from .._psd import reconstruct
@@ -37,7 +37,7 @@ class Observed:
     step: float
     values: np.ndarray
     sigma: np.ndarray
-    binomial: tuple[np.ndarray, float, float] | None = None
+    binomial: tuple[np.ndarray, tuple[float, float]] | None = None
     model: str = "correlation"
     decay: str = "exponential"
     epsilon: float | None = None
@@ -117,7 +117,7 @@ def _by_likelihood(table: ModelTable, observed: Observed, intervals: bool) -> Es
     minima = problem.minima()
     if observed.binomial is not None:
         # Errors that come from the samples themselves favour those that strayed outwards, so take the model's.
-        shots, low, high = observed.binomial
+        shots, (low, high) = observed.binomial
         shots = np.tile(shots, 1 + table.is_complex)
         for last in (False, True):
             share = np.clip((problem.predict(minima[0].parameters) - low) / (high - low), 0, 1)
@@ -204,3 +204,12 @@ def fitted_envelope(found: Estimate) -> tuple[float, float] | None:
         return None
     contrast, rate, exponent = curve.parameters[[CONTRAST, RATE, EXPONENT]].tolist()
     return contrast, rate ** (1 / exponent) / curve.problem.table.window
+
+
+def fitted_slope(found: Estimate) -> np.ndarray | None:
+    """The derivative by θ of one of these estimates' curve, at the times of its samples. None for any other."""
+    if not isinstance(curve := found._curve, _Curve):
+        return None
+    problem = curve.problem
+    rows = problem.jacobian(curve.parameters)[:, THETA] * problem.sigma
+    return from_rows(rows, len(problem.table.t))

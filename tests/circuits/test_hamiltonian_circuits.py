@@ -145,8 +145,6 @@ def test_the_scatter_of_a_sum_of_circuits_matches_its_error_bars():
         expected = np.sqrt(part(simulation.variance) / 6001)
         assert np.std([part(draw.values) for draw in draws], axis=0) == pytest.approx(expected, rel=0.1)
         assert np.mean([part(draw.sigma) for draw in draws], axis=0) == pytest.approx(expected, rel=0.03)
-    with pytest.raises(ValueError, match="shots must be at least 6"):
-        simulation.sample(5)
 
 
 @pytest.mark.parametrize("state", ["ground", "mixed", "circuit"])

@@ -112,9 +112,11 @@ def test_jobs_on_a_fake_device_agree_with_its_twin(tmp_path):
     sent = submit(None, tmp_path, confirm=True, **settings)
     assert "noise_bias" in [notice.code for notice in sent.plan.warnings]
     result, twin = collect(tmp_path), run(**settings)
-    assert result.samples.shots.tolist() == [2001] * 4
+    assert result.samples.shots.tolist() == [2000] * 4
     assert np.abs((result.samples.values - twin.samples.exact).view(float) / twin.samples.sigma.view(float)).max() < 4.5
     assert result.details["trotter"] == twin.details["trotter"]
+    assert sent.plan.frequency_pull == pytest.approx(twin.details["frequency_pull"])
+    assert result.to_dict()["passes"]["agree"] and result.quantum_bound and result.sensitivity is None
     assert result.bound and analyze(tmp_path).alpha() == result.alpha()
 
 
@@ -143,6 +145,8 @@ def test_a_sweep_varies_a_hamiltonian(tmp_path):
         (["--qubits", "11", "--t2", "50", "--state", "ghz"], "limited to 10"),
         (["--alpha-range", "0", "1e6"], "narrow"),
         (["--t2", "50.0,60.0,70.0,80.0"], "ancilla"),
+        (["--observable", "X0 + Z0", "--shots", "3"], "at least 4"),
+        (["--drift", "0.01"], "does not apply"),
         (["--probe", "ramsey"], "does not apply"),
     ],
 )

@@ -64,7 +64,7 @@ def test_the_interval_covers_anywhere_in_the_range(shots):
     for theta in rng.uniform(0.2, 1.9, 150):
         means = (0.9 * np.exp(-0.02 * T) * two_lines(theta, T)).view(float)
         drawn = 2 * rng.binomial(shots, (1 + means) / 2) / shots - 1
-        samples = observed(drawn.view(complex), shots**-0.5, binomial=(np.full(16, shots), -1, 1))
+        samples = observed(drawn.view(complex), shots**-0.5, binomial=(np.full(16, shots), (-1, 1)))
         low, high = ml(table, samples).interval
         covered.append(low <= theta <= high)
     assert 0.9 <= np.mean(covered) <= 0.995

@@ -83,7 +83,7 @@ def _draw_panel(
         protocol, several = curve[0].cell.setup.batch.protocol, len(curves) > 1
         if isinstance(protocol, HamiltonianProtocol):
             draw_errors(panel, x, curve, methods, styled=styled)
-            limits = np.array([getattr(result.cost.resources, "quantum_bound", None) for result in curve], dtype=float)
+            limits = np.array([result.cost.quantum_bound for result in curve], dtype=float)
             panel.plot(x, limits, ":", label="quantum Fisher bound", **({"color": GREY} if styled else {}))
             continue
         name = protocol.probe.name.removesuffix(" probe") * several

@@ -154,7 +154,8 @@ def _cost(cell: Cell, stored: dict[str, Any] | None) -> Precision:
     """Format 1 stored none. It follows from the settings, unless a device rounded the times."""
     setup = cell.setup
     if stored is not None:
-        resources, gain = Resources(**stored["resources"]), stored["gain"] and Gain(**stored["gain"])
+        resources = stored["resources"] and Resources(**stored["resources"])
+        gain = stored["gain"] and Gain(**stored["gain"])
         return replace(Precision(**stored), resources=resources, gain=gain)
     if setup.apparatus.has_device:
         return Precision(None, None, setup.apparatus.time_unit)
