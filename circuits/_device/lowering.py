@@ -90,6 +90,17 @@ class Lowering:
             blocks.append(block)
         return self._padded([timed for block in reversed(blocks) for timed in block])
 
+    def scheduled(self, operations: Sequence[Operation]) -> Stage:
+        """Operations that are the device's own already, each as late as can be."""
+        needed: Counter[int] = Counter()
+        timed = []
+        for gate, where in reversed(operations):
+            start = min(needed[qubit] for qubit in where) - self._ticks([(gate, where)])
+            for qubit in where:
+                needed[qubit] = start
+            timed.append((start, (_in_range(gate), where)))
+        return self._padded(timed[::-1])
+
     def _local(self, qubit: int, names: tuple[str, ...]) -> list[Operation]:
         basis = tuple(self.calibration.local_gates(qubit))
         return [(gate, (qubit,)) for gate, _ in self._native(names, (basis,), None)]
@@ -146,11 +157,7 @@ def _rewrite(device: Target, names: tuple[str, ...], bases: _Bases, coupler: Gat
         target.add_instruction(standard.get(name) or device.operation_from_name(name), dict.fromkeys(wires))
     circuit = QuantumCircuit(len(bases))
     if coupler and coupler[0] == "rxx":
-        # Ion traps take only angles from 0 to π/2, and Qiskit's own rule may choose −π/2.
-        circuit.ry(math.pi / 2, 0)
-        circuit.rxx(math.pi / 2, *coupler[1])
-        circuit.rx(-math.pi / 2, [0, 1])
-        circuit.ry(-math.pi / 2, 0)
+        append_cnot_by_rxx(circuit, 0, 1, coupler[1])
     else:
         for name in names:
             circuit.append(standard[name].base_class(ANGLE) if name == "rz" else standard[name], circuit.qubits)
@@ -163,6 +170,14 @@ def _rewrite(device: Target, names: tuple[str, ...], bases: _Bases, coupler: Gat
         ) from error
     found = [(_in_range(item.operation), tuple(native.find_bit(b).index for b in item.qubits)) for item in native.data]
     return [(gate, coupler[1] if coupler and either_way and len(on) == 2 else on) for gate, on in found]
+
+
+def append_cnot_by_rxx(circuit: QuantumCircuit, control: int, target: int, operands: Sequence[int]) -> None:
+    """Ion traps take only angles from 0 to π/2, and Qiskit's own rule may choose −π/2."""
+    circuit.ry(math.pi / 2, control)
+    circuit.rxx(math.pi / 2, *operands)
+    circuit.rx(-math.pi / 2, [control, target])
+    circuit.ry(-math.pi / 2, control)
 
 
 def _in_range(gate: Instruction) -> Instruction:

@@ -13,12 +13,15 @@ from typing import Any
 import rustworkx
 from qiskit import transpile
 from qiskit.circuit import QuantumCircuit
+from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import CouplingMap, InstructionProperties, Target, TranspilerError
 
 from .._protocols import Protocol, gates_of
 from .._simulation import Step, relaxation, unitary
 from .calibration import DEAD_ERROR, Calibration, read_calibration
+from .lowering import Lowering, append_cnot_by_rxx
 from .placement import place
+from .timing import Clock
 
 # The embeddings of a circuit's couplings that are compared, and the effort of finding each.
 _EMBEDDINGS, _SEARCH_CALLS = 3000, 200_000
@@ -49,7 +52,7 @@ class Patch:
         return cls(calibration, tuple(connected.qubits[wire] for wire in routed.layout.initial_index_layout()))
 
     def lower(self, stage: QuantumCircuit) -> QuantumCircuit:
-        """The stage in the device's gates, on its couplers."""
+        """The stage in the device's gates, on its couplers, with every idle moment a delay if the device has one."""
         options = {"initial_layout": list(range(len(self.qubits))), "seed_transpiler": 0}
         if any(len(on) > 1 and on not in self._coupling.get_edges() for _, on in set(gates_of(stage))):
             routed = transpile(stage, coupling_map=self._coupling, optimization_level=0, **options)
@@ -57,16 +60,25 @@ class Patch:
             stage = QuantumCircuit(len(self.qubits)).compose(routed)
             for pair in rustworkx.graph_token_swapper(self._coupling.graph.to_undirected(), homes, seed=0):
                 stage.swap(*pair)
+        if "rxx" in self._target:
+            stage = self._by_rxx(stage.decompose("swap"))
         try:
             # Higher levels may drop a SWAP, and leave the qubits exchanged.
             native = transpile(stage, target=self._target, routing_method="none", optimization_level=1, **options)
         except TranspilerError as error:
             raise ValueError(f"{self.calibration.name} cannot run these gates: {error.message[:200]}") from None
-        return QuantumCircuit(len(self.qubits)).compose(native)
+        operations = list(
+            zip((item.operation for item in native.data), (on for _, on in self._placed(native)), strict=True)
+        )
+        scheduled = Lowering(self.calibration, self._clock, self.qubits).scheduled(operations)
+        lowered = QuantumCircuit(len(self.qubits), metadata={"seconds": scheduled.duration})
+        for gate, on in scheduled.operations:
+            lowered.append(gate, list(map(self.qubits.index, on)))
+        return lowered
 
     def gates(self, stage: QuantumCircuit) -> list[tuple[str, tuple[int, ...]]]:
         """The gates of a lowered stage, on the device's qubits."""
-        return [(name, tuple(self.qubits[wire] for wire in wires)) for name, wires in gates_of(stage)]
+        return [gate for gate in self._placed(stage) if gate[0] != "delay"]
 
     def damping(self, stage: QuantumCircuit) -> float:
         """About −ln of the share of a signal that a lowered stage's gate errors leave."""
@@ -74,31 +86,32 @@ class Patch:
             self.calibration.required(name, on).error * (1 + 1 / (2 ** len(on) - 1)) for name, on in self.gates(stage)
         )
 
-    def schedule(self, stage: QuantumCircuit) -> tuple[list[float], float]:
-        """When each gate of a lowered stage starts, as late as it can, and how long the stage takes, in seconds."""
-        needed, starts = dict.fromkeys(self.qubits, 0.0), []
-        for name, on in reversed(self.gates(stage)):
-            starts.append(min(needed[qubit] for qubit in on) - self.calibration.required(name, on).duration)
-            needed |= dict.fromkeys(on, starts[-1])
-        duration = -min(needed.values())
-        return [start + duration for start in reversed(starts)], duration
-
     def noisy_steps(self, stage: QuantumCircuit) -> Iterator[Step]:
-        """A lowered stage as channels: each gate with its error, and relaxation wherever a qubit waits."""
-        (starts, duration), free = self.schedule(stage), [0.0] * len(self.qubits)
+        """A lowered stage as channels: each gate with its error, and relaxation during each delay."""
         noise = {gate: self.calibration.gate_noise(*gate) for gate in set(self.gates(stage))}
+        for item, (_, wires), (name, on) in zip(stage.data, gates_of(stage), self._placed(stage), strict=True):
+            if name == "delay":
+                yield relaxation(self._clock.seconds(item.operation), *self.calibration.rates(on[0])), wires
+            else:
+                yield noise[name, on] @ unitary(item.operation.to_matrix()), wires
 
-        def wait(wire: int, until: float) -> Iterator[Step]:
-            if until - free[wire] > 1e-15:
-                yield relaxation(until - free[wire], *self.calibration.rates(self.qubits[wire])), (wire,)
+    def _placed(self, stage: QuantumCircuit) -> list[tuple[str, tuple[int, ...]]]:
+        return [(name, tuple(self.qubits[wire] for wire in wires)) for name, wires in gates_of(stage)]
 
-        for item, (_, wires), gate, start in zip(stage.data, gates_of(stage), self.gates(stage), starts, strict=True):
-            for wire in wires:
-                yield from wait(wire, start)
-                free[wire] = start + self.calibration.required(*gate).duration
-            yield noise[gate] @ unitary(item.matrix), wires
-        for wire in range(len(self.qubits)):
-            yield from wait(wire, duration)
+    def _by_rxx(self, stage: QuantumCircuit) -> QuantumCircuit:
+        rewritten = stage.copy_empty_like()
+        for item, (name, wires) in zip(stage.data, gates_of(stage), strict=True):
+            if name == "cx":
+                append_cnot_by_rxx(
+                    rewritten, wires[0], wires[1], wires if wires in self._target["rxx"] else wires[::-1]
+                )
+            else:
+                rewritten.append(item)
+        return rewritten
+
+    @cached_property
+    def _clock(self) -> Clock:
+        return Clock.of(self.calibration.target)
 
     @cached_property
     def _coupling(self) -> CouplingMap:
@@ -115,13 +128,17 @@ class Patch:
         """The patch as a device of its own, without its dead couplers."""
         gates: dict[str, dict[tuple[int, ...], InstructionProperties]] = {}
         usable = [(name, on) for name, on, _ in _working_couplers(self.calibration, self.qubits).values()]
+        # Qiskit can turn few gates round, so each is given in every direction that works.
+        turned = [(name, on[::-1], self.calibration.figures(name, on[::-1])) for name, on in usable]
+        usable += [(name, on) for name, on, figures in turned if figures and figures.error < DEAD_ERROR]
         usable += [(name, (qubit,)) for qubit in self.qubits for name in self.calibration.local_gates(qubit)]
         for name, on in usable:
             error = self.calibration.required(name, on).error
             gates.setdefault(name, {})[tuple(map(self.qubits.index, on))] = InstructionProperties(error=error)
         target = Target(num_qubits=len(self.qubits))
+        standard = get_standard_gate_name_mapping()
         for name, properties in gates.items():
-            target.add_instruction(self.calibration.target.operation_from_name(name), properties, name=name)
+            target.add_instruction(standard.get(name) or self.calibration.target.operation_from_name(name), properties)
         return target
 
 

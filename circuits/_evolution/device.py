@@ -69,7 +69,7 @@ class RoutedCircuits:
     @property
     def durations(self) -> Floats:
         reading = max(self.patch.calibration.required("measure", (qubit,)).duration for qubit in self.patch.qubits)
-        return reading + self._totals(self.stages.each(lambda stage: self.patch.schedule(stage)[1]))
+        return reading + self._totals(self.stages.each(lambda stage: stage.metadata["seconds"]))
 
     @property
     def couplers(self) -> list[tuple[int, ...]]:

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
@@ -13,6 +13,7 @@ from scipy.linalg import expm
 from ghzsense import circuits
 from ghzsense.circuits import HamiltonianProtocol, Noise, logical_stages, simulate, simulate_hamiltonian
 
+from .devices import AllToAll
 from .hamiltonians import KINDS, chain, diagonalised, random_case, system_of
 
 INDICES, STEP = np.array([0, 1, 3]), 0.4
@@ -167,9 +168,10 @@ def test_the_quantum_fisher_information_equals_that_of_the_density_matrix(state)
 
 
 @pytest.mark.parametrize(("state", "signal", "qubits"), [(*KINDS[0], 4), (*KINDS[1], 2), (*KINDS[5], 3)])
-@pytest.mark.parametrize("gate", ["cx", "ecr"])
+@pytest.mark.parametrize("gate", ["cx", "ecr", "rxx"])
 def test_routing_keeps_every_bitstring(state, signal, qubits, gate):
     device = GenericBackendV2(6, [gate, "rz", "sx", "x"], coupling_map=[[0, 1], [2, 1], [2, 3], [3, 4], [5, 3]], seed=1)
+    device = AllToAll(6, ["r", "rz", "rxx", "measure"]) if gate == "rxx" else device
     protocol, quadratures = protocol_of(random_case(4, qubits, state, signal), trotter_steps=1)
     routed = circuits.route_hamiltonian(device, protocol, 0.7, INDICES, STEP, quadratures=quadratures, shots=1)
     circuits.check_runnable(device, routed.circuits + routed.readout_circuits, device.target.dt)
@@ -201,12 +203,7 @@ def test_the_twin_equals_aers_model_of_the_device():
     aer = AerSimulator(method="density_matrix", noise_model=NoiseModel.from_backend(device, readout_error=False))
 
     def probabilities(point, name, part):
-        options = {"initial_layout": list(range(5)), "optimization_level": 0, "scheduling_method": "alap"}
-        scheduled = transpile(routed.circuit(point, name, part), device, **options)
-        circuit = QuantumCircuit(5)
-        for item in scheduled.data:
-            if item.name != "measure":
-                circuit.append(item.operation, [scheduled.find_bit(qubit).index for qubit in item.qubits])
+        circuit = routed.circuit(point, name, part).remove_final_measurements(inplace=False)
         circuit.save_probabilities(routed.physical_qubits)
         return aer.run(circuit, shots=1).result().data()["probabilities"]
 
