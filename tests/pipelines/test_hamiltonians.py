@@ -1,5 +1,6 @@
 import json
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from ghzsense.pipelines import Experiment, analyze, collect, plan, run, submit, sweep
 from ghzsense.pipelines._cli import main
+from ghzsense.pipelines._core import Passes
 from ghzsense.pipelines._settings import load_experiment, resolve
 
 DATA = Path(__file__).parents[2] / "data"
@@ -116,8 +118,18 @@ def test_jobs_on_a_fake_device_agree_with_its_twin(tmp_path):
     assert np.abs((result.samples.values - twin.samples.exact).view(float) / twin.samples.sigma.view(float)).max() < 4.5
     assert result.details["trotter"] == twin.details["trotter"]
     assert sent.plan.frequency_pull == pytest.approx(twin.details["frequency_pull"])
-    assert result.to_dict()["passes"]["agree"] and result.quantum_bound and result.sensitivity is None
+    assert len(result.to_dict()["passes"]["alpha"]) == 4 and result.quantum_bound and result.sensitivity is None
     assert result.bound and analyze(tmp_path).alpha() == result.alpha()
+
+
+@pytest.mark.parametrize(("alphas", "disagree"), [((0.9, 0.9), False), ((0.87, 0.93), True)])
+def test_passes_that_disagree_widen_the_interval(alphas, disagree):
+    first, second = (run(**PAIR | {"alpha": alpha, "seed": seed}, methods=["ml"]) for seed, alpha in enumerate(alphas))
+    each = np.array([one.samples.values.view(float).reshape(-1, 2) for one in (first, second)])
+    pooled = {"values": (first.samples.values + second.samples.values) / 2, "sigma": first.samples.sigma / np.sqrt(2)}
+    samples = replace(first.samples, **pooled, outcomes=None, _passes=Passes(each, np.full(each.shape, 2500)))
+    found = resolve(first.experiment).estimation.apply(samples)["ml"]
+    assert ("passes_disagree" in codes(found)) == disagree == (found.stderr > first.alpha_stderr())
 
 
 def test_a_sweep_varies_a_hamiltonian(tmp_path):
