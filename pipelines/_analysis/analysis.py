@@ -115,8 +115,14 @@ class Analysis:
     def notes(self) -> dict[Notice, list[str]]:
         """Likewise the remarks that cast no doubt on the answer, such as why another method does not apply."""
         others = {notice: methods for notice, methods in self._raised().items() if notice not in self.answer.warnings}
-        unresolved = spectrum_notices(self.spectrum) if self.spectrum else []
-        return others | {notice: [] for notice in (*unresolved, *self.failures)}
+        return others | {notice: [] for notice in (*self.line_doubts, *self.failures)}
+
+    @cached_property
+    def line_doubts(self) -> list[Notice]:
+        """Why the spectrum's lines should not be quoted. They cast no doubt on α."""
+        if self.spectrum is None or not isinstance(self.estimation, ModelEstimation):
+            return []
+        return spectrum_notices(self.spectrum, self.estimation.protocol.system, self.answer.omega)
 
     def _raised(self) -> dict[Notice, list[str]]:
         raised: dict[Notice, list[str]] = {}

@@ -17,6 +17,8 @@ from .denoised import plain
 
 # Lines with less than this share of the weight may alias unremarked.
 _ALIASED_SHARE = 0.01
+# A line is one transition if that has this share of all the weight that the times cannot tell from it.
+_PURE = 0.9
 
 
 def cramer_rao(setup: Setup, expected: Samples) -> float | None:
@@ -100,15 +102,42 @@ def still_relevant(notice: Notice, trotter: dict[str, Any], bound: float | None,
     return notice.code not in raised
 
 
-def spectrum_notices(spectrum: Spectrum) -> list[Notice]:
-    """Say so if the lines cannot be relied on."""
+def spectrum_notices(spectrum: Spectrum, system: circuits.System, alpha: float | None) -> list[Notice]:
+    """Say so if the lines cannot be relied on, by the samples themselves or by the model at the estimated α."""
     message = (
         f"The {len(spectrum.omegas)} lines of the spectrum may be wrong, and so may the completed signal: they leave "
         f"a χ² of {spectrum.reduced_chi_square:.3g} for each degree of freedom, take more than half of the samples "
         "to place, or fit as well elsewhere. More points or shots would resolve them. "
         "The ml estimate of α does not use them."
     )
-    return [] if spectrum.resolved else [Notice("lines_unresolved", message)]
+    if not spectrum.resolved:
+        return [Notice("lines_unresolved", message)]
+    if alpha is None or not (blends := _blends(spectrum, system, alpha)):
+        return []
+    message = (
+        f"The model has several lines near ω = {', '.join(f'{omega:.4g}' for omega in blends)}, too close for these "
+        "times to resolve. Each of those is a blend, and not a transition. Longer times would split them."
+    )
+    return [Notice("lines_blended", message)]
+
+
+def _blends(spectrum: Spectrum, system: circuits.System, alpha: float) -> list[float]:
+    """The lines near which no single one of the model's has most of the weight."""
+    step, window = spectrum.t[1], spectrum.t[-1]
+    omegas, weights = _merged(*circuits.exact_lines(system, alpha, window), 1e-3 / window)
+    omegas = np.angle(np.exp(1j * omegas * step)) / step
+    if not np.iscomplexobj(spectrum.values):
+        omegas, weights = _merged(np.abs(omegas), weights, 1e-3 / window)
+    near = [weights[np.abs(omegas - omega) < math.pi / window] for omega in spectrum.omegas]
+    return [omega for omega, own in zip(spectrum.omegas, near, strict=True) if own.max(initial=0) < _PURE * own.sum()]
+
+
+def _merged(omegas: NDArray[Any], weights: NDArray[Any], width: float) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Lines in bins of this width as one each, with the size of their summed weight."""
+    _, line = np.unique(np.rint(omegas / width), return_inverse=True)
+    sizes = np.abs(weights) + 1e-300
+    strengths = np.hypot(np.bincount(line, weights.real), np.bincount(line, weights.imag))
+    return np.bincount(line, sizes * omegas) / np.bincount(line, sizes), strengths
 
 
 def spectrum_dict(spectrum: Spectrum) -> dict[str, Any]:
@@ -137,10 +166,7 @@ def _ideal(setup: Setup) -> Samples:
 def _width(setup: Setup) -> float:
     """The |ω| below which nearly all of the signal's weight lies."""
     window = float(setup.batch.times.max()) or setup.batch.step
-    omegas, weights = circuits.exact_lines(_system(setup), setup.apparatus.alpha, window)
     # Lines that the window cannot tell apart count as one, since their weights may cancel.
-    bins, line = np.unique(np.rint(8 * omegas * window), return_inverse=True)
-    strengths = np.hypot(np.bincount(line, weights.real), np.bincount(line, weights.imag))
-    fastest = np.argsort(-np.abs(bins))
-    edge = fastest[np.searchsorted(np.cumsum(strengths[fastest]), _ALIASED_SHARE * strengths.sum())]
-    return float(abs(np.average(omegas[line == edge], weights=np.abs(weights[line == edge]) + 1e-300)))
+    omegas, weights = _merged(*circuits.exact_lines(_system(setup), setup.apparatus.alpha, window), 1 / (8 * window))
+    fastest = np.argsort(-np.abs(omegas))
+    return float(abs(omegas[fastest[np.searchsorted(np.cumsum(weights[fastest]), _ALIASED_SHARE * weights.sum())]]))

@@ -63,10 +63,10 @@ def _line_table(analysis: Analysis) -> Table | None:
     rows = [[rates.value(omega, error), plus_minus(*weight)] for omega, error, *weight in lines]
     caption = (
         f"Each line is weight·{'exp(iωt)' if analysis.signed else 'cos(ωt)'}, ± one standard error. They come from "
-        "the samples and positivity alone, and not from the Hamiltonian. Lines that are weaker than the noise, or "
-        "too close to resolve, are not listed."
+        "the samples and positivity alone, and not from the Hamiltonian. A line weaker than the noise is not listed, "
+        f"and lines closer than about {rates.text(math.pi / spectrum.t[-1], digits=2)} can merge into one."
     )
-    title = "Lines of the spectrum" + " (unresolved: do not quote them)" * (not spectrum.resolved)
+    title = "Lines of the spectrum" + "".join(f" (do not quote: {doubt.code})" for doubt in analysis.line_doubts)
     return Table(title, [rates.header("ω"), "weight"], rows, caption, labels=0)
 
 

@@ -31,7 +31,7 @@ _TRIED_RATES = (0.0, 1.5, 4.0)
 class Spectrum:
     """The lines that the samples show: G(t) = e^(−decay_rate·t)·Σ weights·e^(i·omegas·t), with positive weights.
 
-    For real samples each line is weight·cos(ωt), with ω ≥ 0. Lines closer than about 2/window come out as one.
+    For real samples each line is weight·cos(ωt), with ω ≥ 0. Lines closer than about π/window can come out as one.
 
     Attributes:
         omegas: The angular frequencies in ascending order, in rad per unit of time, within ±π/step.

@@ -29,11 +29,17 @@ def test_the_chain_gives_its_lines_and_alpha():
     # One fermion on an open chain of four, whose energies are the singular values of this matrix.
     energies = np.linalg.svd(np.eye(4) + 0.8 * np.eye(4, k=1))[1]
     assert np.all(np.abs(result.spectrum.omegas + energies) < 4 * result.spectrum.omega_stderr)
-    assert result.spectrum.resolved and len(result.spectrum.values) == 64 and codes(result) == []
+    assert result.spectrum.resolved and len(result.spectrum.values) == 64 and result.warnings + result.notes == ()
     assert abs(result.alpha() - 1) < 4 * result.alpha_stderr()
     assert result.quantum_bound < result.bound == pytest.approx(result.alpha_stderr(), rel=0.1)
     assert result.to_dict()["limits"]["heisenberg_limit"] is None
     assert result.experiment.qubits == 4
+
+
+def test_lines_too_close_to_resolve_are_called_blends():
+    short, long = (run(**PAIR | {"interaction": "0.03 XX"}, points=points, methods=["ml"]) for points in (24, 400))
+    assert (len(short.spectrum.omegas), [note.code for note in short.notes]) == (1, ["lines_blended"])
+    assert (len(long.spectrum.omegas), long.notes) == (2, ())
 
 
 def test_no_estimate_depends_on_the_true_alpha():
