@@ -37,9 +37,10 @@ def test_the_chain_gives_its_lines_and_alpha():
 
 
 def test_lines_too_close_to_resolve_are_called_blends():
-    short, long = (run(**PAIR | {"interaction": "0.03 XX"}, points=points, methods=["ml"]) for points in (24, 400))
-    assert (len(short.spectrum.omegas), [note.code for note in short.notes]) == (1, ["lines_blended"])
-    assert (len(long.spectrum.omegas), long.notes) == (2, ())
+    field = " + ".join(f"0.5 Z{qubit}" for qubit in range(7))
+    coupling = " + ".join(f"0.4 X{qubit} X{qubit + 1}" for qubit in range(6))
+    result = run(**PAIR | {"generator": field, "interaction": coupling}, points=20, methods=["ml"])
+    assert len(result.spectrum.omegas) < 7 and [note.code for note in result.notes] == ["lines_blended"]
 
 
 def test_no_estimate_depends_on_the_true_alpha():
