@@ -5,4 +5,4 @@ from .denoised import Denoised
 from .many import TraceAnalysis, flat_rows
 from .sensitivity import Gain, Precision, Sensitivity, precision_of
 from .trials import TRIALS_PER_BLOCK, Comparison, Score, Tally, run_trials
-from .truth import alpha_bound, model_notices, schedule_notices, true_alpha
+from .truth import alpha_bound, is_out_of_reach, model_notices, schedule_notices, true_alpha

@@ -12,8 +12,8 @@ from ...reconstruction import Notice, cramer_rao_bound
 from .._core import Distribution, Estimation, ModelEstimation, Samples, Setup
 from .hamiltonians import cramer_rao, premise_notices
 
-# These bear on a Hamiltonian's spectrum or on a part of the error, so they do not explain why ml misses α.
-_NO_EXCUSE = ("not_stationary", "aliasing", "trotter_bias")
+# These bear on a Hamiltonian's spectrum or on a part of the error, and leave α within reach.
+_HARMLESS = ("not_stationary", "aliasing", "trotter_bias")
 
 
 def true_alpha(setup: Setup) -> float:
@@ -52,6 +52,12 @@ def schedule_notices(setup: Setup) -> list[Notice]:
     return [Notice(code, message) for code, message in found.items()]
 
 
+def is_out_of_reach(setup: Setup) -> bool:
+    """Whether a fault of the schedule keeps the estimators from α."""
+    harmless = _HARMLESS if isinstance(setup.estimation, ModelEstimation) else ()
+    return any(notice.code not in harmless for notice in schedule_notices(setup))
+
+
 def alpha_bound(setup: Setup, distribution: Distribution) -> float | None:
     """The Cramér–Rao bound on the standard deviation of α under ml's model, or None if α is not identifiable."""
     estimation, expected = setup.estimation, distribution.expected
@@ -71,9 +77,7 @@ def alpha_bound(setup: Setup, distribution: Distribution) -> float | None:
 def model_notices(setup: Setup, distribution: Distribution, bound: float | None) -> list[Notice]:
     """Warn if ml's model is so far from the simulated noise that it misses α even on the exact expectation values."""
     estimation = setup.estimation
-    harmless = _NO_EXCUSE if isinstance(estimation, ModelEstimation) else ()
-    # A fault of the schedule already explains any such error.
-    if any(notice.code not in harmless for notice in schedule_notices(setup)):
+    if is_out_of_reach(setup):  # That already explains any such error.
         return []
     noiseless = replace(
         distribution.sample(np.random.default_rng(0)), values=distribution.expected.values, _passes=None

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ... import circuits
-from .._analysis import schedule_notices
+from .._analysis import is_out_of_reach
 from .._core import Samples, Setup, per_quadrature
 from .placement import Placement, simulate_twin
 
@@ -28,7 +28,7 @@ def frequency_pull(
     if not setup.omega and apparatus.mode == "sense":
         apparatus = replace(apparatus, alpha=math.tau / (batch.protocol.phase_gain * float(batch.times.max())))
         setup, simulation = replace(setup, apparatus=apparatus), None
-    if not setup.omega or schedule_notices(replace(setup, apparatus=replace(apparatus, kind="twin"))):
+    if not setup.omega or is_out_of_reach(replace(setup, apparatus=replace(apparatus, kind="twin"))):
         return None
     if simulation is None:
         if isinstance(lowered, circuits.RoutedCircuits) and lowered.twin_seconds > _MOST_SECONDS:

@@ -118,7 +118,7 @@ def model_circuit_section(setup: Setup) -> Section:
 
     protocol, batch = _protocol(setup), setup.batch
     stages = circuits.logical_stages(protocol, setup.apparatus.alpha, batch.step, "x", setup.apparatus.layout)
-    names = ["prepare", "control O", f"{protocol.trotter_steps or 1}k Trotter steps", "unprepare"]
+    names = ["prepare", "control O", f"{protocol.trotter_steps or 1}·k Trotter steps", "unprepare"]
     circuit, counts = QuantumCircuit(protocol.width, protocol.width), []
     for name, (stage, _) in zip(names, stages.sequence(1, "x", 0), strict=True):
         if stage is stages.step or len(stage) > _DRAWN_GATES:
