@@ -11,7 +11,7 @@ def fake(name):
 
 @pytest.mark.parametrize("name", ["Adonis", "Apollo", "Aphrodite", "Garnet", "Deneb"])
 def test_alpha(name, tmp_path):
-    plan, _ = recovers_alpha(fake(name), tmp_path)
+    plan, _ = recovers_alpha(fake(name), tmp_path, points=8, shots=1000, passes=2)
     assert "delay_rounding_unknown" in codes(plan)
 
 

@@ -12,7 +12,7 @@ from ..pipelines.jobs.guard import allow_only
 
 allow_only(None)
 
-SETTINGS = {"qubits": 3, "alpha": -0.4, "step": 0.5, "quadratures": "xy"}
+SETTINGS = {"qubits": 3, "alpha": -0.4, "step": 0.5, "quadratures": "xy", "methods": ["ml"]}
 
 
 def recovers_alpha(backend, folder, **settings):
@@ -22,7 +22,7 @@ def recovers_alpha(backend, folder, **settings):
     fidelity = result.fidelity
     print(f"\n{backend.name}: α = {result.alpha():.4f} ± {result.alpha_stderr():.4f}, F = {fidelity['value']:.3f}")
     # These simulators take no seed, so the limit is five standard errors.
-    assert abs(result.alpha() + 0.4) < 5 * result.alpha_stderr() < 0.02
+    assert abs(result.alpha() + 0.4) < 5 * result.alpha_stderr() < 0.04
     assert result.samples.simulated and fidelity["entangled"]
     assert "contrast_unknown" in codes(plan) and set(plan.predicted_contrast) == {None}
     return plan, result

@@ -186,7 +186,7 @@ def _notices(setup: Setup, ledger: Ledger) -> tuple[Notice, ...]:
         notices.append(Notice("low_predicted_contrast", message))
     if not ledger.can_retrieve:
         message = (
-            f"{ledger.device} cannot retrieve jobs that another process sent. This process will wait for each "
+            f"{ledger.device} cannot retrieve jobs later. This process will wait for each "
             "job in turn and store its counts. If it is stopped, the job it is waiting for is lost."
         )
         notices.append(Notice("no_job_retrieval", message))

@@ -3,7 +3,7 @@
 import base64
 import gzip
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 # QPY drops a delay's unit and reads it as dt. On a device without dt, an instruction of this name holds the seconds.
@@ -19,9 +19,8 @@ def pack_circuits(circuits: Sequence[Any], dt: float | None) -> str:
     from qiskit import qpy
 
     stream = io.BytesIO()
-    storable = [_with_delays_as(one.copy(), _stored_delay) if dt is None else one for one in circuits]
     try:
-        qpy.dump(storable, stream)
+        qpy.dump([_storable(circuit, dt) for circuit in circuits], stream)
         packed = base64.b64encode(gzip.compress(stream.getvalue())).decode()
         equal = list(map(_content, unpack_circuits(packed, dt))) == list(map(_content, circuits))
         cause = "they read back changed"
@@ -35,25 +34,30 @@ def pack_circuits(circuits: Sequence[Any], dt: float | None) -> str:
 def unpack_circuits(packed: str, dt: float | None) -> list[Any]:
     """The circuits. Format 1 stored plain delays on a device without dt, and their durations are seconds too."""
     from qiskit import qpy
-    from qiskit.circuit import Delay
+    from qiskit.circuit import CircuitInstruction, Delay
 
     circuits = qpy.load(io.BytesIO(gzip.decompress(base64.b64decode(packed))))
-    return [_with_delays_as(one, lambda seconds: Delay(seconds, "s")) if dt is None else one for one in circuits]
+    for circuit in circuits if dt is None else ():
+        for index, item in enumerate(circuit.data):
+            if item.name in ("delay", _DELAY_IN_SECONDS):
+                circuit.data[index] = CircuitInstruction(Delay(float(item.params[0]), "s"), item.qubits)
+    return circuits
 
 
-def _stored_delay(seconds: float) -> Any:
-    from qiskit.circuit import Instruction
+def _storable(circuit: Any, dt: float | None) -> Any:
+    """A copy with plain instructions in place of those that QPY would change."""
+    from qiskit.circuit import CircuitInstruction, Gate, Instruction
 
-    return Instruction(_DELAY_IN_SECONDS, 1, 0, [seconds])
-
-
-def _with_delays_as(circuit: Any, instruction: Callable[[float], Any]) -> Any:
-    from qiskit.circuit import CircuitInstruction
-
+    copy = circuit.copy()
     for index, item in enumerate(circuit.data):
-        if item.name in ("delay", _DELAY_IN_SECONDS):
-            circuit.data[index] = CircuitInstruction(instruction(float(item.params[0])), item.qubits)
-    return circuit
+        if item.name == "delay" and dt is None:
+            copy.data[index] = CircuitInstruction(Instruction(_DELAY_IN_SECONDS, 1, 0, item.params), item.qubits)
+        elif not item.is_standard_gate() and item.name not in ("delay", "measure", "barrier"):
+            # QPY goes by the name of the class, and takes IonQ's MSGate for Qiskit's.
+            plain = Gate(item.name, len(item.qubits), item.params)
+            plain.definition = item.operation.definition
+            copy.data[index] = CircuitInstruction(plain, item.qubits)
+    return copy
 
 
 def _content(circuit: Any) -> list[Any]:
