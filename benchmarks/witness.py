@@ -3,13 +3,21 @@
 Run: python benchmarks/witness.py (needs the [ibm] extra)
 """
 
-from bisect import bisect_left
 from functools import cache
 
 import numpy as np
 from qiskit_ibm_runtime import fake_provider
 
-from ghzsense.circuits import Noise, Protocol, aer_fidelity, device_circuits, twin_fidelity, witness_shots
+from ghzsense.circuits import (
+    DeviceCircuits,
+    Noise,
+    Protocol,
+    aer_fidelity,
+    device_circuits,
+    twin_fidelity,
+    witness_shots,
+)
+from ghzsense.circuits._device import twin_expectations, witness_circuits
 
 SHOTS, TRIALS = 2500, 4000
 
@@ -24,20 +32,38 @@ def report_coverage(qubits: int, gate_error: float) -> None:
 
 
 def report_largest(backend: object) -> None:
-    """By bisection, the largest n at which the raw fidelity passes in most runs."""
+    """The n at which the raw fidelity passes in most runs, and at one more qubit does not."""
 
     @cache
-    def fails(qubits: int) -> bool:
+    def placed(qubits: int) -> DeviceCircuits | None:
         try:
-            placed = device_circuits(backend, qubits, [0.0], angles=np.zeros_like)
+            return device_circuits(backend, qubits, [0.0], angles=np.zeros_like)
         except ValueError:  # Too few working couplers.
-            return True
-        exact, rng = twin_fidelity(backend, placed, mitigate=False), np.random.default_rng(0)
-        return np.mean([exact.sample(witness_shots(qubits, SHOTS), rng)["entangled"] for _ in range(101)]) < 0.5
+            return None
 
-    sizes = range(2, 65)
-    passing = bisect_left(sizes, True, key=fails)
-    print(f"{backend.name}: {sizes[passing - 1] if passing else 'none'}", flush=True)
+    def rough_fidelity(circuits: DeviceCircuits) -> float:
+        """With the contrast in place of the coherence, which spares the scan. It only says where to start."""
+        branches = [np.tile(wanted, (len(circuits.physical_qubits), 1)) for wanted in np.eye(2)]
+        in_z = witness_circuits(backend, circuits, np.empty(0))
+        population = twin_expectations(backend, circuits.physical_qubits, in_z, branches).sum()
+        return (population + circuits.predicted_contrast[0]) / 2
+
+    @cache
+    def passes(qubits: int) -> bool:
+        if placed(qubits) is None:
+            return False
+        exact, rng = twin_fidelity(backend, placed(qubits), mitigate=False), np.random.default_rng(0)
+        return np.mean([exact.sample(witness_shots(qubits, SHOTS), rng)["entangled"] for _ in range(101)]) > 0.5
+
+    qubits = 12 if placed(12) else 2
+    for _ in range(3):  # The fidelity falls a little faster than exponentially, and must exceed about 0.52.
+        if placed(qubits):
+            qubits = max(2, round(qubits * (np.log(0.52) / np.log(rough_fidelity(placed(qubits)))) ** 0.75))
+    while passes(qubits + 1):
+        qubits += 1
+    while qubits > 1 and not passes(qubits):
+        qubits -= 1
+    print(f"{backend.name}: {qubits if qubits > 1 else 'none'}", flush=True)
 
 
 if __name__ == "__main__":

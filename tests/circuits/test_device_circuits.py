@@ -176,7 +176,7 @@ def test_rounding_of_other_grids():
         ({"physical_qubits": [0, 1, 2], "backend": Line(couplers={(2, 1): (1e-7, 1.0)})}, r"dead: \[\(1, 2\)\]"),
         ({"physical_qubits": [0, 1, 2], "backend": Line(readouts={(1,): (1e-6, 1.0)})}, "holds 1.*readout error"),
         ({"qubits": 5, "probe": "ramsey", "backend": Line(readouts={(1,): (1e-6, 1.0)})}, "4 of the 5"),
-        ({"backend": Line(gate="iswap")}, "no cx, cz or ecr"),
+        ({"backend": Line(gate="swap")}, "no entangling gate"),
         ({"backend": Line(delay=False)}, "no delay"),
         ({"backend": "fake_fez"}, "BackendV2"),
     ],
