@@ -100,7 +100,9 @@ def new_ledger(setup: Setup, provider: Provider, address: str | None) -> tuple[L
         shots += witness_shots(batch.protocol.qubits, most).tolist()
         records += [Circuit(role="witness", seconds=seconds)] * (len(circuits) - len(records))
     seed = secrets.randbits(48) if setup.seed is None else setup.seed
-    jobs = plan_jobs(records, shots, batch.passes, provider.limits(), seed)
+    # A simulating backend does not drift, and a seed must give the samples there that it always gave.
+    passes = batch.passes or (1 if provider.simulated and setup.seed is not None else None)
+    jobs = plan_jobs(records, shots, passes, provider.limits(), seed)
     packed = pack_circuits(circuits, placement.calibration["dt"])
     placement.frequency_pull = frequency_pull(replace(setup, batch=batch), placement, provider.backend, lowered)
     ledger = Ledger(
