@@ -17,6 +17,12 @@ def alpha_name(analysis: Analysis, symbol: str = "α") -> str:
     return symbol if analysis.signed or analysis.estimation.assumed_sign else f"|{symbol}|"
 
 
+def bare_rate_unit(analysis: Analysis) -> str:
+    """The unit of ω where the axis states none. The axis of a file need not be a time."""
+    axis = analysis.dataset.details.get("labels", {}).get("time", {}).get("name")
+    return f"rad per unit of {axis or 'time'}"
+
+
 def answer_lines(analysis: Analysis) -> Lines:
     """The labelled lines that lead the terminal, the report and a notebook's summary. The first is the one to quote."""
     lines = _frequency_lines(analysis) if analysis.oscillates else []
@@ -45,7 +51,7 @@ def verdict(warnings: Iterable[Notice], method: str = "ml") -> str:
 
 def _frequency_lines(analysis: Analysis) -> Lines:
     found, unit, lines = analysis.describe(analysis.answer), analysis.samples.time_unit, []
-    per_time = "" if unit else " rad per unit of time"
+    per_time = "" if unit else f" {bare_rate_unit(analysis)}"
     for label, key, scale, suffix in (
         (alpha_name(analysis, "B"), "field", prefixed(found["field"], "T"), ""),
         (alpha_name(analysis), "alpha", rate_scale(found["alpha"], unit), per_time),

@@ -5,7 +5,7 @@ from typing import Any
 from ...reconstruction import MISSING, number
 from .._analysis import Analysis
 from .._core import Setup
-from .answer import alpha_name
+from .answer import alpha_name, bare_rate_unit
 from .blocks import Table, small, uncertain
 from .methods import formula_table
 from .scales import rate_scale, shown_unit, time_scale
@@ -114,7 +114,7 @@ def estimate_table(analysis: Analysis) -> Table:
         rows.append([method, omegas.value(found["omega"], found["stderr"]), omegas.span(found["interval"])])
         if analysis.estimation.phase_gain:
             rows[-1][2:] = alphas.value(found["alpha"], found["alpha_stderr"]), alphas.span(found["alpha_interval"])
-    caption = "± one standard error." if unit else "In rad per unit of time, ± one standard error."
+    caption = "± one standard error." if unit else f"In {bare_rate_unit(analysis)}, ± one standard error."
     if analysis.bound is not None:
         caption += f" The Cramér–Rao bound on the error of α is {alphas.named(small(alphas.times(analysis.bound)))}."
     if analysis.setup and analysis.setup.apparatus.has_device and analysis.setup.batch.protocol.group_size > 1:

@@ -70,9 +70,10 @@ def traces_table(traces: list[TraceAnalysis]) -> Table:
         ]
         for row in rows
     ]
-    unit = "unit of the axis" if with_unit or not any(units) else str(next(iter(units)))
+    unit = "" if with_unit else next(iter(units), "")
     method = next((row["method"] for row in rows if row["method"]), "ml")
-    caption = f"By {method}, ± one standard error. ω is in rad per {unit}, and a decay time is in the same unit."
+    caption = f"By {method}, ± one standard error. "
+    caption += f"ω is in rad/{unit}, and a decay time in {unit}." if unit else "ω is in rad per unit of the axis."
     return Table("Estimates", header, cells, caption, labels=1 + with_unit)
 
 
