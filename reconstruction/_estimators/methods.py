@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import as_number, check_choice, from_rows
 from .._notice import Notice
+from .._threads import one_thread
 from .comparison import Comparison, bootstrap, direct
 from .diagnostics import assess
 from .exponent import EXPONENTS
@@ -155,9 +156,10 @@ def estimate_all(
         raise ValueError(f"seed must be a whole number from 0 up or a NumPy Generator, not {seed!r}")
     progress = progress or _silent
     analysis, names, found = _Analysis(samples, options, epsilon, progress), list(dict.fromkeys(methods)), {}
-    for done, method in enumerate(names):
-        progress("Estimating", done, len(names))
-        found[method] = analysis.run(method, np.random.default_rng(seed) if intervals else None)
+    with one_thread():
+        for done, method in enumerate(names):
+            progress("Estimating", done, len(names))
+            found[method] = analysis.run(method, np.random.default_rng(seed) if intervals else None)
     progress("Estimating", len(names), len(names))
     return found
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from ghzsense.reconstruction import METHODS, estimate, estimate_all
 from ghzsense.reconstruction._estimators import methods
@@ -63,3 +64,14 @@ def test_a_search_for_tones_reports_its_progress(tones, total):
 def test_bad_methods_are_refused(names):
     with pytest.raises(ValueError, match="method"):
         estimate_all(STEPS, VALUES, methods=names)
+
+
+def test_a_fit_runs_on_one_thread_and_gives_the_others_back():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    t, during = np.arange(12.0), []
+    with threadpool_limits(2):
+        before = threads()
+        estimate_all(t, np.cos(t), methods=["ml"], intervals=False, progress=lambda *_: during.append(threads()))
+        assert (during[0], threads()) == ({1}, before)
