@@ -7,7 +7,7 @@ import numpy as np
 from ...reconstruction import MISSING, number
 from .._analysis import Analysis
 from .._core import Setup, qubit_lists
-from .answer import alpha_name
+from .answer import alpha_name, bare_rate_unit
 from .blocks import Table, percent, small, uncertain
 from .hamiltonians import model_facts
 from .methods import fit_tables
@@ -143,7 +143,7 @@ def estimate_table(analysis: Analysis) -> Table:
             rows[-1][2:] = alphas.value(found["alpha"], found["alpha_stderr"]), alphas.span(found["alpha_interval"])
     if analysis.fits_model:
         header, *rows = ([row[0], *row[2:]] for row in (header, *rows))
-    caption = "± one standard error." if unit else "In rad per unit of time, ± one standard error."
+    caption = "± one standard error." if unit else f"In {bare_rate_unit(analysis)}, ± one standard error."
     if analysis.bound is not None:
         caption += f" The Cramér–Rao bound on the error of α is {alphas.named(small(alphas.times(analysis.bound)))}."
     if analysis.setup and analysis.setup.apparatus.has_device:

@@ -108,7 +108,9 @@ def new_ledger(setup: Setup, provider: Provider, address: str | None) -> tuple[L
         shots += witness_shots(batch.protocol.qubits, most).tolist()
         records += [Circuit(role="witness", seconds=seconds)] * (len(circuits) - len(records))
     seed = secrets.randbits(48) if setup.seed is None else setup.seed
-    jobs = plan_jobs(records, shots, batch.passes, provider.limits(), seed)
+    # A simulating backend does not drift, and a seed must give the samples there that it always gave.
+    passes = batch.passes or (1 if provider.simulated and setup.seed is not None else None)
+    jobs = plan_jobs(records, shots, passes, provider.limits(), seed)
     packed = pack_circuits(circuits, placement.calibration["dt"])
     placement.frequency_pull = frequency_pull(replace(setup, batch=batch), placement, provider.backend, lowered)
     ledger = Ledger(
@@ -194,7 +196,7 @@ def _notices(setup: Setup, ledger: Ledger) -> tuple[Notice, ...]:
         notices.append(Notice("low_predicted_contrast", message))
     if not ledger.can_retrieve:
         message = (
-            f"{ledger.device} cannot retrieve jobs that another process sent. This process will wait for each "
+            f"{ledger.device} cannot retrieve jobs later. This process will wait for each "
             "job in turn and store its counts. If it is stopped, the job it is waiting for is lost."
         )
         notices.append(Notice("no_job_retrieval", message))
