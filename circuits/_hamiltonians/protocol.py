@@ -112,6 +112,11 @@ class HamiltonianProtocol:
         return float(sum(part.values.mean() for part in self.parts))
 
     @property
+    def largest_signal(self) -> float:
+        """The most that the shots can add up to, which is the scale of the signal."""
+        return float(sum(np.abs(part.values).max() for part in self.parts))
+
+    @property
     def levels(self) -> tuple[float, float] | None:
         """The two values that a shot can have, if there are only two, which makes the signal binomial."""
         values = np.unique(self.parts[0].values).tolist()

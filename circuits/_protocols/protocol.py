@@ -60,8 +60,9 @@ class Protocol:
     probe: Probe
     qubits: int
 
-    # One circuit measures each time and quadrature.
+    # One circuit measures each time and quadrature, and its signal is at most 1.
     circuits_per_point = 1
+    largest_signal = 1.0
 
     @classmethod
     def of(cls, probe: str | Probe, qubits: int) -> Protocol:

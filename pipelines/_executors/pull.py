@@ -35,7 +35,8 @@ def frequency_pull(
             return None
         simulation = simulate_twin(apparatus, backend, lowered)
     shots = batch.shots
-    sigma = per_quadrature(lambda variance: np.sqrt(np.maximum(variance, 1 / shots) / shots), simulation.variance)
+    floor = batch.protocol.largest_signal**2 / shots
+    sigma = per_quadrature(lambda variance: np.sqrt(np.maximum(variance, floor) / shots), simulation.variance)
     exact = Samples(t=batch.times, values=simulation.exact, sigma=sigma, source="twin")
     try:
         found = setup.estimation._with(methods=["ml"]).apply(exact, intervals=False)["ml"]

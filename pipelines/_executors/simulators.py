@@ -146,7 +146,8 @@ class Simulator:
             simulations = [at_phases(self.setup.batch.phases)] * len(shares)
         simulation = simulations[0] if len(shares) == 1 else InPasses(simulations, shares)
         # The floor keeps the scatter just above zero where the outcome is certain.
-        sigma = per_quadrature(lambda v: np.sqrt(np.maximum(v, 1e-6 / shots) / shots + added**2), simulation.variance)
+        floor = 1e-6 * self.setup.batch.protocol.largest_signal**2 / shots
+        sigma = per_quadrature(lambda v: np.sqrt(np.maximum(v, floor) / shots + added**2), simulation.variance)
         expected = Samples(
             t=self.setup.batch.times,
             values=simulation.exact,

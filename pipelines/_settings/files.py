@@ -24,7 +24,9 @@ def load_experiment(source: ExperimentSource, changes: dict[str, Any]) -> Experi
     if hasattr(type(backend := changes.get("backend")), "target"):
         changes = changes | {"backend": str(getattr(backend, "name", None) or type(backend).__name__)}
     if source is None or isinstance(source, Experiment):
-        return Experiment(**override(dict(source or {}), changes))
+        # Only the keys that were stated, so that a Hamiltonian among the changes may still set the qubits.
+        stated = {} if source is None else {key: value for key, value in source if key in source.model_fields_set}
+        return Experiment(**override(stated, changes))
     file = Path(source)
     keys, version = read_versioned_toml(file, FORMAT)
     if ":" in str(keys.get("backend")) and "backend" not in changes:

@@ -43,6 +43,11 @@ def test_lines_too_close_to_resolve_are_called_blends():
     assert len(result.spectrum.omegas) < 7 and [note.code for note in result.notes] == ["lines_blended"]
 
 
+def test_the_scale_of_the_observable_does_not_matter():
+    plain, tiny = (run(**PAIR | {"observable": text}, methods=["ml"]) for text in ("X0", "1e-4 X0"))
+    assert (tiny.alpha(), tiny.bound) == pytest.approx((plain.alpha(), plain.bound), rel=1e-5)
+
+
 def test_no_estimate_depends_on_the_true_alpha():
     samples = run(**PAIR, methods=["ml"]).samples
     one, other = (resolve(Experiment(**PAIR | {"alpha": alpha})).estimation for alpha in (0.9, 1.7))
