@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .budget import Budget
 from .forecast import ExpectedSignal, confusion, information, variances
 
 MAX_PLANNED_POINTS = 64
@@ -18,19 +19,6 @@ _STARTS, _ROUGH_PASSES, _FINE_PASSES = 3, 1, 4
 _LEAST_SHARE = 0.25  # Of an even share: every point keeps enough shots to check the fit.
 # Fringes must stay apart even if the real contrast is 20% lower than planned for.
 _CAUTION = 0.8**2
-
-
-@dataclass(frozen=True)
-class Budget:
-    """`total` shots or, if `timed`, `total` time, of which a shot takes its sensing time + `overhead`."""
-
-    total: float
-    timed: bool = False
-    overhead: float = 0.0
-
-    def price(self, t: NDArray[Any], quadratures: str) -> NDArray[Any]:
-        """The cost of one shot in each quadrature, at each time."""
-        return len(quadratures) * (t + self.overhead if self.timed else np.ones_like(t))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +75,7 @@ def best_schedule(
         raise ValueError(
             f"the budget of {budget.total:g} leaves a point without a shot. Raise it, or use fewer points."
         )
-    if not budget.timed:
+    if budget.unit == "shots":
         shots[: int(budget.total) // len(signal.quadratures) - shots.sum()] += 1
     return Schedule(step, indices, shots, capped=bool(step * size < useful and step * size * decay < 1))
 
@@ -114,7 +102,7 @@ class _Search:
     def __init__(self, signal: ExpectedSignal, budget: Budget, times: NDArray[Any], points: int) -> None:
         self.signal, self.budget, self.times, self.points = signal, budget, times, points
         self.omegas = signal.frequencies(times[-1])
-        self.price = budget.price(times, signal.quadratures)
+        self.price = len(signal.quadratures) * budget.price(times)
         # A shot that costs nothing would be taken without end.
         self.allowed = np.flatnonzero(self.price > 0)
         self.rng = np.random.default_rng(0)

@@ -1,0 +1,147 @@
+"""The posterior over α and the sensor's other unknowns, from the exact binomial likelihood on a grid.
+
+The grid is halved along an axis whenever the counts can resolve its cells, and cells that the counts have ruled out are
+dropped. Unlike a particle filter, it cannot lose the true fringe by chance.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .marginal import Marginal
+from .sensor import Sensor, Settings
+
+# A cell is dropped at e^−20 of the best one's likelihood, so the true one is in about 1e-9 of all runs.
+_RULED_OUT = 20.0
+_FIRST_CELLS = (16, 8, 2, 2)
+# The widest cell, in standard deviations with the other unknowns held fixed. Sums over a Gaussian hold to 1% at two.
+_WIDEST = np.array([1.0, 2.0, 3.0, 3.0])
+_MOST_CELLS, _MOST_CELLS_TO_REFINE_VISIBILITY = 2**21, 2**16
+_BLOCK = 2**15  # Numbers in one step of the likelihood, which then stays in the processor's cache.
+
+
+class Posterior:
+    """Cells of equal size and prior weight, in rising order of α.
+
+    Attributes:
+        cells: The hypothesis at the centre of each cell.
+        steps: The size of the cells along each axis.
+        lost: The probability that was dropped for want of room, and not because it was ruled out.
+    """
+
+    def __init__(self, sensor: Sensor) -> None:
+        self.sensor, self.lost = sensor, 0.0
+        low, length = sensor.prior
+        counts = _FIRST_CELLS[: len(low)]
+        self.steps = length / counts
+        self.cells = low[:, None] + (np.indices(counts).reshape(len(low), -1) + 0.5) * self.steps[:, None]
+        self.log_likelihood = np.zeros(self.cells.shape[1])
+        self._rounds: list[tuple[Settings, NDArray[Any]]] = []
+        self._information, self._highest_gain = np.zeros(len(low)), 0.0
+        self._widest = np.array([0.5]) if sensor.calibrated else _WIDEST
+
+    def counts(self) -> tuple[Settings, NDArray[Any]]:
+        """Everything measured so far, and how many shots of each setting read even."""
+        settings, even = zip(*self._rounds, strict=True)
+        return Settings.joined(settings), np.concatenate(even)
+
+    @property
+    def is_prior(self) -> bool:
+        return not self._rounds
+
+    def weights(self, power: float = 1.0) -> NDArray[Any]:
+        """The probability of each cell under the posterior to this power."""
+        return _normalised(power * self.log_likelihood)
+
+    def log_evidence(self) -> float:
+        """The logarithm of how much likelier the counts are under this model than from tossing a fair coin."""
+        best = self.log_likelihood.max()
+        share = np.prod(self.steps / self.sensor.prior[1])
+        return float(best + math.log(np.exp(self.log_likelihood - best).sum() * share))
+
+    def marginal(self) -> Marginal:
+        """The posterior of α alone."""
+        first = np.flatnonzero(np.diff(self.cells[0], prepend=-np.inf) > self.steps[0] / 2)
+        return Marginal(self.sensor, self.cells[0, first], np.add.reduceat(self.weights(), first), self.steps[0])
+
+    def draw(self, count: int, rng: np.random.Generator, power: float = 1.0) -> NDArray[Any]:
+        """Hypotheses at even steps of probability, each from anywhere in its cell."""
+        cells = self.cells[:, spread_over(self.weights(power), count, rng.random())]
+        return cells + (rng.random(cells.shape) - 0.5) * self.steps[:, None]
+
+    def update(self, settings: Settings, even: NDArray[Any]) -> None:
+        """Take in a round's counts.
+
+        A large round can be far sharper than the grid. It then enters to a power that the grid resolves, which tells
+        where to refine, until the power is one.
+        """
+        self._highest_gain = max(self._highest_gain, self.sensor.gain(settings.probe, settings.time).max())
+        tempered = self.log_likelihood
+        while True:
+            new, information = self._evaluate(settings, even), self._resolution(settings, tempered)
+            room = np.maximum((self._widest / self.steps) ** 2 - self._information, 0)
+            powers = np.minimum(room / np.maximum(information, 1e-300), 1)
+            if self._highest_gain * self.steps[0] > 1:  # A fringe needs six cells, however faint it is.
+                powers[0] = min(powers[0], 0.99)
+            if len(new) > _MOST_CELLS_TO_REFINE_VISIBILITY:
+                powers[2:] = 1
+            power = powers.min()
+            tempered = self.log_likelihood + power * new
+            if power == 1:
+                break
+            kept = self._kept(tempered)
+            # One halving makes room for four times the power, so the axes that would be next go with it.
+            self.cells, tempered = self._halved(powers < min(max(2 * power, 1e-300), 1), kept, tempered)
+            self.log_likelihood = self._evaluate(*self.counts()) if self._rounds else np.zeros(len(tempered))
+        kept = self._kept(tempered)
+        self.cells, self.log_likelihood = self.cells[:, kept], tempered[kept]
+        self._information += information
+        self._rounds.append((settings, even))
+
+    def _evaluate(self, settings: Settings, even: NDArray[Any]) -> NDArray[Any]:
+        kind = np.float32 if settings.shots.sum() < 50_000 else np.float64
+        even, odd = even.astype(kind), (settings.shots - even).astype(kind)
+        total, block = np.empty(self.cells.shape[1]), max(_BLOCK // len(even), 64)
+        for start in range(0, len(total), block):
+            parity = self.sensor.parity(self.cells[:, start : start + block], settings, kind)
+            total[start : start + block] = even @ np.log(1 + parity) + odd @ np.log(1 - parity)
+        return total
+
+    def _resolution(self, settings: Settings, log_weights: NDArray[Any]) -> NDArray[Any]:
+        """The Fisher information of a round on each unknown, with the others held fixed."""
+        if self.sensor.calibrated:  # Its upper limit is cheaper to find.
+            steepest = self.sensor.visibility(self.cells, *settings[:2]).T * self.sensor.gain(*settings[:2])
+            return steepest**2 @ settings.shots
+        likely = self.cells[:, spread_over(_normalised(log_weights), 24, 0.5)]
+        return settings.shots @ np.mean(self.sensor.scores(likely, settings) ** 2, axis=0)
+
+    def _kept(self, log_weights: NDArray[Any]) -> NDArray[Any]:
+        kept = np.flatnonzero(log_weights > log_weights.max() - _RULED_OUT)
+        if len(kept) > _MOST_CELLS:
+            kept = np.sort(np.argpartition(-log_weights, _MOST_CELLS)[:_MOST_CELLS])
+            self.lost += 1 - _normalised(log_weights)[kept].sum()
+        return kept
+
+    def _halved(self, axes: NDArray[Any], kept: NDArray[Any], values: NDArray[Any]) -> tuple[Any, Any]:
+        """The kept cells split along these axes, each part with the value of its whole."""
+        cells, values = self.cells[:, kept], values[kept]
+        for axis in np.flatnonzero(axes):
+            self.steps[axis] /= 2
+            cells, values = cells.repeat(2, axis=1), values.repeat(2)
+            cells[axis, 0::2] -= self.steps[axis] / 2
+            cells[axis, 1::2] += self.steps[axis] / 2
+        order = np.argsort(cells[0], kind="stable")
+        return cells[:, order], values[order]
+
+
+def spread_over(weights: NDArray[Any], count: int, shift: float) -> NDArray[Any]:
+    """The places of `count` systematic samples, for a `shift` between 0 and 1."""
+    cumulative = weights.cumsum()
+    return cumulative[:-1].searchsorted((np.arange(count) + shift) * (cumulative[-1] / count))
+
+
+def _normalised(log_weights: NDArray[Any]) -> NDArray[Any]:
+    weights = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum()

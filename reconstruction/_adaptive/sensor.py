@@ -1,0 +1,157 @@
+"""What is known of a sensor beforehand, and the signal that each hypothesis about it predicts.
+
+A GHZ probe of n qubits that senses for a time t, with a programmed phase φ, reads even with the probability
+(1 + bias + V·cos(nαt + φ + offset))/2. Its visibility V is the contrast, worn down by decay.
+
+Hypotheses are the columns of an array. The first row is α, counted from the low end of its range. For a sensor that is
+not calibrated three rows follow: the offset, a factor on the stated contrast, and the logarithm of one on the decay.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+CONTRAST_FACTORS = (0.2, 1.5)
+DECAY_FACTOR = 4.0
+# One stray count must not rule a hypothesis out altogether.
+_HIGHEST_VISIBILITY = 1 - 1e-5
+
+
+class Settings(NamedTuple):
+    """Circuits to measure: for each a probe (its place in `Sensor.sizes`), a time, a phase and its shots."""
+
+    probe: NDArray[Any]
+    time: NDArray[Any]
+    phase: NDArray[Any]
+    shots: NDArray[Any]
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def at(self, places: Any) -> Self:
+        return type(self)(*(column[places] for column in self))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensor:
+    """GHZ probes of one or more sizes, each of visibility contrast·exp(−rate·t − (spread·t)²/2), in one field.
+
+    Attributes:
+        biases: The parity that asymmetric readout gives to a probe without any coherence.
+        calibrated: Whether all this is exact, with no phase offset. If not, all sizes share the three unknowns.
+        longest: The longest sensing time allowed.
+        time_is_fixed: Whether every shot senses for `longest`.
+        time_step: If not zero, every time is a multiple of it.
+    """
+
+    alpha_range: tuple[float, float]
+    sizes: tuple[int, ...]
+    contrasts: tuple[float, ...]
+    rates: tuple[float, ...]
+    spreads: tuple[float, ...]
+    biases: tuple[float, ...]
+    calibrated: bool
+    longest: float
+    time_is_fixed: bool = False
+    time_step: float = 0.0
+
+    @cached_property
+    def qubits(self) -> NDArray[Any]:
+        return np.array(self.sizes)
+
+    @cached_property
+    def is_circle(self) -> bool:
+        """Whether the range is one full period of every signal, to the digits that people type for π."""
+        return self.time_is_fixed and math.isclose(self.alpha_range[1] - self.alpha_range[0], self._period, rel_tol=1e-3)
+
+    @cached_property
+    def width(self) -> float:
+        return self._period if self.is_circle else self.alpha_range[1] - self.alpha_range[0]
+
+    @cached_property
+    def prior(self) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The low end and the length of each unknown's range, over which all values are equally likely."""
+        if self.calibrated:
+            return np.zeros(1), np.array([self.width])
+        least, most = CONTRAST_FACTORS[0], min(CONTRAST_FACTORS[1], 1 / max(self.contrasts))
+        decay = math.log(DECAY_FACTOR)
+        return np.array([0, 0, least, -decay]), np.array([self.width, math.tau, most - least, 2 * decay])
+
+    @property
+    def stated(self) -> NDArray[Any]:
+        """The one hypothesis that everything is as stated."""
+        return np.array([[0.0]] if self.calibrated else [[0.0], [0.0], [1.0], [0.0]])
+
+    def gain(self, probe: NDArray[Any], time: NDArray[Any]) -> NDArray[Any]:
+        """n·t: the phase that a unit of α gives."""
+        return self.qubits[probe] * time
+
+    def visibility(self, hypotheses: NDArray[Any], probe: NDArray[Any], time: NDArray[Any], kind: Any = float) -> Any:
+        """V for each setting (rows) and hypothesis (columns, or a single one for a calibrated sensor)."""
+        contrast, decay = self._figures[0, probe] * _HIGHEST_VISIBILITY, self._decay(probe, time)
+        if self.calibrated:
+            return (contrast * np.exp(-decay)).astype(kind)[:, None]
+        slack = self._slack * self.gain(probe, time)
+        visibility = np.outer(-(decay + slack).astype(kind), np.exp(hypotheses[3].astype(kind)))
+        visibility += (np.log(contrast) + slack / DECAY_FACTOR).astype(kind)[:, None]
+        np.exp(visibility, out=visibility)
+        visibility *= hypotheses[2].astype(kind)
+        return visibility
+
+    def angle(self, hypotheses: NDArray[Any], probe: NDArray[Any], time: Any, phase: Any, kind: Any = float) -> Any:
+        """nαt + φ + offset, from −π to π, for each setting (rows) and hypothesis (columns)."""
+        gain = self.gain(probe, time) / math.tau
+        turns = gain[:, None] * hypotheses[0]
+        turns += ((gain * self.alpha_range[0] + phase / math.tau) % 1)[:, None]
+        if not self.calibrated:
+            turns += hypotheses[1] / math.tau
+        turns -= np.rint(turns)  # Single precision is several times faster, and enough once the whole turns are gone.
+        return turns.astype(kind) * math.tau
+
+    def parity(self, hypotheses: NDArray[Any], settings: Settings, kind: Any = float) -> NDArray[Any]:
+        """The mean parity for each setting (rows) and hypothesis (columns)."""
+        parity = np.cos(self.angle(hypotheses, *settings[:3], kind))
+        parity *= self.visibility(hypotheses, settings.probe, settings.time, kind)
+        if any(self.biases):
+            parity += self._figures[3, settings.probe, None].astype(kind)
+            np.clip(parity, -_HIGHEST_VISIBILITY, _HIGHEST_VISIBILITY, out=parity)
+        return parity
+
+    def scores(self, hypotheses: NDArray[Any], settings: Settings) -> NDArray[Any]:
+        """Vectors whose outer squares are the Fisher matrices of one shot, by hypothesis, setting and unknown."""
+        probe, time = settings.probe, settings.time
+        angle, visibility = self.angle(hypotheses, *settings[:3]), self.visibility(hypotheses, probe, time)
+        value, slope, gain = visibility * np.cos(angle), -visibility * np.sin(angle), self.gain(probe, time)
+        slopes = [slope * gain[:, None]]
+        if not self.calibrated:
+            decay = np.outer(self._decay(probe, time) + self._slack * gain, np.exp(hypotheses[3]))
+            slopes += [slope, value / hypotheses[2], -value * decay]
+        return (np.array(slopes) / np.sqrt(1 - value**2)).T
+
+    def separation(self, first: Any, second: Any) -> Any:
+        """first − second, the short way round if the range is a circle."""
+        difference = first - second
+        return difference - self.width * np.rint(difference / self.width) if self.is_circle else difference
+
+    @property
+    def _period(self) -> float:
+        return math.tau / (math.gcd(*self.sizes) * self.longest)
+
+    @cached_property
+    def _figures(self) -> NDArray[Any]:
+        return np.array([self.contrasts, self.rates, self.spreads, self.biases])
+
+    def _decay(self, probe: Any, time: Any) -> Any:
+        return self._figures[1, probe] * time + (self._figures[2, probe] * time) ** 2 / 2
+
+    @cached_property
+    def _slack(self) -> float:
+        """Decay that is allowed for where hardly any is stated, since no factor on zero would give it."""
+        largest = int(self.qubits.argmax())
+        return max(1 / DECAY_FACTOR - self._decay(largest, self.longest), 0.0) / (max(self.sizes) * self.longest)
