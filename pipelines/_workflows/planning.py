@@ -58,7 +58,7 @@ class _Request(Settings):
 
     @property
     def budget(self) -> Budget:
-        return Budget(self.total_shots or self.total_time or 0, self.total_time is not None, self.overhead)
+        return Budget(self.total_shots or self.total_time or 0, "shots" if self.total_shots else "time", self.overhead)
 
 
 def plan(
@@ -147,7 +147,7 @@ def plan(
     experiment = base._with(step=schedule.step, indices=schedule.indices, shots=schedule.shots, **carried)
     times = simulator.prepare(resolve(experiment).batch).times
     # A device may round the times up, and the budget is for the times that it really runs.
-    excess = schedule.shots @ request.budget.price(times, signal.quadratures) / request.budget.total
+    excess = len(signal.quadratures) * schedule.shots @ request.budget.price(times) / request.budget.total
     experiment = experiment._with(shots=np.maximum((schedule.shots / max(excess, 1)).astype(int), 1))
     planned = _predict(experiment, signal, times, experiment.shots_per_point)
     device = simulator.placement.details() if setup.apparatus.has_device else {}
@@ -231,7 +231,7 @@ def _expected_signal(simulator: Simulator, setup: Setup) -> ExpectedSignal:
 def _uniform(signal: ExpectedSignal, points: int, budget: Budget) -> tuple[NDArray[Any], NDArray[Any]]:
     # A range on both sides of zero has no typical frequency at its middle.
     t = np.arange(points) / points * 2 * math.pi / np.mean(np.abs(signal.band))
-    return t, np.full(points, max(1, int(budget.total / budget.price(t, signal.quadratures).sum())))
+    return t, np.full(points, max(1, int(budget.total / budget.price(t).sum() / len(signal.quadratures))))
 
 
 def _predict(experiment: Experiment, signal: ExpectedSignal, t: NDArray[Any], shots: NDArray[Any]) -> Prediction:

@@ -1,7 +1,7 @@
 """The probes and times that are worth considering, and the least error that they allow."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,9 +25,10 @@ def candidates(
     if sensor.time_is_fixed:
         return probes, np.full(len(probes), sensor.longest)
     each = max(count // len(probes) // 2, 4)
-    decay = np.add(sensor.rates, sensor.spreads) * (1 if sensor.calibrated else math.exp(hypothesis[3, 0]))
-    last = np.minimum(_COHERENCE_TIMES / np.maximum(decay, 1e-300), np.minimum(sensor.longest, highest_gain / sensor.qubits))
-    first = np.minimum(1 / (sensor.qubits * sensor.width), last / 50)
+    coherent = _COHERENCE_TIMES / np.maximum(np.add(sensor.rates, sensor.spreads), 1e-100)
+    allowed = np.minimum(sensor.longest, highest_gain / sensor.qubits)
+    last = np.minimum(allowed, coherent * (1 if sensor.calibrated else math.exp(-hypothesis[3, 0])))
+    first = np.minimum(1 / (sensor.qubits * sensor.width), np.minimum(allowed, coherent) / 50)
     places = (np.arange(each) + jitter) / each
     times = np.empty((len(probes), 2 * each + 2))
     times[:, :each] = last[:, None] * np.maximum(places, 0.02)
@@ -43,23 +44,28 @@ def prices(sensor: Sensor, budget: Budget, probe: NDArray[Any], time: NDArray[An
     return budget.price(time, sensor.qubits[probe])
 
 
-def best_use(sensor: Sensor, budget: Budget, hypothesis: NDArray[Any]) -> tuple[float, float]:
-    """What one unit of the budget buys at most, with each shot on the steepest point of its fringe.
+class BestShot(NamedTuple):
+    """The shot that tells most about α for its price, on the steepest point of its fringe.
 
-    Returns:
-        The information on α, and that on the phase of the fringe at the best setting, which is V² a shot.
+    Attributes:
+        information: The most Fisher information on α that a unit of the budget can buy, with all the unknowns.
     """
-    probe, time = candidates(sensor, hypothesis, 200, math.inf)
-    gain = sensor.gain(probe, time)
-    on_phase = sensor.visibility(hypothesis, probe, time)[:, 0] ** 2 / prices(sensor, budget, probe, time)
-    on_phase = np.maximum(on_phase, 1e-300)
-    best = int(np.argmax(gain**2 * on_phase))
-    if sensor.calibrated:
-        return float(gain[best] ** 2 * on_phase[best]), float(on_phase[best])
+
+    probe: int
+    time: float
+    gain: float
+    visibility: float
+    price: float
+    information: float
+
+
+def best_shot(sensor: Sensor, budget: Budget, hypothesis: NDArray[Any]) -> BestShot:
+    probe, time = candidates(sensor, hypothesis, 400, math.inf)
+    gain, price = sensor.gain(probe, time), prices(sensor, budget, probe, time)
+    visibility = np.maximum(sensor.visibility(hypothesis, probe, time)[:, 0], 1e-100)
+    noise = np.sqrt(price) / visibility
+    best = int(np.argmax(gain / noise))
     # With an unknown offset, α is a slope through two points. Each gets shots in proportion to its noise (Elfving).
-    noise = on_phase**-0.5
-    if not (sensor.time_is_fixed or sensor.time_step) and budget.price(np.zeros(1), 1)[0]:
-        probes = np.arange(len(sensor.sizes))
-        at_once = np.sqrt(prices(sensor, budget, probes, 0.0 * probes)) / sensor.visibility(hypothesis, probes, 0.0 * probes).T
-        gain, noise = np.append(gain, 0.0), np.append(noise, at_once.min())
-    return float(np.max((gain[:, None] - gain) / (noise[:, None] + noise)) ** 2), float(on_phase[best])
+    slope = gain[best] / noise[best] if sensor.calibrated else np.max((gain[:, None] - gain) / (noise[:, None] + noise))
+    figures = time[best], gain[best], visibility[best], price[best], slope**2
+    return BestShot(int(probe[best]), *map(float, figures))

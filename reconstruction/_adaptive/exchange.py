@@ -60,6 +60,8 @@ def exchange(loss: Loss, cost: NDArray[Any], amount: float, passes: int) -> NDAr
 
 def topped_up(shots: NDArray[Any], price: NDArray[Any], amount: float) -> NDArray[Any]:
     """Whole shots in about these proportions, which leave less of `amount` than a shot of any of them costs."""
+    if not len(shots):
+        return shots.astype(np.int64)
     amount *= 1 + 1e-13
     shots = np.clip(np.floor(shots * amount / (shots @ price)), 1, 1e12)
     for place in np.argsort(-price, kind="stable"):

@@ -14,16 +14,18 @@ from .._design import Budget
 from .candidates import candidates, prices
 from .exchange import exchange, portion_shots, topped_up
 from .posterior import Posterior
-from .sensor import Settings
+from .sensor import Circuits
 
 _TIMES, _PHASES, _PORTIONS = 40, 6, 10
-_LIKELY, _RIVALS, _PAIRS_EACH = 24, 512, 4
+_LIKELY, _RIVALS, _PAIRS_EACH = 32, 512, 4
 # The pairs are a sample, which follows no more fringes than this over the posterior and no sharper a round, in Σ V².
 _FRINGES, _SHARPEST = 8, 100.0
-LOCAL = 1.0
+# The overlap is an upper limit on confusion, and so too cautious. These powers, in place of 1 and ½, and this weight of
+# the Cramér–Rao term gave the least posterior variance in simulations.
+_OVERLAP_POWER, _PRIOR_POWER, _LOCAL_WEIGHT = 1.4, 0.6, 0.2
 
 
-def later_round(posterior: Posterior, budget: Budget, amount: float, power: float, rng: np.random.Generator) -> Settings:
+def later_round(posterior: Posterior, budget: Budget, amount: float, power: float, rng: np.random.Generator) -> Circuits:
     """The settings that spend `amount` of the budget best."""
     sensor, marginal = posterior.sensor, posterior.marginal()
     likely = posterior.draw(_LIKELY, rng)
@@ -36,21 +38,21 @@ def later_round(posterior: Posterior, budget: Budget, amount: float, power: floa
     probe, time = probe.repeat(_PHASES), time.repeat(_PHASES)
     price = prices(sensor, budget, probe, time)
     shots = portion_shots(price, amount, max(_PORTIONS, 4 * len(sensor.sizes) * sensor.time_is_fixed))
-    offered = Settings(probe, time, phase, shots)
+    offered = Circuits(probe, time, phase, shots)
 
     loss = _ExpectedError(posterior, likely, offered, amount / (shots * price), power, rng)
     portions = exchange(loss, shots * price, amount, passes=2).astype(int)
     taken = np.arange(len(portions)).repeat(portions)
     # Half a turn more gives the same fringe upside down, so that a bias of the readout cancels.
     phase = (phase[taken] + math.pi * np.arange(len(taken))) % math.tau
-    return Settings(probe[taken], time[taken], phase, topped_up(shots[taken], price[taken], amount))
+    return Circuits(probe[taken], time[taken], phase, topped_up(shots[taken], price[taken], amount))
 
 
 class _ExpectedError:
     """A `Loss`, for portions of the `offered` settings, of each of which the round could buy `affordable`."""
 
     def __init__(
-        self, posterior: Posterior, likely: Any, offered: Settings, affordable: Any, power: float, rng: Any
+        self, posterior: Posterior, likely: Any, offered: Circuits, affordable: Any, power: float, rng: Any
     ) -> None:
         sensor, self.power = posterior.sensor, power
         # Every unknown is measured in units of its cells, which keeps the matrices well scaled.
@@ -59,7 +61,7 @@ class _ExpectedError:
         self.known = past.transpose(0, 2, 1) @ past + np.diag(12 * (unit / sensor.prior[1]) ** 2)
         self.scores = sensor.scores(likely, offered) * unit * np.sqrt(offered.shots)[:, None]
 
-        rivals = posterior.draw(_RIVALS, rng, power=0.5)
+        rivals = posterior.draw(_RIVALS, rng, power=_PRIOR_POWER)
         rivals[2:] = likely[2:].mean(axis=1, keepdims=True)
         first = np.tile(np.arange(_RIVALS), _PAIRS_EACH)
         second = rng.permutation(first)
@@ -69,7 +71,7 @@ class _ExpectedError:
         half_angle = np.arcsin(sensor.parity(rivals, offered, np.float32)) / 2
         self.log_overlap = np.tile(half_angle, _PAIRS_EACH) - half_angle.take(second, axis=1)
         np.log(np.cos(self.log_overlap, out=self.log_overlap), out=self.log_overlap)
-        self.log_overlap *= (followed * offered.shots).astype(np.float32)[:, None]
+        self.log_overlap *= (_OVERLAP_POWER * followed * offered.shots).astype(np.float32)[:, None]
         self.overlap = np.exp(self.log_overlap.clip(-30, 0))
         distance = np.abs(sensor.separation(rivals[0, first], rivals[0, second])) / unit[0]
         self.sums = np.array([np.ones(len(distance)), (math.sqrt(followed) * distance / 2) ** power], dtype=np.float32)
@@ -92,4 +94,4 @@ class _ExpectedError:
 
     def _value(self, variance: Any, sums: Any) -> Any:
         # A few pairs at no distance stand in for the near ones, where the sample holds none.
-        return LOCAL * np.mean(variance ** (self.power / 2), axis=0) + sums[1] / (sums[0] + 2)
+        return _LOCAL_WEIGHT * np.mean(variance ** (self.power / 2), axis=0) + sums[1] / (sums[0] + 2)

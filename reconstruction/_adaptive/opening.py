@@ -13,22 +13,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._design import Budget
+from .._design import Budget, fringe_variance
 from .candidates import candidates, prices
 from .exchange import exchange, portion_shots, topped_up
-from .sensor import Sensor, Settings
+from .sensor import Sensor, Circuits
 
 OPENING_FRINGES = 64
 _TIMES, _PORTIONS, _MOST_PHASES = 120, 12, 8
 # Past this sum of d no other fringe stands a chance, so the overlap is not followed further.
 _SHARPEST = 40.0
 # An uncalibrated sensor starts as if it were this much worse than stated. Later rounds know better.
-_CAUTIOUS = np.array([[0.0], [0.0], [0.85], [math.log(1.5)]])
-LOCAL = 1.0
+_CAUTIOUS = np.array([[0.0], [0.0], [-0.5], [math.log(1.5)]])
 
 
 @lru_cache(maxsize=64)
-def opening_round(sensor: Sensor, budget: Budget, amount: float, power: float) -> Settings:
+def opening_round(sensor: Sensor, budget: Budget, amount: float, power: float) -> Circuits:
     """The settings that spend `amount` of the budget best. They depend on no counts, so loops share them."""
     hypothesis = sensor.stated if sensor.calibrated or power == 2 else _CAUTIOUS
     probe, time = candidates(sensor, hypothesis, _TIMES, math.tau * OPENING_FRINGES / sensor.width)
@@ -38,7 +37,7 @@ def opening_round(sensor: Sensor, budget: Budget, amount: float, power: float) -
     if not sensor.time_is_fixed:
         shots = np.where(4 * price <= amount, np.maximum(shots - shots % 2, 2), shots)
     visibility = sensor.visibility(hypothesis, probe, time)[:, 0]
-    strength = shots * (1 - np.sqrt(1 - visibility**2)) / 4
+    strength = shots * visibility**2 / fringe_variance(visibility) / 8
     loss = _Overlap(sensor, sensor.gain(probe, time), strength, amount / (shots * price), power)
     portions = exchange(loss, shots * price, amount, passes=12)
 
@@ -49,7 +48,7 @@ def opening_round(sensor: Sensor, budget: Budget, amount: float, power: float) -
     turns = [np.arange(count) / count + (np.arange(count) + place) % 2 for place, count in enumerate(phases)]
     taken = taken.repeat(phases)
     each = topped_up((totals / phases).repeat(phases), price[taken], amount)
-    return Settings(probe[taken], time[taken], math.pi * np.concatenate(turns), each)
+    return Circuits(probe[taken], time[taken], math.pi * np.concatenate([[], *turns]), each)
 
 
 class _Overlap:
@@ -89,4 +88,5 @@ class _Overlap:
             overlap = np.exp(np.maximum(length - total[..., None].astype(np.float32), -60)) / np.sqrt(1 + math.tau * length)
             second = np.maximum(second - first**2 / np.maximum(total, 1e-300), 0)
         sums = (overlap @ self.sums).astype(float)
-        return sums[..., 1] / sums[..., 0] + LOCAL * (second + 3) ** (-self.power / 2)
+        # The overlap overrates distant fringes, which the Cramér–Rao term makes up for where the variance is the aim.
+        return sums[..., 1] / sums[..., 0] + self.power**2 * 0.75 * (second + 3) ** (-self.power / 2)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .marginal import Marginal
-from .sensor import Sensor, Settings
+from .sensor import Sensor, Circuits
 
 # A cell is dropped at e^−20 of the best one's likelihood, so the true one is in about 1e-9 of all runs.
 _RULED_OUT = 20.0
@@ -38,14 +38,14 @@ class Posterior:
         self.steps = length / counts
         self.cells = low[:, None] + (np.indices(counts).reshape(len(low), -1) + 0.5) * self.steps[:, None]
         self.log_likelihood = np.zeros(self.cells.shape[1])
-        self._rounds: list[tuple[Settings, NDArray[Any]]] = []
+        self._rounds: list[tuple[Circuits, NDArray[Any]]] = []
         self._information, self._highest_gain = np.zeros(len(low)), 0.0
         self._widest = np.array([0.5]) if sensor.calibrated else _WIDEST
 
-    def counts(self) -> tuple[Settings, NDArray[Any]]:
+    def counts(self) -> tuple[Circuits, NDArray[Any]]:
         """Everything measured so far, and how many shots of each setting read even."""
         settings, even = zip(*self._rounds, strict=True)
-        return Settings.joined(settings), np.concatenate(even)
+        return Circuits.joined(settings), np.concatenate(even)
 
     @property
     def is_prior(self) -> bool:
@@ -71,7 +71,7 @@ class Posterior:
         cells = self.cells[:, spread_over(self.weights(power), count, rng.random())]
         return cells + (rng.random(cells.shape) - 0.5) * self.steps[:, None]
 
-    def update(self, settings: Settings, even: NDArray[Any]) -> None:
+    def update(self, settings: Circuits, even: NDArray[Any]) -> None:
         """Take in a round's counts.
 
         A large round can be far sharper than the grid. It then enters to a power that the grid resolves, which tells
@@ -96,11 +96,11 @@ class Posterior:
             self.cells, tempered = self._halved(powers < min(max(2 * power, 1e-300), 1), kept, tempered)
             self.log_likelihood = self._evaluate(*self.counts()) if self._rounds else np.zeros(len(tempered))
         kept = self._kept(tempered)
-        self.cells, self.log_likelihood = self.cells[:, kept], tempered[kept]
+        self.cells, self.log_likelihood = self.cells.take(kept, axis=1), tempered.take(kept)
         self._information += information
         self._rounds.append((settings, even))
 
-    def _evaluate(self, settings: Settings, even: NDArray[Any]) -> NDArray[Any]:
+    def _evaluate(self, settings: Circuits, even: NDArray[Any]) -> NDArray[Any]:
         kind = np.float32 if settings.shots.sum() < 50_000 else np.float64
         even, odd = even.astype(kind), (settings.shots - even).astype(kind)
         total, block = np.empty(self.cells.shape[1]), max(_BLOCK // len(even), 64)
@@ -109,7 +109,7 @@ class Posterior:
             total[start : start + block] = even @ np.log(1 + parity) + odd @ np.log(1 - parity)
         return total
 
-    def _resolution(self, settings: Settings, log_weights: NDArray[Any]) -> NDArray[Any]:
+    def _resolution(self, settings: Circuits, log_weights: NDArray[Any]) -> NDArray[Any]:
         """The Fisher information of a round on each unknown, with the others held fixed."""
         if self.sensor.calibrated:  # Its upper limit is cheaper to find.
             steepest = self.sensor.visibility(self.cells, *settings[:2]).T * self.sensor.gain(*settings[:2])
@@ -126,14 +126,14 @@ class Posterior:
 
     def _halved(self, axes: NDArray[Any], kept: NDArray[Any], values: NDArray[Any]) -> tuple[Any, Any]:
         """The kept cells split along these axes, each part with the value of its whole."""
-        cells, values = self.cells[:, kept], values[kept]
+        cells, values = self.cells.take(kept, axis=1), values.take(kept)
         for axis in np.flatnonzero(axes):
             self.steps[axis] /= 2
             cells, values = cells.repeat(2, axis=1), values.repeat(2)
             cells[axis, 0::2] -= self.steps[axis] / 2
             cells[axis, 1::2] += self.steps[axis] / 2
         order = np.argsort(cells[0], kind="stable")
-        return cells[:, order], values[order]
+        return cells.take(order, axis=1), values.take(order)
 
 
 def spread_over(weights: NDArray[Any], count: int, shift: float) -> NDArray[Any]:

@@ -4,7 +4,8 @@ A GHZ probe of n qubits that senses for a time t, with a programmed phase φ, re
 (1 + bias + V·cos(nαt + φ + offset))/2. Its visibility V is the contrast, worn down by decay.
 
 Hypotheses are the columns of an array. The first row is α, counted from the low end of its range. For a sensor that is
-not calibrated three rows follow: the offset, a factor on the stated contrast, and the logarithm of one on the decay.
+not calibrated three rows follow: the offset, and two that set factors on the stated contrast and decay. The prior is flat
+in every row, which makes it Lorentzian around the stated contrast, and flat in the logarithm of the decay.
 """
 
 import math
@@ -16,13 +17,13 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-CONTRAST_FACTORS = (0.2, 1.5)
+_LEAST_CONTRAST, _CONTRAST_WIDTH = 0.02, 0.2  # As shares of the stated contrast.
 DECAY_FACTOR = 4.0
 # One stray count must not rule a hypothesis out altogether.
 _HIGHEST_VISIBILITY = 1 - 1e-5
 
 
-class Settings(NamedTuple):
+class Circuits(NamedTuple):
     """Circuits to measure: for each a probe (its place in `Sensor.sizes`), a time, a phase and its shots."""
 
     probe: NDArray[Any]
@@ -79,14 +80,14 @@ class Sensor:
         """The low end and the length of each unknown's range, over which all values are equally likely."""
         if self.calibrated:
             return np.zeros(1), np.array([self.width])
-        least, most = CONTRAST_FACTORS[0], min(CONTRAST_FACTORS[1], 1 / max(self.contrasts))
+        least, most = (math.atan((end - 1) / _CONTRAST_WIDTH) for end in (_LEAST_CONTRAST, min(3, 1 / max(self.contrasts))))
         decay = math.log(DECAY_FACTOR)
         return np.array([0, 0, least, -decay]), np.array([self.width, math.tau, most - least, 2 * decay])
 
     @property
     def stated(self) -> NDArray[Any]:
         """The one hypothesis that everything is as stated."""
-        return np.array([[0.0]] if self.calibrated else [[0.0], [0.0], [1.0], [0.0]])
+        return np.zeros((len(self.prior[0]), 1))
 
     def gain(self, probe: NDArray[Any], time: NDArray[Any]) -> NDArray[Any]:
         """n·t: the phase that a unit of α gives."""
@@ -101,7 +102,7 @@ class Sensor:
         visibility = np.outer(-(decay + slack).astype(kind), np.exp(hypotheses[3].astype(kind)))
         visibility += (np.log(contrast) + slack / DECAY_FACTOR).astype(kind)[:, None]
         np.exp(visibility, out=visibility)
-        visibility *= hypotheses[2].astype(kind)
+        visibility *= 1 + _CONTRAST_WIDTH * np.tan(hypotheses[2].astype(kind))
         return visibility
 
     def angle(self, hypotheses: NDArray[Any], probe: NDArray[Any], time: Any, phase: Any, kind: Any = float) -> Any:
@@ -114,7 +115,7 @@ class Sensor:
         turns -= np.rint(turns)  # Single precision is several times faster, and enough once the whole turns are gone.
         return turns.astype(kind) * math.tau
 
-    def parity(self, hypotheses: NDArray[Any], settings: Settings, kind: Any = float) -> NDArray[Any]:
+    def parity(self, hypotheses: NDArray[Any], settings: Circuits, kind: Any = float) -> NDArray[Any]:
         """The mean parity for each setting (rows) and hypothesis (columns)."""
         parity = np.cos(self.angle(hypotheses, *settings[:3], kind))
         parity *= self.visibility(hypotheses, settings.probe, settings.time, kind)
@@ -123,7 +124,7 @@ class Sensor:
             np.clip(parity, -_HIGHEST_VISIBILITY, _HIGHEST_VISIBILITY, out=parity)
         return parity
 
-    def scores(self, hypotheses: NDArray[Any], settings: Settings) -> NDArray[Any]:
+    def scores(self, hypotheses: NDArray[Any], settings: Circuits) -> NDArray[Any]:
         """Vectors whose outer squares are the Fisher matrices of one shot, by hypothesis, setting and unknown."""
         probe, time = settings.probe, settings.time
         angle, visibility = self.angle(hypotheses, *settings[:3]), self.visibility(hypotheses, probe, time)
@@ -131,7 +132,8 @@ class Sensor:
         slopes = [slope * gain[:, None]]
         if not self.calibrated:
             decay = np.outer(self._decay(probe, time) + self._slack * gain, np.exp(hypotheses[3]))
-            slopes += [slope, value / hypotheses[2], -value * decay]
+            tangent = np.tan(hypotheses[2])
+            slopes += [slope, value * (1 + tangent**2) / (1 / _CONTRAST_WIDTH + tangent), -value * decay]
         return (np.array(slopes) / np.sqrt(1 - value**2)).T
 
     def separation(self, first: Any, second: Any) -> Any:

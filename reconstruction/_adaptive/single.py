@@ -7,22 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._design import Budget
-from .candidates import candidates, prices
+from .candidates import BestShot, candidates, prices
 from .posterior import Posterior, spread_over
-from .sensor import Settings
+from .sensor import Circuits
 
 _TIMES, _HYPOTHESES = 24, 256
 _PHASES = (math.pi / 12 * np.arange(12)).astype(np.float32)
 _TURNS = np.array([np.cos(_PHASES), -np.sin(_PHASES)])
 # One shot ahead, a faint and distant fringe looks not worth testing. Flattening the posterior makes it count.
-POWER = 0.75
-RADIANS = 8.0
+_FLATTENING = 0.75
+_RADIANS = 8.0  # The most phase that a candidate may gather over the posterior's mean deviation.
 
 
-def single_shot(posterior: Posterior, budget: Budget, left: float, searching: bool, rng: np.random.Generator) -> Settings:
+def single_shot(posterior: Posterior, budget: Budget, left: float, searching: bool, rng: np.random.Generator) -> Circuits:
     """The shot that gains most for its price: in information while `searching`, and then in the variance of α."""
     sensor = posterior.sensor
-    weights = posterior.weights(1.0 if searching else POWER)
+    weights = posterior.weights(1.0 if searching else _FLATTENING)
     cells = posterior.cells
     deviation = sensor.separation(cells[0], cells[0, weights.argmax()])
     deviation -= weights @ deviation
@@ -36,7 +36,7 @@ def single_shot(posterior: Posterior, budget: Budget, left: float, searching: bo
         cells, deviation, weights = cells[:, drawn], deviation[drawn] + shift, weights / weights.sum()
         cells[0] += shift
         deviation -= weights @ deviation
-    highest_gain = RADIANS / (weights @ np.abs(deviation) + posterior.steps[0] / 4)
+    highest_gain = _RADIANS / (weights @ np.abs(deviation) + posterior.steps[0] / 4)
     probe, time = candidates(sensor, (cells @ weights)[:, None], _TIMES, highest_gain, rng.random())
     angle, visibility = sensor.angle(cells, probe, time, 0.0, np.float32), sensor.visibility(cells, probe, time, np.float32)
     quadratures = np.stack([visibility * np.cos(angle), visibility * np.sin(angle)], axis=-1)
@@ -48,8 +48,17 @@ def single_shot(posterior: Posterior, budget: Budget, left: float, searching: bo
     price = prices(sensor, budget, probe, time)[:, None]
     chosen, turn = divmod(int(np.where(price <= left, gained / price, -np.inf).argmax()), len(_PHASES))
     phase = float(_PHASES[turn]) + math.pi * (rng.random() < 0.5)
-    shots = np.array([int(price[chosen, 0] <= left)])
-    return Settings(probe[chosen : chosen + 1], time[chosen : chosen + 1], np.array([phase]), shots)
+    return Circuits(probe[chosen : chosen + 1], time[chosen : chosen + 1], np.array([phase]), np.array([1]))
+
+
+def locked_shot(posterior: Posterior, best: BestShot, rng: np.random.Generator) -> Circuits | None:
+    """The best shot on its steepest point, if all that is left of a calibrated posterior lies on that one slope."""
+    sensor, places = posterior.sensor, posterior.cells[0]
+    if not sensor.calibrated or (places[-1] - places[0]) * best.gain > math.pi:
+        return None
+    alpha = sensor.alpha_range[0] + posterior.weights() @ places
+    phase = (math.pi * (0.5 + (rng.random() < 0.5)) - best.gain * alpha) % math.tau
+    return Circuits(np.array([best.probe]), np.array([best.time]), np.array([phase]), np.array([1]))
 
 
 def _certainty(parity: NDArray[Any]) -> NDArray[Any]:

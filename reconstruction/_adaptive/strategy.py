@@ -1,37 +1,99 @@
-"""How much of the budget each round gets, and what it aims at."""
+"""How much of the budget each round gets, what it aims at, and when to stop."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .._design import Budget
-from .candidates import best_use
+from .candidates import BestShot, best_shot, candidates, prices
 from .later import later_round
 from .opening import opening_round
 from .posterior import Posterior
-from .sensor import Settings
-from .single import single_shot
+from .sensor import Sensor, Circuits
+from .single import locked_shot, single_shot
 
-LOCK, CAP, P1, P2, SEARCH = 14.0, 1.0, 0.5, 1.0, 0.5
-SS = 5.5
-U=2
+# Amounts are counted in Σ V² at the best setting, which is the information on the phase of its fringe.
+_TO_FIND_THE_FRINGE = 10.0
+# A round minimises the mean of |error|^power. Rival fringes are cheap to rule out later, so early ones mind them less.
+_POWERS = {1: 2.0, 2: 0.7}
+_EARLY_POWER = 0.2
 
 
-def next_round(posterior: Posterior, budget: Budget, spent: float, rounds_left: int | None, rng: np.random.Generator) -> Settings:
-    sensor, left = posterior.sensor, budget.total - spent
-    on_phase = _on(sensor, budget)
-    if rounds_left is None:
-        return single_shot(posterior, budget, left, spent < min(SEARCH * budget.total, SS / on_phase if not sensor.time_is_fixed else math.inf), rng)
-    lock = LOCK * (1 if sensor.calibrated else 2) / on_phase
-    growth = 1.8 * (budget.total * on_phase) ** (1 / rounds_left) / on_phase if not spent else spent * ((budget.total / spent) ** (1 / rounds_left) - 1)
-    if rounds_left == 2 and not sensor.calibrated:
-        growth = max(growth, U * (budget.total * on_phase) ** (2 / 3) / on_phase - spent)
-    amount = left if rounds_left == 1 else math.floor(min(CAP * left / rounds_left, max(growth, lock)))
-    if posterior.is_prior:
-        return opening_round(sensor, budget, amount, 2 if rounds_left == 1 else P2 if rounds_left == 2 else P1)
-    return later_round(posterior, budget, amount, 2 if rounds_left == 1 else P2 if rounds_left == 2 else P1, rng)
+@dataclass(frozen=True)
+class Strategy:
+    """Spends a budget in so many rounds, or shot by shot, until α has the standard deviation `target`."""
 
-import functools
-@functools.cache
-def _on(sensor, budget):
-    return best_use(sensor, budget, sensor.stated)[1]
+    sensor: Sensor
+    budget: Budget
+    rounds: int | None
+    target: float | None = None
+
+    @cached_property
+    def best(self) -> BestShot:
+        """The best shot, if the sensor is as stated."""
+        return best_shot(self.sensor, self.budget, self.sensor.stated)
+
+    @cached_property
+    def least_price(self) -> float:
+        """The price of the cheapest shot."""
+        cheapest = candidates(self.sensor, self.sensor.stated, 0, math.inf)
+        return float(prices(self.sensor, self.budget, *cheapest).min())
+
+    def bound(self, spent: float) -> float:
+        """The least standard deviation of an unbiased estimate of α that this much of the budget allows."""
+        return 1 / math.sqrt(max(spent * self.best.information, 1e-300))
+
+    def next_round(self, posterior: Posterior, spent: float, done: int, rng: np.random.Generator) -> Circuits | None:
+        """What to measure after `done` rounds, or None at the end."""
+        left = self.budget.total - spent
+        if done == self.rounds or left < self.least_price:
+            return None
+        if self.target and done and posterior.marginal().stderr <= self.target:
+            return None
+        if self.rounds is None:
+            locked = locked_shot(posterior, self.best, rng) if left >= self.best.price else None
+            return locked or single_shot(posterior, self.budget, left, spent < self._search, rng)
+        rounds = self.rounds - done
+        if self.target and (needed := self._needed(posterior, rng) * (2 if rounds == 1 else 1.2)) < left:
+            # The last round is kept in reserve, in case the one before it falls short.
+            left, rounds = needed, max(rounds - 1, 1) if done else rounds
+        amount, power = min(max(self._share(spent, left, rounds), self.least_price), left), _POWERS.get(rounds, _EARLY_POWER)
+        if posterior.is_prior:
+            return opening_round(self.sensor, self.budget, amount, power)
+        return later_round(posterior, self.budget, amount, power, rng)
+
+    @cached_property
+    def _unit(self) -> float:
+        """The part of the budget that buys Σ V² = 1."""
+        return self.best.price / self.best.visibility**2
+
+    @cached_property
+    def _search(self) -> float:
+        """How long single shots seek information, which finds the fringe sooner than the variance does."""
+        fringes = self.sensor.width * self.best.gain / math.tau
+        return min(self.budget.total / 2, 4 * self._unit + 3 * math.log1p(fringes) * self.best.price)
+
+    def _share(self, spent: float, left: float, rounds: int) -> float:
+        """Early shots are worth about half of later ones, but too few of them leave the later ones off the slope.
+
+        The best balance makes the rounds grow geometrically, from one that is just enough to find the fringe.
+        """
+        if rounds == 1:
+            return left
+        total = (spent + left) / self._unit
+        reached = spent / self._unit * (total * self._unit / spent) ** (1 / rounds) if spent else 1.8 * total ** (1 / rounds)
+        if rounds == 2 and not self.sensor.calibrated:  # The last round also needs to know how steep its slope is.
+            reached = max(reached, 1.6 * total ** (2 / 3))
+        least = _TO_FIND_THE_FRINGE * (1 if self.sensor.calibrated else 2) * self._unit
+        share = min(max(reached * self._unit - spent, least), left / rounds * (1 if spent else 1.25))
+        return share if self.budget.unit == "time" else round(share)
+
+    def _needed(self, posterior: Posterior, rng: np.random.Generator) -> float:
+        """What it should take to reach the target from here."""
+        assert self.target is not None
+        best = best_shot(self.sensor, self.budget, np.median(posterior.draw(32, rng), axis=1, keepdims=True))
+        best = self.best if posterior.is_prior else best
+        missing = (self.target**-2 - posterior.marginal().stderr ** -2) / best.information
+        return max(missing, _TO_FIND_THE_FRINGE * self._unit)

@@ -9,57 +9,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
 
 from .._estimators import tone_derivatives
+from .expected import ExpectedSignal
+from .rivals import Rivals
 
-_PHASE_STEP = 0.35  # Radians between neighbouring trial frequencies at the last time: 18 to a fringe.
+# Few points of one quadrature can match a rival exactly, at rare truths which only a dense sample finds.
+_TRUTHS = {"x": 4096, "xy": 512}
+_DRAWS, _PARTS_OF_THE_BAND = 16_384, 64
+_OUTLIER = 4.5  # Standard deviations, which Gaussian scatter exceeds in under 1e-5 of all runs.
 _LEAST_VARIANCE = 1e-3  # A parity of exactly ±1 would promise a precision that no finite sample has.
-
-
-@dataclass(frozen=True, kw_only=True)
-class ExpectedSignal:
-    """What is known beforehand of G(t) = contrast·exp(−rate·t − (gaussian_rate·t)²)·e^(iωt), and how it is fitted.
-
-    Attributes:
-        band: The range of ω.
-        outcomes_per_shot: Independent ±1 outcomes in one shot: 1 for a GHZ probe, n for n unentangled qubits.
-        added_noise: The standard deviation of noise that more shots do not average away.
-        model: What is fitted besides ω, as in `cramer_rao_bound`. The true phase is taken as zero.
-        decay: The envelope that is fitted, likewise.
-    """
-
-    band: tuple[float, float]
-    contrast: float = 1.0
-    rate: float = 0.0
-    gaussian_rate: float = 0.0
-    outcomes_per_shot: int = 1
-    added_noise: float = 0.0
-    quadratures: str = "x"
-    model: str = "correlation"
-    decay: str = "exponential"
-
-    @property
-    def width(self) -> float:
-        """The width of the band."""
-        return self.band[1] - self.band[0]
-
-    def envelope(self, t: NDArray[Any]) -> NDArray[Any]:
-        """|G(t)|."""
-        return self.contrast * np.exp(-self.rate * t - (self.gaussian_rate * t) ** 2)
-
-    def exponent(self, t: float) -> float | None:
-        """The p of the stretched exponential that is closest to the envelope at the time `t`. None with no decay."""
-        linear, square = self.rate * t, (self.gaussian_rate * t) ** 2
-        return 1 + square / (linear + square) if linear + square else None
-
-    def frequencies(self, longest: float) -> NDArray[Any]:
-        """A grid over the band that follows every fringe of times up to `longest`, with both ends on every second."""
-        return np.linspace(*self.band, 2 * max(32, int(self.width * longest / _PHASE_STEP / 2)) + 1)
-
-    def parts(self, array: NDArray[Any]) -> list[NDArray[Any]]:
-        """The quadratures of a complex array that are measured."""
-        return [array.real, array.imag][: len(self.quadratures)]
 
 
 @dataclass(frozen=True)
@@ -68,30 +27,44 @@ class Forecast:
 
     Attributes:
         rmse: The root-mean-square error with ω anywhere in the band, wrong fringes included.
-        worst: The same at the least favourable ω.
+        worst: The same in the least favourable 64th of the band.
         wrong_fringe: The chance of landing on a wrong fringe.
+        scatter: What `rmse` would be without that chance.
     """
 
     rmse: float
     worst: float
     wrong_fringe: float
+    scatter: float
 
 
 def forecast_error(signal: ExpectedSignal, t: NDArray[Any], shots: NDArray[Any]) -> Forecast:
     """Predict the error of the `ml` estimate from `shots` in each quadrature at the times `t`."""
-    omegas = signal.frequencies(t.max())
-    chance, loss = confusion(signal, omegas, t, shots)
-    square = variances(information(signal, omegas[::2], t, shots, t.max()).sum(axis=0), t.max()) + loss
+    omegas, phases = signal.truths(_TRUTHS[signal.quadratures])
+    rivals, rng = Rivals(signal, t, omegas, phases), np.random.default_rng(0)
     # The estimate is confined to the band, which bounds the error however little the samples tell.
-    square = np.minimum(square, signal.width**2 / 3)
-    return Forecast(float(np.sqrt(square.mean())), float(np.sqrt(square.max())), float(np.minimum(chance, 1).mean()))
+    most = signal.width**2 / 3
+    scatter = np.minimum(variances(information(signal, omegas, t, shots, t.max(), phases).sum(axis=0), t.max()), most)
+    chance, loss = rivals.confusion(np.arange(len(t)), shots, refined=True)
+    errors = np.array([rivals.simulated_errors(shots, rng) for _ in range(_DRAWS // len(omegas))])
+    wrong = np.abs(errors) > np.maximum(_OUTLIER * np.sqrt(scatter), rivals.resolution)
+    # Draws cannot see what is rare, and the formula leaves out much of what is common.
+    if (drawn := np.mean(wrong * errors**2, axis=0)).mean() > loss.mean():
+        loss = drawn
+    square = scatter + loss
+    return Forecast(
+        rmse=float(np.sqrt(min(square.mean(), most))),
+        worst=float(np.sqrt(min(square.reshape(_PARTS_OF_THE_BAND, -1).mean(axis=1).max(), most))),
+        wrong_fringe=float(max(np.minimum(chance, 1).mean(), wrong.mean())),
+        scatter=float(np.sqrt(scatter.mean())),
+    )
 
 
 def information(
-    signal: ExpectedSignal, omegas: NDArray[Any], t: NDArray[Any], shots: NDArray[Any], unit: float
+    signal: ExpectedSignal, omegas: NDArray[Any], t: NDArray[Any], shots: NDArray[Any], unit: float, phases: Any = 0.0
 ) -> NDArray[Any]:
     """The Fisher matrix of each time at each ω, indexed in that order. Its first parameter is ω·unit."""
-    tone = signal.envelope(t)[:, None] * np.exp(1j * np.outer(t, omegas))
+    tone = signal.envelope(t)[:, None] * np.exp(1j * (np.outer(t, omegas) + phases))
     both = signal.quadratures == "xy"
     slopes = tone_derivatives(tone, (t / unit)[:, None], signal.model, signal.decay, signal.exponent(unit), both)
     total: Any = 0.0
@@ -112,56 +85,3 @@ def variances(fisher: NDArray[Any], unit: float) -> NDArray[Any]:
         pivot = np.maximum(fisher[..., last, last], tiny)
         fisher[..., :last, :last] -= column[..., :, None] * (column / pivot[..., None])[..., None, :]
     return 1 / (np.maximum(fisher[..., 0, 0], np.maximum(tiny, 1e-30)) * unit**2)
-
-
-def confusion(
-    signal: ExpectedSignal, omegas: NDArray[Any], t: NDArray[Any], shots: NDArray[Any]
-) -> tuple[NDArray[Any], NDArray[Any]]:
-    """For every second ω as the truth: the chance that another fringe fits better, and its mean squared cost.
-
-    In units of the noise, let u be the true signal and ρ the cosine of its angle to a rival, which is free in all that
-    the model leaves free. The rival wins with probability Φ(−|u|·√((1 − ρ)/2)). Fringes are the local maxima of ρ.
-    """
-    weight = 1 / np.sqrt(1 / (shots * signal.outcomes_per_shot) + signal.added_noise**2)
-    tones = signal.envelope(t) * np.exp(1j * np.outer(omegas, t))
-
-    def directions(array: NDArray[Any]) -> NDArray[Any]:
-        parts = signal.parts(array * weight)
-        if signal.model == "general":  # A free offset hides whatever is constant.
-            parts = [part - np.outer(part @ weight, weight) / (weight @ weight) for part in parts]
-        return np.hstack(parts)
-
-    truths = directions(tones[::2])
-    strength, truths = np.linalg.norm(truths, axis=1), _normalised(truths).astype(np.float32)
-    fade = signal.envelope(t) / signal.contrast
-    rivals = [tones]
-    if signal.decay != "none":
-        rivals.append(tones * np.exp(-3 * t / t.max()))
-        if fade.min() < 1:
-            rivals.append(tones / np.maximum(fade, 1e-30))
-    cosine = np.full((len(truths), len(omegas)), -1, dtype=np.float32)
-    for rival in rivals:
-        first = _normalised(directions(rival))
-        overlap = truths @ first.T.astype(np.float32)
-        if signal.model != "correlation":
-            second = directions(1j * rival)
-            second = _normalised(second - first * np.sum(first * second, axis=1, keepdims=True))
-            overlap = np.sqrt(overlap**2 + (truths @ second.T.astype(np.float32)) ** 2)
-        np.maximum(cosine, overlap, out=cosine)
-
-    # Rivals more than seven standard deviations away never win, and leaving them out saves most of the time.
-    nearest = 1 - _PHASE_STEP**2 / 4 - 2 * (7 / np.maximum(strength, 1)) ** 2
-    row, column = np.divmod(np.flatnonzero(cosine > nearest[:, None].astype(np.float32)), len(omegas))
-    last = len(omegas) - 1  # Mirroring at the ends of the band makes a rise towards one a peak.
-    left, middle, right = (cosine[row, last - np.abs(last - np.abs(column + shift))] for shift in (-1, 0, 1))
-    fringe = (middle > left) & (middle >= right) & (np.abs(column - 2 * row) > 1)
-    row, column = row[fringe], column[fringe]
-    left, middle, right = (side[fringe].astype(float) for side in (left, middle, right))
-    peak = middle + (right - left) ** 2 / (8 * (2 * middle - left - right))  # The parabola through three points.
-    chance = ndtr(-strength[row] * np.sqrt(np.maximum(1 - peak, 0) / 2))
-    cost = (omegas[column] - omegas[2 * row]) ** 2
-    return np.bincount(row, chance, len(truths)), np.bincount(row, chance * cost, len(truths))
-
-
-def _normalised(rows: NDArray[Any]) -> NDArray[Any]:
-    return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)

@@ -9,12 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .budget import Budget
-from .forecast import ExpectedSignal, confusion, information, variances
+from .expected import ExpectedSignal
+from .forecast import information, variances
+from .rivals import Rivals
 
 MAX_PLANNED_POINTS = 64
-MAX_FRINGES = 64  # Over the band, at the last time. The search's cost grows as their square.
+MAX_FRINGES = 64  # Over the band, at the last time.
 _GRID_SIZES = (48, 512)  # Enough times to choose from, and few enough for a quick PSD reconstruction.
-_CANDIDATES = 48
+_CANDIDATES, _FINALISTS = 48, 4
+# With both quadratures, the error hardly depends on the true frequency and phase.
+_TRUTHS, _PAIRS = {"x": 192, "xy": 16}, 30_000
 _STARTS, _ROUGH_PASSES, _FINE_PASSES = 3, 1, 4
 _LEAST_SHARE = 0.25  # Of an even share: every point keeps enough shots to check the fit.
 # Fringes must stay apart even if the real contrast is 20% lower than planned for.
@@ -45,8 +49,13 @@ def best_schedule(
         longest: The longest sensing time allowed.
 
     Raises:
-        ValueError: The budget does not pay for a shot at each point.
+        ValueError: There are too few points for the model, or the budget does not pay for a shot at each.
     """
+    if points < signal.least_points:
+        raise ValueError(
+            f"points must be at least {signal.least_points} for ml to fit the {signal.model} model, not {points}. "
+            "Raise points, or measure both quadratures."
+        )
     decay = signal.rate + signal.gaussian_rate
     useful = min(2 / decay if decay else math.inf, longest or math.inf)
     step, size = _grid(signal, min(useful, 2 * math.pi * MAX_FRINGES / signal.width), points)
@@ -101,7 +110,10 @@ class _Search:
 
     def __init__(self, signal: ExpectedSignal, budget: Budget, times: NDArray[Any], points: int) -> None:
         self.signal, self.budget, self.times, self.points = signal, budget, times, points
-        self.omegas = signal.frequencies(times[-1])
+        self.omegas, self.phases = signal.truths(_TRUTHS[signal.quadratures])
+        # A wide band has many rivals for each truth, and so needs fewer truths for as many pairs.
+        fewer = max(min(len(signal.frequencies(times[-1])) * len(self.omegas) // _PAIRS, 5), 1)
+        self.rivals = Rivals(signal, times, *signal.truths(len(self.omegas) // fewer))
         self.price = len(signal.quadratures) * budget.price(times)
         # A shot that costs nothing would be taken without end.
         self.allowed = np.flatnonzero(self.price > 0)
@@ -114,8 +126,10 @@ class _Search:
         pool = self.allowed[: max(2 * self.points, int(reach * len(self.allowed)))]
         return self.rng.choice(pool, self.points, replace=False)
 
-    def loss(self, indices: NDArray[Any], shares: NDArray[Any]) -> float:
-        return float(self._scatter(self._information(indices, shares).sum(axis=0)) + self._confusion(indices, shares))
+    def loss(self, indices: NDArray[Any], shares: NDArray[Any], to_beat: float = math.inf) -> float:
+        """Scatter plus confusion, or the scatter alone where that already exceeds `to_beat`."""
+        scatter = float(self._scatter(self._information(indices, shares).sum(axis=0)))
+        return scatter + self._confusion(indices, shares) if scatter < to_beat else scatter
 
     def exchange(self, indices: NDArray[Any], shares: NDArray[Any]) -> NDArray[Any]:
         """Move each point in turn to the best of its neighbours and of a random choice of other times."""
@@ -126,10 +140,14 @@ class _Search:
             candidates = np.setdiff1d(np.union1d(drawn, near), indices)
             others = np.delete(self._information(indices, shares), point, axis=0).sum(axis=0)
             scatter = self._scatter(others + self._information(candidates, shares[point]))
-            # Confusion is the costly term and is never negative, so most candidates are ruled out without it.
-            for rank in np.argsort(scatter):
+            # Confusion is the costly term, so a rough figure for it chooses the few candidates that get the real one.
+            kept = np.delete(indices, point)
+            shots = self.shots(kept, np.delete(shares, point)), self.shots(candidates, shares[point])
+            rough = self.rivals.rough_confusion(kept, _CAUTION * shots[0], candidates, _CAUTION * shots[1])
+            hopeful = np.flatnonzero(scatter < best)
+            for rank in hopeful[np.argsort((scatter + rough / self.signal.width**2)[hopeful])[:_FINALISTS]]:
                 if scatter[rank] >= best:
-                    break
+                    continue
                 trial = indices.copy()
                 trial[point] = candidates[rank]
                 loss = scatter[rank] + self._confusion(trial, shares)
@@ -145,13 +163,13 @@ class _Search:
                 trial = shares.copy()
                 trial[point] *= factor
                 trial /= trial.sum()
-                if trial.min() * self.points >= _LEAST_SHARE and (loss := self.loss(indices, trial)) < best:
+                if trial.min() * self.points >= _LEAST_SHARE and (loss := self.loss(indices, trial, best)) < best:
                     best, shares = loss, trial
         return shares
 
     def _information(self, indices: NDArray[Any], shares: Any) -> NDArray[Any]:
         shots = self.shots(indices, shares)
-        return information(self.signal, self.omegas[::2], self.times[indices], shots, self.times[-1])
+        return information(self.signal, self.omegas, self.times[indices], shots, self.times[-1], self.phases)
 
     def _scatter(self, fisher: NDArray[Any]) -> NDArray[Any]:
         # The fourth-power mean lies between the mean and the worst case, so no part of the band is given up.
@@ -160,5 +178,5 @@ class _Search:
 
     def _confusion(self, indices: NDArray[Any], shares: NDArray[Any]) -> float:
         shots = _CAUTION * self.shots(indices, shares)
-        loss = confusion(self.signal, self.omegas, self.times[indices], shots)[1]
+        loss = self.rivals.confusion(indices, shots)[1]
         return float(np.mean(loss)) / self.signal.width**2

@@ -1,0 +1,128 @@
+"""The chance that a fit lands on a wrong fringe.
+
+In units of the noise, let u be the true signal and ρ the cosine of its angle to a rival, which is free in all that the
+model leaves free: amplitude, decay, phase and offset. Fringes are the local maxima of ρ over the rival's frequency.
+One lies z = |u|·√((1 − ρ)/2) standard deviations away, and wins with a probability of about Φ(−z).
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+from .expected import PHASE_STEP, ExpectedSignal
+from .fits import Fits, normalised
+
+_NEVER = 7.0  # Rivals so many standard deviations away never win, and leaving them out saves most of the time.
+_BETWEEN_RATES = 0.03  # What ρ can gain from a decay between those that are tried.
+_TRUTHS_AT_ONCE, _MOST_REFINED = 256, 4000
+
+
+class Rivals:
+    """The rivals of some true frequencies and phases, for schedules that are drawn from `times`."""
+
+    def __init__(self, signal: ExpectedSignal, times: NDArray[Any], omegas: NDArray[Any], phases: NDArray[Any]) -> None:
+        self.signal, self.times, self.truths = signal, times, omegas
+        self.omegas, self.envelope = signal.frequencies(times.max()), signal.envelope(times)
+        self.true_tones = np.exp(1j * (np.outer(times, omegas) + phases))
+        self.tones = np.exp(1j * np.outer(times, self.omegas)).astype(np.complex64)
+        self.resolution = 2 * PHASE_STEP / times.max()  # A fit nearer than this is on the true fringe.
+        self.beats = self.tones * self.tones[:, :1].conj()
+
+    def confusion(self, indices: Any, shots: NDArray[Any], *, refined: bool = False) -> tuple[Any, Any]:
+        """For each truth: the chance that another fringe fits better, and its mean squared cost.
+
+        Args:
+            refined: Whether to fit each close rival's frequency and decay, in place of taking them from a grid.
+        """
+        fits = self._fits(indices, shots)
+        signals = fits.directions(self.envelope[indices] * self.true_tones[indices].T)
+        chance, loss = np.zeros((2, len(signals)))
+        for start in range(0, len(signals), _TRUTHS_AT_ONCE):
+            block, rates = slice(start, start + _TRUTHS_AT_ONCE), len(fits.rates)
+            strength, truths = np.linalg.norm(signals[block], axis=1), normalised(signals[block])
+            # Each decay is taken by itself, since the broad peak of a fast one would hide the fringes of the others.
+            cosine = fits.lengths(truths).reshape(len(truths) * rates, -1)
+            row, column, peak = _peaks(cosine, strength.repeat(rates), _BETWEEN_RATES * refined)
+            distance = self.omegas[column] - self.truths[block][row // rates]
+            own = np.rint(column - distance / (self.omegas[1] - self.omegas[0])).astype(int)
+            # Under another decay the true fringe peaks a little to one side, with no dip on the way there.
+            other = (np.abs(distance) > self.resolution) & _dips(cosine, row, own, column)
+            row, column, peak, distance = row[other], column[other], peak[other], distance[other]
+            if refined and len(row):
+                close = np.argsort(-peak)[:_MOST_REFINED]
+                truth, rate = np.divmod(row[close], rates)
+                omegas, peak[close] = fits.refined(truths[truth], self.omegas[column[close]], fits.rates[rate])
+                distance[close] = omegas - self.truths[block][truth]
+            wins = _chance(strength[row // rates], peak) * (np.abs(distance) > self.resolution)
+            for total, part in ((chance, wins), (loss, wins * distance ** 2)):
+                total[block] = np.bincount(row, part, len(cosine)).reshape(-1, rates).max(axis=1)
+        return chance, loss
+
+    def simulated_errors(self, shots: NDArray[Any], rng: np.random.Generator) -> NDArray[Any]:
+        """For each truth, the error of a fit to one draw of all the times, to within the step of the frequencies.
+
+        Where wrong fringes are common, this finds the many ways to one that `confusion` leaves out.
+        """
+        fits, outcomes = self._fits(np.arange(len(self.times)), shots), shots * self.signal.outcomes_per_shot
+        exact = self.envelope * self.true_tones.T
+        x, y = (2 * rng.binomial(outcomes, (1 + part.clip(-1, 1)) / 2) / outcomes - 1 for part in (exact.real, exact.imag))
+        drawn = normalised(fits.directions(x + 1j * y + rng.normal(0, self.signal.added_noise, (*x.shape, 2)) @ [1, 1j]))
+        # The true tone lies between the points of the grid, so it competes as it is.
+        own = np.linalg.norm([np.sum(drawn * basis, axis=1) for basis in fits.bases(exact)], axis=0)
+        errors = np.zeros(len(drawn))
+        for start in range(0, len(drawn), _TRUTHS_AT_ONCE):
+            block = slice(start, start + _TRUTHS_AT_ONCE)
+            lengths = fits.lengths(drawn[block]).max(axis=1)
+            beaten = lengths.max(axis=1) > own[block] + 1e-6
+            errors[block] = (self.omegas[lengths.argmax(axis=1)] - self.truths[block]) * beaten
+        return errors
+
+    def rough_confusion(self, kept: Any, shots: Any, candidates: Any, their_shots: Any) -> NDArray[Any]:
+        """The mean squared cost with each candidate added, as if ρ depended only on the distance between two tones."""
+        power, added = (
+            ((self.envelope[indices] * self._weight(indices, count)) ** 2).astype(np.float32)
+            for indices, count in ((kept, shots), (candidates, their_shots))
+        )
+        total = np.maximum(power.sum() + added, 1e-30)
+        sums = (power @ self.beats[kept] + added[:, None] * self.beats[candidates]) / total[:, None]
+        strength = np.sqrt(total * len(self.signal.quadratures) / 2)
+        row, column, peak = _peaks(sums.real if self.signal.model == "correlation" else np.abs(sums), strength, 0.0)
+        distance = self.omegas[column] - self.omegas[0]
+        cost = 2 * (1 - distance / self.signal.width) * distance**2
+        return np.bincount(row, _chance(strength[row], peak) * cost, len(candidates))
+
+    def _fits(self, indices: Any, shots: NDArray[Any]) -> Fits:
+        return Fits(self.signal, self.times[indices], self._weight(indices, shots), self.tones[indices].T)
+
+    def _weight(self, indices: Any, shots: NDArray[Any]) -> NDArray[Any]:
+        variance = fringe_variance(self.envelope[indices]) / (shots * self.signal.outcomes_per_shot)
+        return 1 / np.sqrt(variance + self.signal.added_noise**2)
+
+
+def fringe_variance(visibility: Any) -> Any:
+    """The variance of a shot's parity, averaged over a fringe as it counts in telling two fringes apart."""
+    return (1 + np.sqrt(np.maximum(1 - visibility**2, 0))) / 2
+
+
+def _peaks(cosine: NDArray[Any], strength: NDArray[Any], margin: float) -> tuple[Any, Any, Any]:
+    """The row, the column and the height of each local maximum that could win."""
+    nearest = 1 - PHASE_STEP**2 / 4 - margin - 2 * (_NEVER / np.maximum(strength, 1)) ** 2
+    padded = np.concatenate([cosine[:, 1:2], cosine, cosine[:, -2:-1]], axis=1)  # A rise towards an end is a peak.
+    is_peak = (cosine > padded[:, :-2]) & (cosine >= padded[:, 2:]) & (cosine > nearest[:, None].astype(np.float32))
+    row, column = np.divmod(np.flatnonzero(is_peak), cosine.shape[1])
+    left, middle, right = (padded[row, column + shift].astype(float) for shift in range(3))
+    return row, column, middle + (right - left) ** 2 / (8 * (2 * middle - left - right))  # The parabola's top.
+
+
+def _dips(cosine: NDArray[Any], row: Any, start: Any, end: Any) -> NDArray[Any]:
+    """Whether a row falls anywhere on the way from one column to another, judged at a few places."""
+    way = np.rint(start + np.outer([0, 0.13, 0.29, 0.5, 0.76, 1], end - start)).astype(int)
+    return (np.diff(cosine[row, way], axis=0) < -1e-6).any(axis=0)
+
+
+def _chance(strength: NDArray[Any], cosine: NDArray[Any]) -> NDArray[Any]:
+    square = strength**2 * np.maximum(1 - cosine, 0) / 2
+    # Each fit also follows some noise of its own, which adds to the scatter of the difference in χ².
+    return ndtr(-square / np.sqrt(square + np.clip(1 - cosine**2, 1e-12, 1)))
