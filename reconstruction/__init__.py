@@ -4,7 +4,16 @@ The names in `__all__` are stable. The others here serve `ghzsense.pipelines`, a
 """
 
 from ._adaptive import Circuits, Marginal, Peak, Posterior, Sensor, Strategy, check_posterior
-from ._design import MAX_FRINGES, MAX_PLANNED_POINTS, Budget, ExpectedSignal, Forecast, Schedule, best_schedule, forecast_error
+from ._design import (
+    MAX_FRINGES,
+    MAX_PLANNED_POINTS,
+    Budget,
+    ExpectedSignal,
+    Forecast,
+    Schedule,
+    best_schedule,
+    forecast_error,
+)
 from ._display import (
     MISSING,
     Displayed,

@@ -2,6 +2,7 @@
 
 from .analysis import Analysis, analyze_dataset, analyze_run, optional
 from .denoised import Denoised
+from .loops import LoopAnalysis, Stage, loop_warnings
 from .many import TraceAnalysis, flat_rows
 from .sensitivity import Gain, Precision, Sensitivity, precision_of
 from .trials import TRIALS_PER_BLOCK, Comparison, Score, Tally, run_trials

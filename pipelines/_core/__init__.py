@@ -3,6 +3,7 @@
 from .batch import Batch
 from .environment import command_line, library_versions
 from .estimation import Decay, Estimation, Methods, Model
+from .loop import LoopSetup, Round
 from .progress import Progress, silent
 from .resources import Envelope, Resources
 from .samples import Dataset, Distribution, Samples, per_quadrature, trial_generator

@@ -2,4 +2,5 @@
 
 from .executor import Executor
 from .jobs import Confirm, DeviceExecutor, JobPlan, JobStatus, Ledger, Status, has_ledger, next_command, read_ledger
+from .rounds import Counted, by_probe, counted, round_batch
 from .simulators import Simulator, simulate

@@ -2,6 +2,8 @@
 
 from .answer import answer_lines, precision_lines
 from .blocks import Table, printable, share, small, uncertain
+from .loop_figures import draw_loop, draw_loop_error
+from .loop_page import loop_answer_lines, loop_facts, loop_heading, loop_tables, render_loop
 from .methods import method_lines
 from .page import Section, render_page, save_figures
 from .run_figures import draw_run, draw_signal, log_ticks, signal_figure

@@ -3,5 +3,6 @@
 from .defaults import FORMAT, override
 from .experiment import Experiment
 from .files import ExperimentSource, anchor_paths, experiment_toml, load_experiment, read_experiment
+from .loop import SENSOR_KEYS, Hardware, LoopKeys, given_keys, read_loop, resolve_loop, sizes_of
 from .quantities import WORKING_UNIT
 from .resolution import is_local, resolve, restore

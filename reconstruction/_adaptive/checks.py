@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 
 from .._notice import Notice
 from .posterior import Posterior
-from .sensor import Sensor, Circuits
+from .sensor import Circuits, Sensor
 
 _FALSE_ALARMS = 1e-3
 _DECISIVE = -math.log(_FALSE_ALARMS)  # A true model loses by this much evidence no more often than that.

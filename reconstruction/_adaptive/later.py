@@ -16,16 +16,18 @@ from .exchange import exchange, portion_shots, topped_up
 from .posterior import Posterior
 from .sensor import Circuits
 
-_TIMES, _PHASES, _PORTIONS = 40, 6, 10
+_TIMES, _PHASES, _PORTIONS = 32, 6, 10
 _LIKELY, _RIVALS, _PAIRS_EACH = 32, 512, 4
 # The pairs are a sample, which follows no more fringes than this over the posterior and no sharper a round, in Σ V².
 _FRINGES, _SHARPEST = 8, 100.0
 # The overlap is an upper limit on confusion, and so too cautious. These powers, in place of 1 and ½, and this weight of
 # the Cramér–Rao term gave the least posterior variance in simulations.
-_OVERLAP_POWER, _PRIOR_POWER, _LOCAL_WEIGHT = 1.4, 0.6, 0.2
+_OVERLAP_POWER, _PRIOR_POWER, _LOCAL_WEIGHT = 1.4, 0.6, 0.3
 
 
-def later_round(posterior: Posterior, budget: Budget, amount: float, power: float, rng: np.random.Generator) -> Circuits:
+def later_round(
+    posterior: Posterior, budget: Budget, amount: float, power: float, rng: np.random.Generator
+) -> Circuits:
     """The settings that spend `amount` of the budget best."""
     sensor, marginal = posterior.sensor, posterior.marginal()
     likely = posterior.draw(_LIKELY, rng)
@@ -33,7 +35,7 @@ def later_round(posterior: Posterior, budget: Budget, amount: float, power: floa
     highest_gain = math.tau * _FRINGES / (6 * min(marginal.stderr, marginal.peaks()[0].stderr))
     probe, time = candidates(sensor, typical, _TIMES, highest_gain, rng.random())
     # The first phase puts the middle of the posterior on the steepest point of its fringe.
-    steepest = math.pi / 2 - np.angle(np.exp(1j * sensor.angle(posterior.draw(256, rng), probe, time, 0.0)).sum(axis=1))
+    steepest = math.pi / 2 - np.angle(np.exp(1j * sensor.angle(posterior.draw(128, rng), probe, time, 0.0)).sum(axis=1))
     phase = (steepest[:, None] + math.pi / _PHASES * np.arange(_PHASES)).ravel()
     probe, time = probe.repeat(_PHASES), time.repeat(_PHASES)
     price = prices(sensor, budget, probe, time)
@@ -69,10 +71,12 @@ class _ExpectedError:
         best = np.argmax(on_phase * sensor.gain(offered.probe, offered.time) ** 2)
         followed = min(_SHARPEST / max(on_phase[best], 1e-300), 1)
         half_angle = np.arcsin(sensor.parity(rivals, offered, np.float32)) / 2
-        self.log_overlap = np.tile(half_angle, _PAIRS_EACH) - half_angle.take(second, axis=1)
+        self.log_overlap = half_angle.take(second, axis=1)
+        self.log_overlap.reshape(len(half_angle), _PAIRS_EACH, _RIVALS)[...] -= half_angle[:, None]
         np.log(np.cos(self.log_overlap, out=self.log_overlap), out=self.log_overlap)
         self.log_overlap *= (_OVERLAP_POWER * followed * offered.shots).astype(np.float32)[:, None]
-        self.overlap = np.exp(self.log_overlap.clip(-30, 0))
+        self.overlap = self.log_overlap.clip(-30, 0)
+        np.exp(self.overlap, out=self.overlap)
         distance = np.abs(sensor.separation(rivals[0, first], rivals[0, second])) / unit[0]
         self.sums = np.array([np.ones(len(distance)), (math.sqrt(followed) * distance / 2) ** power], dtype=np.float32)
 

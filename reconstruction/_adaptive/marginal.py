@@ -26,7 +26,8 @@ class Peak:
 
     Example:
         >>> loop = Adaptive(qubits=1, time=1, alpha_range=(0, 12.6), total_shots=200, rounds=1, calibrated=True)
-        >>> loop.tell([round(setting.shots * setting.phase / 3.2) for setting in loop.ask()])
+        >>> from math import cos
+        >>> loop.tell([round(one.shots * (1 + cos(2 + one.phase)) / 2) for one in loop.ask()])
         >>> [round(peak.probability, 1) for peak in loop.peaks]  # The range holds two periods.
         [0.5, 0.5]
     """
@@ -102,7 +103,9 @@ class Marginal:
         for cells in np.split(order, _valleys(self.probabilities[order], apart)):
             cells = np.sort(cells)
             mass = float(self.probabilities[cells].sum())
-            found.append((mass, replace(self, places=self.places[cells], probabilities=self.probabilities[cells] / mass)))
+            found.append(
+                (mass, replace(self, places=self.places[cells], probabilities=self.probabilities[cells] / mass))
+            )
         found.sort(key=lambda item: -item[0])
         shown = [found[0], *(item for item in found[1:] if item[0] >= LEAST_PEAK)]
         return tuple(Peak(part.mean, part.stderr, part.interval, min(mass, 1.0)) for mass, part in shown)

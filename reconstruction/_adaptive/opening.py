@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from .._design import Budget, fringe_variance
 from .candidates import candidates, prices
 from .exchange import exchange, portion_shots, topped_up
-from .sensor import Sensor, Circuits
+from .sensor import Circuits, Sensor
 
 OPENING_FRINGES = 64
 _TIMES, _PORTIONS, _MOST_PHASES = 120, 12, 8
@@ -73,7 +73,9 @@ class _Overlap:
 
     def with_one_more(self, portions: NDArray[Any]) -> NDArray[Any]:
         moments, cosines, sines = self._totals(portions)
-        return self._value(moments + self.moments, cosines + self.cosines, None if sines is None else sines + self.sines)
+        return self._value(
+            moments + self.moments, cosines + self.cosines, None if sines is None else sines + self.sines
+        )
 
     def _totals(self, portions: NDArray[Any]) -> tuple[Any, Any, Any]:
         portions = portions.astype(np.float32)
@@ -85,7 +87,9 @@ class _Overlap:
             overlap = np.exp(np.maximum(cosines - total[..., None].astype(np.float32), -60))
         else:  # The mean over the offset is a Bessel function, I₀(x) ≈ eˣ/√(1 + 2πx).
             length = np.sqrt(cosines**2 + sines**2)
-            overlap = np.exp(np.maximum(length - total[..., None].astype(np.float32), -60)) / np.sqrt(1 + math.tau * length)
+            overlap = np.exp(np.maximum(length - total[..., None].astype(np.float32), -60)) / np.sqrt(
+                1 + math.tau * length
+            )
             second = np.maximum(second - first**2 / np.maximum(total, 1e-300), 0)
         sums = (overlap @ self.sums).astype(float)
         # The overlap overrates distant fringes, which the Cramér–Rao term makes up for where the variance is the aim.

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .marginal import Marginal
-from .sensor import Sensor, Circuits
+from .sensor import Circuits, Sensor
 
 # A cell is dropped at e^−20 of the best one's likelihood, so the true one is in about 1e-9 of all runs.
 _RULED_OUT = 20.0

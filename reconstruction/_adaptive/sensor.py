@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 _LEAST_CONTRAST, _CONTRAST_WIDTH = 0.02, 0.2  # As shares of the stated contrast.
 DECAY_FACTOR = 4.0
+MOST_FIXED_FRINGES = {True: 4096, False: 1024}  # With and without a calibration.
 # One stray count must not rule a hypothesis out altogether.
 _HIGHEST_VISIBILITY = 1 - 1e-5
 
@@ -62,6 +63,23 @@ class Sensor:
     time_is_fixed: bool = False
     time_step: float = 0.0
 
+    def __post_init__(self) -> None:
+        if {len(self.contrasts), len(self.rates), len(self.spreads), len(self.biases)} != {len(self.sizes)}:
+            raise ValueError("every size needs its contrast, rate, spread and bias.")
+        if not self.width > 1e-9 * max(map(abs, self.alpha_range)):
+            raise ValueError("alpha_range must be wider than 1e-9 of its ends. Count α from a nearer origin.")
+        if self.time_is_fixed and not self.calibrated and len(self.sizes) == 1:
+            raise ValueError(
+                "one probe at one time cannot tell α from an unknown phase offset. Give max_time in place of time, "
+                "several sizes, or calibrated if there is no offset."
+            )
+        fringes = self.width * max(self.sizes) * (self.longest if self.time_is_fixed else self.time_step) / math.tau
+        if fringes > (most := MOST_FIXED_FRINGES[self.calibrated]):
+            raise ValueError(
+                f"the largest probe has {fringes:.3g} fringes over alpha_range at its shortest time, and the limit is "
+                f"{most:,}. Narrow the range, or use fewer qubits or a shorter time."
+            )
+
     @cached_property
     def qubits(self) -> NDArray[Any]:
         return np.array(self.sizes)
@@ -69,7 +87,9 @@ class Sensor:
     @cached_property
     def is_circle(self) -> bool:
         """Whether the range is one full period of every signal, to the digits that people type for π."""
-        return self.time_is_fixed and math.isclose(self.alpha_range[1] - self.alpha_range[0], self._period, rel_tol=1e-3)
+        return self.time_is_fixed and math.isclose(
+            self.alpha_range[1] - self.alpha_range[0], self._period, rel_tol=1e-3
+        )
 
     @cached_property
     def width(self) -> float:
@@ -80,7 +100,9 @@ class Sensor:
         """The low end and the length of each unknown's range, over which all values are equally likely."""
         if self.calibrated:
             return np.zeros(1), np.array([self.width])
-        least, most = (math.atan((end - 1) / _CONTRAST_WIDTH) for end in (_LEAST_CONTRAST, min(3, 1 / max(self.contrasts))))
+        least, most = (
+            math.atan((end - 1) / _CONTRAST_WIDTH) for end in (_LEAST_CONTRAST, min(3, 1 / max(self.contrasts)))
+        )
         decay = math.log(DECAY_FACTOR)
         return np.array([0, 0, least, -decay]), np.array([self.width, math.tau, most - least, 2 * decay])
 

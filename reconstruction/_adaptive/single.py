@@ -19,7 +19,9 @@ _FLATTENING = 0.75
 _RADIANS = 8.0  # The most phase that a candidate may gather over the posterior's mean deviation.
 
 
-def single_shot(posterior: Posterior, budget: Budget, left: float, searching: bool, rng: np.random.Generator) -> Circuits:
+def single_shot(
+    posterior: Posterior, budget: Budget, left: float, searching: bool, rng: np.random.Generator
+) -> Circuits:
     """The shot that gains most for its price: in information while `searching`, and then in the variance of α."""
     sensor = posterior.sensor
     weights = posterior.weights(1.0 if searching else _FLATTENING)
@@ -38,13 +40,18 @@ def single_shot(posterior: Posterior, budget: Budget, left: float, searching: bo
         deviation -= weights @ deviation
     highest_gain = _RADIANS / (weights @ np.abs(deviation) + posterior.steps[0] / 4)
     probe, time = candidates(sensor, (cells @ weights)[:, None], _TIMES, highest_gain, rng.random())
-    angle, visibility = sensor.angle(cells, probe, time, 0.0, np.float32), sensor.visibility(cells, probe, time, np.float32)
+    angle, visibility = (
+        sensor.angle(cells, probe, time, 0.0, np.float32),
+        sensor.visibility(cells, probe, time, np.float32),
+    )
     quadratures = np.stack([visibility * np.cos(angle), visibility * np.sin(angle)], axis=-1)
     mean = weights.astype(np.float32) @ quadratures @ _TURNS
     if searching:
         gained = weights @ _certainty(quadratures @ _TURNS) - _certainty(mean)
     else:
-        gained = ((weights * deviation / math.sqrt(variance)).astype(np.float32) @ quadratures @ _TURNS) ** 2 / (1 - mean**2)
+        gained = ((weights * deviation / math.sqrt(variance)).astype(np.float32) @ quadratures @ _TURNS) ** 2 / (
+            1 - mean**2
+        )
     price = prices(sensor, budget, probe, time)[:, None]
     chosen, turn = divmod(int(np.where(price <= left, gained / price, -np.inf).argmax()), len(_PHASES))
     phase = float(_PHASES[turn]) + math.pi * (rng.random() < 0.5)

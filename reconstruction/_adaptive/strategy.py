@@ -11,14 +11,15 @@ from .candidates import BestShot, best_shot, candidates, prices
 from .later import later_round
 from .opening import opening_round
 from .posterior import Posterior
-from .sensor import Sensor, Circuits
+from .sensor import Circuits, Sensor
 from .single import locked_shot, single_shot
 
 # Amounts are counted in Σ V² at the best setting, which is the information on the phase of its fringe.
-_TO_FIND_THE_FRINGE = 10.0
+_TO_FIND_THE_FRINGE = 20.0
 # A round minimises the mean of |error|^power. Rival fringes are cheap to rule out later, so early ones mind them less.
 _POWERS = {1: 2.0, 2: 0.7}
 _EARLY_POWER = 0.2
+MOST_SINGLE_SHOTS = 100_000
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,21 @@ class Strategy:
     budget: Budget
     rounds: int | None
     target: float | None = None
+
+    def __post_init__(self) -> None:
+        name = f"total_{self.budget.unit}"
+        if self.best.visibility < 1e-6:
+            raise ValueError("the noise leaves no probe a signal to measure. Use fewer qubits, or a shorter time.")
+        if self.budget.total < self.least_price:
+            raise ValueError(
+                f"{name} = {self.budget.total:g} pays for no shot: the cheapest takes {self.least_price:g}."
+            )
+        shots = self.budget.total / self.best.price
+        if shots > (1e12 if self.rounds else math.inf if self.target else MOST_SINGLE_SHOTS):
+            raise ValueError(
+                f"{name} pays for about {shots:.3g} shots. The limit is 1e12, and {MOST_SINGLE_SHOTS:,} shot by shot: "
+                "lower it, or give rounds."
+            )
 
     @cached_property
     def best(self) -> BestShot:
@@ -45,13 +61,16 @@ class Strategy:
         """The least standard deviation of an unbiased estimate of α that this much of the budget allows."""
         return 1 / math.sqrt(max(spent * self.best.information, 1e-300))
 
+    def has_ended(self, spent: float, done: int) -> bool:
+        """Whether the rounds or the budget are used up."""
+        left = self.budget.total - spent
+        return done == (self.rounds or MOST_SINGLE_SHOTS) or left < max(self.least_price, 1e-9 * self.budget.total)
+
     def next_round(self, posterior: Posterior, spent: float, done: int, rng: np.random.Generator) -> Circuits | None:
         """What to measure after `done` rounds, or None at the end."""
+        if self.has_ended(spent, done) or (self.target and done and posterior.marginal().stderr <= self.target):
+            return None
         left = self.budget.total - spent
-        if done == self.rounds or left < self.least_price:
-            return None
-        if self.target and done and posterior.marginal().stderr <= self.target:
-            return None
         if self.rounds is None:
             locked = locked_shot(posterior, self.best, rng) if left >= self.best.price else None
             return locked or single_shot(posterior, self.budget, left, spent < self._search, rng)
@@ -59,7 +78,10 @@ class Strategy:
         if self.target and (needed := self._needed(posterior, rng) * (2 if rounds == 1 else 1.2)) < left:
             # The last round is kept in reserve, in case the one before it falls short.
             left, rounds = needed, max(rounds - 1, 1) if done else rounds
-        amount, power = min(max(self._share(spent, left, rounds), self.least_price), left), _POWERS.get(rounds, _EARLY_POWER)
+        amount, power = (
+            min(max(self._share(spent, left, rounds), self.least_price), left),
+            _POWERS.get(rounds, _EARLY_POWER),
+        )
         if posterior.is_prior:
             return opening_round(self.sensor, self.budget, amount, power)
         return later_round(posterior, self.budget, amount, power, rng)
@@ -83,7 +105,9 @@ class Strategy:
         if rounds == 1:
             return left
         total = (spent + left) / self._unit
-        reached = spent / self._unit * (total * self._unit / spent) ** (1 / rounds) if spent else 1.8 * total ** (1 / rounds)
+        reached = (
+            spent / self._unit * (total * self._unit / spent) ** (1 / rounds) if spent else 1.8 * total ** (1 / rounds)
+        )
         if rounds == 2 and not self.sensor.calibrated:  # The last round also needs to know how steep its slope is.
             reached = max(reached, 1.6 * total ** (2 / 3))
         least = _TO_FIND_THE_FRINGE * (1 if self.sensor.calibrated else 2) * self._unit
@@ -96,4 +120,4 @@ class Strategy:
         best = best_shot(self.sensor, self.budget, np.median(posterior.draw(32, rng), axis=1, keepdims=True))
         best = self.best if posterior.is_prior else best
         missing = (self.target**-2 - posterior.marginal().stderr ** -2) / best.information
-        return max(missing, _TO_FIND_THE_FRINGE * self._unit)
+        return max(missing, _TO_FIND_THE_FRINGE / 2 * self._unit)

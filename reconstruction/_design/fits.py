@@ -65,7 +65,11 @@ class Fits:
             steps = self._solved([*linear, turn * fitted, -self.age * fitted * (len(self.rates) > 1)], truths)[0]
             omegas = np.clip(omegas + steps[:, -2].clip(-1, 1) / self.t.max(), *self.signal.band)
             if len(self.rates) > 1:
-                rates = np.clip(rates + np.clip(steps[:, -1], -2 - rates.clip(0) / 2, 2 + rates.clip(0)), self.least_rate, self.rates[-1])
+                rates = np.clip(
+                    rates + np.clip(steps[:, -1], -2 - rates.clip(0) / 2, 2 + rates.clip(0)),
+                    self.least_rate,
+                    self.rates[-1],
+                )
         return found, best
 
     def _solved(self, columns: list[NDArray[Any]], truths: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:

@@ -56,7 +56,7 @@ class Rivals:
                 omegas, peak[close] = fits.refined(truths[truth], self.omegas[column[close]], fits.rates[rate])
                 distance[close] = omegas - self.truths[block][truth]
             wins = _chance(strength[row // rates], peak) * (np.abs(distance) > self.resolution)
-            for total, part in ((chance, wins), (loss, wins * distance ** 2)):
+            for total, part in ((chance, wins), (loss, wins * distance**2)):
                 total[block] = np.bincount(row, part, len(cosine)).reshape(-1, rates).max(axis=1)
         return chance, loss
 
@@ -67,8 +67,12 @@ class Rivals:
         """
         fits, outcomes = self._fits(np.arange(len(self.times)), shots), shots * self.signal.outcomes_per_shot
         exact = self.envelope * self.true_tones.T
-        x, y = (2 * rng.binomial(outcomes, (1 + part.clip(-1, 1)) / 2) / outcomes - 1 for part in (exact.real, exact.imag))
-        drawn = normalised(fits.directions(x + 1j * y + rng.normal(0, self.signal.added_noise, (*x.shape, 2)) @ [1, 1j]))
+        x, y = (
+            2 * rng.binomial(outcomes, (1 + part.clip(-1, 1)) / 2) / outcomes - 1 for part in (exact.real, exact.imag)
+        )
+        drawn = normalised(
+            fits.directions(x + 1j * y + rng.normal(0, self.signal.added_noise, (*x.shape, 2)) @ [1, 1j])
+        )
         # The true tone lies between the points of the grid, so it competes as it is.
         own = np.linalg.norm([np.sum(drawn * basis, axis=1) for basis in fits.bases(exact)], axis=0)
         errors = np.zeros(len(drawn))

@@ -1,0 +1,196 @@
+"""A loop on a device. Each round of each probe is a run of its own, with its own ledger.
+
+    adaptive.json           the loop's state, first written once the whole budget is confirmed
+    round-2/10-qubits/      the jobs of that probe in that round
+
+A round is on disk before any of it is sent, and its counts stay with its ledger. So after a kill at any point the same
+round is taken up again, and its ledger sends only what the service does not have.
+"""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from .... import circuits
+from ....reconstruction import Circuits, Notice
+from ..._analysis import LoopAnalysis
+from ..._core import SECONDS, Dataset, Setup, command_line
+from ..._executors import Confirm, DeviceExecutor, JobPlan, approve, check_unused, counted, has_ledger, quota_notices
+from ..._report import render_loop
+from ..._settings import LoopKeys, given_keys
+from ..._storage import (
+    LOOP_STATE,
+    DeviceRecord,
+    LoopState,
+    locked,
+    log,
+    loop_state_text,
+    read_loop_state,
+    write_atomically,
+    write_loop_folder,
+)
+from .apparatus import Bench, set_up
+from .loop import Adaptive
+from .simulating import lasting_details
+
+MOST_ROUNDS = 100
+_JOBS_A_ROUND = 2  # Its circuits have two shot counts, and a job has one.
+
+
+def has_device_loop(folder: Path | None) -> bool:
+    """Whether a loop on a device was confirmed in the folder."""
+    return folder is not None and (folder / LOOP_STATE).is_file() and read_loop_state(folder).device is not None
+
+
+def costed(keys: LoopKeys, setup: Setup, backend: Any) -> tuple[circuits.Provider, Bench, JobPlan]:
+    """Open the device, resolve the loop for it, and work out the cost of the whole budget. Nothing is sent."""
+    if keys.rounds is None or keys.rounds > MOST_ROUNDS:
+        raise ValueError(f"rounds must be from 1 to {MOST_ROUNDS} on a device, where each waits in the queue.")
+    provider = circuits.open_provider(setup.apparatus.backend if backend is None else backend, allow_import=True)
+    bench = set_up(keys, setup, backend)
+    first = Adaptive._of(LoopState(bench.loop, (), None))._ask()
+    assert first is not None
+    executor = DeviceExecutor(bench.setups(first, 0, send=True)[0], None, backend, dry_run=True)
+    executor.prepare(executor.setup.batch)
+    executor.submit()
+    assert executor.state.plan is not None
+    return provider, bench, _whole_plan(executor.state.plan, bench, provider)
+
+
+def begin(keys: LoopKeys, setup: Setup, folder: Path, backend: Any, confirm: Confirm) -> None:
+    """Store a new loop, if its whole budget is confirmed. Nothing is sent."""
+    check_unused(folder)
+    if has_ledger(folder):
+        raise ValueError(f"{folder} holds the jobs of a fixed experiment. Choose a new --out.")
+    provider, bench, plan = costed(keys, setup, backend)
+    approve(provider, plan, confirm)
+    given = setup.apparatus.backend if backend is None else backend
+    record = DeviceRecord(
+        name=provider.name,
+        opens_by_name=provider.instance is not None or (isinstance(given, str) and ":" not in given),
+        experiment=bench.experiment,
+        physical_qubits=bench.physical_qubits,
+        simulated=provider.simulated,
+        details={"job_ids": []},
+    )
+    with locked(folder):
+        if (folder / LOOP_STATE).exists():
+            raise ValueError(f"Another process has just begun a loop in {folder}. Choose a new --out.")
+        _store(folder, Adaptive._of(LoopState(bench.loop, (), None)), record)
+
+
+def check_same_loop(keys: LoopKeys, setup: Setup, folder: Path, seeded: bool) -> None:
+    """Raise ValueError unless these are the settings that the loop in the folder began with."""
+    there, here = read_loop_state(folder).setup.given, given_keys(keys, setup)
+    differences = [
+        f"{key} is {there.get(key, 'unset')} there and {here.get(key, 'unset')} here"
+        for key in sorted(there.keys() | here.keys())
+        if there.get(key) != here.get(key) and (seeded or key != "seed")
+    ]
+    if differences:
+        raise ValueError(
+            f"{folder} holds the jobs of another loop: {'; '.join(differences)}. Choose a new --out, or carry on with "
+            f"that one: {command_line('adapt', '--out', folder)}"
+        )
+
+
+def carry_on(folder: Path, backend: Any, resubmit: bool) -> LoopAnalysis:
+    """Run the rounds that are left, and write the result."""
+    while True:
+        # The state is read afresh under the lock, so two processes at one folder work on the very same round.
+        with locked(folder):
+            state = read_loop_state(folder)
+            loop, record = Adaptive._of(state), state.device
+            assert record is not None
+            if (asked := loop._ask()) is None:
+                return _conclude(folder, loop, record)
+            _store(folder, loop, record)
+        if backend is None and not record.opens_by_name:
+            raise ValueError(
+                f"This loop runs on the Python object {record.name!r}. Give it again: backend=… in Python, or "
+                "--backend package.module:name."
+            )
+        bench = Bench(state.setup, record.experiment, record.physical_qubits, backend)
+        datasets = _measure(bench, record, asked, len(state.rounds), folder, resubmit)
+        even, shots, times = counted(asked, datasets)
+        loop.tell(even, shots=shots, times=times)
+        ids = [*record.details["job_ids"], *(job for dataset in datasets for job in dataset.details["job_ids"])]
+        record.details = lasting_details(bench, datasets[0]) | record.details | {"job_ids": ids}
+        record.notices = list(
+            dict.fromkeys([*record.notices, *(one for dataset in datasets for one in dataset.notices)])
+        )
+        with locked(folder):
+            if len(read_loop_state(folder).rounds) == len(state.rounds):
+                _store(folder, loop, record)
+        log.info("After round %d, α = %.6g ± %.2g.", len(state.rounds) + 1, loop.alpha, loop.stderr)
+
+
+def _measure(
+    bench: Bench, record: DeviceRecord, asked: Circuits, done: int, folder: Path, resubmit: bool
+) -> list[Dataset]:
+    """Send what is unsent of every probe's jobs, and then wait for them all."""
+
+    def is_confirmed(plan: JobPlan) -> bool:
+        if plan.backend != record.name:
+            raise ValueError(f"This loop belongs to the backend {record.name}, not {plan.backend}. Give that one.")
+        return True
+
+    executors, datasets = [], []
+    for setup in bench.setups(asked, done, send=True):
+        place = folder / f"round-{done + 1}" / f"{setup.batch.protocol.qubits}-qubits"
+        executors.append(executor := DeviceExecutor(setup, place, bench.backend, is_confirmed, resubmit=resubmit))
+        executor.prepare(setup.batch)
+        executor.submit()
+    for executor in executors:
+        with executor.collect() as dataset:
+            datasets.append(dataset)
+    return datasets
+
+
+def _whole_plan(first: JobPlan, bench: Bench, provider: circuits.Provider) -> JobPlan:
+    """The plan of the first round's largest probe, with the most that all rounds can take."""
+    strategy, limits = bench.loop.strategy, provider.limits()
+    sensor, budget, unit = strategy.sensor, strategy.budget, SECONDS[first.time_unit]
+    assert strategy.rounds is not None
+    shots = math.floor(budget.total / strategy.least_price)
+    jobs = strategy.rounds * len(sensor.sizes) * max(first.jobs, _JOBS_A_ROUND)
+    overhead = (first.device_seconds - first.jobs * limits.seconds_to_load) / first.shots - min(first.times) * unit
+    sensing = budget.total if budget.unit == "time" else shots * strategy.best.time
+    seconds = jobs * limits.seconds_to_load + shots * overhead + sensing * unit
+    message = (
+        f"This confirms up to {strategy.rounds} rounds and {shots:,} shots at once, and nothing is asked again. The jobs "
+        "and the device time are estimates for them all. The qubits and times are those of the first round."
+    )
+    notices = [Notice("whole_budget", message), *bench.loop.notices]
+    notices += [
+        *(one for one in first.warnings if one.code != "quota_exceeded"),
+        *quota_notices(seconds, first.remaining_seconds),
+    ]
+    circuit_count = first.circuits * strategy.rounds * len(sensor.sizes)
+    return replace(
+        first,
+        jobs=jobs,
+        circuits=circuit_count,
+        shots=shots,
+        device_seconds=seconds,
+        warnings=tuple(dict.fromkeys(notices)),
+    )
+
+
+def _store(folder: Path, loop: Adaptive, record: DeviceRecord) -> None:
+    write_atomically(folder / LOOP_STATE, loop_state_text(loop._state()._replace(device=record)))
+
+
+def _conclude(folder: Path, loop: Adaptive, record: DeviceRecord) -> LoopAnalysis:
+    analysis, emulated = loop._analysis(), record.experiment["mode"] == "emulate"
+    analysis = replace(
+        analysis,
+        warnings=tuple(dict.fromkeys([*analysis.warnings, *record.notices])),
+        source=record.name,
+        simulated=record.simulated,
+        details=record.details,
+        true_alpha=record.experiment["alpha"] if emulated else None,
+    )
+    write_loop_folder(analysis, render_loop(analysis), folder, with_state=False)
+    return analysis

@@ -1,0 +1,93 @@
+"""An adaptive loop from settings to result, on a simulator or a device."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from ..._core import Progress, silent
+from ..._executors import Confirm, JobPlan
+from ..._settings import SENSOR_KEYS, read_loop, resolve
+from ..._storage import check_destination
+from .apparatus import set_up
+from .device import begin, carry_on, check_same_loop, costed, has_device_loop
+from .result import AdaptiveResult
+from .simulating import compare_loops, simulate_loop
+
+_APPARATUS_KEYS = ("alpha", "trials", "title", "backend", "twin", "mode", "physical_qubits", "layout", "route")
+_KEYS = (*SENSOR_KEYS, *_APPARATUS_KEYS, "noise_model", "drift")
+
+
+def adapt(
+    *,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    confirm: Confirm = False,
+    resubmit: bool = False,
+    progress: Progress = silent,
+    **settings: Any,
+) -> AdaptiveResult:
+    """Run an `Adaptive` loop on Aer circuits, a twin or a device, as `ghzsense adapt` does.
+
+    A fake device, or any device with `twin=True`, is simulated. On any other, each round is sent and waited for. If
+    that is stopped, the same call carries on, and so does one with `out` alone. Neither asks for confirmation again.
+
+    Args:
+        out: A folder to save the run in. A device needs one.
+        overwrite: Whether `out` may hold an earlier simulation.
+        confirm: On a device: True to spend, or a function that is shown a `JobPlan` of the whole budget, once, and
+            returns whether to.
+        resubmit: On a device, send the failed jobs of the current round again.
+        progress: Called with the name of a stage, its steps done and its steps in all.
+        **settings: The arguments of `Adaptive`, and these keys of an `Experiment`: alpha, trials, title, backend,
+            twin, mode, physical_qubits, layout, route, noise_model and drift. The loop is never told `alpha`. Without
+            it, each of the `trials` draws its own from the range.
+
+    Returns:
+        The answer and, with `trials` above 1, its comparison with a single round, the fixed plan and the bound.
+
+    Raises:
+        ValueError: A setting is bad, `out` cannot be used, or spending was not confirmed.
+        RuntimeError: A device's service or one of its jobs failed. What was sent is on record in `out`.
+
+    Example:
+        >>> result = adapt(qubits=10, alpha=7.3, alpha_range=(0, 10), dephasing=0.016, total_shots=1000, seed=1)
+        >>> round(result.alpha, 1), result.warnings
+        (7.3, ())
+    """
+    folder, backend = None if out is None else Path(out), settings.get("backend")
+    if folder is not None and has_device_loop(folder):
+        if settings.keys() - {"backend"}:
+            keys, experiment = read_loop(settings, _KEYS)
+            check_same_loop(keys, resolve(experiment), folder, seeded=settings.get("seed") is not None)
+        return AdaptiveResult._of(carry_on(folder, backend, resubmit))
+    if resubmit:
+        raise ValueError(f"There is no loop on a device in {out} to resubmit jobs of. Check --out, or drop --resubmit.")
+    keys, experiment = read_loop(settings, _KEYS)
+    if (setup := resolve(experiment)).apparatus.kind == "device":
+        if folder is None:
+            raise ValueError("A run on a device needs a folder to record its jobs in. Add --out DIR.")
+        begin(keys, setup, folder, backend, confirm)
+        return AdaptiveResult._of(carry_on(folder, backend, resubmit))
+    if folder is not None:
+        check_destination(folder, overwrite=overwrite)
+    bench = set_up(keys, setup, backend)
+    analysis = simulate_loop(bench, progress)
+    if experiment.trials > 1:
+        analysis = compare_loops(bench, analysis, experiment.trials, progress)
+    result = AdaptiveResult._of(analysis)
+    if folder is not None:
+        result.save(folder, overwrite=overwrite)
+    return result
+
+
+def sends_jobs(folder: Path | None, settings: dict[str, Any]) -> bool:
+    """Whether `adapt` would go to a device, and not simulate."""
+    return has_device_loop(folder) or resolve(read_loop(settings, _KEYS)[1]).apparatus.kind == "device"
+
+
+def cost_of_loop(settings: dict[str, Any]) -> JobPlan:
+    """What the whole budget would take on a device, real or fake."""
+    keys, experiment = read_loop(settings, _KEYS)
+    if not resolve(experiment).apparatus.has_device:
+        raise ValueError("--dry-run shows what would be sent to a device: add --backend NAME, or drop it.")
+    return costed(keys, resolve(experiment, send=True), settings.get("backend"))[2]
