@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 @click.option("--time-step", type=QUANTITY, metavar="DT", help="Every time is a multiple of this. [a device's own]")
 @setting_options(
     *("qubits", "seed", "spin", "gyromagnetic_ratio", "time_unit", "dead_time", "dephasing", "t1", "t2", "gate_error"),
-    *("readout_error", "collective_dephasing", "drift", "noise_model", "layout", "route", "twin", "mode"),
+    *("readout_error", "collective_dephasing", "noise_model", "layout", "route", "twin", "mode"),
     *("physical_qubits", "title"),
     alpha="The field to simulate or emulate, which the loop is not told. [the middle of the range]",
     trials="Repeat a simulation, and compare it with one round, the fixed plan and the bound. [1]",

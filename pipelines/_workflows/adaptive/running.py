@@ -14,7 +14,7 @@ from .result import AdaptiveResult
 from .simulating import compare_loops, simulate_loop
 
 _APPARATUS_KEYS = ("alpha", "trials", "title", "backend", "twin", "mode", "physical_qubits", "layout", "route")
-_KEYS = (*SENSOR_KEYS, *_APPARATUS_KEYS, "noise_model", "drift")
+_KEYS = (*SENSOR_KEYS, *_APPARATUS_KEYS, "noise_model")
 
 
 def adapt(
@@ -39,7 +39,7 @@ def adapt(
         resubmit: On a device, send the failed jobs of the current round again.
         progress: Called with the name of a stage, its steps done and its steps in all.
         **settings: The arguments of `Adaptive`, and these keys of an `Experiment`: alpha, trials, title, backend,
-            twin, mode, physical_qubits, layout, route, noise_model and drift. The loop is never told `alpha`. Without
+            twin, mode, physical_qubits, layout, route and noise_model. The loop is never told `alpha`. Without
             it, each of the `trials` draws its own from the range.
 
     Returns:

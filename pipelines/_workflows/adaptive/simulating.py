@@ -114,9 +114,7 @@ def _plan_trial(bench: Bench, progress: Progress) -> Callable[[int, float], Tall
         progress=progress,
         **keys | ({} if bench.backend is None else {"backend": bench.backend}),
     ).experiment
-    simulated = {
-        key: bench.experiment[key] for key in ("noise_model", "layout", "route", "drift") if key in bench.experiment
-    }
+    simulated = {key: bench.experiment[key] for key in ("noise_model", "layout", "route") if key in bench.experiment}
 
     def trial(seed: int, alpha: float) -> Tally:
         experiment = Experiment(**dict(fixed) | simulated | {"alpha": alpha, "seed": seed, "methods": ("ml",)})

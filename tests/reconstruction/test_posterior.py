@@ -1,0 +1,78 @@
+"""The posterior against plain sums over a dense grid, and the rounds that are chosen from it."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import binom
+
+from ghzsense.reconstruction import Budget, Circuits, Posterior, Sensor, Strategy
+
+
+def sensor(**changes):
+    figures = {"sizes": (4,), "contrasts": (0.9,), "rates": (0.2,), "spreads": (0.0,), "biases": (0.0,)}
+    return Sensor(**{"alpha_range": (1.0, 3.0), "calibrated": True, "longest": 20.0} | figures | changes)
+
+
+def measured(rng, alpha, shots, offset=0.0, bias=0.0):
+    t, phase = rng.uniform(0, 5, 8), rng.uniform(0, math.tau, 8)
+    chance = (1 + bias + 0.9 * np.exp(-0.2 * t) * np.cos(4 * alpha * t + phase + offset)) / 2
+    return Circuits(np.zeros(8, dtype=int), t, phase, np.full(8, shots)), rng.binomial(shots, chance)
+
+
+def assert_agrees(posterior, alphas, weights):
+    weights, marginal = weights / weights.sum(), posterior.marginal()
+    mean = weights @ alphas
+    error = math.sqrt(weights @ (alphas - mean) ** 2)
+    assert marginal.mean == pytest.approx(mean, abs=0.05 * error)
+    assert marginal.stderr == pytest.approx(error, rel=0.05)
+    inside = weights[(alphas > marginal.interval[0]) & (alphas < marginal.interval[1])].sum()
+    assert inside == pytest.approx(0.95, abs=0.015)
+
+
+@given(seed=st.integers(0, 10**6), shots=st.sampled_from([1, 5, 100, 20_000]), bias=st.sampled_from([0.0, 0.05]))
+def test_a_calibrated_posterior_is_the_exact_one(seed, shots, bias):
+    rng, alphas = np.random.default_rng(seed), np.linspace(1, 3, 100_001 if shots > 100 else 4001)
+    posterior, logarithm, alpha = Posterior(sensor(biases=(bias,))), 0.0, rng.uniform(1.1, 2.9)
+    for _ in range(2):
+        circuits, even = measured(rng, alpha, shots, bias=bias)
+        posterior.update(circuits, even)
+        parity = bias + 0.9 * np.exp(-0.2 * circuits.time) * np.cos(
+            4 * np.outer(alphas, circuits.time) + circuits.phase
+        )
+        logarithm += np.log(1 + parity) @ even + np.log(1 - parity) @ (shots - even)
+    assert_agrees(posterior, alphas, np.exp(logarithm - logarithm.max()))
+    evidence = logarithm.max() + math.log(np.exp(logarithm - logarithm.max()).mean())
+    assert posterior.log_evidence() == pytest.approx(evidence, abs=0.05 + 1e-5 * abs(evidence))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_uncalibrated_posterior_sums_over_offset_contrast_and_decay(seed):
+    circuits, even = measured(np.random.default_rng(seed), 2.2, 30, offset=2.0)
+    (posterior := Posterior(sensor(calibrated=False))).update(circuits, even)
+    alphas, weights = np.linspace(1, 3, 500), np.zeros(500)
+    angle = 4 * alphas[:, None, None] * circuits.time + circuits.phase + np.arange(24)[:, None] * math.tau / 24
+    for contrast in 0.018 + (np.arange(14) + 0.5) / 14 * 0.982:
+        for rate in 0.2 * 4 ** ((np.arange(6) + 0.5) / 3 - 1):
+            chance = (1 + contrast * np.exp(-rate * circuits.time) * np.cos(angle)) / 2
+            weights += binom.pmf(even, 30, chance).prod(axis=2).sum(axis=1) / (1 + ((contrast / 0.9 - 1) / 0.2) ** 2)
+    assert_agrees(posterior, alphas, weights)
+
+
+def test_a_peak_across_the_ends_of_a_circle_is_one_peak():
+    posterior = Posterior(sensor(alpha_range=(0, math.pi / 2), longest=1.0, time_is_fixed=True, rates=(0.0,)))
+    posterior.update(
+        Circuits(np.zeros(2, dtype=int), np.ones(2), np.array([0, math.pi / 2]), np.full(2, 40)), np.array([38, 20])
+    )
+    (peak,) = posterior.marginal().peaks()
+    assert abs(math.remainder(peak.alpha, math.pi / 2)) < 0.01 and 0.03 < peak.stderr < 0.06
+
+
+def test_the_bound_is_the_closed_form():
+    stated = {"sizes": (10,), "rates": (0.16,)}
+    known, free = (Strategy(sensor(calibrated=flag, **stated), Budget(1e4), 2).bound(1e4) for flag in (True, False))
+    assert known == pytest.approx(math.e * 0.016 / 0.9 / 100, rel=1e-3)
+    t = np.linspace(1, 20, 2000)  # The slope between a point at zero and one at t.
+    assert free == pytest.approx(np.min((1 + np.exp(0.16 * t)) / (0.9 * 10 * t)) / 100, rel=5e-3)
