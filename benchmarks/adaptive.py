@@ -71,9 +71,9 @@ def adaptive(name: str, labs: Iterator[Laboratory], unit: float = 1.0, period: f
     for seed, laboratory in enumerate(labs):
         laboratory.serve(loop := Adaptive(seed=seed, **keys))
         outcomes.append(outcome(loop, laboratory, period))
-        if seed < 50:
+        if seed < 100:
             warned.append(bool(loop.warnings))
-    report(f"{name} ({sum(warned)} of the first 50 warned; bound {loop.result().bound / unit:.3g})", outcomes, unit)
+    report(f"{name} ({sum(warned)} of the first 100 warned; bound {loop.result().bound / unit:.3g})", outcomes, unit)
 
 
 def robust_phase_estimate(

@@ -154,7 +154,7 @@ def loop_warnings(setup: LoopSetup, posterior: Posterior, finished: bool) -> tup
     with optional("The check of the counts against the model", found):
         found += check_posterior(posterior)
     if finished and target and (error := posterior.marginal().stderr) > target:
-        message = f"The loop ended at an error of {error:.3g}, short of the target of {target:.3g}. Raise the budget or rounds."
+        message = f"The loop ended at an error of {error:.3g}, and the target was {target:.3g}. Spend more."
         found.append(Notice("target_missed", message))
     return tuple(found)
 

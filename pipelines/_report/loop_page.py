@@ -49,12 +49,12 @@ def loop_answer_lines(analysis: LoopAnalysis) -> Lines:
         if unit and symbol == "α":
             text += f"; α/2π = {frequency_scale(size, unit).text(marginal.mean, marginal.stderr)}"
         lines.append((symbol, text))
-    bound = rate_scale(analysis.bound, unit).text(analysis.bound)
+    bound, ratio = rate_scale(analysis.bound, unit).text(analysis.bound), marginal.stderr / analysis.bound
     lines += [
         ("trust", verdict(analysis.warnings, "Bayesian")),
         (
             "bound",
-            f"The error is {marginal.stderr / analysis.bound:.2f} times the Cramér–Rao bound for the stated noise, {bound}.",
+            f"The error is {ratio:.2f} times the Cramér–Rao bound for the stated noise, {bound}.",
         ),
     ]
     several = len({row["qubits"] for row in analysis.rows()}) > 1
@@ -116,9 +116,8 @@ def loop_facts(analysis: LoopAnalysis) -> Lines:
     for size, contrast, rate, spread in zip(sensor.sizes, sensor.contrasts, sensor.rates, sensor.spreads, strict=True):
         lifetime = rate + spread and 2 / (rate + (rate**2 + 2 * spread**2) ** 0.5)
         decay = f"decay time {time_scale(lifetime, unit).text(lifetime)}" if lifetime else "no decay"
-        probes.append(
-            f"n = {size}: {f'{shots[size]:,} shots' if shots[size] else 'left out'}; stated contrast {contrast:.3g}, {decay}"
-        )
+        taken = f"{shots[size]:,} shots" if shots[size] else "left out"
+        probes.append(f"n = {size}: {taken}; stated contrast {contrast:.3g}, {decay}")
     low, high = (rates.text(end, digits=6) for end in sensor.alpha_range)
     unknown = "contrast, decay and a phase offset" + ", the last the same for all sizes" * (len(shots) > 1)
     lines = [

@@ -113,7 +113,7 @@ def resolve_loop(keys: LoopKeys, setup: Setup, hardware: Hardware | None = None)
     if longest is None and not any(envelope.decays for envelope in hardware.envelopes):
         longest = max(MAX_FRINGES * fringe, step)
         message = (
-            f"No decay is stated, so times are limited to {longest:.3g}, which is {MAX_FRINGES} fringes over the range. "
+            f"No decay is stated, so times are limited to {longest:.3g}, or {MAX_FRINGES} fringes over the range. "
             "Give t2, dephasing or max_time."
         )
         notices.append(Notice("time_capped", message))

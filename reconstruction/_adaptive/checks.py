@@ -10,12 +10,12 @@ from scipy.special import chdtrc
 
 from .._notice import Notice
 from .posterior import Posterior
-from .sensor import Circuits, Sensor
+from .sensor import MOST_FIXED_FRINGES, Circuits, Sensor
 
 _FALSE_ALARMS = 1e-3
 _DECISIVE = -math.log(_FALSE_ALARMS)  # A true model loses by this much evidence no more often than that.
 _ENOUGH_VARIANCE = 5.0  # From here on, a count is close to Gaussian.
-_MOST_FRINGES_AROUND = 2048
+_OUTSIDE = 0.01  # The odds for a value in the range, against one around it, below which α seems to be outside.
 
 
 def check_posterior(posterior: Posterior) -> list[Notice]:
@@ -28,27 +28,21 @@ def check_posterior(posterior: Posterior) -> list[Notice]:
             f"The posterior has {len(peaks)} peaks: α = {listed}{', …' * (len(peaks) > 4)}. Their mean may lie between "
             "them, so quote the peaks. More shots or a narrower alpha_range would decide."
         )
-    best = evidence
-    if not sensor.is_circle and (around := _around(sensor, settings)) is not None:
-        wider = _refitted(around, settings, even)
-        marginal, (low, high) = wider.marginal(), sensor.alpha_range
-        alphas = around.alpha_range[0] + marginal.places
-        inside = marginal.probabilities[(alphas > low - marginal.step / 2) & (alphas < high + marginal.step / 2)].sum()
-        best = max(best, wider.log_evidence())
-        if inside < _FALSE_ALARMS * sensor.width / (around.width - sensor.width) * 10:
-            found["alpha_outside_range"] = (
-                f"α seems to lie outside alpha_range: the counts fit α = {marginal.mode:.6g} far better than any value "
-                "inside. The estimate is confined to the range, so widen it and measure again."
-            )
-    if sensor.calibrated and "alpha_outside_range" not in found:
-        freer = _refitted(replace(sensor, calibrated=False), settings, even)
-        best = max(best, freer.log_evidence())
-        if freer.log_evidence() > evidence + _DECISIVE:
-            found["calibration_contradicted"] = (
-                "The counts contradict the calibration: they fit far better with another contrast, decay or phase "
-                "offset. The interval is then too narrow, or misplaced. Drop calibrated."
-            )
-    if best < math.log(20):
+    freer = (
+        _refitted(replace(sensor, calibrated=False), settings, even).log_evidence() if sensor.calibrated else evidence
+    )
+    outside, wider = _outside(sensor, settings, even)
+    if outside is not None and (wider > freer or freer < evidence + _DECISIVE):
+        found["alpha_outside_range"] = (
+            f"α seems to lie outside alpha_range: the counts fit α = {outside:.6g} far better than any value inside. "
+            "The estimate is confined to the range, so widen it and measure again."
+        )
+    elif freer > evidence + _DECISIVE:
+        found["calibration_contradicted"] = (
+            "The counts contradict the calibration: they fit far better with another contrast, decay or phase offset. "
+            "The interval is then too narrow, or misplaced. Drop calibrated."
+        )
+    if max(evidence, freer, wider) < math.log(20):
         found["no_signal"] = (
             "The counts show no clear fringe: coin tosses would fit about as well. Take more shots, and check the "
             "stated noise, alpha_range and the sign of the programmed phase."
@@ -66,12 +60,25 @@ def check_posterior(posterior: Posterior) -> list[Notice]:
     return [Notice(code, message) for code, message in found.items()]
 
 
-def _around(sensor: Sensor, settings: Circuits) -> Sensor | None:
-    """The same sensor with up to twice its range added at each end, and at least two fringes."""
-    fringe = math.tau / sensor.gain(settings.probe, settings.time).max()
-    reach = min(max(2 * sensor.width, 2 * fringe), _MOST_FRINGES_AROUND / (2 if sensor.calibrated else 16) * fringe)
-    wider = replace(sensor, alpha_range=(sensor.alpha_range[0] - reach, sensor.alpha_range[1] + reach))
-    return None if wider.is_circle else wider
+def _outside(sensor: Sensor, settings: Circuits, even: NDArray[Any]) -> tuple[float | None, float]:
+    """The α that fits best if it is clearly outside the range, and the evidence for a wider range.
+
+    That range has twice the width, and at least two fringes, added at each end.
+    """
+    fringe, (low, high) = math.tau / max(sensor.gain(settings.probe, settings.time).max(), 1e-100), sensor.alpha_range
+    most = MOST_FIXED_FRINGES[sensor.calibrated] / 8 * fringe
+    if sensor.is_circle:
+        return None, -math.inf
+    reach = min(max(2 * sensor.width, 2 * fringe), most)
+    wider = _refitted(
+        replace(sensor, alpha_range=(low - reach, high + reach), time_is_fixed=False, time_step=0), settings, even
+    )
+    marginal = wider.marginal()
+    inside = marginal.probabilities[
+        np.abs(marginal.places - reach - sensor.width / 2) < (sensor.width + marginal.step) / 2
+    ].sum()
+    is_outside = inside < _OUTSIDE * sensor.width / (2 * reach)
+    return marginal.mode if is_outside else None, wider.log_evidence()
 
 
 def _refitted(sensor: Sensor, settings: Circuits, even: NDArray[Any]) -> Posterior:

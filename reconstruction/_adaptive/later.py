@@ -23,6 +23,8 @@ _FRINGES, _SHARPEST = 8, 100.0
 # The overlap is an upper limit on confusion, and so too cautious. These powers, in place of 1 and ½, and this weight of
 # the Cramér–Rao term gave the least posterior variance in simulations.
 _OVERLAP_POWER, _PRIOR_POWER, _LOCAL_WEIGHT = 1.4, 0.6, 0.3
+# At full visibility every phase is as informative, but the top of a fringe cannot tell its two sides apart.
+_FLOOR = 0.05
 
 
 def later_round(
@@ -61,7 +63,7 @@ class _ExpectedError:
         measured, unit = posterior.counts()[0], posterior.steps
         past = sensor.scores(likely, measured) * unit * np.sqrt(measured.shots)[:, None]
         self.known = past.transpose(0, 2, 1) @ past + np.diag(12 * (unit / sensor.prior[1]) ** 2)
-        self.scores = sensor.scores(likely, offered) * unit * np.sqrt(offered.shots)[:, None]
+        self.scores = sensor.scores(likely, offered, _FLOOR) * unit * np.sqrt(offered.shots)[:, None]
 
         rivals = posterior.draw(_RIVALS, rng, power=_PRIOR_POWER)
         rivals[2:] = likely[2:].mean(axis=1, keepdims=True)

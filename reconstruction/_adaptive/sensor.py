@@ -4,8 +4,8 @@ A GHZ probe of n qubits that senses for a time t, with a programmed phase φ, re
 (1 + bias + V·cos(nαt + φ + offset))/2. Its visibility V is the contrast, worn down by decay.
 
 Hypotheses are the columns of an array. The first row is α, counted from the low end of its range. For a sensor that is
-not calibrated three rows follow: the offset, and two that set factors on the stated contrast and decay. The prior is flat
-in every row, which makes it Lorentzian around the stated contrast, and flat in the logarithm of the decay.
+not calibrated three rows follow: the offset, and two that set factors on the stated contrast and decay. The prior is
+flat in every row, which makes it Lorentzian around the stated contrast, and flat in the logarithm of the decay.
 """
 
 import math
@@ -146,8 +146,12 @@ class Sensor:
             np.clip(parity, -_HIGHEST_VISIBILITY, _HIGHEST_VISIBILITY, out=parity)
         return parity
 
-    def scores(self, hypotheses: NDArray[Any], settings: Circuits) -> NDArray[Any]:
-        """Vectors whose outer squares are the Fisher matrices of one shot, by hypothesis, setting and unknown."""
+    def scores(self, hypotheses: NDArray[Any], settings: Circuits, floor: float = 0.0) -> NDArray[Any]:
+        """Vectors whose outer squares are the Fisher matrices of one shot, by hypothesis, setting and unknown.
+
+        Args:
+            floor: A variance that is added to that of the parity.
+        """
         probe, time = settings.probe, settings.time
         angle, visibility = self.angle(hypotheses, *settings[:3]), self.visibility(hypotheses, probe, time)
         value, slope, gain = visibility * np.cos(angle), -visibility * np.sin(angle), self.gain(probe, time)
@@ -156,7 +160,7 @@ class Sensor:
             decay = np.outer(self._decay(probe, time) + self._slack * gain, np.exp(hypotheses[3]))
             tangent = np.tan(hypotheses[2])
             slopes += [slope, value * (1 + tangent**2) / (1 / _CONTRAST_WIDTH + tangent), -value * decay]
-        return (np.array(slopes) / np.sqrt(1 - value**2)).T
+        return (np.array(slopes) / np.sqrt(1 + floor - value**2)).T
 
     def separation(self, first: Any, second: Any) -> Any:
         """first − second, the short way round if the range is a circle."""

@@ -16,6 +16,7 @@ from .single import locked_shot, single_shot
 
 # Amounts are counted in Σ V² at the best setting, which is the information on the phase of its fringe.
 _TO_FIND_THE_FRINGE = 20.0
+_TO_TEST_THE_OFFSET = 0.006  # Of the budget. Long times alone cannot tell an offset from a change of α.
 # A round minimises the mean of |error|^power. Rival fringes are cheap to rule out later, so early ones mind them less.
 _POWERS = {1: 2.0, 2: 0.7}
 _EARLY_POWER = 0.2
@@ -83,8 +84,21 @@ class Strategy:
             _POWERS.get(rounds, _EARLY_POWER),
         )
         if posterior.is_prior:
-            return opening_round(self.sensor, self.budget, amount, power)
+            return self._opening(amount, power)
         return later_round(posterior, self.budget, amount, power, rng)
+
+    def _opening(self, amount: float, power: float) -> Circuits:
+        """The first round. Where the budget allows, it also tests a calibration's claim that there is no offset."""
+        sensor, best = self.sensor, self.best
+        each = int(min(_TO_TEST_THE_OFFSET * self.budget.total, amount / 4) / best.price / 2)
+        if not sensor.calibrated or sensor.time_is_fixed or each < 8:
+            return opening_round(sensor, self.budget, amount, power)
+        probes, times = candidates(sensor, sensor.stated, 0, math.inf)
+        probe, time = np.full(2, best.probe), np.full(2, times[probes == best.probe].min())
+        phase = (np.array([0.5, 1.5]) * math.pi - sensor.gain(probe, time) * sum(sensor.alpha_range) / 2) % math.tau
+        amount -= each * float(prices(sensor, self.budget, probe, time).sum())
+        test = Circuits(probe, time, phase, np.full(2, each))
+        return Circuits.joined([opening_round(sensor, self.budget, amount, power), test])
 
     @cached_property
     def _unit(self) -> float:

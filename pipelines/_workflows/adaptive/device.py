@@ -159,8 +159,8 @@ def _whole_plan(first: JobPlan, bench: Bench, provider: circuits.Provider) -> Jo
     sensing = budget.total if budget.unit == "time" else shots * strategy.best.time
     seconds = jobs * limits.seconds_to_load + shots * overhead + sensing * unit
     message = (
-        f"This confirms up to {strategy.rounds} rounds and {shots:,} shots at once, and nothing is asked again. The jobs "
-        "and the device time are estimates for them all. The qubits and times are those of the first round."
+        f"This confirms up to {strategy.rounds} rounds and {shots:,} shots at once, and nothing is asked again. "
+        "The jobs and the device time are estimates for them all. The qubits and times are those of the first round."
     )
     notices = [Notice("whole_budget", message), *bench.loop.notices]
     notices += [

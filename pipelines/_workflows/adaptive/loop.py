@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from ....reconstruction import Circuits, Displayed, Marginal, Notice, Peak, Posterior, Summary
 from ..._analysis import LoopAnalysis, loop_warnings
-from ..._core import Round
+from ..._core import Round, trial_generator
 from ..._settings import SENSOR_KEYS, read_loop, resolve, resolve_loop
 from ..._storage import LoopState, check_writable, loop_state_text, read_loop_state, write_atomically
 from .result import AdaptiveResult
+
+_CHOICE_STREAM = 102
 
 
 @dataclass(frozen=True)
@@ -256,7 +258,7 @@ class Adaptive(Displayed):
     def _ask(self) -> Circuits | None:
         if self._asked is None:
             # A generator for each round makes a loaded loop ask for just what the original would have.
-            rng = np.random.default_rng([self._setup.seed, len(self._rounds)])
+            rng = trial_generator(self._setup.seed, len(self._rounds), _CHOICE_STREAM)
             self._asked = self._setup.strategy.next_round(self._posterior, self._spent, len(self._rounds), rng)
         return self._asked
 

@@ -74,7 +74,7 @@ class AdaptiveResult(Displayed):
 
     @property
     def rows(self) -> list[dict[str, Any]]:
-        """A row for each circuit, ready for `pandas.DataFrame`: its round, qubits, time, phase, shots and even count."""
+        """A row for each circuit, ready for `pandas.DataFrame`: round, qubits, t, phase, shots and even."""
         return self._analysis.rows()
 
     def to_dict(self) -> dict[str, Any]:
