@@ -127,7 +127,7 @@ def speed() -> None:
 
 def narrow() -> None:
     keys = {"alpha_range": NARROW, "total_shots": 30_000, "rounds": 2, **NOISE}
-    adaptive("30,000 shots, 2 rounds", laboratories(NARROW, 2 * TRIALS), calibrated=True, **keys)
+    adaptive("30,000 shots, 2 rounds", laboratories(NARROW, 4 * TRIALS), calibrated=True, **keys)
     adaptive("the same, uncalibrated", laboratories(NARROW, offset=True), **keys)
     baselines(NARROW, 30_000)
 
@@ -146,7 +146,7 @@ def wrong() -> None:
 
 def cascade() -> None:
     unit = math.pi / CASCADE["total_qubits"]
-    for name, rounds, trials in (("shot by shot", None, TRIALS), ("in one round", 1, 2 * TRIALS)):
+    for name, rounds, trials in (("shot by shot", None, TRIALS), ("in one round", 1, 10 * TRIALS)):
         labs = laboratories(CIRCLE, trials, 1.0, 0.0)
         adaptive(f"cascade {name}, in π/N", labs, unit, math.tau, alpha_range=CIRCLE, rounds=rounds, **CASCADE)
     # Higgins et al.'s shares, which fall linearly with the step. They take 626 qubits.

@@ -25,6 +25,8 @@ _FRINGES, _SHARPEST = 8, 100.0
 _OVERLAP_POWER, _PRIOR_POWER, _LOCAL_WEIGHT = 1.4, 0.6, 0.3
 # At full visibility every phase is as informative, but the top of a fringe cannot tell its two sides apart.
 _FLOOR = 0.05
+# Fringes are lost where the decay is faster than thought, so pairs are judged this many standard deviations faster.
+_CAUTION = 0.6
 
 
 def later_round(
@@ -67,6 +69,7 @@ class _ExpectedError:
 
         rivals = posterior.draw(_RIVALS, rng, power=_PRIOR_POWER)
         rivals[2:] = likely[2:].mean(axis=1, keepdims=True)
+        rivals[3:] += _CAUTION * likely[3:].std(axis=1, keepdims=True)
         first = np.tile(np.arange(_RIVALS), _PAIRS_EACH)
         second = rng.permutation(first)
         on_phase = sensor.visibility(rivals[:, :1], offered.probe, offered.time)[:, 0] ** 2 * offered.shots * affordable

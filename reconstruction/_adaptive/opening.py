@@ -13,13 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._design import Budget, fringe_variance
+from .._design import MAX_FRINGES, Budget, fringe_variance
 from .candidates import candidates, prices
 from .exchange import exchange, portion_shots, topped_up
 from .sensor import Circuits, Sensor
 
-OPENING_FRINGES = 64
-_TIMES, _PORTIONS, _MOST_PHASES = 120, 12, 8
+_TIMES, _PORTIONS, _MOST_PHASES = 120, 12, 16
 # Past this sum of d no other fringe stands a chance, so the overlap is not followed further.
 _SHARPEST = 40.0
 # An uncalibrated sensor starts as if it were this much worse than stated. Later rounds know better.
@@ -30,7 +29,7 @@ _CAUTIOUS = np.array([[0.0], [0.0], [-0.5], [math.log(1.5)]])
 def opening_round(sensor: Sensor, budget: Budget, amount: float, power: float) -> Circuits:
     """The settings that spend `amount` of the budget best. They depend on no counts, so loops share them."""
     hypothesis = sensor.stated if sensor.calibrated or power == 2 else _CAUTIOUS
-    probe, time = candidates(sensor, hypothesis, _TIMES, math.tau * OPENING_FRINGES / sensor.width)
+    probe, time = candidates(sensor, hypothesis, _TIMES, math.tau * MAX_FRINGES / sensor.width)
     price = prices(sensor, budget, probe, time)
     # Candidates are taken whole, and those of a cascade are few and differ widely in price.
     shots = portion_shots(price, amount, 24 * len(price) if sensor.time_is_fixed else _PORTIONS)
@@ -46,8 +45,9 @@ def opening_round(sensor: Sensor, budget: Budget, amount: float, power: float) -
     phases = np.minimum(totals, np.minimum(2 * portions[taken], _MOST_PHASES)).astype(int)
     # Half a turn more gives the same fringe upside down, so that a bias of the readout cancels.
     turns = [np.arange(count) / count + (np.arange(count) + place) % 2 for place, count in enumerate(phases)]
+    split = [(total + np.arange(count)) // count for total, count in zip(totals, phases, strict=True)]
     taken = taken.repeat(phases)
-    each = topped_up((totals / phases).repeat(phases), price[taken], amount)
+    each = topped_up(np.concatenate([[], *split]), price[taken], amount)
     return Circuits(probe[taken], time[taken], math.pi * np.concatenate([[], *turns]), each)
 
 

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ghzsense.reconstruction import cramer_rao_bound, estimate
-from ghzsense.reconstruction._design import Budget, best_schedule
-from ghzsense.reconstruction._design.forecast import ExpectedSignal, forecast_error, information, variances
+from ghzsense.reconstruction._design import Budget, ExpectedSignal, best_schedule
+from ghzsense.reconstruction._design.forecast import forecast_error, information, variances
 
 
 @given(
@@ -49,3 +49,53 @@ def test_no_two_frequencies_of_the_band_are_aliases_on_the_grid(band):
     assert zones[0] == zones[1]
     assert schedule.shots.sum() == 10**5
     assert len(set(schedule.indices)) == 6
+
+
+def errors_of_ml(signal, t, shots, trials):
+    """On binomial samples, at a random frequency and, where the model frees it, a random phase."""
+    rng, errors = np.random.default_rng(0), []
+    for omega in rng.uniform(*signal.band, trials):
+        phase = rng.uniform(0, 2 * np.pi) * (signal.model != "correlation")
+        values = 2 * rng.binomial(shots, (1 + 0.9 * np.exp(-0.16 * t) * np.cos(omega * t + phase)) / 2) / shots - 1
+        fitted = {"model": signal.model, "decay": "exponential", "band": signal.band}
+        errors.append(estimate(t, values, shots=shots, intervals=False, **fitted).omega - omega)
+    return np.array(errors)
+
+
+@pytest.mark.parametrize(("model", "points", "total"), [("general", 6, 30_000), ("parity", 12, 1000)])
+def test_a_plan_holds_at_any_phase(model, points, total):
+    signal = ExpectedSignal(band=(7, 13), contrast=0.9, rate=0.16, model=model)
+    schedule = best_schedule(signal, points, Budget(total))
+    t = schedule.indices * schedule.step
+    measured = np.sqrt(np.mean(errors_of_ml(signal, t, schedule.shots, 500) ** 2))
+    assert forecast_error(signal, t, schedule.shots).rmse == pytest.approx(measured, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("model", "t", "shots"),
+    [
+        ("general", [0, 0.2, 5.4, 6.0, 7.1, 8.3], 5000),
+        ("correlation", [0, 0.19, 0.39, 0.77, 0.97, 1.74, 2.71, 2.9, 4.06, 4.83, 5.03, 6.96], 5),
+    ],
+)
+def test_wrong_fringes_are_foreseen_with_few_points_and_with_few_shots(model, t, shots):
+    signal, t, shots = (
+        ExpectedSignal(band=(7, 13), contrast=0.9, rate=0.16, model=model),
+        np.array(t),
+        np.full(len(t), shots),
+    )
+    wrong = np.mean(np.abs(errors_of_ml(signal, t, shots, 600)) > 0.6)
+    assert wrong > 0.005 and 0.4 < forecast_error(signal, t, shots).wrong_fringe / wrong < 4
+
+
+@pytest.mark.parametrize("model", ["correlation", "parity", "general"])
+@pytest.mark.parametrize("decay", ["none", "exponential", "unknown", "stretched"])
+def test_the_planner_refuses_just_the_points_that_ml_would(model, decay):
+    signal = ExpectedSignal(band=(7, 13), model=model, decay=decay)
+    for points in range(4, 7):
+        t = 0.2 * np.arange(points)
+        found = estimate(t, 0.8 * np.cos(9 * t), shots=1000, model=model, decay=decay, band=(7, 13), intervals=False)
+        assert (found.omega is None) == (points < signal.least_points)
+    if signal.least_points > 4:
+        with pytest.raises(ValueError, match=f"at least {signal.least_points}"):
+            best_schedule(signal, 4, Budget(1000))

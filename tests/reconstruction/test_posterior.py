@@ -76,3 +76,17 @@ def test_the_bound_is_the_closed_form():
     assert known == pytest.approx(math.e * 0.016 / 0.9 / 100, rel=1e-3)
     t = np.linspace(1, 20, 2000)  # The slope between a point at zero and one at t.
     assert free == pytest.approx(np.min((1 + np.exp(0.16 * t)) / (0.9 * 10 * t)) / 100, rel=5e-3)
+
+
+def test_a_fixed_cascade_leaves_no_size_a_real_chance_to_slip():
+    """Such slips are too rare for a test's trials to show, and yet would set the RMSE."""
+    sizes, ideal = 2 ** np.arange(7), dict.fromkeys(("rates", "spreads", "biases"), (0.0,) * 7)
+    cascade = sensor(
+        sizes=tuple(sizes), contrasts=(1.0,) * 7, alpha_range=(0, math.tau), longest=1.0, time_is_fixed=True, **ideal
+    )
+    first = Strategy(cascade, Budget(640, "qubits"), 1).next_round(Posterior(cascade), 0, 0, np.random.default_rng(0))
+    alphas = np.linspace(0, math.tau, 997)[:, None]
+    for slip in math.pi / sizes[:4]:
+        even, other = ((1 + np.cos(sizes[first.probe] * alpha + first.phase)) / 2 for alpha in (alphas, alphas + slip))
+        overlap = np.prod((np.sqrt(even * other) + np.sqrt((1 - even) * (1 - other))) ** first.shots, axis=1)
+        assert overlap.mean() * slip**2 < 2 * (2 * math.pi / 640) ** 2
