@@ -83,9 +83,10 @@ def forecasts() -> None:
                 t, values, shots=counts, model=model, decay="exponential", band=band, intervals=False
             ).omega
             missed.append(math.nan if omega is None else omega / QUBITS - alpha)
+        rmse = math.sqrt(np.mean(np.square(missed)))
         warned = any(notice.code == "budget_too_small" for notice in found.warnings)
         print(
-            f"{model}, α in {span}, {shots:,} shots, {points} points: RMSE {math.sqrt(np.mean(np.square(missed))):.2e}, "
+            f"{model}, α in {span}, {shots:,} shots, {points} points: RMSE {rmse:.2e}, "
             f"predicted {found.planned.rmse:.2e} with wrong fringes at {found.planned.wrong_fringe:.0e}"
             f"{', warned' * warned}, {np.isnan(missed).sum()} of {len(missed)} failed, planned in {seconds:.1f} s",
             flush=True,

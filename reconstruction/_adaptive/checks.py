@@ -1,4 +1,4 @@
-"""Reasons to doubt a posterior. Each check raises a false alarm in at most about one run in a thousand."""
+"""Reasons to doubt a posterior."""
 
 import math
 from dataclasses import replace
@@ -13,7 +13,7 @@ from .posterior import Posterior
 from .sensor import MOST_FIXED_FRINGES, Circuits, Sensor
 
 _FALSE_ALARMS = 1e-3
-_DECISIVE = -math.log(_FALSE_ALARMS)  # A true model loses by this much evidence no more often than that.
+_DECISIVE = math.log(50)  # Evidence for the freer model, which has already paid for its three unknowns.
 _ENOUGH_VARIANCE = 5.0  # From here on, a count is close to Gaussian.
 _OUTSIDE = 0.01  # The odds for a value in the range, against one around it, below which α seems to be outside.
 

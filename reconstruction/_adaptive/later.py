@@ -82,7 +82,7 @@ class _ExpectedError:
         self.log_overlap *= (_OVERLAP_POWER * followed * offered.shots).astype(np.float32)[:, None]
         self.overlap = self.log_overlap.clip(-30, 0)
         np.exp(self.overlap, out=self.overlap)
-        distance = np.abs(sensor.separation(rivals[0, first], rivals[0, second])) / unit[0]
+        distance = np.abs(sensor.folded(rivals[0, first] - rivals[0, second])) / unit[0]
         self.sums = np.array([np.ones(len(distance)), (math.sqrt(followed) * distance / 2) ** power], dtype=np.float32)
 
     def of(self, portions: NDArray[Any]) -> float:

@@ -60,9 +60,9 @@ class _Overlap:
         total = max(strength[best] * affordable[best], 1e-300)
         self.strength = (strength * min(_SHARPEST / total, 1)).astype(np.float32)
         step = min(0.5 / gain.max(), 0.7 / (gain[best] * math.sqrt(min(total, _SHARPEST))), sensor.width / 64)
-        reach = sensor.width / (2 if sensor.is_circle else 1)
+        reach = sensor.period / 2 if sensor.has_aliases else sensor.width
         distance = (np.arange(math.ceil(reach / step)) + 0.5) / math.ceil(reach / step) * reach
-        pairs = np.ones(len(distance)) if sensor.is_circle else 1 - distance / reach
+        pairs = np.ones(len(distance)) if sensor.has_aliases else 1 - distance / reach
         self.sums = np.column_stack([pairs, pairs * (distance / reach) ** power]).astype(np.float32)
         angles = np.outer(gain, distance)
         self.cosines, self.sines = (self.strength[:, None] * f(angles).astype(np.float32) for f in (np.cos, np.sin))

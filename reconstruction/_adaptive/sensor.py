@@ -87,13 +87,11 @@ class Sensor:
     @cached_property
     def is_circle(self) -> bool:
         """Whether the range is one full period of every signal, to the digits that people type for π."""
-        return self.time_is_fixed and math.isclose(
-            self.alpha_range[1] - self.alpha_range[0], self._period, rel_tol=1e-3
-        )
+        return self.time_is_fixed and math.isclose(self.alpha_range[1] - self.alpha_range[0], self.period, rel_tol=1e-3)
 
     @cached_property
     def width(self) -> float:
-        return self._period if self.is_circle else self.alpha_range[1] - self.alpha_range[0]
+        return self.period if self.is_circle else self.alpha_range[1] - self.alpha_range[0]
 
     @cached_property
     def prior(self) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -164,12 +162,21 @@ class Sensor:
 
     def separation(self, first: Any, second: Any) -> Any:
         """first − second, the short way round if the range is a circle."""
-        difference = first - second
-        return difference - self.width * np.rint(difference / self.width) if self.is_circle else difference
+        return self.folded(first - second) if self.is_circle else first - second
 
-    @property
-    def _period(self) -> float:
-        return math.tau / (math.gcd(*self.sizes) * self.longest)
+    def folded(self, difference: Any) -> Any:
+        """A difference of α without its whole periods, which no setting can tell and so none should try to."""
+        return difference - self.period * np.rint(difference / self.period) if self.has_aliases else difference
+
+    @cached_property
+    def has_aliases(self) -> bool:
+        return self.period <= self.width
+
+    @cached_property
+    def period(self) -> float:
+        """The change of α that leaves every signal as it is. It is infinite where any time may be chosen."""
+        step = self.longest if self.time_is_fixed else self.time_step
+        return math.tau / (math.gcd(*self.sizes) * step) if step else math.inf
 
     @cached_property
     def _figures(self) -> NDArray[Any]:

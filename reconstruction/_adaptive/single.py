@@ -26,7 +26,7 @@ def single_shot(
     sensor = posterior.sensor
     weights = posterior.weights(1.0 if searching else _FLATTENING)
     cells = posterior.cells
-    deviation = sensor.separation(cells[0], cells[0, weights.argmax()])
+    deviation = sensor.folded(cells[0] - cells[0, weights.argmax()])
     deviation -= weights @ deviation
     variance = weights @ deviation**2 + posterior.steps[0] ** 2 / 12
     if len(weights) > _HYPOTHESES or searching:

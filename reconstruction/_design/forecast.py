@@ -16,7 +16,7 @@ from .rivals import Rivals
 
 # Few points of one quadrature can match a rival exactly, at rare truths which only a dense sample finds.
 _TRUTHS = {"x": 4096, "xy": 512}
-_DRAWS, _PARTS_OF_THE_BAND = 16_384, 64
+_DRAWS, _ENOUGH_TO_COUNT, _PARTS_OF_THE_BAND = 16_384, 100, 64
 _OUTLIER = 4.5  # Standard deviations, which Gaussian scatter exceeds in under 1e-5 of all runs.
 _LEAST_VARIANCE = 1e-3  # A parity of exactly ±1 would promise a precision that no finite sample has.
 
@@ -48,8 +48,11 @@ def forecast_error(signal: ExpectedSignal, t: NDArray[Any], shots: NDArray[Any])
     chance, loss = rivals.confusion(np.arange(len(t)), shots, refined=True)
     errors = np.array([rivals.simulated_errors(shots, rng) for _ in range(_DRAWS // len(omegas))])
     wrong = np.abs(errors) > np.maximum(_OUTLIER * np.sqrt(scatter), rivals.resolution)
-    # Draws cannot see what is rare, and the formula leaves out much of what is common.
-    if (drawn := np.mean(wrong * errors**2, axis=0)).mean() > loss.mean():
+    # Draws cannot see what is rare, and the formula is only rough for what is common.
+    drawn = np.mean(wrong * errors**2, axis=0)
+    if wrong.sum() >= _ENOUGH_TO_COUNT:
+        chance, loss = wrong, drawn
+    elif drawn.mean() > loss.mean():
         loss = drawn
     square = scatter + loss
     return Forecast(
