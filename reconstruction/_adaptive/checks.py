@@ -28,10 +28,12 @@ def check_posterior(posterior: Posterior) -> list[Notice]:
             f"The posterior has {len(peaks)} peaks: α = {listed}{', …' * (len(peaks) > 4)}. Their mean may lie between "
             "them, so quote the peaks. More shots or a narrower alpha_range would decide."
         )
-    freer = (
-        _refitted(replace(sensor, calibrated=False), settings, even).log_evidence() if sensor.calibrated else evidence
-    )
-    outside, wider = _outside(sensor, settings, even)
+    # The other models only explain counts, so the limits on what may be measured do not bind them.
+    unbound = replace(sensor, time_is_fixed=False, time_step=0.0)
+    freer = evidence
+    if sensor.calibrated:
+        freer = _refitted(replace(unbound, calibrated=False), settings, even).log_evidence()
+    outside, wider = (None, evidence) if sensor.is_circle else _outside(unbound, settings, even)
     if outside is not None and (wider > freer or freer < evidence + _DECISIVE):
         found["alpha_outside_range"] = (
             f"α seems to lie outside alpha_range: the counts fit α = {outside:.6g} far better than any value inside. "
@@ -67,12 +69,8 @@ def _outside(sensor: Sensor, settings: Circuits, even: NDArray[Any]) -> tuple[fl
     """
     fringe, (low, high) = math.tau / max(sensor.gain(settings.probe, settings.time).max(), 1e-100), sensor.alpha_range
     most = MOST_FIXED_FRINGES[sensor.calibrated] / 8 * fringe
-    if sensor.is_circle:
-        return None, -math.inf
     reach = min(max(2 * sensor.width, 2 * fringe), most)
-    wider = _refitted(
-        replace(sensor, alpha_range=(low - reach, high + reach), time_is_fixed=False, time_step=0), settings, even
-    )
+    wider = _refitted(replace(sensor, alpha_range=(low - reach, high + reach)), settings, even)
     marginal = wider.marginal()
     inside = marginal.probabilities[
         np.abs(marginal.places - reach - sensor.width / 2) < (sensor.width + marginal.step) / 2

@@ -60,6 +60,7 @@ class Fits:
             tones = self.envelope(rates) * np.exp(1j * np.outer(omegas, self.t))
             linear = [tones] if self.signal.model == "correlation" else [tones, 1j * tones]
             amplitudes, cosine = self._solved(linear, truths)
+            cosine *= (amplitudes[:, 0] > 0) | (len(linear) > 1)  # A fixed phase allows no negative amplitude.
             best, found = np.maximum(best, cosine), np.where(cosine > best, omegas, found)
             fitted = tones * (amplitudes @ np.array([1, 1j])[: len(linear)])[:, None]
             steps = self._solved([*linear, turn * fitted, -self.age * fitted * (len(self.rates) > 1)], truths)[0]

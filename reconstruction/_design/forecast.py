@@ -17,6 +17,7 @@ from .rivals import Rivals
 # Few points of one quadrature can match a rival exactly, at rare truths which only a dense sample finds.
 _TRUTHS = {"x": 4096, "xy": 512}
 _DRAWS, _ENOUGH_TO_COUNT, _PARTS_OF_THE_BAND = 16_384, 100, 64
+_WEAK = 300.0  # Σ shots·envelope², below which the noise hides the coarseness of the fits to draws.
 _OUTLIER = 4.5  # Standard deviations, which Gaussian scatter exceeds in under 1e-5 of all runs.
 _LEAST_VARIANCE = 1e-3  # A parity of exactly ±1 would promise a precision that no finite sample has.
 
@@ -50,7 +51,8 @@ def forecast_error(signal: ExpectedSignal, t: NDArray[Any], shots: NDArray[Any])
     wrong = np.abs(errors) > np.maximum(_OUTLIER * np.sqrt(scatter), rivals.resolution)
     # Draws cannot see what is rare, and the formula is only rough for what is common.
     drawn = np.mean(wrong * errors**2, axis=0)
-    if wrong.sum() >= _ENOUGH_TO_COUNT:
+    is_weak = shots @ signal.envelope(t) ** 2 * signal.outcomes_per_shot < _WEAK
+    if is_weak and wrong.sum() >= _ENOUGH_TO_COUNT:
         chance, loss = wrong, drawn
     elif drawn.mean() > loss.mean():
         loss = drawn

@@ -100,9 +100,7 @@ def test_two_peaks_are_reported_as_two():
     loop = Adaptive(qubits=1, time=1, alpha_range=(0, 4 * math.pi), total_shots=400, calibrated=True, seed=0)
     served(loop, 2.0, contrast=1, dephasing=0)
     assert sorted(peak.alpha for peak in loop.peaks) == pytest.approx([2, 2 + math.tau], abs=0.2)
-    assert codes(loop) == {"several_peaks"} and "or 8." in repr(loop).replace("or 2.", "or 8.").replace(
-        "or 1.", "or 8."
-    )
+    assert codes(loop) == {"several_peaks"} and repr(loop).count("with probability 50%") == 2
 
 
 @pytest.mark.parametrize(
