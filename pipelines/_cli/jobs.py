@@ -79,7 +79,7 @@ def collect(folder: Path, backend: str | None, wait: bool, figures: Path | None,
 def talking_to_service(folder: Path | None, as_json: bool) -> Iterator[None]:
     """Show progress, keep the plan and a provider's printing out of --json, and say what an interruption leaves."""
     from .._executors import has_ledger, next_command, read_ledger
-    from .._storage import log
+    from .._storage import log, round_folders
 
     handler, level = logging.StreamHandler(sys.stderr), log.level
     log.addHandler(handler)
@@ -88,6 +88,7 @@ def talking_to_service(folder: Path | None, as_json: bool) -> Iterator[None]:
         with redirect_stdout(sys.stderr if as_json else sys.stdout):
             yield
     except KeyboardInterrupt:
+        folder = folder and [folder, *round_folders(folder)][-1]
         if folder is None or not has_ledger(folder):
             raise RuntimeError("Interrupted. Nothing was sent.") from None
         look = next_command("status", folder, read_ledger(folder))
@@ -99,7 +100,7 @@ def talking_to_service(folder: Path | None, as_json: bool) -> Iterator[None]:
 
 def asker(yes: bool) -> Callable[[JobPlan], bool]:
     def ask(plan: JobPlan) -> bool:
-        _show_plan(plan)
+        show_plan(plan)
         if yes:
             return True
         click.echo(f"\nSend {plan.shots:,} shots to {plan.backend}? [y/N] ", nl=False, err=True)
@@ -112,10 +113,14 @@ def asker(yes: bool) -> Callable[[JobPlan], bool]:
     return ask
 
 
-def _show_plan(plan: JobPlan) -> None:
+def show_plan(plan: JobPlan) -> None:
+    from .._report import percent
     from .output import print_facts, print_line, print_warnings
 
     times, contrast = plan.times, plan.predicted_contrast
+    pull, left, predicted = plan.frequency_pull, plan.remaining_seconds, "unknown: the device gives no calibration"
+    if contrast[0] is not None:
+        predicted = f"{contrast[0]:.3g} at the first time, {contrast[-1]:.3g} at the last"
     modes = {"emulate": "a programmed rotation emulates the field", "sense": "the qubits' real detuning is sensed"}
     print_line(f"Plan for {_device_label(plan.backend, plan.simulated)}", "bold")
     print_facts(
@@ -125,10 +130,13 @@ def _show_plan(plan: JobPlan) -> None:
             ("qubits", f"{len(plan.physical_qubits)} ({', '.join(map(str, plan.physical_qubits))})"),
             ("two-qubit gates", f"{plan.two_qubit_gates}, at depth {plan.two_qubit_depth}"),
             ("sensing times", f"{len(times)}, from {times[0]:g} to {times[-1]:g} {plan.time_unit}"),
-            ("predicted contrast", f"{contrast[0]:.3g} at the first time, {contrast[-1]:.3g} at the last"),
+            ("predicted contrast", predicted),
+            *([("frequency pull", f"{percent(pull)} of |ω|, on the device's twin")] if pull is not None else []),
             ("jobs", f"{plan.jobs}, with {plan.circuits} circuits"),
+            ("passes", f"{plan.passes}, shuffled" if plan.passes > 1 else "1, so a drift of α would not be seen"),
             ("shots", f"{plan.shots:,}"),
             ("device time", f"about {plan.device_seconds:,.{0 if plan.device_seconds >= 10 else 2}f} s, estimated"),
+            *([("quota", f"{left:,.0f} s left")] if left is not None else []),
         ]
     )
     print_warnings((notice.code, notice.message) for notice in plan.warnings)
@@ -143,7 +151,7 @@ def show_submission(state: Status, *, dry_run: bool, as_json: bool) -> None:
         print_line("There is nothing to send.")
         _show_status(state, as_json)
     elif dry_run:
-        _show_plan(state.plan)
+        show_plan(state.plan)
         print_line("\nDry run: nothing was sent or written.")
     else:
         _show_status(state, as_json)

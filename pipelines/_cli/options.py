@@ -42,6 +42,7 @@ class _Quantity(click.ParamType):
 
 
 QUANTITY = _Quantity()
+WHOLE_NUMBERS = _OneOrMany(int, always_many=True)
 
 
 def _names(text: str) -> tuple[str, ...]:
@@ -68,6 +69,12 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "shots": {"type": _OneOrMany(int), "metavar": "S", "help": "Shots a point, or one count each: 900,300,… [2500]"},
     "total_time": {"type": QUANTITY, "metavar": "T", "help": "Time to spend, such as 1s, in place of a shot count."},
     "dead_time": {"type": QUANTITY, "metavar": "T", "help": "A shot's time besides sensing. [a device's own, or 0]"},
+    "passes": {
+        "type": int,
+        "metavar": "P",
+        "help": "Shuffled passes through the points. [4 on a device, or with drift]",
+    },
+    "witness": {"is_flag": True, "help": "Also measure the GHZ fidelity, which proves entanglement above ½."},
     "trials": {"type": int, "metavar": "R", "help": "Repeat the sampling and compare the methods. [1]"},
     "seed": {"type": int, "metavar": "X", "help": "Random seed. [drawn, and recorded]"},
     "probe": {"type": _choice("ghz", "ramsey"), "help": "Entangled or unentangled qubits. [ghz]"},
@@ -79,6 +86,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "gate_error": {"type": float, "metavar": "P", "help": "Depolarizing parameter of each two-qubit gate."},
     "readout_error": {"type": _OneOrMany(float), "metavar": "P", "help": "Flip probability, or P(1|0),P(0|1)."},
     "collective_dephasing": {"type": QUANTITY, "metavar": "S", "help": "Spread of a detuning common to all qubits."},
+    "drift": {"type": QUANTITY, "metavar": "ΔA", "help": "Steady change of α from the first shot to the last."},
     "imperfection": {"type": float, "metavar": "G", "help": "The paper's additive noise, of size 0.25·G."},
     "noise_model": {"metavar": "FILE", "help": "An Aer NoiseModel saved as JSON."},
     "backend": {"metavar": "NAME", "help": "aer, synthetic, fake_…, ibm_… or module:name. [aer]"},
@@ -90,7 +98,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     },
     "mode": {"type": _choice("emulate", "sense"), "help": "Program the field, or sense a real one. [emulate]"},
     "reference": {"type": QUANTITY, "metavar": "RATE", "help": "Known rotation added when sensing."},
-    "physical_qubits": {"type": _OneOrMany(int, always_many=True), "metavar": "I,J,…", "help": "Qubits to use."},
+    "physical_qubits": {"type": WHOLE_NUMBERS, "metavar": "I,J,…", "help": "Qubits to use."},
     "mitigate": {"is_flag": True, "help": "Undo each qubit's readout error on a device or its twin."},
     "model": {
         "type": _choice("correlation", "parity", "general"),

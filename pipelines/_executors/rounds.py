@@ -26,7 +26,9 @@ def by_probe(circuits: Circuits) -> dict[int, NDArray[Any]]:
 
 def round_batch(batch: Batch, circuits: Circuits) -> Batch:
     """A batch of as many points, with the times, phases and shots of one probe's circuits."""
-    return replace(batch, times=circuits.time, phases=circuits.phase, fixed_shots=circuits.shots, is_round=True)
+    return replace(
+        batch, times=circuits.time, phases=circuits.phase, fixed_shots=circuits.shots, passes=1, is_round=True
+    )
 
 
 def counted(circuits: Circuits, datasets: Sequence[Dataset]) -> Counted:

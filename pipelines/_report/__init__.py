@@ -1,7 +1,7 @@
 """Results for people: tables, figures and pages. Matplotlib and Jinja load only when one is drawn."""
 
 from .answer import answer_lines, precision_lines
-from .blocks import Table, printable, share, small, uncertain
+from .blocks import Table, percent, printable, share, small, uncertain
 from .loop_figures import draw_loop, draw_loop_error
 from .loop_page import loop_answer_lines, loop_facts, loop_heading, loop_tables, render_loop
 from .methods import method_lines

@@ -7,6 +7,7 @@ from ...reconstruction import Notice
 from .._analysis import Analysis, Gain, Precision
 from .._core import SECONDS
 from .scales import frequency_scale, prefixed, rate_scale, time_scale
+from .witness import fidelity_lines
 
 _NO_GAIN_DB = 0.5
 Lines = list[tuple[str, str]]
@@ -15,6 +16,12 @@ Lines = list[tuple[str, str]]
 def alpha_name(analysis: Analysis, symbol: str = "α") -> str:
     """The symbol, as a magnitude where nothing tells the sign."""
     return symbol if analysis.signed or analysis.estimation.assumed_sign else f"|{symbol}|"
+
+
+def bare_rate_unit(analysis: Analysis) -> str:
+    """The unit of ω where the axis states none. The axis of a file need not be a time."""
+    axis = analysis.dataset.details.get("labels", {}).get("time", {}).get("name")
+    return f"rad per unit of {axis or 'time'}"
 
 
 def answer_lines(analysis: Analysis) -> Lines:
@@ -33,7 +40,8 @@ def answer_lines(analysis: Analysis) -> Lines:
     doubts = [notice for notice in analysis.warnings() if not (plain_decay and notice.code == "no_oscillation")]
     if assumed := analysis.dataset.details.get("assumed"):
         lines.append(("assumed", assumed))
-    return [*lines, ("trust", verdict(doubts, analysis.answer.method)), *precision_lines(analysis.precision)]
+    lines.append(("trust", verdict(doubts, analysis.answer.method)))
+    return [*lines, *fidelity_lines(analysis), *precision_lines(analysis.precision)]
 
 
 def verdict(warnings: Iterable[Notice], method: str = "ml") -> str:
@@ -45,7 +53,7 @@ def verdict(warnings: Iterable[Notice], method: str = "ml") -> str:
 
 def _frequency_lines(analysis: Analysis) -> Lines:
     found, unit, lines = analysis.describe(analysis.answer), analysis.samples.time_unit, []
-    per_time = "" if unit else " rad per unit of time"
+    per_time = "" if unit else f" {bare_rate_unit(analysis)}"
     for label, key, scale, suffix in (
         (alpha_name(analysis, "B"), "field", prefixed(found["field"], "T"), ""),
         (alpha_name(analysis), "alpha", rate_scale(found["alpha"], unit), per_time),

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...reconstruction import Notice
 from .._analysis import Analysis, Comparison, Score
-from .._core import Dataset, Estimation, Samples, command_line, library_versions
+from .._core import Dataset, Estimation, Passes, Samples, command_line, library_versions
 from .formats import read_text, read_versioned_json
 from .tables import csv_text
 from .writing import check_writable, whole_set, write_together
@@ -19,10 +19,16 @@ LEDGER = "jobs.json"
 _MAX_SAMPLES_BYTES = 2**26
 
 
+def round_folders(folder: Path) -> list[Path]:
+    """The folders in which an adaptive loop has sent jobs, the latest last."""
+    ledgers = folder.glob(f"round-*/*-qubits/{LEDGER}")
+    return sorted((path.parent for path in ledgers), key=lambda place: (len(place.parent.name), place))
+
+
 def check_destination(folder: Path, *, overwrite: bool) -> None:
     """Raise ValueError unless a run may be written to `folder`."""
     check_writable(folder)
-    if (folder / LEDGER).exists():
+    if (folder / LEDGER).exists() or round_folders(folder):
         raise ValueError(f"{folder} holds a device's jobs, which are never overwritten. Choose another --out.")
     if not overwrite and folder.is_dir() and any(folder.iterdir()):
         raise ValueError(f"{folder} is not empty. Choose another --out, or add --overwrite to replace a run in it.")
@@ -39,6 +45,7 @@ def write_run_folder(analysis: Analysis, page: str, folder: Path) -> None:
             "count": len(samples.t),
             "outcomes": None if samples.outcomes is None else samples.outcomes.tolist(),
             "counts": samples.counts,
+            "passes": samples._passes and {key: array.tolist() for key, array in vars(samples._passes).items()},
             "rows": None if samples.rows is None else samples.rows.tolist(),
         },
     }
@@ -75,6 +82,11 @@ def read_run_folder(folder: Path) -> tuple[Analysis, dict[str, Any]]:
         remedy = f"First run: {command_line('collect', folder)}" if submitted else "Name a data file instead."
         raise ValueError(f"{folder} holds no run.json, so it is not a finished run folder. {remedy}")
     record = read_versioned_json(path, FORMAT)
+    if "budget" in record:
+        raise ValueError(
+            f"{folder} holds an adaptive loop, whose programmed phases these estimators cannot use. Its answer is in "
+            f"{folder / 'report.html'}, and Adaptive.load reads it in Python."
+        )
     try:
         comparison = record["comparison"] and Comparison(
             **{
@@ -84,7 +96,9 @@ def read_run_folder(folder: Path) -> tuple[Analysis, dict[str, Any]]:
         )
         own = [entry for entry in record["warnings"] if not entry["methods"]]
         notices = tuple(Notice(entry["code"], entry["message"], tuple(entry["rows"])) for entry in own)
-        dataset = Dataset(_read_samples(table, record), notices, dict(record["details"]))
+        dataset = Dataset(
+            _read_samples(table, record), notices, dict(record["details"]), fidelity=record.get("fidelity")
+        )
         known = {key: record[key] for key in ("true_alpha", "bound")}
         stored = Analysis(dataset, Estimation(**record["analysis"]), comparison=comparison, **known)
         return stored, {"given": record["experiment"], "resolved": record.get("resolved")}
@@ -111,7 +125,9 @@ def _read_samples(path: Path, record: dict[str, Any]) -> Samples:
         return array if imaginary is None else array + 1j * imaginary
 
     outcomes, file_rows = record["samples"]["outcomes"], record["samples"]["rows"]
+    passes = record["samples"].get("passes")
     return Samples(
+        _passes=passes and Passes(np.array(passes["values"]), np.array(passes["shots"])),
         t=column("t", required=True),
         values=column("value", required=True),
         sigma=column("sigma"),

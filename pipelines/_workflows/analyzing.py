@@ -12,7 +12,7 @@ from .._analysis import analyze_dataset
 from .._core import Progress, silent
 from .._readers import Reading, read_lab_file, sources_of
 from .._settings import restore
-from .._storage import check_destination, read_run_folder
+from .._storage import LOOP_STATE, check_destination, read_run_folder
 from .choices import FIT_KEYWORDS, check_choices, choose
 from .result import Result
 
@@ -149,7 +149,9 @@ def run_folder(data: Any) -> Path | None:
     if others or not isinstance(source, str | os.PathLike):
         return None
     path = Path(source)
-    return path if path.is_dir() else path.parent if path.name == "run.json" else None
+    # The counts of an adaptive loop mean nothing without their phases, so they stand for its folder too.
+    of_a_loop = path.name == "samples.csv" and path.with_name(LOOP_STATE).exists()
+    return path if path.is_dir() else path.parent if path.name == "run.json" or of_a_loop else None
 
 
 def check_output(data: Any, out: Path, *, overwrite: bool) -> None:

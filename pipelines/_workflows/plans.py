@@ -19,7 +19,7 @@ class Prediction:
         qubits: The number of qubits.
         probe: "ghz", "ramsey" or a `Probe`.
         rmse: The root-mean-square error of α with α anywhere in the range, wrong fringes included.
-        worst: The same at the least favourable α.
+        worst: The same in the least favourable 64th of the range.
         wrong_fringe: The chance of an estimate on a wrong fringe.
         shots: All shots, over points and quadratures.
         sensing_time: The sum of their sensing times.

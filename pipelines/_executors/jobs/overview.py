@@ -1,5 +1,6 @@
 """Where a run on a device stands."""
 
+import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -137,6 +138,8 @@ def next_command(command: str, folder: Path, ledger: Ledger) -> str:
     """A command on this run, ready to be pasted."""
     opens_by_itself = ledger.address is not None and ":" not in ledger.address
     flag = [] if opens_by_itself else ["--backend", ledger.address or "MODULE:NAME"]
+    if ledger.is_round and command != "status":
+        return command_line("adapt", "--out", Path(os.path.normpath(folder / "../..")), *flag)
     return command_line(*command.split(), folder, *flag)
 
 

@@ -16,7 +16,7 @@ from .... import circuits
 from ....reconstruction import Circuits, Notice
 from ..._analysis import LoopAnalysis
 from ..._core import SECONDS, Dataset, Setup, command_line
-from ..._executors import Confirm, DeviceExecutor, JobPlan, approve, check_unused, counted, has_ledger, quota_notices
+from ..._executors import Confirm, DeviceExecutor, JobPlan, approve, check_unused, counted, has_ledger, service_notices
 from ..._report import render_loop
 from ..._settings import LoopKeys, given_keys
 from ..._storage import (
@@ -165,7 +165,7 @@ def _whole_plan(first: JobPlan, bench: Bench, provider: circuits.Provider) -> Jo
     notices = [Notice("whole_budget", message), *bench.loop.notices]
     notices += [
         *(one for one in first.warnings if one.code != "quota_exceeded"),
-        *quota_notices(seconds, first.remaining_seconds),
+        *service_notices(provider, seconds, first.remaining_seconds),
     ]
     circuit_count = first.circuits * strategy.rounds * len(sensor.sizes)
     return replace(
