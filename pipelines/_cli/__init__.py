@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import click
 
-from . import analyze, jobs, plan, run, sweeps
+from . import adapt, analyze, jobs, plan, run, sweeps
 from .wording import with_flags
 
 
@@ -33,6 +33,7 @@ for _command in (
     sweeps.sweep,
     sweeps.paper,
     plan.plan,
+    adapt.adapt,
 ):
     ghzsense.add_command(_command)
 

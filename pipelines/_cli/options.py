@@ -49,6 +49,7 @@ class _Quantity(click.ParamType):
 
 
 QUANTITY, _EACH_QUBIT = _Quantity(), _Quantity(per_qubit=True)
+WHOLE_NUMBERS = _OneOrMany(int, always_many=True)
 
 
 def _names(text: str) -> tuple[str, ...]:
@@ -112,7 +113,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     },
     "mode": {"type": _choice("emulate", "sense"), "help": "Program the field, or sense a real one. [emulate]"},
     "reference": {"type": QUANTITY, "metavar": "RATE", "help": "Known rotation added when sensing."},
-    "physical_qubits": {"type": _OneOrMany(int, always_many=True), "metavar": "I,J,…", "help": "Qubits to use."},
+    "physical_qubits": {"type": WHOLE_NUMBERS, "metavar": "I,J,…", "help": "Qubits to use."},
     "mitigate": {"is_flag": True, "help": "Undo each qubit's readout error on a device or its twin."},
     "model": {
         "type": _choice("correlation", "parity", "general"),

@@ -5,12 +5,13 @@ import re
 from .options import KEYS
 
 # A key that is also a plain word counts as a key only where a message treats it as one.
-_BEFORE = r"(?:^|; |(?:[Gg]ive|drop|[Ss]et|raise|lower|takes no|with) )"
+_BEFORE = r"(?:^|; |(?:[Gg]ive|[Dd]rop|[Ss]et|raise|lower|takes no|with) )"
 _AFTER = (
     r"(?= must | = | lists | is required | needs a | has the unknown | is a (?:field|rotation)| is in \w+, | when | or "
     r"| to '|[.,:]|$)"
 )
 _ALL = (*KEYS, "total_shots", "max_time", "overhead", "tones", "band", "workers")
+_ALL += ("total_qubits", "target_precision", "time_step", "sizes", "rounds", "calibrated")
 _JOINED = "|".join(key for key in _ALL if "_" in key)
 _PLAIN = "|".join(key for key in _ALL if "_" not in key)
 

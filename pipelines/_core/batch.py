@@ -24,6 +24,7 @@ class Batch:
         dead_time: What each shot takes of that besides its sensing time.
         passes: How many shuffled passes go through the points. One takes them in order. None leaves it to the executor.
         witness: Whether the circuits that give the GHZ fidelity run too.
+        is_round: Whether it is part of an adaptive loop. It then gives no estimate by itself, and is needed whole.
     """
 
     protocol: Protocol | HamiltonianProtocol
@@ -38,6 +39,7 @@ class Batch:
     dead_time: float = 0.0
     passes: int | None = None
     witness: bool = False
+    is_round: bool = False
 
     @property
     def shots(self) -> NDArray[np.int64]:

@@ -23,7 +23,7 @@ def frequency_pull(
     A device senses an unknown field, so its twin takes the stated one, or with no oscillation one of a single period.
     """
     apparatus, batch = setup.apparatus, setup.batch
-    if placement.missing or len(batch.times) < 3:
+    if placement.missing or batch.is_round or len(batch.times) < 3:
         return None
     if not setup.omega and apparatus.mode == "sense":
         apparatus = replace(apparatus, alpha=math.tau / (batch.protocol.phase_gain * float(batch.times.max())))

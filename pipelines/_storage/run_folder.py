@@ -19,10 +19,16 @@ LEDGER = "jobs.json"
 _MAX_SAMPLES_BYTES = 2**26
 
 
+def round_folders(folder: Path) -> list[Path]:
+    """The folders in which an adaptive loop has sent jobs, the latest last."""
+    ledgers = folder.glob(f"round-*/*-qubits/{LEDGER}")
+    return sorted((path.parent for path in ledgers), key=lambda place: (len(place.parent.name), place))
+
+
 def check_destination(folder: Path, *, overwrite: bool) -> None:
     """Raise ValueError unless a run may be written to `folder`."""
     check_writable(folder)
-    if (folder / LEDGER).exists():
+    if (folder / LEDGER).exists() or round_folders(folder):
         raise ValueError(f"{folder} holds a device's jobs, which are never overwritten. Choose another --out.")
     if not overwrite and folder.is_dir() and any(folder.iterdir()):
         raise ValueError(f"{folder} is not empty. Choose another --out, or add --overwrite to replace a run in it.")
@@ -76,6 +82,11 @@ def read_run_folder(folder: Path) -> tuple[Analysis, dict[str, Any]]:
         remedy = f"First run: {command_line('collect', folder)}" if submitted else "Name a data file instead."
         raise ValueError(f"{folder} holds no run.json, so it is not a finished run folder. {remedy}")
     record = read_versioned_json(path, FORMAT)
+    if "budget" in record:
+        raise ValueError(
+            f"{folder} holds an adaptive loop, whose programmed phases these estimators cannot use. Its answer is in "
+            f"{folder / 'report.html'}, and Adaptive.load reads it in Python."
+        )
     try:
         comparison = record["comparison"] and Comparison(
             **{

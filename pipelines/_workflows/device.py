@@ -80,7 +80,8 @@ def status(folder: str | os.PathLike[str], *, backend: Any = None) -> Status:
         >>> status("jobs").ready
         True
     """
-    return open_device(None, Path(folder), backend=backend)[1].status()
+    ledger = read_ledger(Path(folder))
+    return DeviceExecutor(restore(ledger.experiment, ledger.resolved, send=True)[1], Path(folder), backend).status()
 
 
 def collect(folder: str | os.PathLike[str], *, backend: Any = None, wait: bool = True) -> Result:
@@ -122,6 +123,11 @@ def open_device(wanted: Experiment | None, folder: Path | None, **options: Any) 
         return wanted, DeviceExecutor(resolve(wanted, send=True), folder, **options)
     assert folder is not None
     ledger = read_ledger(folder)
+    if ledger.is_round:
+        raise ValueError(
+            f"{folder} is one round of an adaptive loop, and gives no estimate by itself. Carry on with the loop: "
+            f"{next_command('collect', folder, ledger)}"
+        )
     if wanted is not None:
         _check_same_run(wanted, folder, ledger)
     experiment, setup = restore(ledger.experiment, ledger.resolved, send=True)

@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
@@ -17,6 +17,7 @@ from ...reconstruction import (
     MAX_PLANNED_POINTS,
     Budget,
     ExpectedSignal,
+    Forecast,
     Notice,
     Schedule,
     best_schedule,
@@ -66,7 +67,7 @@ class _Request(Settings):
 
     @property
     def budget(self) -> Budget:
-        return Budget(self.total_shots or self.total_time or 0, self.total_time is not None, self.overhead)
+        return Budget(self.total_shots or self.total_time or 0, "shots" if self.total_shots else "time", self.overhead)
 
 
 def plan(
@@ -143,22 +144,26 @@ def plan(
         base = base._with(alpha_range=(middle - reach, middle + reach))
         premises.append(("assumed", _known_field(given, reach)))
 
-    def best(experiment: Experiment) -> _Design:
+    def searched(experiment: Experiment) -> tuple[ExpectedSignal, Schedule]:
         signal = _expected_signal(simulator, resolve(experiment))
         stage = f"Planning for the {simulator.setup.batch.protocol.description}"
-        schedule = best_schedule(signal, points, request.budget, longest=longest, progress=partial(progress, stage))
+        return signal, best_schedule(signal, points, request.budget, longest=longest, progress=partial(progress, stage))
+
+    def best(experiment: Experiment) -> _Design:
+        signal, schedule = searched(experiment)
         return _Design(signal, schedule, _predict(experiment, signal, schedule.indices * schedule.step, schedule.shots))
 
-    signal, schedule, _ = best(base)
+    signal, schedule = searched(base)
     setup = simulator.setup
     # The schedule suits one model only, so the plan carries it to whichever backend runs it.
     carried = {key: setup.filled.get(key) for key in ("model", "decay", "time_unit")}
     experiment = base._with(step=schedule.step, indices=schedule.indices, shots=schedule.shots, **carried)
     times = simulator.prepare(resolve(experiment).batch).times
     # A device may round the times up, and the budget is for the times that it really runs.
-    excess = schedule.shots @ request.budget.price(times, signal.quadratures) / request.budget.total
+    excess = len(signal.quadratures) * schedule.shots @ request.budget.price(times) / request.budget.total
     experiment = experiment._with(shots=np.maximum((schedule.shots / max(excess, 1)).astype(int), 1))
-    planned = _predict(experiment, signal, times, experiment.shots_per_point)
+    forecast = forecast_error(signal, times, experiment.shots_per_point)
+    planned = _predict(experiment, signal, times, experiment.shots_per_point, forecast)
     device = simulator.placement.details() if setup.apparatus.has_device else {}
     precision = precision_of(
         simulator.setup, times, experiment.shots_per_point, device, planned.rmse, longest or math.inf
@@ -172,7 +177,7 @@ def plan(
         uniform=_predict(base, signal, *_uniform(signal, points, request.budget)),
         alternatives=alternatives,
         advice=_advice(planned, alternatives, capped),
-        warnings=(*given.apparatus.notices, *_warnings(setup, schedule, (planned, *alternatives), signal)),
+        warnings=(*given.apparatus.notices, *_warnings(setup, schedule, (planned, *alternatives), signal, forecast)),
         _precision=precision,
         _premises=tuple(premises),
     )
@@ -182,7 +187,7 @@ def plan(
     return result
 
 
-def _envelope(simulator: Simulator, setup: Setup) -> Envelope:
+def envelope_of(simulator: Simulator, setup: Setup) -> Envelope:
     """The contrast and decay of the signal, from the noise settings or a device's calibration."""
     simulator.setup = setup
     if not setup.apparatus.has_device:
@@ -194,7 +199,7 @@ def _envelope(simulator: Simulator, setup: Setup) -> Envelope:
 
 
 def _best_time(simulator: Simulator, setup: Setup, longest: float | None) -> float:
-    envelope = _envelope(simulator, setup)
+    envelope = envelope_of(simulator, setup)
     if not (envelope.decays or longest):
         raise ValueError(
             "nothing limits the sensing time: give t2, other decoherence or max_time. Or give alpha_range and a budget."
@@ -218,7 +223,7 @@ def _expected_signal(simulator: Simulator, setup: Setup) -> ExpectedSignal:
             "alpha_range reaches zero frequency, where X parity alone tells neither the sign of α nor small values "
             "apart. Add --quadratures xy, or narrow the range."
         )
-    envelope = _envelope(simulator, setup)
+    envelope = envelope_of(simulator, setup)
     if envelope.contrast < 1e-6:
         raise ValueError(
             f"the noise leaves {protocol.qubits} qubits a contrast of {envelope.contrast:.1g}, so there is no signal "
@@ -240,17 +245,20 @@ def _expected_signal(simulator: Simulator, setup: Setup) -> ExpectedSignal:
 def _uniform(signal: ExpectedSignal, points: int, budget: Budget) -> tuple[NDArray[Any], NDArray[Any]]:
     # A range on both sides of zero has no typical frequency at its middle.
     t = np.arange(points) / points * 2 * math.pi / np.mean(np.abs(signal.band))
-    return t, np.full(points, max(1, int(budget.total / budget.price(t, signal.quadratures).sum())))
+    return t, np.full(points, max(1, int(budget.total / budget.price(t).sum() / len(signal.quadratures))))
 
 
-def _predict(experiment: Experiment, signal: ExpectedSignal, t: NDArray[Any], shots: NDArray[Any]) -> Prediction:
+def _predict(
+    experiment: Experiment, signal: ExpectedSignal, t: NDArray[Any], shots: NDArray[Any], found: Forecast | None = None
+) -> Prediction:
     gain, quadratures = _protocol(experiment).phase_gain, len(signal.quadratures)
-    found = forecast_error(signal, t, shots)
-    found = replace(found, rmse=found.rmse / gain, worst=found.worst / gain)
+    found = found or forecast_error(signal, t, shots)
     return Prediction(
         qubits=experiment.qubits,
         probe=experiment.probe,
-        **asdict(found),
+        rmse=found.rmse / gain,
+        worst=found.worst / gain,
+        wrong_fringe=found.wrong_fringe,
         shots=quadratures * int(shots.sum()),
         sensing_time=quadratures * float(shots @ t),
         longest_time=float(t.max()),
@@ -296,18 +304,23 @@ def _advice(planned: Prediction, rivals: tuple[Prediction, ...], capped: bool) -
 
 
 def _warnings(
-    setup: Setup, schedule: Schedule, compared: tuple[Prediction, ...], signal: ExpectedSignal
+    setup: Setup, schedule: Schedule, compared: tuple[Prediction, ...], signal: ExpectedSignal, forecast: Forecast
 ) -> tuple[Notice, ...]:
-    protocol, planned, found = setup.batch.protocol, compared[0], {}
+    protocol, found = setup.batch.protocol, {}
     if schedule.capped:
         found["time_capped"] = (
             f"The signal outlasts the longest time that the planner searches ({MAX_FRINGES} fringes over the range). "
             "Check that the noise is complete; a narrower range would allow longer times."
         )
-    if planned.wrong_fringe > 1e-3 or planned.rmse * protocol.phase_gain > signal.width / 20:
+    remedy = (
+        "Spend more, use more points or fewer qubits, narrow the range, or measure in rounds with `ghzsense adapt`."
+    )
+    if forecast.scatter > signal.width / 20:
+        found["budget_too_small"] = f"This budget barely narrows the range, so the prediction is rough. {remedy}"
+    elif forecast.rmse > 1.1 * forecast.scatter or forecast.wrong_fringe > 1e-4:
         found["budget_too_small"] = (
-            "This budget barely narrows the range, or often confuses fringes, so the prediction is rough. Spend "
-            "more, use more points or fewer qubits, or narrow the range."
+            f"About {forecast.wrong_fringe:.0e} of all runs land on a wrong fringe, so the prediction is rough. "
+            f"The others have {forecast.scatter / forecast.rmse:.0%} of the predicted error. {remedy}"
         )
     if protocol.groups > 1 and "collective_dephasing" in setup.apparatus.noise:
         found["correlated_qubits"] = (

@@ -1,4 +1,7 @@
 """Schedules of times and shots: the error that one will give, and the search for the best."""
 
-from .forecast import ExpectedSignal, forecast_error
-from .search import MAX_FRINGES, MAX_PLANNED_POINTS, Budget, Schedule, best_schedule
+from .budget import Budget
+from .expected import ExpectedSignal
+from .forecast import Forecast, forecast_error
+from .rivals import fringe_variance
+from .search import MAX_FRINGES, MAX_PLANNED_POINTS, Schedule, best_schedule

@@ -29,7 +29,7 @@ def gather(folder: Path, backend: Any, wait: bool) -> list[Notice]:
     except RuntimeError as failure:
         if not wait:
             return [Notice("service_unreachable", f"{failure} Only the counts stored earlier are used.")]
-        advice = "No job is lost. Try again, or add --no-wait to use what is stored"
+        advice = "No job is lost. Try again" + ", or add --no-wait to use what is stored" * (not ledger.is_round)
         raise RuntimeError(f"{failure} {advice}: {next_command('collect', folder, ledger)}") from None
     return []
 
@@ -68,9 +68,13 @@ def stored_dataset(folder: Path, setup: Setup, notices: list[Notice]) -> Dataset
     if ledger.can_retrieve and (unfinished := [job for job in ledger.jobs if job.state in UNDER_WAY]):
         again = next_command("collect", folder, ledger)
         notices.append(Notice("jobs_unfinished", f"Not finished: {name_jobs(unfinished)}. Later, run: {again}"))
+    if ledger.is_round and any(job.state != "collected" for job in ledger.jobs):
+        raise RuntimeError(
+            " ".join(["The loop cannot go on until this round is whole.", *(one.message for one in notices)])
+        )
     notices += ledger.placement.notices(setup.apparatus, planning=False)
     passes = counts_by_pass(folder, ledger)
-    if (points := len(complete_points(pool_counts(passes), setup.batch))) < LEAST_POINTS:
+    if (points := len(complete_points(pool_counts(passes), setup.batch))) < LEAST_POINTS and not ledger.is_round:
         cause = f"Nothing to analyse: {points} of {len(setup.batch.times)} points have counts"
         cause += f" (kept in {folder / 'counts'}), and a frequency needs {LEAST_POINTS}." if points else "."
         raise RuntimeError(" ".join([cause, *(notice.message for notice in notices)]))

@@ -78,7 +78,7 @@ class JobPlan:
 
 def new_ledger(setup: Setup, provider: Provider, address: str | None) -> tuple[Ledger, list[Any], str]:
     """A new run's ledger, its circuits, and those packed for storing."""
-    if len(setup.batch.times) < LEAST_POINTS:
+    if len(setup.batch.times) < LEAST_POINTS and not setup.batch.is_round:
         raise ValueError(f"A frequency needs at least {LEAST_POINTS} sensing times: raise points before spending.")
     batch, placement, lowered = place(setup.batch, setup.apparatus, provider)
     circuits = list(lowered.circuits)
@@ -129,6 +129,7 @@ def new_ledger(setup: Setup, provider: Provider, address: str | None) -> tuple[L
         circuits=records,
         circuits_sha256=digest(packed),
         layout=placement,
+        is_round=batch.is_round,
     )
     return ledger, circuits, packed
 
@@ -158,14 +159,15 @@ def describe_jobs(setup: Setup, ledger: Ledger, jobs: Sequence[Job], provider: P
         times=tuple(placement.times),
         time_unit=str(setup.apparatus.time_unit),
         predicted_contrast=tuple(None if placement.missing else value for value in placement.predicted_contrast),
-        warnings=(*_service_notices(provider, seconds, remaining), *_notices(setup, ledger)),
+        warnings=(*service_notices(provider, seconds, remaining), *_notices(setup, ledger)),
         passes=ledger.passes,
         remaining_seconds=remaining,
         frequency_pull=placement.frequency_pull,
     )
 
 
-def _service_notices(provider: Provider, seconds: float, remaining: float | None) -> list[Notice]:
+def service_notices(provider: Provider, seconds: float, remaining: float | None) -> list[Notice]:
+    """What stands in the way of jobs that take so many seconds."""
     notices = []
     if remaining is not None and seconds > remaining:
         message = (
@@ -183,12 +185,12 @@ def _service_notices(provider: Provider, seconds: float, remaining: float | None
 
 
 def _notices(setup: Setup, ledger: Ledger) -> tuple[Notice, ...]:
-    notices = [*setup.apparatus.notices, *schedule_notices(setup)]
+    notices = [*setup.apparatus.notices, *(() if setup.batch.is_round else schedule_notices(setup))]
     notices += ledger.placement.notices(setup.apparatus, planning=True)
     outcomes = setup.batch.shots * setup.batch.protocol.groups
     # Each quadrature holds half of the power: SNR² = Σ shots·contrast²/2 for each.
     power = outcomes @ np.square(ledger.placement.predicted_contrast) * len(setup.batch.quadratures) / 2
-    if math.sqrt(power) < _LEAST_SIGNAL_TO_NOISE:
+    if math.sqrt(power) < _LEAST_SIGNAL_TO_NOISE and not setup.batch.is_round:
         message = (
             f"The predicted signal of the whole run is only {math.sqrt(power):.2g} times its shot noise, too little to "
             "find a frequency. Use fewer qubits, shorter times or more shots."

@@ -24,7 +24,8 @@ from pydantic import (
 )
 
 from ....circuits import ServiceState
-from ..._storage import LEDGER, check_writable, read_versioned_json, write_atomically
+from ..._core import command_line
+from ..._storage import LEDGER, check_writable, read_versioned_json, round_folders, write_atomically
 from ..placement import Placement
 from .packing import unpack_circuits
 
@@ -117,6 +118,7 @@ class Ledger(_Record):
         device: The backend's own name.
         address: The name that opens the backend again; None for an object that has none.
         seed: The root of a simulating backend's seeds.
+        is_round: Whether the run is one probe's part of a round of the adaptive loop two folders up.
     """
 
     format: int = FORMAT
@@ -135,6 +137,7 @@ class Ledger(_Record):
     circuits: list[Circuit]
     circuits_sha256: str
     placement: Placement = Field(alias="layout")
+    is_round: bool = False
 
     @model_validator(mode="after")
     def _check_indices(self) -> Self:
@@ -205,6 +208,11 @@ def check_unused(folder: Path) -> None:
 def read_ledger(folder: Path) -> Ledger:
     """The ledger, corrected by the counts that are really on disk."""
     if not has_ledger(folder):
+        if rounds := round_folders(folder):
+            raise ValueError(
+                f"{folder} holds an adaptive loop. Carry on with: {command_line('adapt', '--out', folder)} "
+                f"To look at its latest jobs: {command_line('status', rounds[-1])}"
+            )
         raise ValueError(f"{folder} has no {LEDGER}, so nothing was sent from it. Give the --out of a submit.")
     ledger = _read(folder / LEDGER, Ledger)
     for job in ledger.jobs:
@@ -223,6 +231,7 @@ def write_ledger(folder: Path, ledger: Ledger) -> None:
         "resolved": True,
         "jobs": {"__all__": {"passes"}},
         "placement": {"dead_time", "frequency_pull", "two_qubit_gates"},
+        "is_round": True,
     }
     absent = later if ledger.resolved is None else None
     write_atomically(folder / LEDGER, ledger.model_dump_json(indent=1, by_alias=True, exclude=absent) + "\n")
