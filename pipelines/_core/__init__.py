@@ -3,8 +3,8 @@
 from .batch import Batch
 from .environment import command_line, library_versions
 from .estimation import Decay, Estimation, Methods, Model, agreement_of
-from .model_estimation import ModelEstimation
 from .loop import LoopSetup, Round
+from .model_estimation import ModelEstimation
 from .passes import Passes
 from .progress import Progress, silent
 from .resources import Envelope, Resources
