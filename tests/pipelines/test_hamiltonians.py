@@ -122,7 +122,7 @@ def test_jobs_on_a_fake_device_agree_with_its_twin(tmp_path):
     state = QuantumCircuit(2)
     state.ry(0.7, 0)
     settings = PAIR | {"observable": "X0 + 0.5 X1", "state": state, "points": 4, "step": 1.0, "shots": 2001}
-    settings |= {"backend": "fake_manila", "mitigate": True, "methods": ["ml"]}
+    settings |= {"backend": "fake_manila", "mitigate": True, "methods": ["ml"], "passes": 4}
     sent = submit(None, tmp_path, confirm=True, **settings)
     assert "noise_bias" in [notice.code for notice in sent.plan.warnings]
     result, twin = collect(tmp_path), run(**settings)
