@@ -132,7 +132,7 @@ class LoopAnalysis:
 
     def _describe(self, alpha: float) -> dict[str, Any]:
         """α, with the same as the field and as the frequency of the largest probe."""
-        described = {}
+        described: dict[str, Any] = {}
         size, error, interval = max(self.setup.strategy.sensor.sizes), self.marginal.stderr, self.marginal.interval
         for name, prefix, factor in (("omega", "", size), ("alpha", "alpha_", 1), ("field", "field_", self.tesla)):
             described[name], described[f"{prefix}stderr"] = factor and factor * alpha, factor and factor * error

@@ -9,6 +9,6 @@ from .passes import Passes
 from .progress import Progress, silent
 from .resources import Envelope, Resources
 from .samples import Dataset, Distribution, Samples, per_quadrature, trial_generator
-from .setup import Apparatus, Setup, qubit_lists
+from .setup import Apparatus, Setup, of_first_qubits, qubit_lists, readout_pairs
 from .units import SECONDS, SPINS, Kind, gyromagnetic_ratio, has_unit, spin_name, to_number
 from .validation import LARGEST, Positive, Probability, Qubits, Rate, Real, Settings, Steps, unknown_key_message

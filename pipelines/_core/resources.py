@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...circuits import Protocol
+from .setup import readout_pairs
 
 
 @dataclass(frozen=True)
@@ -63,13 +64,14 @@ class Envelope:
 
     @classmethod
     def from_noise(cls, protocol: Protocol, noise: dict[str, Any]) -> Self:
-        """What the noise keys of an experiment leave of the signal, but for a noise model."""
-        size, coherence = protocol.group_size, noise.get("t2") or 2 * noise.get("t1", math.inf)
-        readout = 1 - float(np.sum(np.broadcast_to(noise.get("readout_error", 0.0), 2)))
+        """What the noise keys leave of the signal, but for a noise model. A list gives each qubit of one group."""
+        size = protocol.group_size
+        coherence = np.asarray(noise.get("t2") or 2 * np.asarray(noise.get("t1", math.inf)))
+        readout = math.prod(abs(1 - sum(pair)) for pair in readout_pairs(noise, size))
         return cls(
             protocol,
-            contrast=(1 - noise.get("gate_error", 0.0)) ** (size - 1) * abs(readout) ** size,
-            rate=size * (noise.get("dephasing", 0.0) + 1 / coherence),
+            contrast=(1 - noise.get("gate_error", 0.0)) ** (size - 1) * readout,
+            rate=size * float(np.mean(noise.get("dephasing", 0.0) + 1 / coherence)),
             spread=protocol.phase_gain * noise.get("collective_dephasing", 0.0),
         )
 

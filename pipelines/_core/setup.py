@@ -19,6 +19,20 @@ def qubit_lists(keys: dict[str, Any]) -> dict[str, tuple[Any, ...]]:
     return lists
 
 
+def readout_pairs(keys: dict[str, Any], qubits: int) -> list[tuple[float, float]]:
+    """P(1|0) and P(0|1) of each qubit."""
+    errors = qubit_lists(keys).get("readout_error") or [keys.get("readout_error", 0.0)] * qubits
+    return [error if isinstance(error, tuple) else (error, error) for error in errors]
+
+
+def of_first_qubits(keys: dict[str, Any], qubits: int) -> dict[str, Any]:
+    """The keys for a probe that takes only the first qubits of each list."""
+    lists: dict[str, Any] = qubit_lists(keys)
+    if "readout_error" in lists:  # As pairs, because two plain numbers would be read as one pair.
+        lists["readout_error"] = readout_pairs(keys, qubits)
+    return keys | {key: tuple(values[:qubits]) for key, values in lists.items()}
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Apparatus:
     """Where batches run, and the field and noise that they meet there. The fields are the keys of those names.

@@ -113,7 +113,7 @@ def precision_lines(precision: Precision) -> Lines:
         lines.append(("limits", f"{limits}, for {qubits} with these same times and shots."))
         if (gain := precision.gain) is not None:
             bests = [f"{per_root_time(best[1])} at t = {_time(best[0], unit)}" for best in _bests(gain)]
-            lines.append(("entanglement", _gain_text(gain, spent.qubits, bests)))
+            lines.append(("gain", _gain_text(gain, spent.qubits, bests)))
     return lines
 
 

@@ -14,8 +14,8 @@ from .style import METHOD_STYLE
 
 MODEL_SENTENCES = {
     "ml": "Maximum likelihood for the Hamiltonian's own signal, over the whole range of α. It is the one to quote.",
-    "psd": "The paper's method: reconstruct the PSD sequence of least trace, and fit it the model without decay.",
-    "psd_lines": "Complete the signal from the lines of its spectrum, and fit that the model.",
+    "psd": "The paper's method: reconstruct the PSD sequence of least trace, and fit the undamped model to it.",
+    "psd_lines": "Complete the signal from the lines of its spectrum, and fit the model to that.",
     "direct": "Least squares of the model without decay, on the samples as they are.",
 }
 _SHOWN_TERMS = 12

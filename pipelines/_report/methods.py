@@ -8,7 +8,7 @@ from .scales import frequency_scale, rate_scale, time_scale
 
 _SENTENCES = {
     "ml": "Maximum likelihood for the formula below. It is the one to quote.",
-    "psd": "The paper's method: reconstruct the PSD sequence of least trace, and fit it a cosine that does not decay.",
+    "psd": "The paper's method: reconstruct the PSD sequence of least trace, and fit an undamped cosine to it.",
     "psd_lines": "Divide out the decay, reconstruct, and read the tones from the line spectrum.",
     "direct": "Least squares of a cosine that does not decay, on the samples as they are.",
     "pencil": "The matrix pencil, which finds damped tones in evenly spaced samples.",

@@ -14,6 +14,7 @@ def passes_table(analysis: Analysis) -> Table | None:
     rows = [[str(number), scale.value(*pair)] for number, pair in enumerate(pairs, start=1)]
     chance = f"{passes['chance']:.2g}" if passes["chance"] > 1e-16 else "under 1e-16"
     caption = "Each pass goes through the points in a shuffled order. "
+    caption += "Its α holds the phase and decay at those of the whole run, so its error serves only to compare passes. "
     caption += f"Shot noise alone scatters them this far with a chance of {chance}"
     caption += ", so they show no drift." if passes["agree"] else ", so the error of α is widened."
     return Table("Passes", ["pass", scale.header("α")], rows, caption)

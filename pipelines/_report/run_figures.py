@@ -137,7 +137,7 @@ def log_ticks(axis: Any) -> None:
     if high < 100 * low:
         round_numbers = ticker.LogLocator(subs=(1, 2, 5) if high < 30 * low else (1, 3))
         axis.set_major_locator(round_numbers if high > 3 * low else ticker.MaxNLocator(3))
-        axis.set_major_formatter("{x:.3g}")
+        axis.set_major_formatter(lambda x, _: f"{x:,.0f}" if 100 <= x < 1e6 else f"{x:.3g}")
     axis.set_minor_formatter(ticker.NullFormatter())
 
 

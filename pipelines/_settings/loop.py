@@ -19,6 +19,8 @@ from .._core import (
     Settings,
     Setup,
     has_unit,
+    of_first_qubits,
+    readout_pairs,
     to_number,
     unknown_key_message,
 )
@@ -27,8 +29,8 @@ from .files import load_experiment
 from .quantities import WORKING_UNIT, in_numbers
 
 # The keys of an experiment that describe a sensor, whoever runs it.
-SENSOR_KEYS = ("qubits", "alpha_range", "seed", "spin", "gyromagnetic_ratio", "time_unit", "dead_time", "dephasing")
-SENSOR_KEYS += ("t1", "t2", "gate_error", "readout_error", "collective_dephasing")  # type: ignore[assignment]
+_NOISE_KEYS = ("dephasing", "t1", "t2", "gate_error", "readout_error", "collective_dephasing")
+SENSOR_KEYS = ("qubits", "alpha_range", "seed", "spin", "gyromagnetic_ratio", "time_unit", "dead_time", *_NOISE_KEYS)
 _KINDS: dict[str, Kind] = dict.fromkeys(("total_time", "time", "max_time", "time_step"), "time")
 _KINDS["target_precision"] = "field or rate"
 _MOST_FRINGES = 1e6  # Over the range, at the longest time. Far beyond it, floating point could not follow the phase.
@@ -84,6 +86,10 @@ def read_loop(keys: dict[str, Any], experiment_keys: Sequence[str]) -> tuple[Loo
         raise ValueError("qubits and sizes set the same thing: give only one of them.")
     rest |= {"qubits": max(own.sizes)} if own.sizes else {}
     experiment = load_experiment(None, rest | {"step": 1.0})
+    if isinstance(experiment.alpha, tuple):
+        raise ValueError(
+            "alpha lists a field for each qubit, but an adaptive loop measures one field: give their mean."
+        )
     # The step only stands in for the times to be chosen. Given a unit, it puts every other time in a unit too.
     if has_unit([getattr(own, key) for key in _KINDS]) or in_numbers(dict(experiment))["time_unit"]:
         experiment = experiment._with(step=f"1{WORKING_UNIT}")
@@ -104,9 +110,10 @@ def resolve_loop(keys: LoopKeys, setup: Setup, hardware: Hardware | None = None)
     numbers = {key: to_number(key, getattr(keys, key), kind, unit, ratio) for key, kind in _KINDS.items()}
     keys._with(**numbers)  # The same checks, on the numbers.
     if hardware is None:
-        errors = np.broadcast_to(setup.apparatus.noise.get("readout_error", 0.0), 2)
-        envelopes = [Envelope.from_noise(Protocol.of("ghz", size), setup.apparatus.noise) for size in sizes]
-        hardware = Hardware(envelopes, [float(errors[1] - errors[0]) ** size for size in sizes], 0.0, 0.0)
+        noises = {size: of_first_qubits(setup.apparatus.noise, size) for size in sizes}
+        envelopes = [Envelope.from_noise(Protocol.of("ghz", size), noise) for size, noise in noises.items()]
+        biases = [float(np.diff(readout_pairs(noise, size)).prod()) for size, noise in noises.items()]
+        hardware = Hardware(envelopes, biases, 0.0, 0.0)
     low, high = setup.filled["alpha_range"]
     fringe, step = math.tau / (max(sizes) * (high - low)), numbers["time_step"] or hardware.time_step
     notices, longest = list(setup.apparatus.notices), numbers["time"] or numbers["max_time"]

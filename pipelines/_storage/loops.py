@@ -179,7 +179,7 @@ def read_loop_state(path: Path) -> LoopState:
         given=state.given,
     )
     rounds = [Round(circuits(one), np.array(one.even), one.cost) for one in state.measured]
-    return LoopState(setup, rounds, state.asked and circuits(state.asked), state.device)
+    return LoopState(setup, rounds, None if state.asked is None else circuits(state.asked), state.device)
 
 
 def write_loop_folder(analysis: LoopAnalysis, page: str, folder: Path, *, with_state: bool) -> None:

@@ -117,8 +117,9 @@ def plan(
     """
     if overhead and settings.get("dead_time") is not None:
         raise ValueError("overhead and dead_time set the same thing: give only one of them.")
-    lists = qubit_lists({key: tuple(value) for key, value in settings.items() if isinstance(value, list | tuple)})
-    for key in settings.keys() & {*_CHOSEN_HERE, "noise_model", "mitigate", "drift", *HAMILTONIAN_KEYS, *lists}:
+    for key in qubit_lists({key: tuple(value) for key, value in settings.items() if isinstance(value, list | tuple)}):
+        raise ValueError(f"{key} lists a value for each qubit, but the planner takes the qubits as alike: give one.")
+    for key in settings.keys() & {*_CHOSEN_HERE, "noise_model", "mitigate", "drift", *HAMILTONIAN_KEYS}:
         reason = "it chooses the schedule for all of alpha_range" if key in _CHOSEN_HERE else "it cannot predict that"
         raise ValueError(f"the planner takes no {key}: {reason}. Give {key} when you run the plan.")
     base = load_experiment(None, settings | {"alpha_range": alpha_range, "step": 1.0})

@@ -31,9 +31,9 @@ def single_shot(
     variance = weights @ deviation**2 + posterior.steps[0] ** 2 / 12
     if len(weights) > _HYPOTHESES or searching:
         # Distant cells are drawn more often than they are likely, since they hold much of the variance.
-        emphasis = 1 if searching else 1 + deviation**2 / variance
+        emphasis = np.ones(len(weights)) if searching else 1 + deviation**2 / variance
         drawn = spread_over(weights * emphasis, _HYPOTHESES // (1 + searching), rng.random())
-        weights = np.ones(len(drawn)) if searching else 1 / emphasis[drawn]
+        weights = 1 / emphasis[drawn]
         shift = (rng.random(len(drawn)) - 0.5) * posterior.steps[0]
         cells, deviation, weights = cells[:, drawn], deviation[drawn] + shift, weights / weights.sum()
         cells[0] += shift

@@ -40,6 +40,15 @@ def test_a_cascade_runs_on_aer(ghzsense):
     assert "no fixed plan" in " ".join(ghzsense(f"{cascade} --rounds 1 --trials 2").out.split())
 
 
+def test_unlike_qubits_give_each_size_the_noise_of_its_own():
+    noise = {"t2": [50, 20, 30], "readout_error": [0.01, 0.02, (0.0, 0.1)]}
+    result = adapt(sizes=(1, 2, 3), alpha=0.4, alpha_range=(0, 1), total_shots=3000, calibrated=True, seed=1, **noise)
+    stated = result.to_dict()["resolved"]
+    assert stated["rates"] == pytest.approx([1 / 50, 1 / 50 + 1 / 20, 1 / 50 + 1 / 20 + 1 / 30])
+    assert stated["contrasts"] == pytest.approx([0.98, 0.98 * 0.96, 0.98 * 0.96 * 0.9])
+    assert abs(result.alpha - 0.4) < 4 * result.stderr < 6 * result.bound and not result.warnings
+
+
 @pytest.mark.parametrize("mode", ["emulate", "sense"])
 def test_a_twin_gives_its_field(mode):
     result = adapt(
@@ -60,6 +69,7 @@ def test_a_twin_gives_its_field(mode):
     [
         ("--backend synthetic", "needs counts"),
         ("--dry-run", "--backend"),
+        ("--qubits 2 --alpha 1.5,2.5", "their mean"),
         ("--total-qubits 5", "--total-qubits"),
         ("--rounds 2 --shot-by-shot", "only one"),
         ("--backend fake_manila --qubits 2 --dry-run --shot-by-shot", "on a device"),

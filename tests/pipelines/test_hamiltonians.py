@@ -184,7 +184,7 @@ def test_bad_input_exits_2_with_the_cause(flags, cause, tmp_path, monkeypatch, c
 
 def test_the_planner_refuses_what_it_cannot_predict():
     for key, value in {"generator": "Z0", "t2": [1.0, 2.0]}.items():
-        with pytest.raises(ValueError, match=f"takes no {key}"):
+        with pytest.raises(ValueError, match=f"takes no {key}|{key} lists a value for each qubit"):
             plan(qubits=2, alpha_range=(0.9, 1.1), total_shots=1000, **{key: value})
 
 

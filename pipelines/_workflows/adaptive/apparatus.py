@@ -7,7 +7,7 @@ import numpy as np
 
 from .... import circuits
 from ....reconstruction import Circuits, Notice
-from ..._core import LoopSetup, Setup, trial_generator
+from ..._core import LoopSetup, Setup, of_first_qubits, trial_generator
 from ..._executors import Simulator, by_probe, round_batch
 from ..._settings import Experiment, Hardware, LoopKeys, resolve, resolve_loop, sizes_of
 from ..planning import envelope_of
@@ -33,16 +33,21 @@ class Bench(NamedTuple):
         """The setup of each probe in round `number`, in the order of `by_probe`."""
         rng, setups = trial_generator(self.loop.seed, number, _ROUND_STREAM), []
         for probe, places in by_probe(asked).items():
+            size = self.loop.strategy.sensor.sizes[probe]
             keys = {
-                "qubits": self.loop.strategy.sensor.sizes[probe],
                 "physical_qubits": self.physical_qubits[probe] if self.physical_qubits else None,
                 "points": len(places),
                 "shots": asked.shots[places],
                 "seed": rng.integers(2**48),
             }
-            setup = resolve(Experiment(**self.experiment | keys | changes), send=send)
+            setup = resolve(Experiment(**_sized(self.experiment, size) | keys | changes), send=send)
             setups.append(replace(setup, batch=round_batch(setup.batch, asked.at(places))))
         return setups
+
+
+def _sized(experiment: dict[str, Any], size: int) -> dict[str, Any]:
+    """The keys of a probe of the first so many qubits."""
+    return of_first_qubits(dict(Experiment(**experiment)), size) | {"qubits": size}
 
 
 def set_up(keys: LoopKeys, setup: Setup, backend: Any) -> Bench:
@@ -55,8 +60,8 @@ def set_up(keys: LoopKeys, setup: Setup, backend: Any) -> Bench:
     simulator, given = Simulator(setup, backend), setup.apparatus.physical_qubits
     envelopes, placements = [], []
     for size in (sizes := sizes_of(keys, setup)):
-        sized = Experiment(**experiment | {"qubits": size, "physical_qubits": given and given[:size]})
-        envelopes.append(envelope_of(simulator, resolve(sized)))
+        sized: dict[str, Any] = _sized(experiment, size) | {"physical_qubits": given and given[:size]}
+        envelopes.append(envelope_of(simulator, resolve(Experiment(**sized))))
         placements.append(simulator.placement)
     hardware = Hardware(
         envelopes=envelopes,

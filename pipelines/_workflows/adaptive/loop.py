@@ -76,6 +76,9 @@ class Adaptive(Displayed):
         (7.3, 1000.0)
     """
 
+    _spent: float
+    _warnings: tuple[Notice, ...] | None
+
     def __init__(
         self,
         *,
@@ -244,8 +247,7 @@ class Adaptive(Displayed):
     def _begin(self, state: LoopState) -> None:
         self._setup, self._posterior = state.setup, Posterior(state.setup.strategy.sensor)
         self._rounds: list[Round] = []
-        self._warnings: tuple[Notice, ...] | None = None
-        self._spent = 0.0
+        self._spent, self._warnings = 0.0, None
         for one in state.rounds:
             self._add(one)
         self._asked = state.asked

@@ -8,15 +8,14 @@ from ....reconstruction import Notice
 from ..._analysis import Comparison, LoopAnalysis, Tally, run_trials
 from ..._core import Dataset, LoopSetup, Progress, silent, trial_generator
 from ..._executors import Simulator, counted
-from ..._settings import Experiment, resolve
+from ..._settings import SENSOR_KEYS, resolve
 from ..._storage import LoopState
 from ..planning import plan
 from .apparatus import Bench
 from .loop import Adaptive
 
 _TRIAL_STREAM = 101
-_PLANNER_KEYS = ("qubits", "alpha_range", "dephasing", "t1", "t2", "gate_error", "readout_error", "time_unit", "mode")
-_PLANNER_KEYS += ("collective_dephasing", "physical_qubits", "backend", "twin")  # type: ignore[assignment]
+_PLANNER_KEYS = {*SENSOR_KEYS, "mode", "physical_qubits", "backend", "twin"} - {"seed", "dead_time"}
 
 
 def simulate_loop(bench: Bench, progress: Progress = silent) -> LoopAnalysis:
@@ -65,7 +64,8 @@ def compare_loops(bench: Bench, analysis: LoopAnalysis, trials: int, progress: P
 
 def _run(bench: Bench, alpha: float, progress: Progress = silent) -> tuple[Adaptive, list[Dataset]]:
     """The finished loop, and its first round's datasets. α goes to the simulator, and never to the loop."""
-    loop, first = Adaptive._of(LoopState(bench.loop, (), None)), []
+    loop = Adaptive._of(LoopState(bench.loop, (), None))
+    first: list[Dataset] = []
     while (asked := loop._ask()) is not None:
         progress("Measuring, in % of the budget", round(100 * loop.spent / bench.loop.strategy.budget.total), 100)
         datasets = []
@@ -117,7 +117,7 @@ def _plan_trial(bench: Bench, progress: Progress) -> Callable[[int, float], Tall
     simulated = {key: bench.experiment[key] for key in ("noise_model", "layout", "route") if key in bench.experiment}
 
     def trial(seed: int, alpha: float) -> Tally:
-        experiment = Experiment(**dict(fixed) | simulated | {"alpha": alpha, "seed": seed, "methods": ("ml",)})
+        experiment = fixed._with(**simulated, alpha=alpha, seed=seed, methods=("ml",))
         distribution = _measured(simulator := Simulator(resolve(experiment), bench.backend)).distribution
         assert distribution is not None
         return run_trials(simulator.setup, distribution, [0], intervals=True)["ml"]
