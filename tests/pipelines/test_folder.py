@@ -83,22 +83,26 @@ def test_a_failed_write_leaves_no_folder(result, tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_run_of_format_1_opens_whole():
-    record = json.loads((STORED / "run-1" / "run.json").read_text())
-    opened = analyze(STORED / "run-1").to_dict()
-    for key in ("comparison", "bound", "true_alpha", "seed", "simulated"):
+@pytest.mark.parametrize("name", ["run-1", "run-2", "run-2-hamiltonian"])
+def test_a_run_of_each_format_opens_whole(name):
+    record = json.loads((STORED / name / "run.json").read_text(encoding="utf-8"))
+    opened = analyze(STORED / name).to_dict()
+    for key in record.keys() & {"comparison", "bound", "quantum_bound", "true_alpha", "seed", "simulated", "fidelity"}:
         assert opened[key] == record[key]
     assert record["experiment"].items() <= opened["experiment"].items()
+    assert bool(opened["passes"]) == bool(record.get("passes"))
     stored = record["estimates"]["ml"]
     assert opened["estimates"]["ml"]["omega"] == pytest.approx(stored["omega"], abs=stored["stderr"] / 10)
 
 
-def test_jobs_of_format_1_open_whole(tmp_path):
-    folder = shutil.copytree(STORED / "jobs-1", tmp_path / "jobs")
+@pytest.mark.parametrize("version", [1, 2])
+def test_jobs_of_each_format_open_whole(tmp_path, version):
+    folder = shutil.copytree(STORED / f"jobs-{version}", tmp_path / "jobs")
     assert {job.state for job in status(folder).jobs} == {"collected"}
     result = collect(folder)
     assert result.samples.shots.tolist() == [500] * 6
     assert result.alpha() == pytest.approx(-0.8, abs=0.03)
+    assert version == 1 or (result.fidelity["entangled"] and len(result.to_dict()["passes"]["alpha"]) == 2)
     assert "as scheduled for the device" in (folder / "report.html").read_text(encoding="utf-8")
 
 

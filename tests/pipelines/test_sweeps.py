@@ -130,10 +130,11 @@ def test_a_cells_seed_repeats_it_as_a_run(home):
     assert row["source"].startswith("simulated")
 
 
-def test_a_sweep_of_format_1_opens_without_a_new_trial(tmp_path):
-    shutil.copytree(STORED / "sweep-1", tmp_path / "out")
-    result = sweep(STORED / "sweep-1.toml", tmp_path / "out")
-    stored = csv.DictReader((STORED / "sweep-1/results.csv").read_text().splitlines())
+@pytest.mark.parametrize("name", ["sweep-1", "sweep-2"])
+def test_a_sweep_of_each_format_opens_without_a_new_trial(tmp_path, name):
+    shutil.copytree(STORED / name, tmp_path / "out")
+    result = sweep(STORED / f"{name}.toml", tmp_path / "out")
+    stored = csv.DictReader((STORED / name / "results.csv").read_text().splitlines())
     assert result.new_trials == 0
     assert [row["rmse"] for row in result.rows] == [float(row["rmse"]) for row in stored]
 
