@@ -19,7 +19,7 @@ def main() -> None:
         }
     for name, figure in figures.items():
         stream = io.BytesIO()
-        figure.savefig(stream, dpi=110)
+        figure.savefig(stream, dpi=min(220, 1400 / figure.get_figwidth()))
         # A palette makes the files a third of the size.
         Image.open(stream).convert("RGB").quantize(256).save(f"docs/img/{name}.png", optimize=True)
 

@@ -10,16 +10,20 @@ from scipy.special import chdtrc
 
 from .._notice import Notice
 from .posterior import Posterior
-from .sensor import MOST_FIXED_FRINGES, Circuits, Sensor
+from .sensor import DECAY_FACTOR, MOST_FIXED_FRINGES, Circuits, Sensor
 
 _FALSE_ALARMS = 1e-3
 _DECISIVE = math.log(50)  # Evidence for the freer model, which has already paid for its three unknowns.
 _ENOUGH_VARIANCE = 5.0  # From here on, a count is close to Gaussian.
 _OUTSIDE = 0.01  # The odds for a value in the range, against one around it, below which α seems to be outside.
+# The search for a distant α covers this many ranges on each side, and so a range that lacks its 2π.
+_FAR, _MOST_SCANNED_SETTINGS, _MOST_SCANNED_VALUES = 16, 256, 2**15
+_MOST_PARTS, _LEAST_SHOTS_A_PART = 6, 20  # Of the run, between which α may have moved.
+_VARIANCE_FLOOR = 0.05  # One stray shot at the top of a noiseless fringe is no evidence of a drift.
 
 
 def check_posterior(posterior: Posterior) -> list[Notice]:
-    """Test the counts against the model, against a wider range and, if it is calibrated, against a freer one."""
+    """Test the counts against the model, and against others: a wider range, a faster decay, and no calibration."""
     sensor, evidence, found = posterior.sensor, posterior.log_evidence(), {}
     settings, even = posterior.counts()
     if len(peaks := posterior.marginal().peaks()) > 1:
@@ -30,10 +34,8 @@ def check_posterior(posterior: Posterior) -> list[Notice]:
         )
     # The other models only explain counts, so the limits on what may be measured do not bind them.
     unbound = replace(sensor, time_is_fixed=False, time_step=0.0)
-    freer = evidence
-    if sensor.calibrated:
-        freer = _refitted(replace(unbound, calibrated=False), settings, even).log_evidence()
-    outside, wider = (None, evidence) if sensor.is_circle else _outside(unbound, settings, even)
+    freer = max(evidence, *(_refitted(other, settings, even).log_evidence() for other in _freer_sensors(unbound)))
+    outside, wider = (None, evidence) if sensor.is_circle else _outside(unbound, settings, even, evidence)
     if outside is not None and (wider > freer or freer < evidence + _DECISIVE):
         found["alpha_outside_range"] = (
             f"α seems to lie outside alpha_range: the counts fit α = {outside:.6g} far better than any value inside. "
@@ -43,8 +45,12 @@ def check_posterior(posterior: Posterior) -> list[Notice]:
         found["calibration_contradicted"] = (
             "The counts contradict the calibration: they fit far better with another contrast, decay or phase offset. "
             "The interval is then too narrow, or misplaced. Drop calibrated."
+            if sensor.calibrated
+            else f"The signal decays over {DECAY_FACTOR:g} times faster than stated, which is more than the loop "
+            "allows for. α may be on a wrong fringe. State a shorter t2 or more dephasing, and measure again."
         )
-    if max(evidence, freer, wider) < math.log(20):
+    # Shots on the steepest slope are close to coin tosses, so a calibrated model need only be the likelier of the two.
+    if max(evidence, freer, wider) < math.log(20) and not (sensor.calibrated and evidence > 0):
         found["no_signal"] = (
             "The counts show no clear fringe: coin tosses would fit about as well. Take more shots, and check the "
             "stated noise, alpha_range and the sign of the programmed phase."
@@ -55,6 +61,11 @@ def check_posterior(posterior: Posterior) -> list[Notice]:
             f"The counts contradict the model: χ² is {chi_square:.4g} for {freedom} degrees of freedom. α may have "
             "drifted or lie far outside alpha_range, or the noise is not as stated. Do not trust the interval."
         )
+    elif (chance := _steadiness(posterior, settings, even)) < _FALSE_ALARMS:
+        found["poor_fit"] = (
+            f"Earlier and later counts disagree on α (chance {max(chance, 1e-16):.0e} or less), so the field or the "
+            "phase offset drifted. The interval does not allow for that, and is too narrow."
+        )
     if posterior.lost > _FALSE_ALARMS:
         found["posterior_truncated"] = (
             f"The posterior outgrew its grid, and {min(posterior.lost, 1):.1%} of it was dropped. Narrow alpha_range."
@@ -62,10 +73,19 @@ def check_posterior(posterior: Posterior) -> list[Notice]:
     return [Notice(code, message) for code, message in found.items()]
 
 
-def _outside(sensor: Sensor, settings: Circuits, even: NDArray[Any]) -> tuple[float | None, float]:
+def _freer_sensors(sensor: Sensor) -> list[Sensor]:
+    """The sensor with a decay beyond what its prior allows and, if it is calibrated, without the calibration."""
+    free = replace(sensor, calibrated=False)
+    rates = tuple(DECAY_FACTOR**2 * rate for rate in sensor.rates)
+    faster = replace(free, rates=rates, spreads=tuple(DECAY_FACTOR * spread for spread in sensor.spreads))
+    return [faster, free] if sensor.calibrated else [faster]
+
+
+def _outside(sensor: Sensor, settings: Circuits, even: NDArray[Any], evidence: float) -> tuple[float | None, float]:
     """The α that fits best if it is clearly outside the range, and the evidence for a wider range.
 
-    That range has twice the width, and at least two fringes, added at each end.
+    That range has twice the width, and at least two fringes, added at each end. Beyond it, only the surroundings of the
+    periodogram's highest peak are fitted.
     """
     fringe, (low, high) = math.tau / max(sensor.gain(settings.probe, settings.time).max(), 1e-100), sensor.alpha_range
     most = MOST_FIXED_FRINGES[sensor.calibrated] / 8 * fringe
@@ -76,7 +96,30 @@ def _outside(sensor: Sensor, settings: Circuits, even: NDArray[Any]) -> tuple[fl
         np.abs(marginal.places - reach - sensor.width / 2) < (sensor.width + marginal.step) / 2
     ].sum()
     is_outside = inside < _OUTSIDE * sensor.width / (2 * reach)
+    middle = _highest_peak(sensor, settings, even, _FAR * max(sensor.width, fringe))
+    if not low - reach < middle < high + reach:
+        half = min(max(sensor.width, fringe), most) / 2
+        far = _refitted(replace(sensor, alpha_range=(middle - half, middle + half)), settings, even)
+        # The evidence pays for all the ranges that were searched.
+        far_evidence = far.log_evidence() + math.log(half / (_FAR * max(sensor.width, fringe)))
+        if far_evidence > max(wider.log_evidence(), evidence - math.log(_OUTSIDE)):
+            return far.marginal().mode, far_evidence
     return marginal.mode if is_outside else None, wider.log_evidence()
+
+
+def _highest_peak(sensor: Sensor, settings: Circuits, even: NDArray[Any], reach: float) -> float:
+    """The α within `reach` of the range whose signal, at any offset, is most like the early counts."""
+    middle, gain = sum(sensor.alpha_range) / 2, sensor.gain(settings.probe, settings.time)
+    used = np.flatnonzero(gain * reach < _MOST_SCANNED_VALUES / 2)[:_MOST_SCANNED_SETTINGS]
+    if not len(used):
+        return middle
+    settings, gain = settings.at(used), gain[used]
+    weights = sensor.visibility(sensor.stated, *settings[:2])[:, 0] * (2 * even[used] - settings.shots)
+    weights = weights * np.exp(1j * (gain * middle + settings.phase))
+    shifts = np.linspace(-reach, reach, math.ceil(2 * reach * gain.max()) + 1)
+    angles = np.outer(shifts.astype(np.float32), gain.astype(np.float32))
+    sums = np.cos(angles) @ weights + 1j * (np.sin(angles) @ weights)
+    return middle + float(shifts[np.abs(sums).argmax()])
 
 
 def _refitted(sensor: Sensor, settings: Circuits, even: NDArray[Any]) -> Posterior:
@@ -109,3 +152,21 @@ def _misfit(posterior: Posterior, settings: Circuits, even: NDArray[Any]) -> tup
     move = np.linalg.solve(slopes.T @ slopes + np.eye(len(best)), slopes.T @ residuals)
     freedom = float(np.minimum(variance / _ENOUGH_VARIANCE, 1).sum())
     return float(np.sum((residuals - slopes @ move) ** 2)), math.ceil(freedom) - 1
+
+
+def _steadiness(posterior: Posterior, settings: Circuits, even: NDArray[Any]) -> float:
+    """The chance that shot noise alone makes the parts of the run differ this much in α, by Rao's score test."""
+    sensor, best = posterior.sensor, posterior.cells[:, [posterior.log_likelihood.argmax()]]
+    rounds = posterior.round_numbers()
+    if (parts := min(rounds[-1] + 1, _MOST_PARTS, settings.shots.sum() // _LEAST_SHOTS_A_PART)) < 2:
+        return 1.0
+    parity = sensor.parity(best, settings)[:, 0]
+    residuals = (2 * even - settings.shots * (1 + parity)) / np.sqrt(settings.shots * (1 + _VARIANCE_FLOOR - parity**2))
+    slopes = sensor.scores(best, settings, _VARIANCE_FLOOR)[0] * np.sqrt(settings.shots)[:, None] * posterior.steps
+    in_part = (rounds * parts // (rounds[-1] + 1))[:, None] == np.arange(1, parts)
+
+    def explained(columns: NDArray[Any]) -> float:
+        return float(np.sum((columns @ np.linalg.lstsq(columns, residuals, rcond=None)[0]) ** 2))
+
+    gained = explained(np.column_stack([slopes, slopes[:, :1] * in_part])) - explained(slopes)
+    return float(chdtrc(parts - 1, max(gained, 0.0)))

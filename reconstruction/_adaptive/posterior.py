@@ -47,6 +47,10 @@ class Posterior:
         settings, even = zip(*self._rounds, strict=True)
         return Circuits.joined(settings), np.concatenate(even)
 
+    def round_numbers(self) -> NDArray[Any]:
+        """For each setting of `counts`, its round from 0."""
+        return np.repeat(np.arange(len(self._rounds)), [len(even) for _, even in self._rounds])
+
     @property
     def is_prior(self) -> bool:
         return not self._rounds

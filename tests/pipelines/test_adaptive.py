@@ -108,7 +108,8 @@ def test_two_peaks_are_reported_as_two():
     [
         (True, 1.33, {}, {"alpha_outside_range"}),
         (False, 1.9, {}, {"alpha_outside_range"}),
-        (False, 9.0, {}, {"poor_fit", "no_signal"}),
+        (False, 900.0, {}, {"poor_fit", "no_signal"}),
+        (False, 1.0, {"dephasing": 0.2}, {"calibration_contradicted"}),
         (True, 1.0, {"offset": 0.8}, {"calibration_contradicted"}),
         (True, 1.0, {"dephasing": 0.04}, {"calibration_contradicted"}),
         (False, 1.0, {"contrast": 0.0}, {"no_signal"}),
@@ -117,6 +118,32 @@ def test_two_peaks_are_reported_as_two():
 def test_counts_that_contradict_the_model_are_named(calibrated, alpha, laboratory, expected):
     loop = Adaptive(alpha_range=(0.7, 1.3), total_shots=30_000, rounds=2, calibrated=calibrated, seed=0, **NOISE)
     assert codes(served(loop, alpha, **laboratory)) & expected
+
+
+@pytest.mark.parametrize("calibrated", [True, False])
+def test_a_range_that_lacks_its_two_pi_is_noticed_and_alpha_is_named(calibrated):
+    loop = Adaptive(alpha_range=(0, 10), total_shots=1000, calibrated=calibrated, seed=0, **NOISE)
+    message = {notice.code: notice.message for notice in served(loop, 55.0).warnings}["alpha_outside_range"]
+    assert float(message.split("α = ")[1].split()[0]) == pytest.approx(55, abs=0.05)
+
+
+def test_a_short_calibrated_cascade_is_not_taken_for_coin_tosses():
+    keys = CASCADE | {"sizes": (1, 2, 4, 8), "total_qubits": 100, "rounds": None}
+    for contrast, least, most in ((1, 0, 2), (0, 35, 40)):
+        loops = (served(Adaptive(seed=seed, **keys), 2.0, seed, contrast=contrast, dephasing=0) for seed in range(40))
+        assert least <= sum("no_signal" in codes(loop) for loop in loops) <= most
+
+
+def test_a_field_that_moves_between_rounds_is_noticed():
+    """The unknown offset takes up so much of this drift that χ² alone misses it in many runs."""
+    for seed in range(5):
+        loop, rng = (
+            Adaptive(alpha_range=(0.7, 1.3), total_shots=30_000, seed=seed, **NOISE),
+            np.random.default_rng(seed),
+        )
+        for alpha in (1.0, 1.01, 1.02):
+            loop.tell(counts(loop.ask(), alpha, rng))
+        assert "poor_fit" in codes(loop)
 
 
 @pytest.mark.parametrize(("rounds", "shots"), [(6, 30_000), (None, 1500)])
