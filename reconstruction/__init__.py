@@ -42,6 +42,7 @@ from ._model_fit import (
 )
 from ._notice import Notice
 from ._psd import Extension, InfeasibleError, Reconstruction, extend, gram_eigenvalues, reconstruct
+from ._threads import one_thread
 
 __all__ = [
     "METHODS",

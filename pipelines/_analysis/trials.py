@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from ...reconstruction import one_thread
 from .._core import Distribution, Setup, trial_generator
 from .truth import true_alpha
 
@@ -106,6 +107,7 @@ class Tally:
         )
 
 
+@one_thread()
 def run_trials(
     setup: Setup, distribution: Distribution, trials: Iterable[int], *, stream: int = 0, intervals: bool = False
 ) -> dict[str, Tally]:

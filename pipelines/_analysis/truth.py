@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import minimize_scalar
 
 from ...reconstruction import Notice, cramer_rao_bound
 from .._core import Distribution, Estimation, ModelEstimation, Samples, Setup
@@ -112,6 +111,8 @@ def _true_shape(expected: Samples, omega: float, estimation: Estimation) -> dict
         return float(np.sum((design @ coefficients - target) ** 2)), np.append(coefficients, [0.0, 0.0])
 
     def best_decay(exponent: float) -> float:
+        from scipy.optimize import minimize_scalar
+
         rates = np.append(0.0, np.geomspace(1e-2, 1e3, 26))
         best = int(np.argmin([fit(rate, exponent)[0] for rate in rates]))
         bounds = rates[max(best - 1, 0)], rates[min(best + 1, len(rates) - 1)]

@@ -4,8 +4,6 @@ import time
 from contextlib import closing
 from typing import NamedTuple
 
-from threadpoolctl import threadpool_limits
-
 from .._analysis import TRIALS_PER_BLOCK, Comparison, Tally, alpha_bound, run_trials
 from .._core import Distribution, Progress, Setup
 from .._executors import simulate
@@ -51,5 +49,4 @@ def compare(setup: Setup, distribution: Distribution, progress: Progress, worker
 
 
 def _run_block(block: _Block) -> dict[str, Tally]:
-    with threadpool_limits(1):
-        return run_trials(block.setup, block.distribution, block.trials, stream=block.stream)
+    return run_trials(block.setup, block.distribution, block.trials, stream=block.stream)
