@@ -32,7 +32,13 @@ def answer_lines(analysis: Analysis) -> Lines:
     if tone is not None and tone.decay_time and tone.decay_time_interval:
         scale = time_scale(tone.decay_time, unit)
         interval = scale.named(scale.span(tone.decay_time_interval))
-        lines.append(("decay time", f"{scale.text(tone.decay_time, tone.decay_time_stderr)}, 95% in {interval}"))
+        # The standard error is for the fitted envelope alone, and would mislead beside a much wider interval.
+        error, reach = (
+            tone.decay_time_stderr,
+            max(abs((end or 0) - tone.decay_time) for end in tone.decay_time_interval),
+        )
+        error = error if error and reach < 3 * error else None
+        lines.append(("decay time", f"{scale.text(tone.decay_time, error)}, 95% in {interval}"))
     if not analysis.oscillates:
         lines.append(
             (

@@ -1,6 +1,6 @@
 """What each method did, and the formula that the answer's method fitted."""
 
-from ...reconstruction import Estimate, number, plus_minus
+from ...reconstruction import MISSING, Estimate, number, plus_minus
 from .._analysis import Analysis
 from .blocks import Table
 from .hamiltonians import MODEL_SENTENCES, model_tables
@@ -61,7 +61,7 @@ def _formula_table(analysis: Analysis) -> Table:
         columns[times.header("95% interval of T")] = [times.span(tone.decay_time_interval) for tone in tones]
     if found.decay == "stretched":
         columns["p"] = [plus_minus(found.exponent, found.exponent_stderr)] * len(tones)
-    if found.offset:
+    if found.offset != 0:
         columns["c" + with_unit] = [_offset(found), *[""] * (len(tones) - 1)]
     header = ["parameter", *([f"tone {count}" for count in range(1, len(tones) + 1)] if len(tones) > 1 else ["value"])]
     chi_square = "There are no error bars, so the noise is taken from the residuals and there is no χ²."
@@ -77,13 +77,15 @@ def _formula(found: Estimate, *, signed: bool, oscillates: bool, with_phase: boo
     angle = "ωt + φ" if with_phase else "ωt"
     wave = (f"·exp(i({angle}))" if signed else f"·cos({angle})") * oscillates
     formula = (
-        "Σ " * (len(found.tones) > 1) + "A" + envelopes.get(found.decay or "", "") + wave + " + c" * bool(found.offset)
+        "Σ " * (len(found.tones) > 1) + "A" + envelopes.get(found.decay or "", "") + wave + " + c" * (found.offset != 0)
     )
     codes = {notice.code for notice in (*found.warnings, *found.notes)}
     return formula + "".join(f" + {term}" for term in ("harmonics", "drift") if term in codes)
 
 
 def _offset(found: Estimate) -> str:
-    offset, error = complex(found.offset or 0), complex(found.offset_stderr or 0)
+    if found.offset is None:
+        return MISSING
+    offset, error = complex(found.offset), complex(found.offset_stderr or 0)
     real = plus_minus(offset.real, error.real)
     return f"X {real}, Y {plus_minus(offset.imag, error.imag)}" if isinstance(found.offset, complex) else real

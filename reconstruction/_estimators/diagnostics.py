@@ -8,6 +8,7 @@ import numpy as np
 from .._notice import Notice
 from .choices import with_choices
 from .columns import PER_TONE, SHOTS, WEIGHT
+from .exponent import plausible_exponents
 from .inputs import FitOptions
 from .intervals import likelihood_intervals, with_rivals
 from .likelihood import Selection
@@ -50,6 +51,8 @@ def assess(selection: Selection, options: FitOptions) -> Uncertainty:
         found = with_choices(_as_decay(with_rivals(found, selection.minima), decay), (), options.decay)
     else:
         found = with_rivals(with_choices(found, selection.others, options.decay), selection.minima)
+    if selection.rival_decay:
+        found = _with_rival_decay(found, selection.rival_decay, options.decay)
     found = _with_extra_terms(found, fit).noting(*_contradicted_noise(fit))
     if understated(fit):
         found = found.allowing(Plausible.of(_unweighted(fit)))
@@ -102,6 +105,19 @@ def _as_decay(oscillating: Uncertainty, decay: Plausible) -> Uncertainty:
     message = f"There is no significant oscillation: a plain decay fits the samples, and ω is given as 0. {advice}."
     ends = np.array([[0.0, max(oscillating.ends[0, 1], math.pi / 2 / span)]])
     return Uncertainty(ends, decay.quantile, (decay,), (Notice("no_oscillation", message),))
+
+
+def _with_rival_decay(found: Uncertainty, rival: Fit, decay: str) -> Uncertainty:
+    """Stretch the intervals over a plain decay, at every exponent that the data leave open."""
+    for other in plausible_exponents(Plausible.of(rival), decay)[0]:
+        found = found.allowing(other)
+    if any(notice.code == "no_oscillation" for notice in found.notices):
+        return found
+    message = (
+        "There is no significant oscillation: a plain decay with a steeper envelope fits about as well, so the "
+        "interval reaches down to zero. State `decay` if you know it, or sample for longer."
+    )
+    return found.noting(Notice("no_oscillation", message))
 
 
 def _with_extra_terms(found: Uncertainty, fit: Fit) -> Uncertainty:

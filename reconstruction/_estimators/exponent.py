@@ -5,6 +5,8 @@ The fit holds p fixed, so that it is linear in the decay rate down to no decay a
 
 import math
 
+import numpy as np
+
 from .columns import RATE
 from .model import Fit
 from .noise import beyond_improvement, evidence, noise_of
@@ -31,7 +33,7 @@ def choose_exponent(fit: Fit, decay: str) -> Fit:
         return best_exponent(fit, decay)
     if decay == "unknown" and (beyond_improvement(fit, 1, 0.01) or fit.freedom < 2):
         return fit
-    gaussian = fit.varied(envelope="gaussian", exponent=2.0)
+    gaussian = _stretched(fit, 2.0, "gaussian")
     if decay == "auto":
         return gaussian if gaussian.deviance < fit.deviance * (1 - 1e-6) and evidence(gaussian, fit) > 1e-3 else fit
     best = best_exponent(fit, decay, gaussian, least_gain=NOT_EXPONENTIAL / 2)
@@ -76,8 +78,14 @@ def _next_exponent(tried: dict[float, Fit], best: float, low: float, high: float
     return exponent, -step * (slope + curvature * step)
 
 
-def _stretched(fit: Fit, exponent: float) -> Fit:
-    return fit.varied(envelope="stretched", exponent=exponent)
+def _stretched(fit: Fit, exponent: float, envelope: str = "stretched") -> Fit:
+    nearest = fit.varied(envelope=envelope, exponent=exponent)
+    if fit.problem.model.oscillating or nearest.tones[0, RATE] > 0.01:
+        return nearest
+    # A plain decay that is too slow to bend has a vanishing rate and a huge amplitude. No descent leaves that valley.
+    start = np.zeros_like(nearest.parameters)
+    start[RATE] = 1.0
+    return min(nearest, nearest.problem.refine(start), key=lambda one: one.deviance)
 
 
 def plausible_exponents(chosen: Plausible, decay: str) -> tuple[list[Plausible], tuple[float, float]]:

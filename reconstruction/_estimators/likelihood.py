@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from .columns import BASELINE, RATE
-from .exponent import NOT_EXPONENTIAL, choose_exponent
+from .exponent import NOT_EXPONENTIAL, best_exponent, choose_exponent, is_open
 from .inputs import MAX_TONES, FitOptions
 from .lines import line_guesses
 from .model import Fit, FitProblem, make_problem
@@ -37,11 +37,13 @@ class Selection(NamedTuple):
         minima: Its local minima, best first.
         others: Fits with another baseline, other harmonics or a further tone, which the data do not rule out.
         decay: The fit of a plain decay, if the data need no oscillation. It is then the result.
+        rival_decay: That of a plain decay which is not the result, and not ruled out either.
     """
 
     minima: list[Fit]
     others: tuple[Fit, ...] = ()
     decay: Fit | None = None
+    rival_decay: Fit | None = None
 
     @property
     def fit(self) -> Fit:
@@ -62,7 +64,7 @@ def maximise_likelihood(samples: Samples, options: FitOptions, progress: Progres
         chosen = chooser.select(tones)
     if tones != 1:
         progress("Searching for tones", tones or MAX_TONES, tones or MAX_TONES)
-    return chosen._replace(decay=_plain_decay(chosen.minima[0], options.decay))
+    return _with_plain_decay(chosen, options.decay)
 
 
 class _Chooser:
@@ -229,22 +231,31 @@ def _distinct_tones(fit: Fit) -> bool:
     return bool(resolved.all() and (fit.problem.samples.is_complex or fit.oscillates(0.75).all()))
 
 
-def _plain_decay(fit: Fit, decay: str) -> Fit | None:
-    """The fit of A·envelope + offset, if it is significant and the oscillation of `fit` is not."""
-    problem = fit.problem
+def _with_plain_decay(chosen: Selection, decay: str) -> Selection:
+    """The selection with the fit of A·envelope + offset, if that is significant and the oscillation is not."""
+    fit, problem = chosen.fit, chosen.fit.problem
     if problem.samples.is_complex or len(fit.tones) > 1 or decay == "none" or fit.oscillates(ONE_FRINGE).all():
-        return None
+        return chosen
     if problem.band[0] > math.pi / 2:  # the user has said that it oscillates
-        return None
+        return chosen
     plain = _fit_decay(problem, decay)
     flat = plain.without(0)
     if noise_of(plain).chance(flat.deviance - plain.deviance, plain.problem.per_tone) > EXTRA_TERM:
-        return None
-    # The top of a cosine looks like a steeper envelope, which must therefore fit clearly better.
-    if plain.problem.model.exponent > 1 and decay != "gaussian" and evidence(plain, fit.holding(RATE, 0.0)) < AS_LIKELY:
-        return None
-    added = max(plain.freedom - fit.freedom, 1)
-    return plain if chance_of_needless(fit, plain.deviance - fit.deviance, added) > NEEDLESS_FRINGE else None
+        return chosen
+
+    def will_do(one: Fit) -> bool:
+        return chance_of_needless(fit, one.deviance - fit.deviance, max(one.freedom - fit.freedom, 1)) > NEEDLESS_FRINGE
+
+    if not will_do(plain) and is_open(plain, decay):
+        plain = best_exponent(plain, decay)
+    if not will_do(plain):
+        return chosen
+    # The top of a cosine looks like a steeper envelope, which must therefore fit better. Of a parity or a correlation
+    # function a fringe is expected, so there it must fit clearly better.
+    needed = 0.0 if problem.model.has_offset else AS_LIKELY
+    if plain.problem.model.exponent > 1 and decay != "gaussian" and evidence(plain, fit.holding(RATE, 0.0)) < needed:
+        return chosen._replace(rival_decay=plain)
+    return chosen._replace(decay=plain)
 
 
 def _fit_decay(problem: FitProblem, decay: str) -> Fit:

@@ -102,7 +102,8 @@ class Estimate(Displayed):
         warnings: Reasons to distrust the result.
         notes: Remarks on the fit that are no reason for doubt.
         tones: Every tone, sorted by ω.
-        offset: The level that the tones oscillate about. Under a drift, that in the middle of the record.
+        offset: The level that the tones oscillate about. Under a drift, that in the middle of the record. None
+            for a plain decay that the record is too short to show the end of.
         offset_stderr: Its standard error, from `ml` under "general". For complex data it holds that of each part.
         decay: The envelope that was fitted: "exponential", "gaussian", "stretched" or "none".
         exponent: The p of that envelope, e^(−|t/T|^p). None if there is none.

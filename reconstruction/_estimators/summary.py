@@ -80,6 +80,10 @@ def with_errors(found: Estimate, uncertainty: Uncertainty) -> Estimate:
     if found.decay == "stretched" and uncertainty.exponents is not None:
         exponent_stderr = max(abs(end - chosen.fit.problem.model.exponent) for end in uncertainty.exponents)
         exponent_stderr /= chosen.quantile
+    model = chosen.fit.problem.model
+    if model.has_offset and not model.oscillating and tones[0].decay_time is None:
+        # A decay that may not have begun to bend does not show the level that it ends at.
+        return replace(found, tones=tones, offset=None, exponent_stderr=exponent_stderr)
     return replace(found, tones=tones, offset_stderr=_offset_stderr(uncertainty), exponent_stderr=exponent_stderr)
 
 

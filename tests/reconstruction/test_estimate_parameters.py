@@ -71,6 +71,20 @@ def test_a_plain_decay_gets_its_time(model, amplitude, offset, exponent):
     assert "longer" not in warning.message
 
 
+@pytest.mark.parametrize("exponent", [1.5, 2])
+def test_an_echo_that_ends_at_its_decay_time_is_no_fringe_and_is_covered(exponent):
+    """Such a record is concave, so the best exponential is a straight line, and half a cosine fits well too."""
+    signal = 0.5 + 0.4 * np.exp(-(T**exponent))
+    found = [estimate(T, noisy(signal, 0.01, seed=seed)) for seed in range(40)]
+    assert sum(holds(one.tones[0].decay_time_interval, 1) for one in found) >= 36
+    assert sum("no_oscillation" in {notice.code for notice in one.warnings} for one in found) >= 38
+
+
+def test_a_decay_that_has_not_begun_to_bend_has_no_offset():
+    found = estimate(T, noisy(0.9 - 0.2 * T, 0.01), decay="exponential")
+    assert (found.tones[0].decay_time, found.offset, found.offset_stderr) == (None, None, None)
+
+
 def test_a_slow_fringe_is_no_plain_decay():
     found = estimate(T, noisy(tone(T, 1.5), 0.003))
     assert covers(found, 1.5)
