@@ -119,11 +119,14 @@ def _run(
 
     def detuned(detuning: float) -> Stages[list[Step]]:
         turn = RZGate(detuning * duration).to_matrix() if register.pure else rotation(detuning * duration)
-        waits = [turn if register.pure else relaxation(duration, *relaxation_rates(noise, bit)) @ turn for bit in bits]
+        # The ancilla is no part of the sensor, so it relaxes but does not feel the detuning.
+        waits = [turn if bit < protocol.qubits else np.eye(len(turn), dtype=turn.dtype) for bit in bits]
+        if not register.pure:
+            waits = [relaxation(duration, *relaxation_rates(noise, bit)) @ wait for bit, wait in enumerate(waits)]
         return replace(stages, step=fused([*stages.step, *((wait, (bit,)) for bit, wait in enumerate(waits))]))
 
     # A detuning that all qubits share turns the signal by at most this much for each unit of it.
-    spread, fastest = noise.collective_dephasing, protocol.bits * int(indices.max()) * step
+    spread, fastest = noise.collective_dephasing, protocol.qubits * int(indices.max()) * step
     runs = trapezoid_nodes(spread, fastest)
     check_work(register, replace(detuned(0.0), preparation=[] if starts_pure else preparation), indices, runs)
 

@@ -100,7 +100,8 @@ def model_estimation(plain: Estimation, batch: Batch, alpha: float) -> ModelEsti
     reach, window = max(-low, high), float(batch.times.max())
     _check_cost(system, (max(high, -low) if low < 0 < high else high - low), reach, window)
     is_complex = batch.quadratures == "xy"
-    even = low < 0 < high and _is_even(system, reach, window, is_complex)
+    # A range that lies mostly below zero is not folded, since that would move the answer out of it.
+    even = -high <= low < 0 and _is_even(system, reach, window, is_complex)
     grid = (stride * batch.step, min(int(batch.indices[-1]) // stride + 1, _CHECKED_POINTS))
     estimation = ModelEstimation(
         **dict(plain._with(band=(0.0, reach) if even else (low, high))),

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
+from scipy.linalg import expm
 
 from ghzsense.pipelines import Experiment, analyze, collect, plan, run, submit, sweep
 from ghzsense.pipelines._cli import main
@@ -203,3 +204,29 @@ def test_unlike_qubits_give_their_mean_field(capsys):
         Experiment(qubits=3, t1=[1, 2])
     with pytest.raises(ValueError, match="only the backend aer"):
         run(qubits=2, alpha=[1, 2], backend="fake_manila")
+
+
+@pytest.mark.parametrize("alpha", [1.1, -1.1])
+def test_collective_dephasing_detunes_the_system_and_not_the_ancilla(alpha):
+    field, observable = SparsePauliOp(["ZI", "IZ"], 0.5).to_matrix(), SparsePauliOp("IX").to_matrix()
+    hamiltonian = alpha * field + SparsePauliOp("XX", 0.4).to_matrix()
+    ground, expected = np.linalg.eigh(hamiltonian)[1][:, 0], 0
+    for shift, weight in zip(*np.polynomial.hermite_e.hermegauss(41), strict=True):
+        evolution = expm(-3.5j * (hamiltonian + 0.2 * shift * field))
+        expected += (
+            weight
+            / np.sqrt(2 * np.pi)
+            * ground.conj()
+            @ evolution.conj().T
+            @ observable
+            @ evolution
+            @ observable
+            @ ground
+        )
+    settings = {"alpha": alpha, "alpha_range": sorted((alpha / 5, 2 * alpha)), "points": 8, "methods": ["ml"]}
+    assert run(**PAIR | settings, collective_dephasing=0.2).samples.exact[-1] == pytest.approx(expected, abs=0.01)
+
+
+def test_a_range_that_lies_below_zero_keeps_the_sign():
+    result = run(**PAIR | {"alpha": -1.5, "alpha_range": (-2, 1), "points": 16, "methods": ["ml"]})
+    assert result.alpha() == pytest.approx(-1.5, abs=0.02) and result.true_alpha == -1.5
