@@ -211,3 +211,10 @@ def test_the_paper_command_makes_every_figure(tmp_path):
         row for row in result.rows if (row["figure"], row["noise"], row["method"]) == ("epsilon", "all", "ml")
     ]
     assert len({row["rmse"] for row in across_epsilon}) == 4
+
+
+def test_a_cell_is_warned_of_a_bias_and_of_a_witness_that_it_does_not_report(tmp_path):
+    keys = "qubits = 3\ntrials = 3\ndephasing = 0.05\ndrift = 0.1\npasses = 1\nwitness = true"
+    (tmp_path / "drift.toml").write_text(f'format = 2\nmethods = ["ml"]\n[experiment]\n{keys}\n[grid]\nshots = [2500]')
+    (row,) = sweep(tmp_path / "drift.toml", tmp_path / "out", workers=1).rows
+    assert "systematic_error" in row["warnings"] and "settings_unused" in row["warnings"]

@@ -12,8 +12,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from .... import circuits
-from ....reconstruction import METHODS
-from ..._analysis import TRIALS_PER_BLOCK, alpha_bound, precision_of, run_trials, schedule_notices
+from ....reconstruction import METHODS, Notice
+from ..._analysis import TRIALS_PER_BLOCK, alpha_bound, model_notices, precision_of, run_trials, schedule_notices
 from ..._core import Dataset, Distribution, Setup
 from ..._executors import simulate
 from ..._settings import Experiment, is_local, resolve
@@ -94,7 +94,10 @@ def run_part(part: dict[str, Any]) -> dict[str, Any]:
             setup = replace(setup, estimation=setup.estimation._with(methods=part["methods"]))
             tallies = run_trials(setup, distribution, range(part["first"], part["last"]), intervals=part["intervals"])
             bound = alpha_bound(setup, distribution)
-    notices = (*dataset.notices, *setup.apparatus.notices, *schedule_notices(setup))
+            biases = model_notices(setup, distribution, bound)
+    notices = [*dataset.notices, *setup.apparatus.notices, *schedule_notices(setup), *biases]
+    if setup.batch.witness:
+        notices.append(Notice("settings_unused", "A sweep scores α and gives no fidelity, so witness is not used."))
     return {
         "format": FORMAT,
         "ghzsense": metadata.version("ghzsense"),
