@@ -27,7 +27,9 @@ if TYPE_CHECKING:
 @click.command()
 @setting_options(alpha_range="Where α may lie.")
 @click.option("--total-shots", type=int, metavar="S", help="The budget, in shots.")
-@click.option("--total-time", type=QUANTITY, metavar="T", help="The budget, in time.")
+@click.option(
+    "--total-time", type=QUANTITY, metavar="T", help="The budget: all sensing and dead time, a device's own included."
+)
 @click.option("--total-qubits", type=int, metavar="N", help="The budget, in qubits over all shots.")
 @click.option("--rounds", type=int, metavar="R", help="Rounds to spend it in. [3]")
 @click.option("--shot-by-shot", is_flag=True, help="In place of --rounds: decide each shot by itself.")

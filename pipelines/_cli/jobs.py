@@ -6,6 +6,7 @@ import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -117,10 +118,12 @@ def show_plan(plan: JobPlan) -> None:
     from .._report import percent
     from .output import print_facts, print_line, print_warnings
 
-    times, contrast = plan.times, plan.predicted_contrast
+    times, contrast = zip(
+        *sorted(zip(plan.times, plan.predicted_contrast, strict=True), key=itemgetter(0)), strict=True
+    )
     pull, left, predicted = plan.frequency_pull, plan.remaining_seconds, "unknown: the device gives no calibration"
     if contrast[0] is not None:
-        predicted = f"{contrast[0]:.3g} at the first time, {contrast[-1]:.3g} at the last"
+        predicted = f"{contrast[0]:.3g} at the shortest time, {contrast[-1]:.3g} at the longest"
     modes = {"emulate": "programmed gates emulate the field", "sense": "the qubits' real detuning is sensed"}
     print_line(f"Plan for {_device_label(plan.backend, plan.simulated)}", "bold")
     print_facts(

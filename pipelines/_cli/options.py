@@ -82,7 +82,11 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "step": {"type": QUANTITY, "metavar": "DT", "help": "Time step: t_k = k·DT. [one period over K points]"},
     "periods": {"type": float, "metavar": "P", "help": "Window in periods of the signal, in place of --step."},
     "shots": {"type": _OneOrMany(int), "metavar": "S", "help": "Shots a point, or one count each: 900,300,… [2500]"},
-    "total_time": {"type": QUANTITY, "metavar": "T", "help": "Time to spend, such as 1s, in place of a shot count."},
+    "total_time": {
+        "type": QUANTITY,
+        "metavar": "T",
+        "help": "In place of --shots: the sum of all sensing times and of any --dead-time that you give.",
+    },
     "dead_time": {"type": QUANTITY, "metavar": "T", "help": "A shot's time besides sensing. [a device's own, or 0]"},
     "passes": {
         "type": int,

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 @click.command()
 @click.option("--alpha-range", type=QUANTITY, nargs=2, metavar="LO HI", help="Where α may lie. [on one fringe's slope]")
 @click.option("--total-shots", type=int, metavar="S", help="The budget, in shots.")
-@click.option("--total-time", type=QUANTITY, metavar="T", help="The budget, in time.")
+@click.option(
+    "--total-time", type=QUANTITY, metavar="T", help="The budget: all sensing times, and any --dead-time that you give."
+)
 @click.option("--overhead", type=QUANTITY, metavar="T", help="Another name for --dead-time.")
 @click.option("--max-time", type=QUANTITY, metavar="T", help="The longest sensing time allowed.")
 @click.option("--recommend", is_flag=True, help="Also try smaller probes, and recommend a number of qubits.")

@@ -198,7 +198,8 @@ class Experiment(Settings):
             try:
                 type(self)(**keys)  # The same checks, on the numbers.
             except ValueError as error:
-                raise ValueError(f"{str(error).rstrip('.')} (with times in {keys['time_unit']})") from None
+                units = "in rad/s/T" if str(error).startswith("gyromagnetic") else f"with times in {keys['time_unit']}"
+                raise ValueError(f"{str(error).rstrip('.')} ({units})") from None
             return self
         self._check_each_qubit(keys)
         if keys["alpha_range"] and keys["alpha_range"][0] >= keys["alpha_range"][1]:

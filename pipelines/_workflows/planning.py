@@ -136,11 +136,17 @@ def plan(
     unit, dead_time, premises = given.apparatus.time_unit, given.estimation.dead_time or 0.0, []
     longest, total = to_number("max_time", max_time, "time", unit), to_number("total_time", total_time, "time", unit)
     if total is None and total_shots is None and unit:
-        slowest = _best_time(simulator, resolve(base._with(probe="ramsey")), longest)
+        slowest = _best_time(simulator, resolve(base._with(probe="ramsey")), longest, dead_time)
+        if given.apparatus.has_device and given.estimation.dead_time is None:
+            dead_time = simulator.placement.dead_time or 0.0
         total = 10.0 ** math.ceil(math.log10(1e4 * (slowest + dead_time)))
+    elif total and given.apparatus.has_device and given.estimation.dead_time is None:
+        premises.append(
+            ("budget", "total_time pays for sensing alone. To pay for the device's dead time, give dead_time.")
+        )
     request = _Request(points=points, total_shots=total_shots, total_time=total, overhead=dead_time, max_time=longest)
     if alpha_range is None:
-        rate = 1 / (given.batch.protocol.phase_gain * _best_time(simulator, given, longest))
+        rate = 1 / (given.batch.protocol.phase_gain * _best_time(simulator, given, longest, dead_time))
         middle, reach = _BIAS_PHASE * rate - given.apparatus.reference, _PHASE_RANGE / 2 * rate
         base = base._with(alpha_range=(middle - reach, middle + reach))
         premises.append(("assumed", _known_field(given, reach)))
@@ -166,10 +172,15 @@ def plan(
     forecast = forecast_error(signal, times, experiment.shots_per_point)
     planned = _predict(experiment, signal, times, experiment.shots_per_point, forecast)
     device = simulator.placement.details() if setup.apparatus.has_device else {}
-    precision = precision_of(
-        simulator.setup, times, experiment.shots_per_point, device, planned.rmse, longest or math.inf
-    )
-    rivals = [best(rival) for rival in _rivals(base, recommend)]
+    # Where the range bounds the error, and the shots do not, the error says nothing of the probe's sensitivity.
+    error = planned.rmse if forecast.scatter < signal.width / 4 else None
+    precision = precision_of(simulator.setup, times, experiment.shots_per_point, device, error, longest or math.inf)
+    rivals = []
+    for rival in _rivals(base, recommend):
+        try:
+            rivals.append(best(rival))
+        except ValueError as refusal:  # Such as a budget that is too small for its longer times.
+            premises.append(("left out", f"There is no plan for the {_protocol(rival).description}: {refusal}"))
     alternatives = tuple(rival.prediction for rival in rivals)
     capped = schedule.capped or any(rival.schedule.capped for rival in rivals)
     result = Plan(
@@ -199,13 +210,13 @@ def envelope_of(simulator: Simulator, setup: Setup) -> Envelope:
     return Envelope(setup.batch.probe_protocol, first, max(math.log(first / second), 0.0) / delay)
 
 
-def _best_time(simulator: Simulator, setup: Setup, longest: float | None) -> float:
+def _best_time(simulator: Simulator, setup: Setup, longest: float | None, dead_time: float) -> float:
     envelope = envelope_of(simulator, setup)
     if not (envelope.decays or longest):
         raise ValueError(
             "nothing limits the sensing time: give t2, other decoherence or max_time. Or give alpha_range and a budget."
         )
-    return envelope.best(setup.estimation.dead_time or 0.0, longest or math.inf)[0]
+    return envelope.best(dead_time, longest or math.inf)[0]
 
 
 def _known_field(setup: Setup, reach: float) -> str:

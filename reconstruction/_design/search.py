@@ -79,11 +79,14 @@ def best_schedule(
 
     order = np.argsort(indices)
     indices, shares = indices[order], shares[order]
-    shots = np.floor(search.shots(indices, shares)).astype(np.int64)
-    if shots.min() < 1:
+    shots, price = np.floor(search.shots(indices, shares)).astype(np.int64).clip(1), search.price[indices]
+    if price.sum() > budget.total:
         raise ValueError(
-            f"the budget of {budget.total:g} leaves a point without a shot. Raise it, or use fewer points."
+            f"total_{budget.unit} leaves a point without a shot: it pays for {budget.total / price.mean():.2g} of "
+            f"{points}. Raise it, or use fewer points."
         )
+    while shots @ price > budget.total * (1 + 1e-12):  # The points that were rounded up are paid for by the dearest.
+        shots[((shots - 1) * price).argmax()] -= 1
     if budget.unit == "shots":
         shots[: int(budget.total) // len(signal.quadratures) - shots.sum()] += 1
     return Schedule(step, indices, shots, capped=bool(step * size < useful and step * size * decay < 1))

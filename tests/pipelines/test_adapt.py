@@ -22,6 +22,7 @@ def test_a_loop_on_aer_finds_alpha_and_saves_everything(ghzsense):
     page = Path("loop/report.html").read_text("utf-8")
     assert page.count("<img") == 3 and "SIMULATED" in page and "<b>mine" not in page
     assert "--overwrite" in ghzsense(f"{LOOP} --out loop").err
+    assert "report.html" in ghzsense("adapt --out loop").err
     for path in ("loop", "loop/samples.csv"):
         assert "adaptive loop" in ghzsense(f"analyze {path}").err
 

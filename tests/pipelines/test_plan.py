@@ -66,3 +66,17 @@ def test_with_short_times_entanglement_gains_until_readout_costs_more():
 def test_a_plan_says_when_its_limits_or_its_budget_decide(ghzsense):
     assert "time_capped" in ghzsense("plan --qubits 1 --alpha-range 1 1.01 --total-shots 90000 --points 4").out
     assert "budget_too_small" in ghzsense("plan --alpha-range 1 2 --total-shots 60 --dephasing 0.3").out
+
+
+def test_a_small_budget_is_kept_and_promises_no_sensitivity_that_only_the_range_gives():
+    short, tiny = (plan(qubits=20, t2="50us", total_time=total) for total in ("1ms", "30us"))
+    assert short.planned.sensing_time <= 1000 and short.sensitivity.alpha == pytest.approx(73.7, rel=0.1)
+    assert tiny.planned.sensing_time <= 30 and tiny.sensitivity is None
+    assert "no plan for the unentangled" in str(tiny)
+    with pytest.raises(ValueError, match="without a shot"):
+        plan(qubits=20, t2="50us", total_time="5us")
+
+
+def test_without_a_budget_a_device_is_planned_for_with_its_own_dead_time():
+    found = plan(backend="fake_manila", qubits=3)
+    assert found.sensitivity.time == pytest.approx(10, rel=0.02) and found.planned.sensing_time < 1e6

@@ -6,8 +6,8 @@ from typing import Any
 
 from ..._core import Progress, silent
 from ..._executors import Confirm, JobPlan
-from ..._settings import SENSOR_KEYS, read_loop, resolve
-from ..._storage import check_destination
+from ..._settings import SENSOR_KEYS, Experiment, LoopKeys, read_loop, resolve
+from ..._storage import LOOP_STATE, check_destination
 from .apparatus import set_up
 from .device import begin, carry_on, check_same_loop, costed, has_device_loop
 from .result import AdaptiveResult
@@ -62,7 +62,7 @@ def adapt(
         return AdaptiveResult._of(carry_on(folder, backend, resubmit))
     if resubmit:
         raise ValueError(f"There is no loop on a device in {out} to resubmit jobs of. Check --out, or drop --resubmit.")
-    keys, experiment = read_loop(settings, _KEYS)
+    keys, experiment = _read(settings, folder)
     if (setup := resolve(experiment)).apparatus.kind == "device":
         if folder is None:
             raise ValueError("A run on a device needs a folder to record its jobs in. Add --out DIR.")
@@ -80,9 +80,18 @@ def adapt(
     return result
 
 
+def _read(settings: dict[str, Any], folder: Path | None) -> tuple[LoopKeys, Experiment]:
+    if not settings and folder is not None and (folder / LOOP_STATE).is_file():
+        raise ValueError(
+            f"{folder} holds a loop that did not run on a device, so there are no jobs to carry on with. Its result is "
+            f"in {folder / 'report.html'}."
+        )
+    return read_loop(settings, _KEYS)
+
+
 def sends_jobs(folder: Path | None, settings: dict[str, Any]) -> bool:
     """Whether `adapt` would go to a device, and not simulate."""
-    return has_device_loop(folder) or resolve(read_loop(settings, _KEYS)[1]).apparatus.kind == "device"
+    return has_device_loop(folder) or resolve(_read(settings, folder)[1]).apparatus.kind == "device"
 
 
 def cost_of_loop(settings: dict[str, Any]) -> JobPlan:
