@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 Kind = Literal["time", "rate", "field or rate", "gyromagnetic ratio"]
 
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15, "min": 60.0, "h": 3600.0}
 # The magnitude of γ in rad/s/T. The first three are CODATA's and IUPAC's, and the NV centre has g = 2.0028.
 SPINS = {"electron": 1.76085963e11, "proton": 2.67522187e8, "13C": 6.728284e7, "NV": 1.761283e11}
 

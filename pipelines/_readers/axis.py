@@ -1,16 +1,15 @@
 """Which column is the axis: the one that the file marks, then one that was swept, and among those by name."""
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ._tables import AXIS_ROLES, VALUE_ROLES, Column, Remarks, Table, has_structure, quote
+from ._tables import AXIS_ROLES, VALUE_ROLES, Column, Remarks, has_structure, is_physical_unit, jitters, quote
 from .lookup import ambiguity_error
 
 _FEWEST_POINTS = 5
+_CLOCK_UNITS = ("s", "min", "h")
 _MEASURED_ROLES = (*VALUE_ROLES, "imag", "sigma", "shots", "derived")
 
 
@@ -22,7 +21,7 @@ def find_axis(free: Sequence[Column], remarks: Remarks, *, needs_value: bool) ->
     if marked := [column for column in varying if column.mark == "setting" and column.role != "index"]:
         return _innermost(marked)
     named = _by_name(varying)
-    swept = [column for column in varying if column is not named and _may_be_axis(column)]
+    swept = [column for column in varying if column is not named and may_be_axis(column)]
     signals = [column for column in varying if column is not named and column not in swept]
     if named and (not swept or (needs_value and not signals)):
         return named
@@ -40,24 +39,8 @@ def is_repetition(column: Column) -> bool:
     return len(steps) > 0 and bool(np.all(steps == 1)) and (column.numbers.real.min() <= 1 or column.mark == "setting")
 
 
-def side_by_side(table: Table) -> list[Table]:
-    """The tables that stand next to each other in one, each with a time of its own: t1, y1, t2, y2."""
-    axes = [column for column in table.columns if column.role == "time" and column.is_swept and not column.mark]
-    if len(axes) < 2 or table.unmatched_header:
-        return [table]
-    others = [column for column in table.columns if column.role not in ("time", "index") and column.numbers.size]
-    shared = set.intersection(*(set(axis.meaning.words) for axis in axes))
-    own = [set(axis.meaning.words) - shared for axis in axes]
-    parts = [[column for column in others if words and words <= set(column.meaning.words)] for words in own]
-    if not all(parts) or max(Counter(column for part in parts for column in part).values()) > 1:
-        ends = [axis.number for axis in axes[1:]] + [len(table.columns) + 1]
-        parts = [[c for c in others if axis.number < c.number < end] for axis, end in zip(axes, ends, strict=True)]
-        if not all(parts) or not all(word.isdecimal() for words in own for word in words):
-            return [table]
-    return [replace(table, columns=[axis, *part]) for axis, part in zip(axes, parts, strict=True)]
-
-
-def _may_be_axis(column: Column) -> bool:
+def may_be_axis(column: Column) -> bool:
+    """Whether it was swept, and has no name of something measured."""
     return column.meaning.role not in (*_MEASURED_ROLES, "index") and column.is_swept
 
 
@@ -71,7 +54,7 @@ def _innermost(settings: Sequence[Column]) -> Column:
     return max(settings, key=rank)
 
 
-def _form_grid(columns: Sequence[Column]) -> bool:
+def form_grid(columns: Sequence[Column]) -> bool:
     """Whether they are the settings of a scan, and so tell more rows apart together than any does alone."""
     if len(columns) > 4:
         return False
@@ -85,7 +68,7 @@ def _by_name(varying: Sequence[Column]) -> Column | None:
             found = [column for column in varying if column.role == role and (column.is_swept or not must_be_swept)]
             if role == "time" and found:  # The wall-clock time of a phase scan may not be its axis.
                 found += [c for c in varying if c.role == "angle" and c.is_gridded and not _is_multiple(c, found[0])]
-            if len(found) > 1 and not _form_grid(found):
+            if len(found) > 1 and not form_grid(found):
                 raise ambiguity_error("time", found)
             if found:
                 return _innermost(found)
@@ -99,11 +82,15 @@ def _is_multiple(first: Column, second: Column) -> bool:
 
 def _named_or_swept(named: Column, swept: Sequence[Column], signals: Sequence[Column], remarks: Remarks) -> Column:
     """Settle between the column whose name says that it is the axis, and others whose values do."""
-    rival = max(swept, key=lambda column: (not column.is_counter, column.is_gridded, column.codes.max()))
-    is_stepped = rival.is_gridded and not rival.is_counter
+    rival = max(swept, key=lambda column: (not _only_counts(column), column.is_gridded, column.codes.max()))
+    is_stepped = rival.is_gridded and not _only_counts(rival)
     if named.is_swept:
-        is_doubtful = is_stepped and not named.is_gridded and rival.codes.max() >= named.codes.max()
-        chosen = rival if is_doubtful and named.role != "time" else named  # A measured phase can drift in order.
+        is_rival = is_stepped and rival.codes.max() >= named.codes.max()
+        is_measured = jitters(named.numbers) and not jitters(rival.numbers)
+        may_be_clock = named.stated_unit in _CLOCK_UNITS and is_physical_unit(rival.stated_unit)
+        is_doubtful = is_rival and (is_measured or may_be_clock or not named.is_gridded)
+        # Times may be spaced unevenly on purpose, but a phase that is so has drifted.
+        chosen = rival if is_rival and (is_measured or (named.role != "time" and not named.is_gridded)) else named
     else:
         chosen = rival if _follow_rows(signals) or (is_stepped and named.role != "time") else named
         is_repeated = named.codes.max() + 1 < len(named.values) / 3
@@ -115,6 +102,11 @@ def _named_or_swept(named: Column, swept: Sequence[Column], signals: Sequence[Co
     elif chosen is rival:
         remarks.note(f"{quote(rival.label)} was swept, and is taken as the axis. {advice}")
     return chosen
+
+
+def _only_counts(column: Column) -> bool:
+    """Whether it runs 0, 1, 2, … and has no unit, as a voltage in steps of 1 mV would."""
+    return column.is_counter and not is_physical_unit(column.stated_unit)
 
 
 def _follow_rows(signals: Sequence[Column]) -> bool:
@@ -133,7 +125,7 @@ def _by_values(swept: Sequence[Column], others: Sequence[Column], remarks: Remar
     unknown = [column for column in signals if column.role not in VALUE_ROLES] if signals[1:] else []
     is_clear = not unknown or _follow_rows(signals)
     rivals: Sequence[Column] = ()
-    if len(swept) > 1 and _form_grid(swept):
+    if len(swept) > 1 and form_grid(swept):
         found = _innermost(swept)
     elif stepped:
         found, *rivals = stepped

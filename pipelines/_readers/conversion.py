@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core import Dataset, Samples
-from ._tables import AXIS_UNITS, Column, Remarks, normalise_unit, quote, ranges, without_unit
+from ._tables import Column, Remarks, quote, ranges, without_unit
 from .calibration import calibration_levels, starts_with_placeholder, warn_of_calibration
 from .options import Reading, as_text
-from .readout import describe_projection, from_polar, is_named_iq, main_axis, turns
+from .readout import bends, describe_projection, from_polar, is_named_iq, main_axis, turns
 from .repetitions import average, means_by_time
 from .rows import Rows, choose_rows
+from .times import axis_unit
 from .values import KINDS, RawSamples, convert
 
 
@@ -54,7 +55,7 @@ def to_dataset(rows: Rows, reading: Reading, remarks: Remarks, *, source: str, s
         exact=_exact(columns, kept, raw),
         source=source,
         simulated=True if simulated or "exact" in columns else None,
-        time_unit=_time_unit(columns["time"], reading.time_unit),
+        time_unit=axis_unit(columns["time"], reading.time_unit),
         rows=raw.rows,
     )
     details = {
@@ -93,8 +94,11 @@ def _is_readout(columns: Mapping[str, Column], raw: RawSamples, reading: Reading
         return True
     if (reading.kind and not is_named) or reading.kind == "parity" or "exact" in columns:
         return False
-    is_line = not turns(means_by_time(raw.t, _as_complex(raw.values)))
-    is_stated = reading.imag is not None or columns["value"].role == "parity" or words == ("value",)
+    means = means_by_time(raw.t, _as_complex(raw.values))
+    is_line = not turns(means)
+    # Bare arrays have no name to go by. Errors or shots speak for G, and so does the arc of a small detuning.
+    is_bare = columns["value"].mark == "assumed" and raw.sigma is None and raw.shots is None and not bends(means)
+    is_stated = reading.imag is not None or columns["value"].role == "parity" or (words == ("value",) and not is_bare)
     if is_line and not is_stated and not reading.kind:
         remarks.warn(
             "ambiguous_quadratures",
@@ -141,16 +145,6 @@ def _exact(columns: Mapping[str, Column], kept: NDArray[Any], raw: RawSamples) -
     parts = _quadratures(columns, "exact", "imag_exact", kept)
     is_usable = parts.shape == raw.values.shape and np.isfinite(parts).all()
     return _as_complex(parts) if is_usable and np.allclose(raw.values[0], columns["value"].values[kept].real) else None
-
-
-def _time_unit(column: Column, flag: str | None) -> str | None:
-    written, stated = column.stated_unit, normalise_unit(flag or "")
-    if written in AXIS_UNITS and stated not in (None, written):
-        raise ValueError(
-            f"{quote(column.label)} is in {written}, but --time-unit says {stated}. "
-            "Times are never rescaled: drop the flag, or correct the file."
-        )
-    return stated or written
 
 
 def _named_kind(columns: Mapping[str, Column]) -> str | None:

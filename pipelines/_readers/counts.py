@@ -9,7 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._tables import VALUE_ROLES, Column, Remarks, Table, fold, is_missing, listing, quote, ranges
+from ._tables import (
+    VALUE_ROLES,
+    Column,
+    Remarks,
+    Table,
+    are_bitstrings,
+    are_level,
+    fold,
+    is_missing,
+    listing,
+    quote,
+    ranges,
+)
 from .groups import combined, filled_down
 from .options import Reading, as_text
 
@@ -134,15 +146,14 @@ def _from_columns(table: Table, mask: int | None) -> Table | None:
     totals = np.nansum(weights, axis=0)
     if np.any(weights[~is_blank] % 1) and not np.allclose(totals[totals != 0], 1, atol=0.02):
         return None
-    if not _are_level(totals):
+    labels = [column.name for column in outcomes]
+    if mask is None and all(map(str.isdecimal, labels)) and not are_bitstrings(labels, totals):
+        return None
+    if not are_level(totals):
         if not any(width != max(number.bit_length(), 1) for number, width in outcomes.values()):
             return None  # Such as the settings 1, 10 and 100.
         for column in table.columns:
-            if (
-                column not in outcomes
-                and column.role is None
-                and _are_level(totals + np.nan_to_num(column.values.real))
-            ):
+            if column not in outcomes and column.role is None and are_level(totals + np.nan_to_num(column.values.real)):
                 raise ValueError(f"{quote(column.label)} holds counts, but is not named by a bitstring. Correct it.")
     remarks, problems = Remarks(), dict(table.problems)
     for column in outcomes:
@@ -154,12 +165,6 @@ def _from_columns(table: Table, mask: int | None) -> Table | None:
     columns = [column for column in table.columns if column not in outcomes]
     columns += _parity_columns(even, odd, len(table.columns) + 1, "", remarks)
     return replace(table, columns=columns, problems=problems, remarks=table.remarks + remarks)
-
-
-def _are_level(totals: NDArray[Any]) -> bool:
-    """Whether most times have the same total, as the counts of all outcomes do."""
-    totals = totals[np.isfinite(totals) & (totals != 0)]
-    return totals.size > 0 and bool(np.mean(abs(totals - np.median(totals)) <= 0.02 * totals) >= 0.75)
 
 
 def _count_problems(column: Column, may_be_negative: Any) -> dict[int, str]:
@@ -187,7 +192,7 @@ def _from_rows(table: Table, mask: int | None) -> Table | None:
     codes = combined(*(key.codes for key in keys))
     weights = np.ones(len(table)) if count is None else count.values.real
     # Otherwise a column such as "state" says what was prepared, and each state is a trace.
-    if (not is_certain or np.any(np.nan_to_num(weights) % 1)) and not _are_level(np.bincount(codes, weights)):
+    if (not is_certain or np.any(np.nan_to_num(weights) % 1)) and not are_level(np.bincount(codes, weights)):
         return None
     if count is None and len(set(zip(codes.tolist(), _cells(source), strict=True))) == len(table):
         raise ValueError("it has bitstrings, but no counts of them. Save a time, a bitstring and a count in each row.")

@@ -4,10 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ._tables import MAX_ROWS, fold, quote
+from ._tables import fold
+from .times import given_times
 from .values import KINDS
 
 _DECIMAL_MARKS = {".": ".", "point": ".", ",": ",", "comma": ","}
@@ -26,7 +24,8 @@ class Reading:
         shots: The number of shots behind every value, in place of a column.
         kind: One of `KINDS`.
         by: The column or columns that tell traces apart.
-        times: The axis, for data that hold none: numbers, or text like "0,0.5,1" or "START:STOP:COUNT".
+        times: The axis, for data that hold none: numbers, or text like "0,0.5,1" or "START:STOP:COUNT", with or
+            without a unit.
         bits: The bits whose parity is taken, from 0 on the right: numbers, or text like "0-3,7".
         exclude: Data rows to leave out, from 1: numbers, or text like "3,57-60", "57-" and "last4".
         calibration: The rows, written the same way, that measure |0⟩ and then |1⟩.
@@ -65,7 +64,10 @@ class Reading:
         for name in ("by", "bits", "exclude", "calibration"):
             if isinstance(given := getattr(self, name), Iterable) and not isinstance(given, str):
                 object.__setattr__(self, name, tuple(given))
-        object.__setattr__(self, "times", None if self.times is None else _axis(self.times))
+        if self.times is not None:
+            times, unit = given_times(self.times, self.time_unit)
+            object.__setattr__(self, "times", times)
+            object.__setattr__(self, "time_unit", unit)
 
     @property
     def decimal_mark(self) -> str | None:
@@ -88,19 +90,3 @@ def as_text(choice: str | int | Iterable[Any] | None) -> str:
     if isinstance(choice, Iterable) and not isinstance(choice, str):
         return ",".join(map(str, choice))
     return "" if choice is None else str(choice)
-
-
-def _axis(times: Any) -> NDArray[Any]:
-    advice = "Give numbers like 0,0.5,1.5, or START:STOP:COUNT for even steps that include both ends."
-    shown = quote(times) + " " if isinstance(times, str) else ""
-    try:
-        if isinstance(times, str) and times.count(":") == 2:
-            start, stop, count = times.split(":")
-            values = np.linspace(float(start), float(stop), int(count) if int(count) <= MAX_ROWS else -1)
-        else:
-            values = np.array(times.replace(",", " ").split() if isinstance(times, str) else times, dtype=float)
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"--times {shown}is not a list of times. {advice}") from error
-    if values.ndim != 1 or len(values) < 2 or not np.isfinite(values).all():
-        raise ValueError(f"--times {shown}is not a list of two or more finite times. {advice}")
-    return values

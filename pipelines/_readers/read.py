@@ -10,13 +10,13 @@ import numpy as np
 from .._core import Dataset, Progress, silent
 from ._formats import is_file, read_source, source_name
 from ._tables import Array, Remarks, Table, assemble, listing, quote
-from .axis import side_by_side
 from .conversion import to_dataset
 from .counts import count_parities
 from .lookup import NoSuchColumnError
 from .naming import name_traces, select_traces
 from .options import Reading
 from .rows import stack
+from .side_by_side import side_by_side
 from .traces import Trace, holds_data, traces_in
 
 
@@ -117,8 +117,7 @@ def _traces_of(source: Any, reading: Reading) -> list[Trace]:
         tables = assemble(arrays, times=reading.times, wanted=reading.wanted_names, decimal=reading.decimal_mark)
     elif reading.times is not None:
         tables = [_with_times(table, reading.times) for table in tables]
-    if not {"time", "value"} & reading.column_flags.keys():
-        tables = [part for table in tables for part in side_by_side(table)]
+    tables = [part for table in tables for part in side_by_side(table, reading)]
     traces, failures = [], []
     for table in tables:
         try:

@@ -61,6 +61,12 @@ def turns(points: NDArray[Any]) -> bool:
     return bool(np.sum((power - mirrored) ** 2) > 0.1 * np.sum((power + mirrored) ** 2))
 
 
+def bends(points: NDArray[Any]) -> bool:
+    """Whether complex values leave a straight line by more than their noise."""
+    across = (standardised(points) / main_axis(points)).imag
+    return bool(across.std() > 1e-3) and has_structure(across)
+
+
 def from_polar(magnitude: Column, phase: Column, rows: NDArray[Any], remarks: Remarks) -> NDArray[Any]:
     """Complex values. A phase without a unit is in radians up to 2π, unless the other unit gives a clearer signal."""
     radius, angle = magnitude.values[rows].real, phase.values[rows].real

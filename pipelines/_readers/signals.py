@@ -10,6 +10,7 @@ from .readout import find_pairs
 _Signal = dict[str, Column]
 # After one of these words, 0 and 1 number the signals and are no outcomes.
 _NUMBERED_WORDS = {"q", "qubit", "ch", "channel", "run", "detector", "trace"}
+_MEAN_WORDS = {"mean", "average", "avg"}
 
 
 def find_signals(free: Sequence[Column], *, may_pair: bool, may_be_polar: bool) -> list[_Signal]:
@@ -23,7 +24,8 @@ def find_signals(free: Sequence[Column], *, may_pair: bool, may_be_polar: bool) 
     if any(column.role == "sigma" for column in numeric):
         pairs = [pair for pair in pairs if "imag" in pair or pair["value"].role not in VALUE_ROLES]
     paired = {column for pair in pairs for column in pair.values()}
-    single = [column for column in numeric if column not in paired]
+    sizes = _sample_sizes(numeric)
+    single = [column for column in numeric if column not in paired and column not in sizes]
     named = _named_signals([column for column in single if column.role in VALUE_ROLES])
     if any(signal["value"].name.isdecimal() for signal in named):  # Beside "0" and "1", so is "2".
         named += [{"value": column} for column in single if column.name.isdecimal() and column.role is None]
@@ -81,6 +83,22 @@ def outcome_pairs(columns: Sequence[Column]) -> dict[Column, Column]:
                 if word == plus and (other := by_words.get((*before, minus, *after))):
                     pairs[column] = other
     return pairs
+
+
+def _sample_sizes(columns: Sequence[Column]) -> set[Column]:
+    """The columns that say how many values went into a mean: `count` beside `mean`, or counts that never change."""
+    means = {
+        tuple(word for word in column.meaning.words if word not in _MEAN_WORDS)
+        for column in columns
+        if column.varies and _MEAN_WORDS.intersection(column.meaning.words)
+    }
+    return {
+        column
+        for column in columns
+        if means and column.role == "counts" and {"count", "counts"}.intersection(words := column.meaning.words)
+        if not _MEAN_WORDS.intersection(words)
+        if tuple(word for word in words if word != "count") in means or (not column.varies and len(words) == 1)
+    }
 
 
 def _named_signals(columns: list[Column]) -> list[_Signal]:

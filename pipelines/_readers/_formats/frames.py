@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._tables import Array, Budget, printable_name
+from .._tables import Array, Budget, object_array, printable_name
 from .nested import read_nested
 from .netcdf import variables
+from .tallies import tallied
 
 
 def read_pandas(frame: Any) -> list[Array]:
@@ -35,7 +36,9 @@ def read_pandas(frame: Any) -> list[Array]:
     is_unnamed = labels.dtype.kind in "iu" and np.array_equal(labels, np.arange(len(labels)))
     for index, label in enumerate(frame.columns):
         name = " ".join(map(printable_name, label if isinstance(label, tuple) else [label]))
-        arrays.append(Array(("" if is_unnamed else name,), np.asarray(frame.iloc[:, index])))
+        values = np.asarray(frame.iloc[:, index])
+        values = object_array(tallied(list(values))) if values.dtype.kind == "O" else values
+        arrays.append(Array(("" if is_unnamed else name,), values))
     return arrays
 
 

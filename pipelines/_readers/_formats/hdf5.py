@@ -27,11 +27,23 @@ def read_hdf5(data: bytes) -> list[Array]:
     import h5py
 
     with h5py.File(io.BytesIO(data), "r") as file:
-        if is_labber(file):
-            return read_labber(file, Budget())
-        if is_pycqed(file):
-            return read_pycqed(file, Budget())
-        return list(_walk(file, (), Budget(), {file}))
+        return read_group(file)
+
+
+def is_open_group(source: Any) -> bool:
+    """Whether it is a file or a group that the user has opened with h5py."""
+    return any(base.__name__ == "Group" and base.__module__.startswith("h5py") for base in type(source).__mro__)
+
+
+def read_group(group: Any) -> list[Array]:
+    """The arrays of an open file, or of one group in it."""
+    if not group:
+        raise ValueError("its HDF5 file is closed. Give the path, or analyse it while it is open.")
+    if is_labber(group):
+        return read_labber(group, Budget())
+    if is_pycqed(group):
+        return read_pycqed(group, Budget())
+    return list(_walk(group, (), Budget(), {group}))
 
 
 def _walk(group: Any, path: tuple[str, ...], budget: Budget, seen: set[Any]) -> Iterator[Array]:

@@ -8,7 +8,7 @@ from .._tables import MAX_CELLS, MAX_DEPTH, Array, quote
 from .frames import is_xarray_dictionary, read_xarray_dictionary
 from .nested import read_nested
 from .qcodes import is_qtt, read_qtt
-from .qiskit_results import is_saved_result, read_saved_result
+from .qiskit_results import read_result
 
 _START = re.compile(r'\s*(?:\{\s*["}]|\[\s*(?:[\[{"\]]|(?:-?[\d.eE+-]+|null|NaN)\s*,))')
 
@@ -34,8 +34,8 @@ def read_json(text: str) -> list[Array] | None:
         raise ValueError(f"it is JSON, but damaged: {quote(rest)} follows its end. Copy or save it again.")
     content: Any = documents[0] if len(documents) == 1 else documents
     try:
-        if is_saved_result(content):
-            return read_saved_result(content)
+        if (counts := read_result(content)) is not None:
+            return counts
         if is_qtt(content):
             return read_qtt(content)
         if is_xarray_dictionary(content):

@@ -10,6 +10,7 @@ from .._tables import (
     Array,
     Remarks,
     Table,
+    are_bitstrings,
     interpret,
     is_number,
     is_ordered,
@@ -21,10 +22,14 @@ from .._text import Line
 
 _FEWEST_ROWS = 3
 _SEARCHED_LINES = 50
+_KET = re.compile(r"^\|([01][01 ]*)[>⟩]$")
 
 
 def name_bitstrings(lines: list[Line], separator: str, decimal: str | None) -> list[Line]:
     """The lines, with words for a header of bitstrings, which a spreadsheet may have turned into numbers like 11.0."""
+    for line in lines[:_SEARCHED_LINES]:
+        if sum(bool(_KET.fullmatch(cell)) for cell in line.cells) > 1 and not any(map(is_number, line.cells)):
+            return _with_header(lines, line, [_KET.sub(r"n_\1", cell) for cell in line.cells], separator)
     top = next((line for line in lines[:_SEARCHED_LINES] if sum(map(is_number, line.cells)) > 1), None)
     if top is None or len(top.cells) <= _FEWEST_ROWS or not is_text(top.cells[0]):
         return lines
@@ -37,7 +42,17 @@ def name_bitstrings(lines: list[Line], separator: str, decimal: str | None) -> l
         return lines
     if any(len(line.cells) >= len(top.cells) and all(line.cells) for line in lines[: lines.index(top)]):
         return lines  # It stands under a header, and so is data.
-    cells = [printable_name(top.cells[0]).replace(separator, "_"), *(f"n_{label}" for label in labels)]
+    rows = [
+        line.cells[1 : len(top.cells)] for line in lines[lines.index(top) + 1 :][:_SEARCHED_LINES] if line.cells[1:]
+    ]
+    totals = [Array(("",), object_array(row)).column(decimal=decimal).numbers.real.sum() for row in rows]
+    if not are_bitstrings(labels, np.array(totals)):
+        return lines
+    return _with_header(lines, top, [top.cells[0], *(f"n_{label}" for label in labels)], separator)
+
+
+def _with_header(lines: list[Line], top: Line, names: list[str], separator: str) -> list[Line]:
+    cells = [printable_name(name).replace(separator, "_") for name in names]
     return [Line(top.number, separator.join(cells), cells) if line is top else line for line in lines]
 
 
@@ -51,7 +66,7 @@ def read_matrix(lines: list[Line], decimal: str | None) -> Table | None:
     body = rows[top + 1 :]
     if is_number(corner) or len(labels) < _FEWEST_ROWS or not all(map(is_number, labels)):
         return None
-    if all(re.fullmatch("[01]+", label) for label in labels):
+    if all(re.fullmatch("[01]+", label) for label in labels) and not corner:
         return None
     # A row under a header is data, a row of labelled numbers is a trace, and pandas numbers unnamed columns from 0.
     if (top and sum(map(bool, rows[top - 1].cells)) > 2) or (

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._tables import MAX_DEPTH, Array, Budget, described, is_number, object_array, printable_name
+from .tallies import tallied
 
 _Path = tuple[str, ...]
 _OUTCOME = re.compile(r"[01][01 _]*|0b[01]+|0x[0-9a-fA-F]+")
@@ -46,9 +47,15 @@ def _walk(node: Any, path: _Path, budget: Budget) -> Iterator[Array]:
     elif hasattr(node, "__array__"):
         budget.spend(np.shape(node), 1)
         values = np.asarray(node)
+        if values.dtype.kind in "OU" and values.ndim in (1, 2) and (counts := tallied(values)) is not values:
+            values = object_array(counts)
         if np.ma.isMaskedArray(node) and values.dtype.kind in "biufc":
             values = np.where(np.ma.getmaskarray(node), np.nan, values)
-        yield Array(path or ("",), values)
+        # A dataset of h5py and an array of xarray keep their unit among their attributes.
+        attributes = getattr(node, "attrs", None)
+        yield Array(
+            path or ("",), values, described(path, values, attributes).unit if isinstance(attributes, Mapping) else None
+        )
     elif _is_list(node):
         yield from _walk_list(node, path, budget)
     else:
@@ -102,8 +109,11 @@ def _split_keys(node: Mapping[Any, Any]) -> tuple[str, list[str]]:
 
 def _by_key(node: Mapping[Any, Any]) -> list[Any]:
     """The rows of a dictionary whose keys are numbers. The list is empty for any other, and for one of counts."""
-    rows, (stem, keys) = list(node.values()), _split_keys(node)
-    if not all(map(is_number, keys)) or (stem and not all(map(is_counts, rows))):
+    stem, keys = _split_keys(node)
+    if not all(map(is_number, keys)):
+        return []
+    rows = list(tallied(list(node.values())))
+    if stem and not all(map(is_counts, rows)):
         return []
     if all(map(_is_scalar, rows)):
         return [] if is_counts(node) and all(isinstance(key, str) for key in node) else rows
@@ -111,6 +121,7 @@ def _by_key(node: Mapping[Any, Any]) -> list[Any]:
 
 
 def _walk_list(node: Sequence[Any], path: _Path, budget: Budget) -> Iterator[Array]:
+    node = tallied(node)
     if all(map(_is_scalar, node)):
         budget.spend((len(node),), 1)
         yield Array(path or ("",), _values(node))

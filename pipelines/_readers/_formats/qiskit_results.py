@@ -22,12 +22,17 @@ _NO_BITS = "it holds no measured bits. Measure the qubits, and run the circuits 
 
 
 def read_result(result: Any) -> list[Array] | None:
-    """The counts of a Result, of a sampler's result or of any part of one. None for other objects."""
+    """The counts of a Result, of a sampler's result or of any part of one, or of a list of them. Else None."""
+    if isinstance(result, list | tuple) and result and all(map(_is_job_result, result)):
+        jobs = [read_result(job) or [] for job in result]
+        return _arrays([counts.values.squeeze() for counts, _ in jobs], any(flag.values for _, flag in jobs))
+    if is_saved_result(result):
+        return read_saved_result(result)
     if hasattr(result, "results") and hasattr(result, "get_counts"):
         return read_saved_result(result.to_dict())
     is_whole = type(result).__name__ == "PrimitiveResult" or isinstance(result, list | tuple)
     pubs = list(result) if is_whole else [result]
-    if not pubs or not all(type(pub).__name__.endswith(("PubResult", "DataBin", "BitArray")) for pub in pubs):
+    if not _has_pubs(pubs):
         return None
     sweeps = []
     for pub in pubs:
@@ -35,6 +40,15 @@ def read_result(result: Any) -> list[Array] | None:
         fields = [data] if hasattr(data, "num_bits") else [item for item in data.values() if hasattr(item, "num_bits")]
         sweeps.append(_sweep([(field.array, field.num_bits) for field in fields]))
     return _arrays(sweeps, any("simulator_metadata" in getattr(pub, "metadata", ()) for pub in pubs))
+
+
+def _is_job_result(item: Any) -> bool:
+    is_result = hasattr(item, "results") and hasattr(item, "get_counts")
+    return is_result or is_saved_result(item) or (type(item).__name__ == "PrimitiveResult" and _has_pubs(item))
+
+
+def _has_pubs(items: Sequence[Any]) -> bool:
+    return len(items) > 0 and all(type(item).__name__.endswith(("PubResult", "DataBin", "BitArray")) for item in items)
 
 
 def is_saved_result(content: Any) -> bool:

@@ -14,7 +14,7 @@ from typing import Any
 from .._tables import MAX_BYTES, Array, Remarks, Table, is_number, listing, printable, quote
 from .._text import Line, decode, other_format, read_lines, read_text_table
 from .frames import read_pandas, read_xarray
-from .hdf5 import is_hdf5, read_hdf5
+from .hdf5 import is_hdf5, is_open_group, read_group, read_hdf5
 from .isolation import parse_apart
 from .json_files import read_json
 from .matlab import is_matlab, read_matlab
@@ -23,7 +23,8 @@ from .nested import read_nested
 from .netcdf import NETCDF_SIGNATURES, read_netcdf
 from .numpy_files import NPY_SIGNATURE, read_npy, read_npz
 from .qcodes import read_dat
-from .qiskit_results import is_saved_result, read_result, read_saved_result
+from .qiskit_results import read_result
+from .tallies import set_dictionaries_aside, with_dictionaries
 from .workbooks import XLS_SIGNATURE, check_unpacked_size, is_workbook, read_sheets
 
 _ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
@@ -42,7 +43,7 @@ def source_name(source: Any) -> str:
         return printable(os.fsdecode(source))
     if is_file(source):
         return printable(source.name) if isinstance(getattr(source, "name", None), str) else "the open file"
-    return "the given data"
+    return printable(source.file.filename) if is_open_group(source) and source else "the given data"
 
 
 def read_source(source: Any, encoding: str | None, decimal: str | None, remarks: Remarks) -> list[Table] | list[Array]:
@@ -65,9 +66,11 @@ def read_source(source: Any, encoding: str | None, decimal: str | None, remarks:
     text = decode(data, "utf-8" if is_decoded else encoding, remarks)
     if (arrays := read_json(text)) is not None:
         return arrays
+    text, dictionaries = set_dictionaries_aside(text)
     lines, separator = read_lines(text)
     has_line_end = text.rstrip(" \t").endswith("\n")
-    return [read_dat(text, lines, separator, decimal) or _read_lines(lines, separator, decimal, has_line_end)]
+    table = read_dat(text, lines, separator, decimal) or _read_lines(lines, separator, decimal, has_line_end)
+    return [with_dictionaries(table, dictionaries)]
 
 
 def _read_lines(lines: list[Line], separator: str, decimal: str | None, has_line_end: bool = True) -> Table:
@@ -131,14 +134,14 @@ def _read_workbook(data: bytes, decimal: str | None, remarks: Remarks) -> list[T
 
 
 def _read_object(source: Any) -> list[Array]:
+    if is_open_group(source):
+        return read_group(source)
     if hasattr(source, "iloc"):
         return read_pandas(source)
     if hasattr(source, "coords") and hasattr(source, "dims"):
         return read_xarray(source)
     if (arrays := read_result(source)) is not None:
         return arrays
-    if is_saved_result(source):
-        return read_saved_result(source)
     if frames := _frames_in(source):
         return [replace(array, path=(name, *array.path)) for name, frame in frames for array in _read_object(frame)]
     if isinstance(source, tuple):
@@ -150,12 +153,16 @@ def _read_object(source: Any) -> list[Array]:
 
 
 def _frames_in(source: Any) -> list[tuple[str, Any]]:
-    """The items of a list or a dict of whole pandas or xarray tables, each with a name. Empty for all else."""
+    """The items of a list or a dict of whole tables or HDF5 groups, each with a name. Empty for all else."""
     if not isinstance(source, Mapping | list):
         return []
     items = source.items() if isinstance(source, Mapping) else ((f"item {n}", item) for n, item in enumerate(source, 1))
     named = [(printable(str(name)), item) for name, item in items]
-    return named if all(type(item).__name__ in ("DataFrame", "Dataset") for _, item in named) else []
+    return named if all(_is_whole_table(item) for _, item in named) else []
+
+
+def _is_whole_table(item: Any) -> bool:
+    return type(item).__name__ == "DataFrame" or hasattr(item, "data_vars") or is_open_group(item)
 
 
 def _read_tuple(source: tuple[Any, ...]) -> list[Array]:
@@ -173,6 +180,8 @@ def _read_tuple(source: tuple[Any, ...]) -> list[Array]:
     count, first = times.values.size, measured[0]
     if first.values.size == count:
         first = replace(first, values=first.values.ravel(), dimensions=())
+    if first.values.dtype.kind == "c":
+        first = replace(first, mark="assumed")
     if len(first.path) == 1 and count not in first.values.shape:
         raise ValueError(f"there are {count} times but {first.values.size} values. Give one for each time.")
     if given[1:] and given[1].values.size != 1 and given[1].values.squeeze().shape != first.values.squeeze().shape:

@@ -10,11 +10,23 @@ from .names import (
     VALUE_ROLES,
     fold,
     interpret,
+    is_physical_unit,
     normalise_unit,
     without_unit,
 )
 from .numbers import SPREADSHEET_ERROR, evident_decimal_mark, is_missing, is_number, is_text, parse_column
-from .patterns import breaks_pattern, has_structure, is_ordered, looks_like_sigma, peak_share, predict, standardised
+from .patterns import (
+    are_bitstrings,
+    are_level,
+    breaks_pattern,
+    has_structure,
+    is_ordered,
+    jitters,
+    looks_like_sigma,
+    peak_share,
+    predict,
+    standardised,
+)
 from .table import (
     MAX_BYTES,
     MAX_CELLS,

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 _UNIT_SPELLINGS = {
@@ -16,10 +16,24 @@ _UNIT_SPELLINGS = {
     "%": "% percent pct",
 }
 UNITS = {spelling: unit for unit, spellings in _UNIT_SPELLINGS.items() for spelling in spellings.split()}
+# These count only where a unit must stand, as in brackets: t_min is no time in minutes.
+_BRACKETED_SPELLINGS = {
+    "fs": "fs fsec femtosecond femtoseconds",
+    "min": "min mins minute minutes",
+    "h": "h hr hrs hour hours",
+}
+_BRACKETED_UNITS = {
+    spelling: unit for unit, spellings in _BRACKETED_SPELLINGS.items() for spelling in spellings.split()
+}
+_PHYSICAL_UNIT = re.compile(
+    r"[fpnuμmckMGT]?(?:W|V|Vpp|Vrms|A|Hz|T|G|Oe|K|Pa|bar|Torr|Ω|[Oo]hms?|m|J|eV)|dBm?|°C"
+    r"|(?i:(?:nano|micro|milli|kilo|mega|giga)?(?:watt|volt|ampere|hertz|tesla|gauss|kelvin)s?)"
+)
 TIME_UNITS = ("s", "ms", "us", "ns", "ps")
 AXIS_UNITS = (*TIME_UNITS, "rad", "deg")
 AXIS_ROLES = ("time", "angle", "x")
 VALUE_ROLES = ("parity", "counts", "probability", "value")
+_PURE_NUMBERS = ("parity", "counts", "probability")
 
 # The first role with a word in the name wins: "parity error" is a sigma, and "signal fit" is not measured.
 _ROLE_WORDS = {
@@ -74,6 +88,13 @@ class Meaning:
     role: str | None
     unit: str | None
 
+    def in_unit(self, unit: str | None) -> "Meaning":
+        """What has a physical unit is no probability, parity or count. "P (mW)" is not even named as a signal."""
+        if self.role not in _PURE_NUMBERS or not is_physical_unit(unit):
+            return self
+        is_symbol = self.words[:1] in (("p",), ("g",), ("k",)) and not _OUTCOMES.intersection(self.words)
+        return replace(self, role=None if is_symbol else "value")
+
     @property
     def counts_repetitions(self) -> bool:
         """Whether it can number the repetitions of one measurement, as "repetition" and "shot_index" do."""
@@ -94,8 +115,14 @@ def fold(text: str) -> str:
 def normalise_unit(text: str) -> str | None:
     """'(µs)' as 'us', an unknown unit as written, and a placeholder as None."""
     text = unicodedata.normalize("NFKC", text).strip(" ()[]{}")
-    known = UNITS.get(re.sub(r"^in |[\\${} .]", "", text.casefold()))
+    spelling = re.sub(r"^in |[\\${} .]", "", text.casefold())
+    known = UNITS.get(spelling) or (_BRACKETED_UNITS.get(spelling) if text != "H" else None)
     return known or (text if text.strip("-–—") else None)
+
+
+def is_physical_unit(unit: str | None) -> bool:
+    """Whether it is a unit such as mW, V or MHz. Times and angles are not counted, nor are words like "a.u."."""
+    return bool(_PHYSICAL_UNIT.fullmatch(unit or ""))
 
 
 def without_unit(name: str) -> str:
@@ -116,7 +143,11 @@ def interpret(name: str) -> Meaning:
     words = re.findall(r"[^\W\d_]+|\d+|[%°]", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", stem).casefold())
     if unit is None and words and words[-1] in UNITS:
         unit = UNITS[words.pop()]
-    return Meaning(tuple(words), _role(words, unit, stem), unit)
+    meaning = Meaning(tuple(words), _role(words, unit, stem), unit)
+    head, _, tail = stem.replace("_", " ").rpartition(" ")
+    if meaning.role in _PURE_NUMBERS and head and len(tail) > 1 and is_physical_unit(tail):  # As in P_mW.
+        return replace(meaning, role=interpret(head).in_unit(tail).role)
+    return meaning if re.search(r"\w\(\w\)$", name) else meaning.in_unit(unit)  # P(T) is the probability of a triplet.
 
 
 def _role(words: list[str], unit: str | None, stem: str) -> str | None:

@@ -1,5 +1,6 @@
 """What a series of numbers looks like, with no fit: swept or measured, structure or noise."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,34 @@ def is_gridded(numbers: NDArray[Any]) -> bool:
         return False
     steps = np.diff(distinct)
     return bool(np.all(abs(steps - steps.mean()) <= 0.05 * steps.mean()))
+
+
+def jitters(numbers: NDArray[Any]) -> bool:
+    """Whether the steps scatter about one size, as a clock's readings do. Rounding a grid gives only a few sizes."""
+    steps = np.diff(np.unique(numbers.real))
+    if len(steps) < _FEWEST_SWEPT_VALUES:
+        return False
+    sizes = np.round(steps / np.median(steps), 4)
+    is_steady = np.mean(abs(sizes - 1) < 0.25) >= 0.9 and np.diff(sizes).min() < 0 < np.diff(sizes).max()
+    return bool(is_steady and len(np.unique(sizes)) > np.clip(len(sizes) / 2, 3, 8))
+
+
+def are_level(totals: NDArray[Any], *, exactly: bool = False) -> bool:
+    """Whether most times have the same total, as the counts of all outcomes do: within 2%, or within rounding."""
+    totals = totals[np.isfinite(totals) & (totals != 0)]
+    if not totals.size:
+        return False
+    usual = np.median(totals)
+    tolerance = 0.02 if not exactly or abs(usual - 1) < 0.02 else 1e-9
+    return bool(np.mean(abs(totals - usual) <= tolerance * totals) >= 0.75)
+
+
+def are_bitstrings(labels: Sequence[str], totals: NDArray[Any]) -> bool:
+    """Whether bare labels like 0, 10 and 100 are outcomes and not settings, given what their columns add up to."""
+    if any(label.startswith("0") and label != "0" for label in labels):
+        return True
+    are_all = len(labels) > 2 and len(labels) == 2 ** min(max(map(len, labels)), 30)
+    return are_level(totals, exactly=not are_all)
 
 
 def looks_like_sigma(numbers: NDArray[Any], values: NDArray[Any]) -> bool:

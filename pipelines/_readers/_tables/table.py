@@ -30,8 +30,8 @@ class Column:
         unit: A unit stated apart from the name: in an attribute, in a row of units, or in the cells.
         aliases: Other names that the file gives it, the most descriptive first.
         mark: What the format says it is. A "setting" was swept, a "position" only counts along a dimension that has
-            no coordinate, a "readout" is the complex voltage of a resonator, an "assumed" error has no name, and a
-            "counted" column was made from bitstrings.
+            no coordinate, a "readout" is the complex voltage of a resonator, an "assumed" column had no name of its
+            own, and a "counted" column was made from bitstrings.
         cells: The text of each cell, where the file holds text.
         counts: How often each outcome came up, where each cell is a dictionary of counts.
         problems: Why a cell is unreadable and what to do about it, by row index.
@@ -57,7 +57,7 @@ class Column:
 
     @cached_property
     def meanings(self) -> list[Meaning]:
-        return [interpret(name) for name in (self.name, *self.aliases)]
+        return [interpret(name).in_unit(self.unit) for name in (self.name, *self.aliases)]
 
     @cached_property
     def meaning(self) -> Meaning:

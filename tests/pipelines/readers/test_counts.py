@@ -189,3 +189,59 @@ def test_bad_bits(result, bits, message):
     for source in ((T, result.get_counts()), (T, result)):
         with pytest.raises(ValueError, match=message):
             read_lab_file(source, bits=bits)
+
+
+def memories(result):
+    return [result.get_memory(index) for index in range(len(T))]
+
+
+def by_number(result):
+    return [row.int_outcomes() for row in result.get_counts()]
+
+
+def with_cells(cells):
+    return pd.DataFrame({"delay": T, "counts": cells})
+
+
+OTHER_FORMS = {
+    "shot by shot": lambda result: (T, memories(result)),
+    "an array of shots": lambda result: (T, np.array(memories(result))),
+    "shots by time": lambda result: dict(zip(T, memories(result), strict=True)),
+    "records of shots": lambda result: [{"t": t, "memory": m} for t, m in zip(T, memories(result), strict=True)],
+    "a column of shots": lambda result: with_cells(memories(result)),
+    "to_dict": lambda result: (T, result.to_dict()),
+    "whole numbers by time": lambda result: json.dumps(dict(zip(T, by_number(result), strict=True))).encode(),
+    "records of whole numbers": lambda result: with_cells(by_number(result)).to_json(orient="records").encode(),
+    "dictionaries in a CSV": lambda result: with_cells(list(map(dict, result.get_counts()))).to_csv().encode(),
+    "whole numbers in a CSV": lambda result: with_cells(by_number(result)).to_csv(sep=";", decimal=",").encode(),
+    "JSON in a CSV": lambda result: with_cells(list(map(json.dumps, by_number(result)))).to_csv().encode(),
+    "dictionaries as text": lambda result: with_cells([str(dict(row)) for row in result.get_counts()]),
+    "kets": lambda result: (
+        pd.DataFrame(result.get_counts(), pd.Index(T, name="t")).rename(columns="|{}>".format).to_csv().encode()
+    ),
+}
+
+
+@pytest.mark.parametrize("form", OTHER_FORMS)
+def test_other_forms_of_the_same_shots(result, form):
+    found = read_lab_file(OTHER_FORMS[form](result))
+    np.testing.assert_allclose([found.samples.t, found.samples.values], [T, parities(result.get_counts())], atol=1e-12)
+    assert set(found.samples.shots) == {SHOTS} and not found.notices
+
+
+def test_one_job_for_each_time():
+    jobs = [AerSimulator().run(ghz(t), shots=SHOTS, seed_simulator=2).result() for t in T]
+    expected = parities([job.get_counts() for job in jobs])
+    for given in (jobs, [job.to_dict() for job in jobs]):
+        samples = read_lab_file((T, given)).samples
+        np.testing.assert_allclose(samples.values, expected, atol=1e-12)
+        assert samples.simulated
+    jobs = [StatevectorSampler(seed=2).run([ghz(t)], shots=SHOTS).result() for t in T]
+    expected = parities([job[0].join_data().get_counts() for job in jobs])
+    np.testing.assert_allclose(read_lab_file(jobs, times=T).samples.values, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("cell", ["{'00': print(1)}", "{'00': 5, '00': 6}", "{'00': 5", "{'00': 2**99}"])
+def test_a_damaged_dictionary_in_a_cell_is_refused(cell):
+    with pytest.raises(ValueError, match="not a dictionary of counts"):
+        read_lab_file(with_cells([*["{'00': 5, '01': 3}"] * 4, cell, *["{'00': 8}"] * 5]).to_csv().encode())
