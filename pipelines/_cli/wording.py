@@ -1,6 +1,7 @@
 """Messages are written once, in the keywords of Python and of files. On the command line they name the flags."""
 
 import re
+from pathlib import Path
 
 from .options import KEYS
 
@@ -8,7 +9,7 @@ from .options import KEYS
 _BEFORE = r"(?:^|; |(?:[Gg]ive|[Dd]rop|[Ss]et|raise|lower|takes no|with) )"
 _AFTER = (
     r"(?= must | = | lists | is required | needs a | has the unknown | is a (?:field|rotation)| is in \w+, | when | or "
-    r"| to '|[.,:]|$)"
+    r"| to '|[.,:](?!\S)|$)"
 )
 _ALL = (*KEYS, "total_shots", "max_time", "overhead", "tones", "band", "workers")
 _ALL += ("total_qubits", "target_precision", "time_step", "sizes", "rounds", "calibrated")
@@ -20,6 +21,9 @@ def with_flags(message: str) -> str:
     """The message with `gate_error` as `--gate-error`, and so on. One about a settings file keeps its keys."""
     if re.match(r".*?\.toml(?:: |, in the cell)", message):
         return message
+    file, colon, rest = message.partition(": ")
+    if file in _ALL and Path(file).is_file():  # A message about a file starts with its name.
+        return file + colon + with_flags(rest)
     message = re.sub(r"\b(model|decay) '(\w+)'(?=[.,]| for)", r"--\1 \2", message)
     message = re.sub(rf"\b({_PLAIN})( and \w+ set the same thing)", r"--\1\2", message)
     message = re.sub(rf"\b({_PLAIN})( set the same thing)", r"--\1\2", message)
