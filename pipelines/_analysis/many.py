@@ -46,7 +46,10 @@ class TraceAnalysis:
             frequency = tone if analysis and analysis.oscillates else {}
             row = {"name": self.name} | {key: frequency.get(key) for key in _FREQUENCY_KEYS}
             row["omega_low"], row["omega_high"] = frequency.get("interval") or (None, None)
-            rows.append(row | {key: tone.get(key) for key in ("decay_time", "decay_time_stderr", "amplitude")} | shared)
+            row |= {key: tone.get(key) for key in ("decay_time", "decay_time_stderr", "amplitude")} | shared
+            # The sensitivity comes from the error of the answer, and so belongs to that tone alone.
+            sensitivity = (record.get("sensitivity") if tone.get("omega") == fit.get("omega") else None) or {}
+            rows.append(row | {f"sensitivity_{key}": sensitivity.get(key) for key in ("alpha", "field", "time")})
         return rows
 
 

@@ -5,9 +5,9 @@ from typing import Any
 from ...reconstruction import add_legend, literal, new_figure
 from .._analysis import TraceAnalysis
 from .page import Section, render_page
-from .scales import shown_unit
+from .scales import rate_scale
 from .style import GREY, METHOD_STYLE
-from .traces_summary import traces_facts, traces_heading, traces_table, traces_warnings
+from .traces_summary import traces_facts, traces_heading, traces_table, traces_warnings, usual_size
 
 _MOST_NAMED_TICKS = 20
 _MOST_PANELS = 4
@@ -39,13 +39,14 @@ def draw_traces(traces: list[TraceAnalysis]) -> Any:
     figure, axes = new_figure(simulated=_is_simulated(traces), rows=len(units) or 1, sharex=True)
     colour, is_crowded = METHOD_STYLE["ml"]["color"], len(points) > 100
     for panel, unit in zip(axes, units, strict=False):
+        scale = rate_scale(usual_size((row for _, row in points if row["time_unit"] == unit), "omega"), unit)
         for is_warned, label in ((False, "no warning"), (True, "with a warning")):
             own = [(x, row) for x, row in points if row["omega"] is not None and row["time_unit"] == unit]
             if own := [(x, row) for x, row in own if bool(row["warnings"]) == is_warned]:
                 panel.errorbar(
                     [x for x, _ in own],
-                    [row["omega"] for _, row in own],
-                    [row["stderr"] or 0 for _, row in own],
+                    [row["omega"] * scale.factor for _, row in own],
+                    [(row["stderr"] or 0) * scale.factor for _, row in own],
                     fmt="o",
                     color="#D55E00" if is_warned else colour,
                     markerfacecolor="white" if is_warned else colour,
@@ -55,7 +56,7 @@ def draw_traces(traces: list[TraceAnalysis]) -> Any:
                     label=label,
                     rasterized=len(points) > _MOST_VECTOR_POINTS,
                 )
-        panel.set_ylabel(literal(f"ω (rad/{shown_unit(unit)})" if unit else "ω (rad per unit of the axis)", 28))
+        panel.set_ylabel(literal(scale.header("ω") if unit else "ω (rad per unit of the axis)", 28))
     if blank := [x for x, row in points if row["omega"] is None]:
         on_the_axis = {"transform": axes[-1].get_xaxis_transform(), "clip_on": False}
         axes[-1].plot(blank, [0] * len(blank), "x", color=GREY, markersize=5, label="no frequency", **on_the_axis)

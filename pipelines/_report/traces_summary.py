@@ -3,12 +3,13 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from statistics import median
 from typing import Any
 
 from ...reconstruction import MISSING, number, plus_minus
-from .._analysis import TraceAnalysis
+from .._analysis import Analysis, TraceAnalysis
 from .blocks import Table
-from .scales import shown_unit
+from .scales import Scale, prefixed, rate_scale, shown_unit, time_scale
 
 _LONGEST_REASON = 32
 _MOST_AXES_SHOWN = 12
@@ -36,6 +37,8 @@ def traces_facts(traces: list[TraceAnalysis]) -> list[tuple[str, str]]:
         ("axis", ", ".join(list(axes)[:_MOST_AXES_SHOWN])),
         ("notes", "\n".join(text for _, text in _by_kind(notes, len(traces)))),
         ("ml model", f"{estimation.model}, decay {estimation.decay}"),
+        ("assumed", found[0][1].dataset.details.get("assumed", "")),
+        ("time counted", _time_counted([analysis for _, analysis in found])),
     ]
     return [line for line in lines if line[1]]
 
@@ -53,28 +56,46 @@ def traces_warnings(traces: list[TraceAnalysis]) -> list[tuple[str, str]]:
 
 
 def traces_table(traces: list[TraceAnalysis]) -> Table:
-    """The answer for each trace, with a row for each tone."""
+    """The answer for each trace, with a row for each tone. All rows of a column have one prefix."""
     rows = [row for trace in traces for row in trace.rows()]
-    units = {shown_unit(row["time_unit"]) for row in rows if not row["error"]}
-    with_alpha, with_unit = any(row["alpha"] is not None for row in rows), len(units) > 1
-    header = ["trace", *["unit"] * with_unit, "ω", *["α"] * with_alpha, "decay time", "χ²/dof", "warnings"]
-    cells = [
-        [
-            row["name"],
-            *[shown_unit(row["time_unit"]) or MISSING] * with_unit,
-            plus_minus(row["omega"], row["stderr"]),
-            *[plus_minus(row["alpha"], row["alpha_stderr"])] * with_alpha,
-            plus_minus(row["decay_time"], row["decay_time_stderr"]),
-            number(row["reduced_chi_square"]),
-            _shortened(row["error"]) if row["error"] else row["warnings"],
-        ]
-        for row in rows
-    ]
-    unit = "" if with_unit else next(iter(units), "")
+    units = {row["time_unit"] for row in rows if not row["error"]}
+    with_unit = len(units) > 1
+    unit = None if with_unit else next(iter(units), None)
+    rate, time = rate_scale(usual_size(rows, "omega"), unit), time_scale(usual_size(rows, "decay_time"), unit)
+    field = prefixed(usual_size(rows, "field"), "T")
+    key, per_root = ("field", "T/√Hz") if usual_size(rows, "field") else ("alpha", "rad/s/√Hz")
+    sensitivity = prefixed(usual_size(rows, f"sensitivity_{key}"), per_root)
+
+    def column(scale: Scale, value: str, error: str) -> list[str]:
+        return [plus_minus(scale.times(row[value]), scale.times(row[error])) for row in rows]
+
+    optional = {
+        "α": column(rate, "alpha", "alpha_stderr"),
+        "B": column(field, "field", "field_stderr"),
+        "sensitivity": [number(sensitivity.times(row[f"sensitivity_{key}"])) for row in rows],
+    }
+    columns = {
+        "trace": [row["name"] for row in rows],
+        **({"unit": [shown_unit(row["time_unit"]) or MISSING for row in rows]} if with_unit else {}),
+        "ω": column(rate, "omega", "stderr"),
+        **{name: cells for name, cells in optional.items() if set(cells) != {MISSING}},
+        "decay time": column(time, "decay_time", "decay_time_stderr"),
+        "χ²/dof": [number(row["reduced_chi_square"]) for row in rows],
+        "warnings": [_shortened(row["error"]) if row["error"] else row["warnings"] for row in rows],
+    }
     method = next((row["method"] for row in rows if row["method"]), "ml")
-    caption = f"By {method}, ± one standard error. "
-    caption += f"ω is in rad/{unit}, and a decay time in {unit}." if unit else "ω is in rad per unit of the axis."
-    return Table("Estimates", header, cells, caption, labels=1 + with_unit)
+    caption = f"By {method}, ± one standard error. " + ("ω and α are" if "α" in columns else "ω is")
+    caption += f" in {rate.unit}, and a decay time in {time.unit}." if unit else " in rad per unit of the axis."
+    caption += f" B is in {field.unit}." * ("B" in columns)
+    caption += f" The sensitivity is in {sensitivity.unit}." * ("sensitivity" in columns)
+    cells = [list(row) for row in zip(*columns.values(), strict=True)]
+    return Table("Estimates", list(columns), cells, caption, labels=1 + with_unit)
+
+
+def usual_size(rows: Iterable[dict[str, Any]], key: str) -> float | None:
+    """The median magnitude in one column, which chooses its prefix."""
+    sizes = [abs(row[key]) for row in rows if row[key]]
+    return median(sizes) if sizes else None
 
 
 def listing_table(entries: list[dict[str, Any]]) -> Table:
@@ -92,6 +113,20 @@ def listing_table(entries: list[dict[str, Any]]) -> Table:
     caption = "Choose one with --trace and its name or number, or fit each with --all." * (len(rows) > 1)
     title = f"{len(rows):,} trace{'s' * (len(rows) != 1)}"
     return Table(title, ["", "trace", "axis", "columns", "points"], rows, caption, labels=4)
+
+
+def _time_counted(analyses: list[Analysis]) -> str:
+    """What time stands behind the sensitivities, if there are any."""
+    counted = [analysis.precision for analysis in analyses if analysis.precision.sensitivity]
+    if not counted:
+        return ""
+    first = counted[0]
+    if first.total_time:
+        return f"{time_scale(first.total_time, first.time_unit).text(first.total_time)} for each trace, as stated."
+    if dead := first.resources and first.resources.dead_time:
+        each = time_scale(dead, first.time_unit).text(dead)
+        return f"The sensing time of each trace's shots, with {each} of dead time each."
+    return "The sensing time of each trace's shots. No dead time is counted."
 
 
 def _shortened(reason: str) -> str:
