@@ -128,7 +128,7 @@ def speed() -> None:
 def narrow() -> None:
     keys = {"alpha_range": NARROW, "total_shots": 30_000, "rounds": 2, **NOISE}
     adaptive("30,000 shots, 2 rounds", laboratories(NARROW, 4 * TRIALS), calibrated=True, **keys)
-    adaptive("the same, uncalibrated", laboratories(NARROW, offset=True), **keys)
+    adaptive("the same, uncalibrated", laboratories(NARROW, 4 * TRIALS, offset=True), **keys)
     baselines(NARROW, 30_000)
 
 
@@ -140,7 +140,7 @@ def wide() -> None:
 
 
 def wrong() -> None:
-    labs = laboratories(WIDE, dephasing=2 * DEPHASING, offset=True)
+    labs = laboratories(WIDE, 4 * TRIALS, dephasing=2 * DEPHASING, offset=True)
     adaptive("twice the dephasing and an offset", labs, alpha_range=WIDE, total_shots=300, rounds=5, **NOISE)
 
 

@@ -60,7 +60,9 @@ def rate_scale(size: float | None, unit: str | None) -> Scale:
     """For angular frequencies of about this size, given in rad per `unit`."""
     if unit not in SECONDS or not size or 0.01 <= abs(size) < 1000:
         return Scale(1.0, f"rad/{shown_unit(unit)}" if unit else "")
-    chosen = min(SECONDS, key=lambda name: abs(math.log10(abs(size) * SECONDS[name] / SECONDS[unit]) - 0.5))
+    chosen = min(
+        ("s", "ms", "us", "ns", "ps"), key=lambda name: abs(math.log10(abs(size) * SECONDS[name] / SECONDS[unit]) - 0.5)
+    )
     return Scale(SECONDS[chosen] / SECONDS[unit], f"rad/{shown_unit(chosen)}")
 
 

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from scipy.special import chdtrc
 
 from .._notice import Notice
+from .marginal import Peak
 from .posterior import Posterior
-from .sensor import DECAY_FACTOR, MOST_FIXED_FRINGES, Circuits, Sensor
+from .sensor import DECAY_FACTOR, DECAY_WEIGHTS, MOST_FIXED_FRINGES, Circuits, Sensor
 
 _FALSE_ALARMS = 1e-3
 _DECISIVE = math.log(50)  # Evidence for the freer model, which has already paid for its three unknowns.
@@ -23,7 +24,7 @@ _VARIANCE_FLOOR = 0.05  # One stray shot at the top of a noiseless fringe is no 
 
 
 def check_posterior(posterior: Posterior) -> list[Notice]:
-    """Test the counts against the model, and against others: a wider range, a faster decay, and no calibration."""
+    """Test the counts against the model, against a wider range and, if it is calibrated, against a freer one."""
     sensor, evidence, found = posterior.sensor, posterior.log_evidence(), {}
     settings, even = posterior.counts()
     if len(peaks := posterior.marginal().peaks()) > 1:
@@ -34,8 +35,10 @@ def check_posterior(posterior: Posterior) -> list[Notice]:
         )
     # The other models only explain counts, so the limits on what may be measured do not bind them.
     unbound = replace(sensor, time_is_fixed=False, time_step=0.0)
-    freer = max(evidence, *(_refitted(other, settings, even).log_evidence() for other in _freer_sensors(unbound)))
-    outside, wider = (None, evidence) if sensor.is_circle else _outside(unbound, settings, even, evidence)
+    freer = evidence
+    if sensor.calibrated:
+        freer = _refitted(replace(unbound, calibrated=False), settings, even).log_evidence()
+    outside, beyond, wider = (None, None, evidence) if sensor.is_circle else _outside(posterior, unbound)
     if outside is not None and (wider > freer or freer < evidence + _DECISIVE):
         found["alpha_outside_range"] = (
             f"α seems to lie outside alpha_range: the counts fit α = {outside:.6g} far better than any value inside. "
@@ -45,9 +48,16 @@ def check_posterior(posterior: Posterior) -> list[Notice]:
         found["calibration_contradicted"] = (
             "The counts contradict the calibration: they fit far better with another contrast, decay or phase offset. "
             "The interval is then too narrow, or misplaced. Drop calibrated."
-            if sensor.calibrated
-            else f"The signal decays over {DECAY_FACTOR:g} times faster than stated, which is more than the loop "
-            "allows for. α may be on a wrong fringe. State a shorter t2 or more dephasing, and measure again."
+        )
+    elif change := _other_decay(posterior):
+        found["calibration_contradicted"] = (
+            f"The signal decays over {DECAY_FACTOR:g} times {change} than stated, so the times were chosen badly, "
+            "and the interval may be too narrow. Correct t2 or dephasing, and measure again."
+        )
+    elif beyond is not None:
+        found["band_edge"] = (
+            f"An end of alpha_range cuts off the posterior, so the interval is too narrow. Without that limit the "
+            f"counts give α = {beyond.alpha:.6g} ± {beyond.stderr:.2g}. Widen the range, unless α cannot lie there."
         )
     # Shots on the steepest slope are close to coin tosses, so a calibrated model need only be the likelier of the two.
     if max(evidence, freer, wider) < math.log(20) and not (sensor.calibrated and evidence > 0):
@@ -73,20 +83,27 @@ def check_posterior(posterior: Posterior) -> list[Notice]:
     return [Notice(code, message) for code, message in found.items()]
 
 
-def _freer_sensors(sensor: Sensor) -> list[Sensor]:
-    """The sensor with a decay beyond what its prior allows and, if it is calibrated, without the calibration."""
-    free = replace(sensor, calibrated=False)
-    rates = tuple(DECAY_FACTOR**2 * rate for rate in sensor.rates)
-    faster = replace(free, rates=rates, spreads=tuple(DECAY_FACTOR * spread for spread in sensor.spreads))
-    return [faster, free] if sensor.calibrated else [faster]
+def _other_decay(posterior: Posterior) -> str | None:
+    """ "faster" or "slower", if the counts decisively favour a decay in that tail of the prior."""
+    if posterior.sensor.calibrated or not posterior.sensor.states_decay:
+        return None
+    parts = np.digitize(posterior.cells[3], np.array([-1, 1]) * math.log(DECAY_FACTOR))
+    slower, stated, faster = np.bincount(parts, posterior.weights(), 3) / DECAY_WEIGHTS.reshape(3, -1).sum(axis=1)
+    if max(slower, faster) < math.exp(_DECISIVE) * stated:
+        return None
+    return "faster" if faster > slower else "slower"
 
 
-def _outside(sensor: Sensor, settings: Circuits, even: NDArray[Any], evidence: float) -> tuple[float | None, float]:
-    """The α that fits best if it is clearly outside the range, and the evidence for a wider range.
+def _outside(posterior: Posterior, sensor: Sensor) -> tuple[float | None, Peak | None, float]:
+    """What a wider range shows, for the `sensor` without its limits.
+
+    That is the α that fits best if it is clearly outside the range, the estimate's own peak if that is centred beyond
+    an end, and the evidence for the wider range.
 
     That range has twice the width, and at least two fringes, added at each end. Beyond it, only the surroundings of the
     periodogram's highest peak are fitted.
     """
+    settings, even = posterior.counts()
     fringe, (low, high) = math.tau / max(sensor.gain(settings.probe, settings.time).max(), 1e-100), sensor.alpha_range
     most = MOST_FIXED_FRINGES[sensor.calibrated] / 8 * fringe
     reach = min(max(2 * sensor.width, 2 * fringe), most)
@@ -96,15 +113,18 @@ def _outside(sensor: Sensor, settings: Circuits, even: NDArray[Any], evidence: f
         np.abs(marginal.places - reach - sensor.width / 2) < (sensor.width + marginal.step) / 2
     ].sum()
     is_outside = inside < _OUTSIDE * sensor.width / (2 * reach)
+    estimate = posterior.marginal().mean
+    own = min(marginal.peaks(), key=lambda peak: abs(peak.alpha - estimate))
+    beyond = own if not low <= own.alpha <= high and abs(own.alpha - estimate) < fringe / 4 else None
     middle = _highest_peak(sensor, settings, even, _FAR * max(sensor.width, fringe))
     if not low - reach < middle < high + reach:
         half = min(max(sensor.width, fringe), most) / 2
         far = _refitted(replace(sensor, alpha_range=(middle - half, middle + half)), settings, even)
         # The evidence pays for all the ranges that were searched.
         far_evidence = far.log_evidence() + math.log(half / (_FAR * max(sensor.width, fringe)))
-        if far_evidence > max(wider.log_evidence(), evidence - math.log(_OUTSIDE)):
-            return far.marginal().mode, far_evidence
-    return marginal.mode if is_outside else None, wider.log_evidence()
+        if far_evidence > max(wider.log_evidence(), posterior.log_evidence() - math.log(_OUTSIDE)):
+            return far.marginal().mode, beyond, far_evidence
+    return marginal.mode if is_outside else None, beyond, wider.log_evidence()
 
 
 def _highest_peak(sensor: Sensor, settings: Circuits, even: NDArray[Any], reach: float) -> float:
@@ -136,7 +156,7 @@ def _misfit(posterior: Posterior, settings: Circuits, even: NDArray[Any]) -> tup
 
     Circuits of few shots are pooled with those that lie in the same quarter of the run and of the fringe.
     """
-    sensor, best = posterior.sensor, posterior.cells[:, [posterior.log_likelihood.argmax()]]
+    sensor, best = posterior.sensor, posterior.cells[:, [posterior.log_density.argmax()]]
     chance = (1 + sensor.parity(best, settings)[:, 0]) / 2
     excess, variance = even - settings.shots * chance, settings.shots * chance * (1 - chance)
     quadrant = np.rint(sensor.angle(best, *settings[:3])[:, 0] * 2 / math.pi).astype(int) % 4
@@ -156,7 +176,7 @@ def _misfit(posterior: Posterior, settings: Circuits, even: NDArray[Any]) -> tup
 
 def _steadiness(posterior: Posterior, settings: Circuits, even: NDArray[Any]) -> float:
     """The chance that shot noise alone makes the parts of the run differ this much in α, by Rao's score test."""
-    sensor, best = posterior.sensor, posterior.cells[:, [posterior.log_likelihood.argmax()]]
+    sensor, best = posterior.sensor, posterior.cells[:, [posterior.log_density.argmax()]]
     rounds = posterior.round_numbers()
     if (parts := min(rounds[-1] + 1, _MOST_PARTS, settings.shots.sum() // _LEAST_SHOTS_A_PART)) < 2:
         return 1.0

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .marginal import Marginal
-from .sensor import Circuits, Sensor
+from .sensor import DECAY_WEIGHTS, Circuits, Sensor
 
 # A cell is dropped at e^−20 of the best one's likelihood, so the true one is in about 1e-9 of all runs.
 _RULED_OUT = 20.0
-_FIRST_CELLS = (16, 8, 2, 2)
+_FIRST_CELLS = (16, 8, 2, len(DECAY_WEIGHTS))
 # The widest cell, in standard deviations with the other unknowns held fixed. Sums over a Gaussian hold to 1% at two.
 _WIDEST = np.array([1.0, 2.0, 3.0, 3.0])
 _MOST_CELLS, _MOST_CELLS_TO_REFINE_VISIBILITY = 2**21, 2**16
@@ -23,11 +23,12 @@ _BLOCK = 2**15  # Numbers in one step of the likelihood, which then stays in the
 
 
 class Posterior:
-    """Cells of equal size and prior weight, in rising order of α.
+    """Cells of equal size, in rising order of α.
 
     Attributes:
         cells: The hypothesis at the centre of each cell.
         steps: The size of the cells along each axis.
+        log_density: The logarithm of likelihood times prior, at each cell.
         lost: The probability that was dropped for want of room, and not because it was ruled out.
     """
 
@@ -37,7 +38,7 @@ class Posterior:
         counts = _FIRST_CELLS[: len(low)]
         self.steps = length / counts
         self.cells = low[:, None] + (np.indices(counts).reshape(len(low), -1) + 0.5) * self.steps[:, None]
-        self.log_likelihood = np.zeros(self.cells.shape[1])
+        self.log_density = sensor.log_prior(self.cells)
         self._rounds: list[tuple[Circuits, NDArray[Any]]] = []
         self._information, self._highest_gain = np.zeros(len(low)), 0.0
         self._widest = np.array([0.5]) if sensor.calibrated else _WIDEST
@@ -57,13 +58,13 @@ class Posterior:
 
     def weights(self, power: float = 1.0) -> NDArray[Any]:
         """The probability of each cell under the posterior to this power."""
-        return _normalised(power * self.log_likelihood)
+        return _normalised(power * self.log_density)
 
     def log_evidence(self) -> float:
         """The logarithm of how much likelier the counts are under this model than from tossing a fair coin."""
-        best = self.log_likelihood.max()
+        best = self.log_density.max()
         share = np.prod(self.steps / self.sensor.prior[1])
-        return float(best + math.log(np.exp(self.log_likelihood - best).sum() * share))
+        return float(best + math.log(np.exp(self.log_density - best).sum() * share))
 
     def marginal(self) -> Marginal:
         """The posterior of α alone."""
@@ -82,7 +83,7 @@ class Posterior:
         where to refine, until the power is one.
         """
         self._highest_gain = max(self._highest_gain, self.sensor.gain(settings.probe, settings.time).max())
-        tempered = self.log_likelihood
+        tempered = self.log_density
         while True:
             new, information = self._evaluate(settings, even), self._resolution(settings, tempered)
             room = np.maximum((self._widest / self.steps) ** 2 - self._information, 0)
@@ -92,15 +93,16 @@ class Posterior:
             if len(new) > _MOST_CELLS_TO_REFINE_VISIBILITY:
                 powers[2:] = 1
             power = powers.min()
-            tempered = self.log_likelihood + power * new
+            tempered = self.log_density + power * new
             if power == 1:
                 break
             kept = self._kept(tempered)
             # One halving makes room for four times the power, so the axes that would be next go with it.
             self.cells, tempered = self._halved(powers < min(max(2 * power, 1e-300), 1), kept, tempered)
-            self.log_likelihood = self._evaluate(*self.counts()) if self._rounds else np.zeros(len(tempered))
+            earlier = self._evaluate(*self.counts()) if self._rounds else 0.0
+            self.log_density = self.sensor.log_prior(self.cells) + earlier
         kept = self._kept(tempered)
-        self.cells, self.log_likelihood = self.cells.take(kept, axis=1), tempered.take(kept)
+        self.cells, self.log_density = self.cells.take(kept, axis=1), tempered.take(kept)
         self._information += information
         self._rounds.append((settings, even))
 

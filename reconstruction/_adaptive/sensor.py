@@ -5,7 +5,8 @@ A GHZ probe of n qubits that senses for a time t, with a programmed phase φ, re
 
 Hypotheses are the columns of an array. The first row is α, counted from the low end of its range. For a sensor that is
 not calibrated three rows follow: the offset, and two that set factors on the stated contrast and decay. The prior is
-flat in every row, which makes it Lorentzian around the stated contrast, and flat in the logarithm of the decay.
+flat in the first three rows, which makes it Lorentzian around the stated contrast. The last row is the logarithm of the
+decay's factor, whose prior is flat near zero and has thin tails.
 """
 
 import math
@@ -19,6 +20,10 @@ from numpy.typing import NDArray
 
 _LEAST_CONTRAST, _CONTRAST_WIDTH = 0.02, 0.2  # As shares of the stated contrast.
 DECAY_FACTOR = 4.0
+# The prior weight of each step of that factor in the decay, from 1/64 to 64 times the stated one. A faster decay
+# trades off against the contrast, so more weight there would cost precision wherever the shots are few.
+DECAY_WEIGHTS = np.array([0.002, 0.005, 1.0, 1.0, 2e-4, 1e-4])
+_LOG_DECAY_REACH = len(DECAY_WEIGHTS) / 2 * math.log(DECAY_FACTOR)
 MOST_FIXED_FRINGES = {True: 4096, False: 1024}  # With and without a calibration.
 # One stray count must not rule a hypothesis out altogether.
 _HIGHEST_VISIBILITY = 1 - 1e-5
@@ -95,14 +100,26 @@ class Sensor:
 
     @cached_property
     def prior(self) -> tuple[NDArray[Any], NDArray[Any]]:
-        """The low end and the length of each unknown's range, over which all values are equally likely."""
+        """The low end and the length of each unknown's range."""
         if self.calibrated:
             return np.zeros(1), np.array([self.width])
         least, most = (
             math.atan((end - 1) / _CONTRAST_WIDTH) for end in (_LEAST_CONTRAST, min(3, 1 / max(self.contrasts)))
         )
-        decay = math.log(DECAY_FACTOR)
+        decay = _LOG_DECAY_REACH
         return np.array([0, 0, least, -decay]), np.array([self.width, math.tau, most - least, 2 * decay])
+
+    def log_prior(self, hypotheses: NDArray[Any]) -> NDArray[Any]:
+        """The logarithm of each hypothesis's prior density, against one that is flat over `prior`."""
+        if self.calibrated or not self.states_decay:
+            return np.zeros(hypotheses.shape[1])
+        step = ((hypotheses[3] + _LOG_DECAY_REACH) / math.log(DECAY_FACTOR)).astype(int)
+        return np.log(DECAY_WEIGHTS / DECAY_WEIGHTS.mean())[step]
+
+    @property
+    def states_decay(self) -> bool:
+        """Whether the stated decay shows within the longest time, so that it says what to expect."""
+        return not self._slack
 
     @property
     def stated(self) -> NDArray[Any]:
@@ -120,7 +137,7 @@ class Sensor:
             return (contrast * np.exp(-decay)).astype(kind)[:, None]
         slack = self._slack * self.gain(probe, time)
         visibility = np.outer(-(decay + slack).astype(kind), np.exp(hypotheses[3].astype(kind)))
-        visibility += (np.log(contrast) + slack / DECAY_FACTOR).astype(kind)[:, None]
+        visibility += (np.log(contrast) + slack * math.exp(-_LOG_DECAY_REACH)).astype(kind)[:, None]
         np.exp(visibility, out=visibility)
         visibility *= 1 + _CONTRAST_WIDTH * np.tan(hypotheses[2].astype(kind))
         return visibility

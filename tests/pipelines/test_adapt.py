@@ -2,6 +2,7 @@
 
 import csv
 import json
+import statistics
 from pathlib import Path
 
 import pytest
@@ -52,17 +53,12 @@ def test_unlike_qubits_give_each_size_the_noise_of_its_own():
 
 @pytest.mark.parametrize("mode", ["emulate", "sense"])
 def test_a_twin_gives_its_field(mode):
-    result = adapt(
-        backend="fake_manila",
-        qubits=3,
-        mode=mode,
-        alpha="30kHz",
-        alpha_range=("-100kHz", "100kHz"),
-        total_shots=6000,
-        seed=1,
-    )
-    assert abs(result.alpha - result.true_alpha) < 4 * result.stderr < 6 * result.bound
-    assert result.sensitivity.alpha > result.sensitivity.heisenberg_limit and not result.warnings
+    keys = {"backend": "fake_manila", "qubits": 3, "mode": mode, "alpha": "30kHz", "alpha_range": ("-100kHz", "100kHz")}
+    results = [adapt(total_shots=6000, seed=seed, **keys) for seed in range(1, 10)]
+    assert all(abs(result.alpha - result.true_alpha) < 4 * result.stderr for result in results)
+    # The error of one loop lies anywhere from one to two bounds.
+    assert statistics.median(result.stderr / result.bound for result in results) < 1.5
+    assert results[0].sensitivity.alpha > results[0].sensitivity.heisenberg_limit and not results[0].warnings
 
 
 @pytest.mark.parametrize(

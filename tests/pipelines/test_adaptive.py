@@ -110,6 +110,8 @@ def test_two_peaks_are_reported_as_two():
         (False, 1.9, {}, {"alpha_outside_range"}),
         (False, 900.0, {}, {"poor_fit", "no_signal"}),
         (False, 1.0, {"dephasing": 0.2}, {"calibration_contradicted"}),
+        (False, 1.0, {"dephasing": 0.001}, {"calibration_contradicted"}),
+        (False, 1.3007, {}, {"band_edge"}),
         (True, 1.0, {"offset": 0.8}, {"calibration_contradicted"}),
         (True, 1.0, {"dephasing": 0.04}, {"calibration_contradicted"}),
         (False, 1.0, {"contrast": 0.0}, {"no_signal"}),
@@ -125,6 +127,16 @@ def test_a_range_that_lacks_its_two_pi_is_noticed_and_alpha_is_named(calibrated)
     loop = Adaptive(alpha_range=(0, 10), total_shots=1000, calibrated=calibrated, seed=0, **NOISE)
     message = {notice.code: notice.message for notice in served(loop, 55.0).warnings}["alpha_outside_range"]
     assert float(message.split("α = ")[1].split()[0]) == pytest.approx(55, abs=0.05)
+
+
+@pytest.mark.parametrize(("stated", "dephasing"), [({"max_time": 30}, 0.02), ({"dephasing": 0.01}, 0.001)])
+def test_the_interval_holds_where_the_decay_is_not_stated_or_is_much_slower(stated, dephasing):
+    covered = 0
+    for seed, alpha in enumerate(np.linspace(0.1, 0.9, 25)):
+        loop = Adaptive(qubits=3, alpha_range=(0, 1), total_shots=3000, seed=seed, **stated)
+        low, high = served(loop, alpha, seed, dephasing=dephasing).interval
+        covered += low <= alpha <= high
+    assert covered >= 21
 
 
 def test_a_short_calibrated_cascade_is_not_taken_for_coin_tosses():

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 from ghzsense.reconstruction import Budget, Circuits, Posterior, Sensor, Strategy
+from ghzsense.reconstruction._adaptive.sensor import DECAY_WEIGHTS
 
 
 def sensor(**changes):
@@ -55,9 +56,10 @@ def test_an_uncalibrated_posterior_sums_over_offset_contrast_and_decay(seed):
     alphas, weights = np.linspace(1, 3, 500), np.zeros(500)
     angle = 4 * alphas[:, None, None] * circuits.time + circuits.phase + np.arange(24)[:, None] * math.tau / 24
     for contrast in 0.018 + (np.arange(14) + 0.5) / 14 * 0.982:
-        for rate in 0.2 * 4 ** ((np.arange(6) + 0.5) / 3 - 1):
+        for rate, prior in zip(0.2 * 4 ** ((np.arange(18) + 0.5) / 3 - 3), DECAY_WEIGHTS.repeat(3), strict=True):
             chance = (1 + contrast * np.exp(-rate * circuits.time) * np.cos(angle)) / 2
-            weights += binom.pmf(even, 30, chance).prod(axis=2).sum(axis=1) / (1 + ((contrast / 0.9 - 1) / 0.2) ** 2)
+            likelihood = binom.pmf(even, 30, chance).prod(axis=2).sum(axis=1)
+            weights += prior * likelihood / (1 + ((contrast / 0.9 - 1) / 0.2) ** 2)
     assert_agrees(posterior, alphas, weights)
 
 
