@@ -6,20 +6,16 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
-
 from ...circuits import Protocol
 from ...reconstruction import Notice
 from .._analysis import analyze_dataset
-from .._core import SECONDS, Dataset, Estimation, ModelEstimation, Progress, Resources, has_unit, silent
+from .._core import ModelEstimation, Progress, silent
 from .._readers import Reading, read_lab_file, sources_of
-from .._report import time_scale
 from .._settings import restore
 from .._storage import LOOP_STATE, check_destination, read_run_folder
 from .choices import FIT_KEYWORDS, check_choices, choose
 from .result import Result
 
-_ROUNDING_OF_TOTAL_TIME = 0.01
 _READING_KEYWORDS = {
     f"{name}_column" if name in ("time", "value", "sigma", "imag") else name: name
     for name in (*(field.name for field in fields(Reading)), "trace", "average")
@@ -134,35 +130,10 @@ def analyze(
             raise ValueError(f"columns, rows and units can be chosen in a file only: name {folder / 'samples.csv'}.")
         result = _analyze_folder(folder, fit, progress)
     else:
-        result = Result._of(analyze_dataset(*prepare(read_lab_file(data, **reading), fit), progress))
+        result = Result._of(analyze_dataset(*choose(read_lab_file(data, **reading), fit), progress))
     if out is not None:
         result.save(out, overwrite=overwrite)
     return result
-
-
-def prepare(dataset: Dataset, choices: dict[str, Any], stored: Estimation | None = None) -> tuple[Dataset, Estimation]:
-    """The dataset and how to analyse it, once a stated total time has been held against the time spent sensing."""
-    dataset, estimation = choose(dataset, choices, stored)
-    samples, total, unit = dataset.samples, estimation.total_time, dataset.samples.time_unit
-    if "total_time" not in choices or total is None or (unit and unit not in SECONDS):
-        return dataset, estimation
-    shots = np.ones(len(samples.t)) if samples.shots is None else samples.shots
-    quadratures = 1 + (samples.shots is not None and np.iscomplexobj(samples.values))
-    sensing = Resources.of(None, samples.t, shots, quadratures, None).sensing_time
-    is_bare = bool(unit) and not has_unit(choices["total_time"])
-    advice = "A bare number is in the unit of the times: give one with its own unit, such as 30s."
-    if total < sensing * (1 - _ROUNDING_OF_TOTAL_TIME):
-        spent = "one shot at each time takes" if samples.shots is None else "the shots of these samples spent"
-        scale = time_scale(sensing, unit)
-        raise ValueError(
-            f"total_time is {time_scale(total, unit).text(total)}, less than the {scale.text(sensing)} that {spent} "
-            f"in sensing alone. {advice if is_bare else 'Give the time of the whole trace, or correct its unit.'}"
-        )
-    if is_bare and samples.shots is None and unit != "s":
-        taken = time_scale(None, unit).text(total, digits=6)
-        notice = Notice("unit_assumed", f"total_time was taken as {taken}, with no shots to check it against. {advice}")
-        dataset = replace(dataset, notices=(*dataset.notices, notice))
-    return dataset, estimation
 
 
 def sort_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -211,7 +182,7 @@ def _analyze_folder(folder: Path, choices: dict[str, Any], progress: Progress) -
     if qubits is not None:
         # The run's own probe says how fast so many qubits gather phase.
         choices["qubits"] = Protocol.of(setup.batch.probe_protocol.probe, qubits).phase_gain if setup else qubits
-    dataset, estimation = prepare(stored.dataset, choices, stored.estimation)
+    dataset, estimation = choose(stored.dataset, choices, stored.estimation)
     notices = dataset.notices
     # The trials and the bound were worked out for the run's own choices, and say nothing of others.
     if not estimation.fits_as(stored.estimation):

@@ -3,8 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
-from .._core import SECONDS, Dataset, Estimation, Kind, gyromagnetic_ratio, to_number
+import numpy as np
 
+from ...reconstruction import Notice
+from .._core import SECONDS, Dataset, Estimation, Kind, Resources, Samples, gyromagnetic_ratio, has_unit, to_number
+from .._report import time_scale
+
+_ROUNDING_OF_TOTAL_TIME = 0.01
 _KINDS: dict[str, Kind] = {"band": "rate", "dead_time": "time", "total_time": "time"}
 FIT_KEYWORDS = {field.alias or name for name, field in Estimation.model_fields.items()} - {"reference"} | {"spin"}
 
@@ -24,10 +29,36 @@ def choose(dataset: Dataset, choices: dict[str, Any], stored: Estimation | None 
         raise ValueError("a field needs the unit of the times, and the samples have no unit of time: give time_unit.")
     if estimation.dead_time and samples.shots is None:
         raise ValueError("dead_time is for each shot, and the shots are not known: give shots, or give total_time.")
+    if chosen.get("total_time"):
+        notices = _check_total_time(samples, chosen["total_time"], is_bare=not has_unit(choices["total_time"]))
+        dataset = replace(dataset, notices=(*dataset.notices, *notices))
     if estimation.phase_gain is None and chosen.keys() & {"gyromagnetic_ratio", "dead_time", "total_time"}:
         assumed = {"assumed": "One spin, so α = ω. For the parity of several entangled ones, give their number."}
         return replace(dataset, details=dataset.details | assumed), estimation._with(phase_gain=1)
     return dataset, estimation
+
+
+def _check_total_time(samples: Samples, total: float, is_bare: bool) -> list[Notice]:
+    """Refuse a total time that is less than the samples spent in sensing, and warn where nothing vouches for it."""
+    unit = samples.time_unit
+    if unit and unit not in SECONDS:
+        return []
+    shots = np.ones(len(samples.t)) if samples.shots is None else samples.shots
+    quadratures = 1 + (samples.shots is not None and np.iscomplexobj(samples.values))
+    sensing = Resources.of(None, samples.t, shots, quadratures, None).sensing_time
+    advice = "A bare number is in the unit of the times: give one with its own unit, such as 30s."
+    if total < sensing * (1 - _ROUNDING_OF_TOTAL_TIME):
+        spent = "one shot at each time takes" if samples.shots is None else "the shots of these samples spent"
+        scale = time_scale(sensing, unit)
+        advice = advice if is_bare and unit else "Give the time of the whole trace, or correct its unit."
+        raise ValueError(
+            f"total_time is {time_scale(total, unit).text(total)}, less than the {scale.text(sensing)} that {spent} "
+            f"in sensing alone. {advice}"
+        )
+    if not is_bare or samples.shots is not None or unit in (None, "", "s"):
+        return []
+    taken = time_scale(None, unit).text(total, digits=6)
+    return [Notice("unit_assumed", f"total_time was taken as {taken}, with no shots to check it against. {advice}")]
 
 
 def _in_numbers(choices: dict[str, Any], time_unit: str | None) -> dict[str, Any]:

@@ -13,8 +13,8 @@ from .._core import Dataset, Estimation, Progress, silent
 from .._readers import Reading, Trace, find_traces, read_trace, select_traces
 from .._report import draw_traces, render_traces, save_figures, traces_heading, traces_table
 from .._storage import check_traces_destination, write_traces_folder
-from .analyzing import check_inputs_survive, prepare, run_folder, sort_options
-from .choices import check_choices
+from .analyzing import check_inputs_survive, run_folder, sort_options
+from .choices import check_choices, choose
 from .result import Result
 from .workers import check_workers, run_tasks
 
@@ -196,7 +196,7 @@ def analyze_all(
     for index, trace in enumerate(traces):
         progress("Reading traces", index, len(traces))
         try:
-            tasks[index] = prepare(read_trace(trace, reading), fit)
+            tasks[index] = choose(read_trace(trace, reading), fit)
         except ValueError as error:
             rows[index] = replace(rows[index], error=str(error.__cause__ or error))
     for index, (analysis, reason) in _fit_all(tasks, workers, progress).items():
