@@ -116,7 +116,10 @@ def precision_lines(precision: Precision) -> Lines:
         )
         limits = f"standard quantum limit {standard}" + f", Heisenberg limit {heisenberg}" * (spent.qubits > 1)
         qubits = f"{spent.qubits} noiseless qubit{'s' * (spent.qubits > 1)}"
-        lines.append(("limits", f"{limits}, for {qubits} with these same times and shots."))
+        limits += f", for {qubits} with these same times and shots."
+        if precision.error < 0.8 * (spent.heisenberg_limit or 0.0):  # The error is itself only an estimate.
+            limits += " The error is below that, so each value must average more qubits or shots than are counted here."
+        lines.append(("limits", limits))
         if (gain := precision.gain) is not None:
             bests = [f"{per_root_time(best[1])} at t = {_time(best[0], unit)}" for best in _bests(gain)]
             lines.append(("gain", _gain_text(gain, spent.qubits, bests)))

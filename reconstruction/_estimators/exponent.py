@@ -25,6 +25,11 @@ def is_open(fit: Fit, decay: str) -> bool:
     return decay in EXPONENTS and fit.problem.model.envelope != "one_sided"
 
 
+def open_exponents(fit: Fit, decay: str) -> tuple[float, float]:
+    """The lowest and highest exponent. An echo, which does not oscillate, is often steeper than a Gaussian."""
+    return EXPONENTS[decay][0], EXPONENTS[decay if fit.problem.model.oscillating else "stretched"][1]
+
+
 def choose_exponent(fit: Fit, decay: str) -> Fit:
     """The fit under the envelope that `decay` calls for, from the fit under an exponential one."""
     if not is_open(fit, decay):
@@ -47,7 +52,7 @@ def best_exponent(fit: Fit, decay: str, *known: Fit, least_gain: float = 0.0) ->
 
     It gives up once a parabola shows that the evidence against `fit` will stay under `least_gain`.
     """
-    low, high = EXPONENTS[decay]
+    low, high = open_exponents(fit, decay)
     tried = {one.problem.model.exponent: one for one in (fit, *known)}
     for exponent in (1.0, 1.5, 2.0):
         if exponent not in tried:
@@ -95,7 +100,7 @@ def plausible_exponents(chosen: Plausible, decay: str) -> tuple[list[Plausible],
     parameter is then its profile interval with the exponent free.
     """
     best = chosen._replace(fit=best_exponent(chosen.fit, decay))
-    centre, limits = best.fit.problem.model.exponent, EXPONENTS[decay]
+    centre, limits = best.fit.problem.model.exponent, open_exponents(best.fit, decay)
     ends = [best.walk(_stretched, centre, limit, 0.5, 0.5) for limit in limits]
     exponents = {centre + abs(share) * (ends[share > 0] - centre) for share in SLICES}
     exponents |= {end for end in ends if end in limits}

@@ -204,7 +204,7 @@ def _count_tones(chooser: _Chooser, progress: Progress) -> Selection:
         simpler = _with_any_envelope(fewer.fit)
         if _significant(more.fit, simpler) and _distinct_tones(more.fit):
             chosen = more
-        elif fewer is chosen and _significant(more.fit, simpler, POSSIBLE_TERM):
+        elif fewer is chosen and (_significant(more.fit, simpler, POSSIBLE_TERM) or _may_be_a_beat(more.fit, simpler)):
             chosen = chosen._replace(others=(*chosen.others, more.fit))
         fewer = more
     return chosen
@@ -221,6 +221,14 @@ def _with_any_envelope(fit: Fit) -> Fit:
 def _significant(richer: Fit, simpler: Fit, level: float = EXTRA_TERM) -> bool:
     fall, added = simpler.deviance - richer.deviance, max(simpler.freedom - richer.freedom, richer.problem.per_tone)
     return trials_factor(richer.problem) * chance_of_needless(richer, fall, added) < level
+
+
+def _may_be_a_beat(richer: Fit, simpler: Fit) -> bool:
+    """Whether a steep envelope may be the beat of two close tones. They lie at a known place, so took no search."""
+    if simpler.problem.model.exponent == 1 or np.diff(richer.omegas).min() > math.tau:
+        return False
+    added = max(simpler.freedom - richer.freedom, richer.problem.per_tone)
+    return chance_of_needless(richer, simpler.deviance - richer.deviance, added) < POSSIBLE_TERM
 
 
 def _distinct_tones(fit: Fit) -> bool:
@@ -253,7 +261,8 @@ def _with_plain_decay(chosen: Selection, decay: str) -> Selection:
     # The top of a cosine looks like a steeper envelope, which must therefore fit better. Of a parity or a correlation
     # function a fringe is expected, so there it must fit clearly better.
     needed = 0.0 if problem.model.has_offset else AS_LIKELY
-    if plain.problem.model.exponent > 1 and decay != "gaussian" and evidence(plain, fit.holding(RATE, 0.0)) < needed:
+    cosine = fit.varied(drift=0, harmonics=0).holding(RATE, 0.0)
+    if plain.problem.model.exponent > 1 and decay != "gaussian" and evidence(plain, cosine) < needed:
         return chosen._replace(rival_decay=plain)
     return chosen._replace(decay=plain)
 

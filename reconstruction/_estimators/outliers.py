@@ -35,7 +35,12 @@ def find_outliers(fit: Fit) -> tuple[np.ndarray, Fit] | None:
         block = min(most, 6 * fit.problem.model.quadratures)
         afresh = not well_sampled(fit.problem)  # a few tame rows cannot capture the fit of a long record
         verdicts += [_judge(fit, ends, afresh=afresh) for ends in (order[-block:], order[:block])]
-    found = [verdict for verdict in verdicts if verdict is not None]
+    # Rows that alone carry a fast decay are far from the rest too, but the fit of all rows explains them.
+    found = [
+        (rows, rest)
+        for rows, rest in filter(None, verdicts)
+        if chance_of_needless(rest, fit.deviance - rest.deviance, len(rows)) < OUTLYING
+    ]
     return min(found, key=lambda verdict: verdict[1].deviance / verdict[1].freedom, default=None)
 
 

@@ -89,3 +89,9 @@ def test_a_comparison_says_when_sensing_time_is_not_equal(tmp_path):
     assert row["sensitivity_alpha"] == pytest.approx(row["rmse"] * 1e6 * np.sqrt(2500 * 66e-6))
     on_shots = plan(qubits=8, t2="50us", total_shots=50_000, points=6)
     assert "unequal_sensing_time" in [notice.code for notice in on_shots.warnings]
+
+
+def test_an_error_below_the_limit_of_one_spin_is_remarked_on(ghzsense):
+    ghzsense("run --qubits 4 --probe ramsey --time-unit us --seed 1 --methods ml --out four")
+    shown = ghzsense("analyze four/samples.csv --model correlation --time-unit us --dead-time 0us --methods ml").out
+    assert "must average more qubits" in " ".join(shown.split())
