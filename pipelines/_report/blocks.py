@@ -21,7 +21,7 @@ def small(value: float | None, sign: str = "") -> str:
     if value is None:
         return MISSING
     mantissa, exponent = f"{value:{sign}.2e}".split("e")
-    return f"{mantissa}e{int(exponent)}"
+    return f"{mantissa}e{int(exponent)}".removesuffix("e0")
 
 
 def uncertain(value: float | None, error: float | None) -> str:
