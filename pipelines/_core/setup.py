@@ -13,8 +13,8 @@ PER_QUBIT_KEYS = ("alpha", "dephasing", "t1", "t2", "readout_error")
 
 def qubit_lists(keys: dict[str, Any]) -> dict[str, tuple[Any, ...]]:
     """The keys that list a value for each qubit. Two plain readout errors are the pair P(1|0), P(0|1) of all qubits."""
-    lists = {key: keys[key] for key in PER_QUBIT_KEYS if isinstance(keys.get(key), tuple)}
-    if len(errors := lists.get("readout_error", ())) == 2 and not any(isinstance(error, tuple) for error in errors):
+    lists = {key: tuple(keys[key]) for key in PER_QUBIT_KEYS if isinstance(keys.get(key), list | tuple)}
+    if len(errors := lists.get("readout_error", ())) == 2 and not any(map(_is_pair, errors)):
         del lists["readout_error"]
     return lists
 
@@ -22,7 +22,11 @@ def qubit_lists(keys: dict[str, Any]) -> dict[str, tuple[Any, ...]]:
 def readout_pairs(keys: dict[str, Any], qubits: int) -> list[tuple[float, float]]:
     """P(1|0) and P(0|1) of each qubit."""
     errors = qubit_lists(keys).get("readout_error") or [keys.get("readout_error", 0.0)] * qubits
-    return [error if isinstance(error, tuple) else (error, error) for error in errors]
+    return [tuple(error) if _is_pair(error) else (error, error) for error in errors]
+
+
+def _is_pair(error: Any) -> bool:
+    return isinstance(error, list | tuple)
 
 
 def of_first_qubits(keys: dict[str, Any], qubits: int) -> dict[str, Any]:

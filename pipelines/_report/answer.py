@@ -33,11 +33,8 @@ def answer_lines(analysis: Analysis) -> Lines:
         scale = time_scale(tone.decay_time, unit)
         interval = scale.named(scale.span(tone.decay_time_interval))
         # The standard error is for the fitted envelope alone, and would mislead beside a much wider interval.
-        error, reach = (
-            tone.decay_time_stderr,
-            max(abs((end or 0) - tone.decay_time) for end in tone.decay_time_interval),
-        )
-        error = error if error and reach < 3 * error else None
+        reach = max(abs((end or 0) - tone.decay_time) for end in tone.decay_time_interval)
+        error = tone.decay_time_stderr if reach < 3 * (tone.decay_time_stderr or 0.0) else None
         lines.append(("decay time", f"{scale.text(tone.decay_time, error)}, 95% in {interval}"))
     if not analysis.oscillates:
         lines.append(

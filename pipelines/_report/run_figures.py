@@ -129,6 +129,11 @@ def _comparison(analysis: Analysis) -> Any:
     return figure
 
 
+def _tick_label(value: float, _: object) -> str:
+    """Not a lambda, which would keep a figure from being pickled."""
+    return f"{value:,.0f}" if 100 <= value < 1e6 else f"{value:.3g}"
+
+
 def log_ticks(axis: Any) -> None:
     """Label a logarithmic axis at no more than about five round numbers, which is all that fit a column."""
     from matplotlib import ticker
@@ -137,7 +142,7 @@ def log_ticks(axis: Any) -> None:
     if high < 100 * low:
         round_numbers = ticker.LogLocator(subs=(1, 2, 5) if high < 30 * low else (1, 3))
         axis.set_major_locator(round_numbers if high > 3 * low else ticker.MaxNLocator(3))
-        axis.set_major_formatter(lambda x, _: f"{x:,.0f}" if 100 <= x < 1e6 else f"{x:.3g}")
+        axis.set_major_formatter(_tick_label)
     axis.set_minor_formatter(ticker.NullFormatter())
 
 

@@ -27,10 +27,10 @@ from .._core import (
 from .experiment import Experiment
 from .files import load_experiment
 from .quantities import WORKING_UNIT, in_numbers
+from .resolution import CHANNEL_KEYS
 
 # The keys of an experiment that describe a sensor, whoever runs it.
-_NOISE_KEYS = ("dephasing", "t1", "t2", "gate_error", "readout_error", "collective_dephasing")
-SENSOR_KEYS = ("qubits", "alpha_range", "seed", "spin", "gyromagnetic_ratio", "time_unit", "dead_time", *_NOISE_KEYS)
+SENSOR_KEYS = ("qubits", "alpha_range", "seed", "spin", "gyromagnetic_ratio", "time_unit", "dead_time", *CHANNEL_KEYS)
 _KINDS: dict[str, Kind] = dict.fromkeys(("total_time", "time", "max_time", "time_step"), "time")
 _KINDS["target_precision"] = "field or rate"
 _MOST_FRINGES = 1e6  # Over the range, at the longest time. Far beyond it, floating point could not follow the phase.

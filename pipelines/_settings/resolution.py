@@ -11,8 +11,8 @@ from .hamiltonians import model_estimation
 from .quantities import bare_number_notices
 
 _ANALYSIS_KEYS = ("reference", "model", "decay", "epsilon", "extend", "methods", "dead_time")
-_NOISE_KEYS = ["dephasing", "t1", "t2", "gate_error", "readout_error", "collective_dephasing"]
-_NOISE_KEYS += ["drift", "imperfection", "noise_model"]
+CHANNEL_KEYS = ("dephasing", "t1", "t2", "gate_error", "readout_error", "collective_dephasing")
+_NOISE_KEYS = (*CHANNEL_KEYS, "drift", "imperfection", "noise_model")
 PHASE_ASSUMED = Notice(
     "phase_assumed",
     "The correlation model assumes that the signal has no phase offset. A real detuning also acts while the state is "

@@ -117,7 +117,7 @@ def plan(
     """
     if overhead and settings.get("dead_time") is not None:
         raise ValueError("overhead and dead_time set the same thing: give only one of them.")
-    for key in qubit_lists({key: tuple(value) for key, value in settings.items() if isinstance(value, list | tuple)}):
+    for key in qubit_lists(settings):
         raise ValueError(f"{key} lists a value for each qubit, but the planner takes the qubits as alike: give one.")
     for key in settings.keys() & {*_CHOSEN_HERE, "noise_model", "mitigate", "drift", *HAMILTONIAN_KEYS}:
         reason = "it chooses the schedule for all of alpha_range" if key in _CHOSEN_HERE else "it cannot predict that"

@@ -84,7 +84,7 @@ def check_posterior(posterior: Posterior) -> list[Notice]:
 
 
 def _other_decay(posterior: Posterior) -> str | None:
-    """ "faster" or "slower", if the counts decisively favour a decay in that tail of the prior."""
+    """The word "faster" or "slower", if the counts decisively favour a decay in that tail of the prior."""
     if posterior.sensor.calibrated or not posterior.sensor.states_decay:
         return None
     parts = np.digitize(posterior.cells[3], np.array([-1, 1]) * math.log(DECAY_FACTOR))

@@ -47,7 +47,7 @@ class Bench(NamedTuple):
 
 def _sized(experiment: dict[str, Any], size: int) -> dict[str, Any]:
     """The keys of a probe of the first so many qubits."""
-    return of_first_qubits(dict(Experiment(**experiment)), size) | {"qubits": size}
+    return of_first_qubits(experiment, size) | {"qubits": size}
 
 
 def set_up(keys: LoopKeys, setup: Setup, backend: Any) -> Bench:
