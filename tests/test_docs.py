@@ -18,7 +18,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run[^\n]*\n+)?^```(python|sh|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
-RELEASES = ["8f552ed"]
+RELEASES = ["8f552ed", "279396c"]
 
 
 def examples(page):
@@ -39,7 +39,10 @@ def test_the_examples_of_a_release_run_unchanged(release, tmp_path, monkeypatch)
         pytest.skip("the release is not in this checkout's history")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(tmp_path / "release", filter="data")
+    current = [examples(page) for page in PAGES]
     for page in sorted((tmp_path / "release").rglob("*.md")):
+        if examples(page) in current:  # They run as today's.
+            continue
         monkeypatch.chdir(shutil.copytree(tmp_path / "release/data", tmp_path / page.stem / "data").parent)
         run_examples(page)
 
