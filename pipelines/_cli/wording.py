@@ -19,6 +19,7 @@ _PLAIN = "|".join(key for key in _ALL if "_" not in key)
 
 def with_flags(message: str) -> str:
     """The message with `gate_error` as `--gate-error`, and so on. One about a settings file keeps its keys."""
+    message = re.sub(r"`([a-z]\w*)(?:=([^`]*))?`", _as_flag, message)
     if re.match(r".*?\.toml(?:: |, in the cell)", message):
         return message
     file, colon, rest = message.partition(": ")
@@ -34,3 +35,8 @@ def with_flags(message: str) -> str:
         lambda key: "--" + key[1].replace("_", "-"),
         message,
     )
+
+
+def _as_flag(match: re.Match[str]) -> str:
+    flag, value = "--" + match[1].replace("_", "-"), (match[2] or "").strip("'")
+    return f"{flag} {value}" if value not in ("", "True") else flag
