@@ -29,8 +29,9 @@ def check_posterior(posterior: Posterior) -> list[Notice]:
     settings, even = posterior.counts()
     if len(peaks := posterior.marginal().peaks()) > 1:
         listed = ", ".join(f"{peak.alpha:.6g} ({peak.probability:.0%})" for peak in peaks[:4])
+        listed += ", …" if len(peaks) > 4 else ""
         found["several_peaks"] = (
-            f"The posterior has {len(peaks)} peaks: α = {listed}{', …' * (len(peaks) > 4)}. Their mean may lie between "
+            f"The posterior has {len(peaks)} peaks: α = {listed}. Their mean may lie between "
             "them, so quote the peaks. More shots or a narrower alpha_range would decide."
         )
     # The other models only explain counts, so the limits on what may be measured do not bind them.

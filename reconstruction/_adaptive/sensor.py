@@ -18,6 +18,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from .._design import Envelope
+
 _LEAST_CONTRAST, _CONTRAST_WIDTH = 0.02, 0.2  # As shares of the stated contrast.
 DECAY_FACTOR = 4.0
 # The prior weight of each step of that factor in the decay, from 1/64 to 64 times the stated one. A faster decay
@@ -84,6 +86,27 @@ class Sensor:
                 f"the largest probe has {fringes:.3g} fringes over alpha_range at its shortest time, and the limit is "
                 f"{most:,}. Narrow the range, or use fewer qubits or a shorter time."
             )
+
+    @classmethod
+    def of(cls, probes: Sequence[Envelope], **settings: Any) -> Self:
+        """The sensor whose GHZ probes have these envelopes."""
+        return cls(
+            sizes=tuple(probe.group_size for probe in probes),
+            contrasts=tuple(probe.contrast for probe in probes),
+            rates=tuple(probe.rate for probe in probes),
+            spreads=tuple(probe.spread for probe in probes),
+            biases=tuple(probe.bias for probe in probes),
+            **settings,
+        )
+
+    @cached_property
+    def probes(self) -> tuple[Envelope, ...]:
+        return tuple(
+            Envelope(group_size=size, phase_gain=size, contrast=contrast, rate=rate, spread=spread, bias=bias)
+            for size, contrast, rate, spread, bias in zip(
+                self.sizes, self.contrasts, self.rates, self.spreads, self.biases, strict=True
+            )
+        )
 
     @cached_property
     def qubits(self) -> NDArray[Any]:

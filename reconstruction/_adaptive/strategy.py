@@ -7,17 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from .._design import Budget
-from .candidates import BestShot, best_shot, candidates, prices
-from .later import later_round
-from .opening import opening_round
 from .posterior import Posterior
+from .rounds import later_round, opening_round
 from .sensor import Circuits, Sensor
-from .single import locked_shot, single_shot
+from .shots import BestShot, best_shot, candidates, locked_shot, prices, single_shot
 
 # Amounts are counted in Σ V² at the best setting, which is the information on the phase of its fringe.
 _TO_FIND_THE_FRINGE = 20.0
 _TO_TEST_THE_OFFSET = 0.006  # Of the budget. Long times alone cannot tell an offset from a change of α.
-# A round minimises the mean of |error|^power. Rival fringes are cheap to rule out later, so early ones mind them less.
+# A round minimises the mean of |error|^power. Wrong fringes are cheap to rule out later, so early ones mind them less.
 _POWERS = {1: 2.0, 2: 0.7}
 _EARLY_POWER = 0.2
 MOST_SINGLE_SHOTS = 100_000
@@ -74,7 +72,7 @@ class Strategy:
         left = self.budget.total - spent
         if self.rounds is None:
             locked = locked_shot(posterior, self.best, rng) if left >= self.best.price else None
-            return locked or single_shot(posterior, self.budget, left, spent < self._search, rng)
+            return locked or single_shot(posterior, self.budget, left, spent < self._search_budget, rng)
         rounds = self.rounds - done
         if self.target and (needed := self._needed(posterior, rng) * (2 if rounds == 1 else 1.2)) < left:
             # The last round is kept in reserve, in case the one before it falls short.
@@ -101,15 +99,15 @@ class Strategy:
         return Circuits.joined([opening_round(sensor, self.budget, amount, power), test])
 
     @cached_property
-    def _unit(self) -> float:
+    def _unit_cost(self) -> float:
         """The part of the budget that buys Σ V² = 1."""
         return self.best.price / self.best.visibility**2
 
     @cached_property
-    def _search(self) -> float:
+    def _search_budget(self) -> float:
         """How long single shots seek information, which finds the fringe sooner than the variance does."""
         fringes = self.sensor.width * self.best.gain / math.tau
-        return min(self.budget.total / 2, 4 * self._unit + 3 * math.log1p(fringes) * self.best.price)
+        return min(self.budget.total / 2, 4 * self._unit_cost + 3 * math.log1p(fringes) * self.best.price)
 
     def _share(self, spent: float, left: float, rounds: int) -> float:
         """Early shots are worth about half of later ones, but too few of them leave the later ones off the slope.
@@ -118,14 +116,16 @@ class Strategy:
         """
         if rounds == 1:
             return left
-        total = (spent + left) / self._unit
+        total = (spent + left) / self._unit_cost
         reached = (
-            spent / self._unit * (total * self._unit / spent) ** (1 / rounds) if spent else 1.8 * total ** (1 / rounds)
+            spent / self._unit_cost * (total * self._unit_cost / spent) ** (1 / rounds)
+            if spent
+            else 1.8 * total ** (1 / rounds)
         )
         if rounds == 2 and not self.sensor.calibrated:  # The last round also needs to know how steep its slope is.
             reached = max(reached, 1.6 * total ** (2 / 3))
-        least = _TO_FIND_THE_FRINGE * (1 if self.sensor.calibrated else 2) * self._unit
-        share = min(max(reached * self._unit - spent, least), left / rounds * (1 if spent else 1.25))
+        least = _TO_FIND_THE_FRINGE * (1 if self.sensor.calibrated else 2) * self._unit_cost
+        share = min(max(reached * self._unit_cost - spent, least), left / rounds * (1 if spent else 1.25))
         return share if self.budget.unit == "time" else round(share)
 
     def _needed(self, posterior: Posterior, rng: np.random.Generator) -> float:
@@ -134,4 +134,4 @@ class Strategy:
         best = best_shot(self.sensor, self.budget, np.median(posterior.draw(32, rng), axis=1, keepdims=True))
         best = self.best if posterior.is_prior else best
         missing = (self.target**-2 - posterior.marginal().stderr ** -2) / best.information
-        return max(missing, _TO_FIND_THE_FRINGE / 2 * self._unit)
+        return max(missing, _TO_FIND_THE_FRINGE / 2 * self._unit_cost)

@@ -1,7 +1,7 @@
-"""Schedules of times and shots: the error that one will give, and the search for the best."""
+"""A probe's envelope and sensitivity, the error that a schedule of times and shots will give, and the best schedule."""
 
-from .budget import Budget
+from .envelope import BestTime, Envelope, Gain, entanglement_gain
 from .expected import ExpectedSignal
 from .forecast import Forecast, forecast_error
-from .rivals import fringe_variance
-from .search import MAX_FRINGES, MAX_PLANNED_POINTS, Schedule, best_schedule
+from .fringes import fringe_variance
+from .search import MAX_FRINGES, MAX_PLANNED_POINTS, Budget, Schedule, best_schedule

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .envelope import Envelope
 
 PHASE_STEP = 0.35  # Radians between neighbouring trial frequencies at the last time: 18 to a fringe.
 
@@ -31,6 +33,17 @@ class ExpectedSignal:
     quadratures: str = "x"
     model: str = "correlation"
     decay: str = "exponential"
+
+    @classmethod
+    def of(cls, envelope: Envelope, **fitting: Any) -> Self:
+        """The signal of a probe with this envelope."""
+        return cls(
+            contrast=envelope.contrast,
+            rate=envelope.rate,
+            gaussian_rate=envelope.spread / math.sqrt(2),
+            outcomes_per_shot=envelope.groups,
+            **fitting,
+        )
 
     @property
     def width(self) -> float:
@@ -60,7 +73,9 @@ class ExpectedSignal:
         """Frequencies and phases, spread over all that may be true so that they fall in step with no fringe."""
         places = np.arange(count)
         omegas = self.band[0] + self.width * (places + (places**2 * math.sqrt(2) + 0.5) % 1) / count
-        return omegas, math.tau * (places * (math.sqrt(5) - 1) / 2 % 1) * (self.model != "correlation")
+        if self.model == "correlation":
+            return omegas, np.zeros(count)
+        return omegas, math.tau * (places * (math.sqrt(5) - 1) / 2 % 1)
 
     def parts(self, array: NDArray[Any]) -> list[NDArray[Any]]:
         """The quadratures of a complex array that are measured."""

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from .._estimators import tone_derivatives
 from .expected import ExpectedSignal
-from .rivals import Rivals
+from .fringes import WrongFringes
 
-# Few points of one quadrature can match a rival exactly, at rare truths which only a dense sample finds.
+# Few points of one quadrature can match a wrong fringe exactly, at rare truths which only a dense sample finds.
 _TRUTHS = {"x": 4096, "xy": 512}
 _DRAWS, _ENOUGH_TO_COUNT, _PARTS_OF_THE_BAND = 16_384, 100, 64
 _WEAK = 300.0  # Σ shots·envelope², below which the noise hides the coarseness of the fits to draws.
@@ -42,13 +42,13 @@ class Forecast:
 def forecast_error(signal: ExpectedSignal, t: NDArray[Any], shots: NDArray[Any]) -> Forecast:
     """Predict the error of the `ml` estimate from `shots` in each quadrature at the times `t`."""
     omegas, phases = signal.truths(_TRUTHS[signal.quadratures])
-    rivals, rng = Rivals(signal, t, omegas, phases), np.random.default_rng(0)
+    fringes, rng = WrongFringes(signal, t, omegas, phases), np.random.default_rng(0)
     # The estimate is confined to the band, which bounds the error however little the samples tell.
     most = signal.width**2 / 3
     scatter = np.minimum(variances(information(signal, omegas, t, shots, t.max(), phases).sum(axis=0), t.max()), most)
-    chance, loss = rivals.confusion(np.arange(len(t)), shots, refined=True)
-    errors = np.array([rivals.simulated_errors(shots, rng) for _ in range(_DRAWS // len(omegas))])
-    wrong = np.abs(errors) > np.maximum(_OUTLIER * np.sqrt(scatter), rivals.resolution)
+    chance, loss = fringes.confusion(np.arange(len(t)), shots, refined=True)
+    errors = np.array([fringes.simulated_errors(shots, rng) for _ in range(_DRAWS // len(omegas))])
+    wrong = np.abs(errors) > np.maximum(_OUTLIER * np.sqrt(scatter), fringes.resolution)
     # Draws cannot see what is rare, and the formula is only rough for what is common.
     drawn = np.mean(wrong * errors**2, axis=0)
     is_weak = shots @ signal.envelope(t) ** 2 * signal.outcomes_per_shot < _WEAK

@@ -3,15 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .budget import Budget
 from .expected import ExpectedSignal
 from .forecast import information, variances
-from .rivals import Rivals
+from .fringes import WrongFringes
 
 MAX_PLANNED_POINTS = 64
 MAX_FRINGES = 64  # Over the band, at the last time.
@@ -23,6 +22,21 @@ _STARTS, _ROUGH_PASSES, _FINE_PASSES = 3, 1, 4
 _LEAST_SHARE = 0.25  # Of an even share: every point keeps enough shots to check the fit.
 # Fringes must stay apart even if the real contrast is 20% lower than planned for.
 _CAUTION = 0.8**2
+
+
+@dataclass(frozen=True)
+class Budget:
+    """A `total` of shots, of time or of qubits. A shot takes its sensing time + `dead_time`, and all its qubits."""
+
+    total: float
+    unit: Literal["shots", "time", "qubits"] = "shots"
+    dead_time: float = 0.0
+
+    def price(self, t: NDArray[Any], qubits: Any = 1) -> NDArray[Any]:
+        """The cost of one shot at each time."""
+        if self.unit == "time":
+            return t + self.dead_time
+        return np.ones(len(t)) * (qubits if self.unit == "qubits" else 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,9 +128,9 @@ class _Search:
     def __init__(self, signal: ExpectedSignal, budget: Budget, times: NDArray[Any], points: int) -> None:
         self.signal, self.budget, self.times, self.points = signal, budget, times, points
         self.omegas, self.phases = signal.truths(_TRUTHS[signal.quadratures])
-        # A wide band has many rivals for each truth, and so needs fewer truths for as many pairs.
+        # A wide band has many wrong fringes for each truth, and so needs fewer truths for as many pairs.
         fewer = max(min(len(signal.frequencies(times[-1])) * len(self.omegas) // _PAIRS, 5), 1)
-        self.rivals = Rivals(signal, times, *signal.truths(len(self.omegas) // fewer))
+        self.fringes = WrongFringes(signal, times, *signal.truths(len(self.omegas) // fewer))
         self.price = len(signal.quadratures) * budget.price(times)
         # A shot that costs nothing would be taken without end.
         self.allowed = np.flatnonzero(self.price > 0)
@@ -146,7 +160,7 @@ class _Search:
             # Confusion is the costly term, so a rough figure for it chooses the few candidates that get the real one.
             kept = np.delete(indices, point)
             shots = self.shots(kept, np.delete(shares, point)), self.shots(candidates, shares[point])
-            rough = self.rivals.rough_confusion(kept, _CAUTION * shots[0], candidates, _CAUTION * shots[1])
+            rough = self.fringes.rough_confusion(kept, _CAUTION * shots[0], candidates, _CAUTION * shots[1])
             hopeful = np.flatnonzero(scatter < best)
             for rank in hopeful[np.argsort((scatter + rough / self.signal.width**2)[hopeful])[:_FINALISTS]]:
                 if scatter[rank] >= best:
@@ -181,5 +195,5 @@ class _Search:
 
     def _confusion(self, indices: NDArray[Any], shares: NDArray[Any]) -> float:
         shots = _CAUTION * self.shots(indices, shares)
-        loss = self.rivals.confusion(indices, shots)[1]
+        loss = self.fringes.confusion(indices, shots)[1]
         return float(np.mean(loss)) / self.signal.width**2

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.special import chdtrc, ndtri, stdtrit
 
 from .._notice import Notice
-from .problem import THETA, Fit, Problem
+from .problem import THETA, Minimum, ModelProblem
 
 QUANTILE = float(ndtri(0.975))
-# Another θ is a rival until it is rejected at 1%, and the model stands until it is rejected at 0.2%.
-_RIVAL, _REJECTED = 6.63, 0.002
+# Another θ stays possible until it is rejected at 1%, and the model stands until it is rejected at 0.2%.
+_STILL_POSSIBLE, _REJECTED = 6.63, 0.002
 
 
-class Verdict(NamedTuple):
+class Uncertainty(NamedTuple):
     """θ's 95% interval, its standard error, and warnings."""
 
     interval: tuple[float, float]
@@ -22,7 +22,7 @@ class Verdict(NamedTuple):
     notices: tuple[Notice, ...]
 
 
-def assess(problem: Problem, minima: list[Fit]) -> Verdict:
+def assess(problem: ModelProblem, minima: list[Minimum]) -> Uncertainty:
     """Every θ that the samples allow, beside the best of these minima."""
     best, (lowest, highest), notices = minima[0], problem.table.limits, []
     variance, quantile = 1.0, QUANTILE
@@ -36,18 +36,18 @@ def assess(problem: Problem, minima: list[Fit]) -> Verdict:
         notices.append(Notice("model_rejected", message))
     low, high = (_profile_end(problem, best, side, quantile**2 * variance) for side in (-1, 1))
 
-    close = best.chi_square + _RIVAL * variance
+    close = best.chi_square + _STILL_POSSIBLE * variance
     # The scan stands in for the minima that were too many to follow up.
     chi_square, starts = problem.scan
     margin = (high - low) / 2
     others = np.append([fit.theta for fit in minima if fit.chi_square < close], starts[chi_square < close, THETA])
-    rivals = others[(others < low - margin) | (others > high + margin)]
-    if rivals.size:
-        farthest = rivals[np.abs(rivals - best.theta).argmax()]
+    distant = others[(others < low - margin) | (others > high + margin)]
+    if distant.size:
+        farthest = distant[np.abs(distant - best.theta).argmax()]
         message = (
             f"α = {farthest:.4g} fits these samples about as well as {best.theta:.4g}, and the interval covers both."
         )
-        low, high = max(lowest, min(low, rivals.min() - margin)), min(highest, max(high, rivals.max() + margin))
+        low, high = max(lowest, min(low, distant.min() - margin)), min(highest, max(high, distant.max() + margin))
         notices.append(Notice("not_identifiable", f"{message} Narrow alpha_range, or add times or shots."))
     elif high - low > (highest - lowest) / 2:
         message = "The samples rule out less than half of the range of α. Take more shots or longer times."
@@ -55,10 +55,10 @@ def assess(problem: Problem, minima: list[Fit]) -> Verdict:
     elif low == lowest or high == highest:
         message = f"The interval of α reaches the edge of its range, {lowest:.4g} to {highest:.4g}. Widen alpha_range."
         notices.append(Notice("band_edge", message))
-    return Verdict((float(low), float(high)), max(high - best.theta, best.theta - low) / quantile, tuple(notices))
+    return Uncertainty((float(low), float(high)), max(high - best.theta, best.theta - low) / quantile, tuple(notices))
 
 
-def _profile_end(problem: Problem, best: Fit, side: int, rise: float) -> float:
+def _profile_end(problem: ModelProblem, best: Minimum, side: int, rise: float) -> float:
     """The θ on one side at which χ², at its best over the other parameters, has risen by so much."""
     limit = problem.table.limits[side > 0]
     room, start = abs(limit - best.theta), best.parameters.copy()

@@ -12,7 +12,7 @@ from .._estimators import Estimate, Preparation
 from .._notice import Notice
 from .._psd import reconstruct
 from .interval import QUANTILE, assess
-from .problem import CONTRAST, EXPONENT, OFFSET_X, OFFSET_Y, RATE, THETA, Fit, Problem
+from .problem import CONTRAST, EXPONENT, OFFSET_X, OFFSET_Y, RATE, THETA, Minimum, ModelProblem
 from .spectrum import Spectrum, fit_spectrum
 from .table import ModelTable
 
@@ -28,7 +28,7 @@ class Observed:
     Attributes:
         sigma: The standard errors. For complex values it holds that of each part.
         binomial: If each value is a mean of shots that have two values: their number, the lower and the higher value.
-        model: As for `Problem`. So is `decay`.
+        model: As for `ModelProblem`. So is `decay`.
         epsilon: The radius of the ball of `psd`. None follows the errors.
         not_positive: Why the signal is no PSD sequence even without noise, if it is none.
     """
@@ -68,14 +68,14 @@ class Observed:
         grid = self.preparation
         return fit_spectrum(grid.indices, grid.step, self.values, self.sigma, decays=self.decay != "none")
 
-    def problem(self, table: ModelTable) -> Problem:
-        return Problem(table, as_rows(self.values), as_rows(self.sigma), self.model, self.decay)
+    def problem(self, table: ModelTable) -> ModelProblem:
+        return ModelProblem(table, as_rows(self.values), as_rows(self.sigma), self.model, self.decay)
 
 
 def estimate_parameter(
     table: ModelTable, observed: Observed, methods: Sequence[str], *, intervals: bool = True
 ) -> dict[str, Estimate]:
-    """Fit the model by each method, over all of its range. θ stands in each estimate's `omega`.
+    """Minimum the model by each method, over all of its range. θ stands in each estimate's `omega`.
 
     "ml" is maximum likelihood on the raw samples, with contrast and decay free. The others are plain least squares:
     "direct" on the raw samples and "psd" on the minimum-trace reconstruction, both without decay, and "psd_lines" on
@@ -102,7 +102,7 @@ def parameter_bias(table: ModelTable, expected: Observed, theta: float, deviatio
     return float(information @ shift / max(information @ information, 1e-200))
 
 
-def _information(table: ModelTable, expected: Observed, theta: float) -> tuple[Problem, np.ndarray, Fit]:
+def _information(table: ModelTable, expected: Observed, theta: float) -> tuple[ModelProblem, np.ndarray, Minimum]:
     problem = expected.problem(table)
     problem.bounds[:, THETA] = min(theta, table.limits[0]), max(theta, table.limits[1])
     fit = problem.solve(np.array([theta, 1, 0, 1, 0, 0, 0, 0], dtype=float), hold_theta=True)
@@ -118,7 +118,7 @@ def _by_likelihood(table: ModelTable, observed: Observed, intervals: bool) -> Es
     if observed.binomial is not None:
         # Errors that come from the samples themselves favour those that strayed outwards, so take the model's.
         shots, (low, high) = observed.binomial
-        shots = np.tile(shots, 1 + table.is_complex)
+        shots = np.tile(shots, 2 if table.is_complex else 1)
         for last in (False, True):
             share = np.clip((problem.predict(minima[0].parameters) - low) / (high - low), 0, 1)
             share = (shots * share + 1) / (shots + 2)
@@ -158,7 +158,9 @@ def _by_comparison(method: str, table: ModelTable, observed: Observed, likelihoo
     except (ValueError, RuntimeError) as error:
         return Estimate(method=method, warnings=(Notice("method_failed", f"{method} does not apply: {error}."),))
     even = np.full(len(as_rows(values)), np.sqrt(np.mean(as_rows(observed.sigma) ** 2)))
-    problem = Problem(table, as_rows(values), even, observed.model, observed.decay if method == "psd_lines" else "none")
+    problem = ModelProblem(
+        table, as_rows(values), even, observed.model, observed.decay if method == "psd_lines" else "none"
+    )
     best = problem.minima()[0]
     if not best.parameters[CONTRAST]:
         return Estimate(method=method, warnings=(Notice("no_oscillation", f"{method} finds no signal to fit."),))
@@ -172,7 +174,7 @@ def _by_comparison(method: str, table: ModelTable, observed: Observed, likelihoo
     return replace(found, stderr=stderr, interval=interval, warnings=likelihood.warnings)
 
 
-def _summarise(method: str, problem: Problem, fit: Fit) -> Estimate:
+def _summarise(method: str, problem: ModelProblem, fit: Minimum) -> Estimate:
     offset = complex(*fit.parameters[[OFFSET_X, OFFSET_Y]])
     decays = bool(problem.free[RATE])
     return Estimate(
@@ -189,7 +191,7 @@ def _summarise(method: str, problem: Problem, fit: Fit) -> Estimate:
 class _Curve:
     """A fitted model, as a function of time."""
 
-    problem: Problem
+    problem: ModelProblem
     parameters: np.ndarray
 
     def __call__(self, t: np.ndarray) -> np.ndarray:

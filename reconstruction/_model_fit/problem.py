@@ -20,7 +20,7 @@ _MOST_MINIMA = 6
 _HOPELESS, _SCAN_LOSS = 25.0, 0.03
 
 
-class Fit(NamedTuple):
+class Minimum(NamedTuple):
     """All parameters, and the χ² that they reach."""
 
     parameters: np.ndarray
@@ -32,7 +32,7 @@ class Fit(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class ModelProblem:
     """Samples as real rows with their standard errors, and what is free beside θ.
 
     Attributes:
@@ -54,7 +54,7 @@ class Problem:
         shifts = math.inf if self.model == "general" else 0.0
         # Without decay a plateau means nothing, and without a bound it would trade against a slow decay for ever.
         settles = 2 * np.abs(self.values).max() if shifts and self.decay != "none" else 0.0
-        ranges = [self.table.limits, (0, math.inf), (0, MAX_RATE * (self.decay != "none"))]
+        ranges = [self.table.limits, (0, math.inf), (0, 0 if self.decay == "none" else MAX_RATE)]
         ranges += [_EXPONENTS.get(self.decay, (1, 2)), (-turns, turns), (-settles, settles), (-shifts, shifts)]
         return np.transpose([*ranges, (-shifts, shifts) if self.table.is_complex else (0, 0)])
 
@@ -80,13 +80,13 @@ class Problem:
     def jacobian(self, parameters: np.ndarray) -> np.ndarray:
         """The derivatives of the rows (in units of their errors) by each parameter (columns)."""
         theta, contrast, rate, exponent, phase, plateau = parameters[:OFFSET_X]
-        (signal, slope), age = self.table.at(theta), self.table.t / self.table.window
-        envelope, ones = np.exp(-rate * age**exponent), np.ones(len(age))
+        (signal, slope), elapsed = self.table.at(theta), self.table.t / self.table.window
+        envelope, ones = np.exp(-rate * elapsed**exponent), np.ones(len(elapsed))
         turned = np.exp(1j * phase) * envelope
         whole = contrast * turned * signal
-        decaying = age**exponent * (plateau * envelope - whole)
+        decaying = elapsed**exponent * (plateau * envelope - whole)
         columns = [contrast * turned * slope, turned * signal, decaying]
-        columns += [rate * np.log(np.maximum(age, 1e-300)) * decaying, 1j * whole, 1 - envelope, ones, 1j * ones]
+        columns += [rate * np.log(np.maximum(elapsed, 1e-300)) * decaying, 1j * whole, 1 - envelope, ones, 1j * ones]
         return self.table.rows(np.transpose(columns)) / self.sigma[:, None]
 
     def information(self, parameters: np.ndarray) -> np.ndarray:
@@ -95,7 +95,7 @@ class Problem:
         own, others = jacobian[:, 0], jacobian[:, 1:] / np.maximum(np.linalg.norm(jacobian[:, 1:], axis=0), 1e-300)
         return own - others @ np.linalg.lstsq(others, own, rcond=1e-9)[0]
 
-    def solve(self, start: np.ndarray, *, hold_theta: bool = False) -> Fit:
+    def solve(self, start: np.ndarray, *, hold_theta: bool = False) -> Minimum:
         """The nearest minimum, by Levenberg–Marquardt steps that stop at the bounds.
 
         A trial takes a dozen of these fits of a few parameters, where SciPy's bounded solver is mostly overhead.
@@ -122,7 +122,7 @@ class Problem:
                 damping *= 10
             if before - residuals @ residuals < 1e-5 + 1e-9 * before:
                 break
-        return Fit(parameters, float(residuals @ residuals))
+        return Minimum(parameters, float(residuals @ residuals))
 
     @cached_property
     def scan(self) -> tuple[np.ndarray, np.ndarray]:
@@ -154,8 +154,8 @@ class Problem:
             best = np.minimum(best, chi_square)
         return best, found
 
-    def minima(self) -> list[Fit]:
-        """The best fit anywhere within the limits, and then its closest rivals."""
+    def minima(self) -> list[Minimum]:
+        """The best fit anywhere within the limits, and then the next best."""
         chi_square, starts = self.scan
         beside = np.pad(chi_square, 1, constant_values=np.inf)
         lowest = np.flatnonzero((chi_square <= beside[:-2]) & (chi_square <= beside[2:]))

@@ -20,7 +20,7 @@ MAX_LINES = 24
 # The chance that noise alone adds a line somewhere.
 _FALSE_LINE = 0.01
 # A line is placed once every other frequency for it has a χ² that is worse by this.
-_RIVAL = 9.0
+_PLACED = 9.0
 # Within this many radians over the window, the reconstruction's lines are one that noise or decay has split.
 _SAME_LINE = 2.0
 # The envelopes that are divided out before reconstructing, as their exponents at the last time.
@@ -97,7 +97,9 @@ class _Lines(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _LineFit:
-    age: np.ndarray
+    """Samples as real rows. `elapsed` is their time as a share of the window, which is `length` steps long."""
+
+    elapsed: np.ndarray
     values: np.ndarray
     sigma: np.ndarray
     length: int
@@ -105,7 +107,7 @@ class _LineFit:
 
     @property
     def is_complex(self) -> bool:
-        return len(self.values) > len(self.age)
+        return len(self.values) > len(self.elapsed)
 
     @property
     def threshold(self) -> float:
@@ -113,21 +115,21 @@ class _LineFit:
         return 2 * math.log(self.length / _FALSE_LINE)
 
     @property
-    def most(self) -> int:
+    def most_lines(self) -> int:
         return min(MAX_LINES, (len(self.values) - 2) // 2)
 
     def rows(self, values: np.ndarray) -> np.ndarray:
         return as_rows(values + 0j) if self.is_complex else values.real
 
-    def jacobian(self, lines: _Lines, age: np.ndarray) -> np.ndarray:
+    def jacobian(self, lines: _Lines, elapsed: np.ndarray) -> np.ndarray:
         """By each weight, each frequency, and the rate."""
-        waves = np.exp(np.outer(age, 1j * lines.omegas - lines.rate))
+        waves = np.exp(np.outer(elapsed, 1j * lines.omegas - lines.rate))
         return self.rows(
-            np.column_stack([waves, 1j * age[:, None] * waves * lines.weights, -age * (waves @ lines.weights)])
+            np.column_stack([waves, 1j * elapsed[:, None] * waves * lines.weights, -elapsed * (waves @ lines.weights)])
         )
 
     def residuals(self, lines: _Lines) -> np.ndarray:
-        found = np.exp(np.outer(self.age, 1j * lines.omegas - lines.rate)) @ lines.weights
+        found = np.exp(np.outer(self.elapsed, 1j * lines.omegas - lines.rate)) @ lines.weights
         return (self.values - self.rows(found)) / self.sigma
 
     def free(self, lines: _Lines, decays: bool) -> np.ndarray:
@@ -150,7 +152,7 @@ class _LineFit:
             return _Lines(whole[count:-1], whole[:count], max(whole[-1], -20.0))
 
         def derivatives(moving: np.ndarray) -> np.ndarray:
-            return -self.jacobian(unpacked(moving), self.age)[:, free] / self.sigma[:, None]
+            return -self.jacobian(unpacked(moving), self.elapsed)[:, free] / self.sigma[:, None]
 
         if count:
             options = {"full_output": True, "ftol": 1e-6, "maxfev": 60}
@@ -162,7 +164,7 @@ class _LineFit:
 
     def covariance(self, lines: _Lines) -> np.ndarray:
         free = self.free(lines, self.decays)
-        columns = self.jacobian(lines, self.age)[:, free] / self.sigma[:, None]
+        columns = self.jacobian(lines, self.elapsed)[:, free] / self.sigma[:, None]
         lengths = np.maximum(np.linalg.norm(columns, axis=0), 1e-100)
         # The small ridge turns a direction that the samples do not fix into a huge error, and not into none.
         inverse = np.linalg.inv((columns / lengths).T @ (columns / lengths) + 1e-12 * np.eye(len(lengths)))
@@ -186,10 +188,10 @@ class _LineFit:
 
     def with_one_more(self, lines: _Lines, away_from: float | None = None) -> _Lines:
         """With the line that best explains the residuals, not yet refined."""
-        omegas = np.arange(-4 * self.length * self.is_complex, 4 * self.length + 1) * math.pi / 4
+        omegas = np.arange(-4 * self.length if self.is_complex else 0, 4 * self.length + 1) * math.pi / 4
         if away_from is not None:
             omegas = omegas[self.distance(omegas, away_from) > min(2 * math.pi, self.length)]
-        waves = self.rows(np.exp(np.outer(self.age, 1j * omegas - lines.rate))) / self.sigma[:, None]
+        waves = self.rows(np.exp(np.outer(self.elapsed, 1j * omegas - lines.rate))) / self.sigma[:, None]
         squares, along = np.sum(waves**2, axis=0) + 1e-200, self.residuals(lines) @ waves
         best = np.argmax(along / np.sqrt(squares))
         return _Lines(
@@ -202,18 +204,18 @@ class _LineFit:
         apart = first - second if self.is_complex else np.abs(first) - abs(second)
         return self.length * np.abs(np.angle(np.exp(1j * apart)))
 
-    def rival(self, lines: _Lines) -> _Lines | None:
+    def second_fit(self, lines: _Lines) -> _Lines | None:
         """The best fit in which one line lies somewhere else. Sparse samples have side lobes that can mimic a line."""
-        rivals = []
+        fits = []
         for index, omega in enumerate(lines.omegas):
             moved = self.refine(self.with_one_more(lines.without(index), omega))
             if moved.weights.min() > 0 and self.distance(moved.omegas, omega).min() > _SAME_LINE:
-                rivals.append(moved)
-        return min(rivals, key=self.cost, default=None)
+                fits.append(moved)
+        return min(fits, key=self.cost, default=None)
 
     def grown(self, lines: _Lines) -> _Lines:
         """With any further lines that the residuals hold."""
-        while len(lines.omegas) < self.most:
+        while len(lines.omegas) < self.most_lines:
             if self.cost(more := self.pruned(self.with_one_more(lines))) > self.cost(lines) - 1:
                 break
             lines = more
@@ -237,7 +239,7 @@ class _LineFit:
                 merged.append([weight, frequency * self.length])
             else:
                 line[:] = line[0] + weight, (line[0] * line[1] + weight * frequency * self.length) / (line[0] + weight)
-        weights, omegas = np.reshape(sorted(merged, reverse=True)[: max(1, 2 * self.most // 3)], (-1, 2)).T
+        weights, omegas = np.reshape(sorted(merged, reverse=True)[: max(1, 2 * self.most_lines // 3)], (-1, 2)).T
         return _Lines(np.where(self.is_complex | (np.abs(omegas) > _SAME_LINE / 2), omegas, 0.0), weights, rate)
 
 
@@ -249,7 +251,7 @@ def fit_spectrum(indices: np.ndarray, step: float, values: np.ndarray, sigma: np
     """
     length = int(indices.max())
     fit = _LineFit(indices / max(length, 1), as_rows(values), as_rows(sigma), length, decays)
-    if fit.most < 1 or len(indices) < 3:
+    if fit.most_lines < 1 or len(indices) < 3:
         raise ValueError(f"{len(indices)} samples are too few to place a line")
     reader, scale = LineReader(values, indices, sigma), np.abs(fit.values).max()
     # Adding one line at a time from none also finds what the reconstruction has split between aliases.
@@ -257,22 +259,22 @@ def fit_spectrum(indices: np.ndarray, step: float, values: np.ndarray, sigma: np
     for rate in _TRIED_RATES[: None if decays else 1]:
         for objective in ("nearest", "trace"):
             with suppress(RuntimeError):  # Another start may do.
-                found = [(scale * mass, omega) for mass, omega in reader.lines(np.exp(-rate * fit.age), objective)]
+                found = [(scale * mass, omega) for mass, omega in reader.lines(np.exp(-rate * fit.elapsed), objective)]
                 best = min(best, fit.grown(fit.pruned(fit.start(found, rate))), key=fit.cost)
         if fit.explains(best) and best.rate <= rate + 0.5:
             break
-    while (rival := fit.rival(best)) is not None and fit.cost(rival) < fit.cost(best) - 1:
-        best = min(rival, fit.grown(fit.pruned(rival)), key=fit.cost)
-    return _spectrum(fit, best, step, unique=rival is None or rival.chi_square > best.chi_square + _RIVAL)
+    while (second := fit.second_fit(best)) is not None and fit.cost(second) < fit.cost(best) - 1:
+        best = min(second, fit.grown(fit.pruned(second)), key=fit.cost)
+    return _spectrum(fit, best, step, unique=second is None or second.chi_square > best.chi_square + _PLACED)
 
 
 def _spectrum(fit: _LineFit, lines: _Lines, step: float, *, unique: bool) -> Spectrum:
-    count, window, age = len(lines.omegas), fit.length * step, np.arange(fit.length + 1) / fit.length
+    count, window, elapsed = len(lines.omegas), fit.length * step, np.arange(fit.length + 1) / fit.length
     reduced = lines.chi_square / fit.freedom(lines)
     covariance = fit.covariance(lines) * (1.0 if fit.explains(lines) else reduced)
-    errors, slopes = np.sqrt(np.abs(covariance.diagonal())), fit.jacobian(lines, age)
+    errors, slopes = np.sqrt(np.abs(covariance.diagonal())), fit.jacobian(lines, elapsed)
     stderr = np.sqrt(np.abs(np.sum(slopes @ covariance * slopes, axis=1)))
-    values = np.exp(np.outer(age, 1j * lines.omegas - lines.rate)) @ lines.weights
+    values = np.exp(np.outer(elapsed, 1j * lines.omegas - lines.rate)) @ lines.weights
     omegas = np.angle(np.exp(1j * lines.omegas / fit.length)) / step
     omegas = omegas if fit.is_complex else np.abs(omegas)
     order = np.argsort(omegas)
@@ -284,7 +286,7 @@ def _spectrum(fit: _LineFit, lines: _Lines, step: float, *, unique: bool) -> Spe
         decay_rate=float(lines.rate / window),
         t=np.arange(fit.length + 1) * step,
         values=values if fit.is_complex else values.real,
-        stderr=stderr[: len(age)] + 1j * stderr[len(age) :] if fit.is_complex else stderr,
+        stderr=stderr[: len(elapsed)] + 1j * stderr[len(elapsed) :] if fit.is_complex else stderr,
         reduced_chi_square=reduced,
         resolved=unique and fit.explains(lines) and 2 * fit.freedom(lines) >= len(fit.values),
     )

@@ -1,10 +1,11 @@
 """The chance that a fit lands on a wrong fringe.
 
-In units of the noise, let u be the true signal and ρ the cosine of its angle to a rival, which is free in all that the
-model leaves free: amplitude, decay, phase and offset. Fringes are the local maxima of ρ over the rival's frequency.
-One lies z = |u|·√((1 − ρ)/2) standard deviations away, and wins with a probability of about Φ(−z).
+In units of the noise, let u be the true signal and ρ the cosine of its angle to a trial tone, which is free in all
+that the model leaves free: amplitude, decay, phase and offset. Fringes are the local maxima of ρ over that tone's
+frequency. One lies z = |u|·√((1 − ρ)/2) standard deviations away, and wins with a probability of about Φ(−z).
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,97 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from .expected import PHASE_STEP, ExpectedSignal
-from .fits import Fits, normalised
 
-_NEVER = 7.0  # Rivals so many standard deviations away never win, and leaving them out saves most of the time.
+_NEVER = 7.0  # Fringes so many standard deviations away never win, and leaving them out saves most of the time.
 _BETWEEN_RATES = 0.03  # What ρ can gain from a decay between those that are tried.
 _TRUTHS_AT_ONCE, _MOST_REFINED = 256, 4000
 
 
-class Rivals:
-    """The rivals of some true frequencies and phases, for schedules that are drawn from `times`."""
+class _ToneFits:
+    """Least-squares fits of one tone, many at once, which stand in for `ml` while a schedule is judged.
+
+    They try the undamped `tones` (rows) at the times `t`, under a few decays. A rate is the decay beyond the true one.
+    """
+
+    def __init__(self, signal: ExpectedSignal, t: NDArray[Any], weight: NDArray[Any], tones: NDArray[Any]) -> None:
+        self.signal, self.t, self.weight = signal, t, weight / weight.max()
+        self.scale = weight.max()
+        self.true_decay = np.maximum(signal.envelope(t) / signal.contrast, 1e-15)
+        power = t ** (2 if signal.decay == "gaussian" else 1)
+        self.decay_shape = (power - power.min()) / np.ptp(power)  # What a unit of rate adds to the envelope's exponent.
+        self.rates = np.zeros(1)
+        if signal.decay != "none":
+            # From no decay at all, to a tone that is gone by the fourth sample.
+            undamped = math.log(self.true_decay.min() / self.true_decay.max())
+            fastest = 5 / max(np.sort(self.decay_shape)[:4].max(), 1e-3)
+            slower = [undamped] if undamped < -0.3 else []
+            self.rates = np.array([*slower, 0, *np.geomspace(2.5, fastest, 3 if fastest > 20 else 2)])
+            self.least_rate = undamped
+        self._grid = self.bases((self.envelope(self.rates)[:, None] * tones).reshape(-1, len(t)))
+
+    def lengths(self, vectors: NDArray[Any]) -> NDArray[Any]:
+        """The length of the best fit to each vector, by vector, rate and tone. It is negative where none fits."""
+        first, *second = (vectors.astype(np.float32) @ basis.T for basis in self._grid)
+        lengths = np.sqrt(first**2 + second[0] ** 2) if second else first
+        return lengths.reshape(len(vectors), len(self.rates), -1)
+
+    def envelope(self, rates: NDArray[Any]) -> NDArray[Any]:
+        envelope = self.true_decay * np.exp(np.maximum(-rates[:, None] * self.decay_shape, -30))
+        return (envelope / envelope.max(axis=1, keepdims=True)).astype(np.float32)
+
+    def directions(self, tones: NDArray[Any]) -> NDArray[Any]:
+        """Complex tones as the real vectors that are measured, in units of the noise."""
+        weight = self.weight.astype(tones.real.dtype)
+        parts = [part * (weight * float(self.scale)) for part in self.signal.parts(tones)]
+        if self.signal.model == "general":  # A free offset hides whatever is constant.
+            parts = [part - (part @ weight)[..., None] * (weight / (weight @ weight)) for part in parts]
+        return np.concatenate(parts, axis=-1)
+
+    def bases(self, tones: NDArray[Any]) -> list[NDArray[Any]]:
+        """Orthonormal vectors that span each tone, at any phase if the model frees it."""
+        first = _normalised(self.directions(tones))
+        if self.signal.model == "correlation":
+            return [first]
+        second = self.directions(1j * tones)
+        return [first, _normalised(second - first * np.einsum("...i,...i", first, second)[..., None])]
+
+    def refined(self, truths: NDArray[Any], omegas: NDArray[Any], rates: NDArray[Any]) -> tuple[Any, Any]:
+        """The frequency and the length of each fit after a few Gauss–Newton steps."""
+        turn = 1j * self.t / self.t.max()
+        best, found = np.zeros(len(truths)), omegas
+        for _ in range(5):
+            tones = self.envelope(rates) * np.exp(1j * np.outer(omegas, self.t))
+            linear = [tones] if self.signal.model == "correlation" else [tones, 1j * tones]
+            amplitudes, cosine = self._solved(linear, truths)
+            cosine *= (amplitudes[:, 0] > 0) | (len(linear) > 1)  # A fixed phase allows no negative amplitude.
+            best, found = np.maximum(best, cosine), np.where(cosine > best, omegas, found)
+            fitted = tones * (amplitudes @ np.array([1, 1j])[: len(linear)])[:, None]
+            by_rate = -self.decay_shape * fitted if len(self.rates) > 1 else np.zeros_like(fitted)
+            steps = self._solved([*linear, turn * fitted, by_rate], truths)[0]
+            omegas = np.clip(omegas + steps[:, -2].clip(-1, 1) / self.t.max(), *self.signal.band)
+            if len(self.rates) > 1:
+                rates = np.clip(
+                    rates + np.clip(steps[:, -1], -2 - rates.clip(0) / 2, 2 + rates.clip(0)),
+                    self.least_rate,
+                    self.rates[-1],
+                )
+        return found, best
+
+    def _solved(self, columns: list[NDArray[Any]], truths: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The least-squares amplitudes of these columns for each truth, and the length of the fit."""
+        rows = self.directions(np.stack(columns, axis=1))
+        normal, right = rows @ rows.transpose(0, 2, 1), rows @ truths[..., None]
+        normal += np.eye(len(columns)) * (1e-10 * normal + 1e-100)
+        amplitudes = np.linalg.solve(normal, right)
+        return amplitudes[..., 0], np.sqrt(np.maximum((amplitudes * right).sum(axis=(1, 2)), 0))
+
+
+def _normalised(rows: NDArray[Any]) -> NDArray[Any]:
+    return rows / np.sqrt(np.einsum("...i,...i", rows, rows) + 1e-30)[..., None]
+
+
+class WrongFringes:
+    """The wrong fringes of some true frequencies and phases, for schedules that are drawn from `times`."""
 
     def __init__(self, signal: ExpectedSignal, times: NDArray[Any], omegas: NDArray[Any], phases: NDArray[Any]) -> None:
         self.signal, self.times, self.truths = signal, times, omegas
@@ -34,17 +117,17 @@ class Rivals:
         """For each truth: the chance that another fringe fits better, and its mean squared cost.
 
         Args:
-            refined: Whether to fit each close rival's frequency and decay, in place of taking them from a grid.
+            refined: Whether to fit each close fringe's frequency and decay, in place of taking them from a grid.
         """
         fits = self._fits(indices, shots)
         signals = fits.directions(self.envelope[indices] * self.true_tones[indices].T)
         chance, loss = np.zeros((2, len(signals)))
         for start in range(0, len(signals), _TRUTHS_AT_ONCE):
             block, rates = slice(start, start + _TRUTHS_AT_ONCE), len(fits.rates)
-            strength, truths = np.linalg.norm(signals[block], axis=1), normalised(signals[block])
+            strength, truths = np.linalg.norm(signals[block], axis=1), _normalised(signals[block])
             # Each decay is taken by itself, since the broad peak of a fast one would hide the fringes of the others.
             cosine = fits.lengths(truths).reshape(len(truths) * rates, -1)
-            row, column, peak = _peaks(cosine, strength.repeat(rates), _BETWEEN_RATES * refined)
+            row, column, peak = _peaks(cosine, strength.repeat(rates), _BETWEEN_RATES if refined else 0.0)
             distance = self.omegas[column] - self.truths[block][row // rates]
             own = np.rint(column - distance / (self.omegas[1] - self.omegas[0])).astype(int)
             # Under another decay the true fringe peaks a little to one side, with no dip on the way there.
@@ -70,7 +153,7 @@ class Rivals:
         x, y = (
             2 * rng.binomial(outcomes, (1 + part.clip(-1, 1)) / 2) / outcomes - 1 for part in (exact.real, exact.imag)
         )
-        drawn = normalised(
+        drawn = _normalised(
             fits.directions(x + 1j * y + rng.normal(0, self.signal.added_noise, (*x.shape, 2)) @ [1, 1j])
         )
         # The true tone lies between the points of the grid, so it competes as it is.
@@ -97,8 +180,8 @@ class Rivals:
         cost = 2 * (1 - distance / self.signal.width) * distance**2
         return np.bincount(row, _chance(strength[row], peak) * cost, len(candidates))
 
-    def _fits(self, indices: Any, shots: NDArray[Any]) -> Fits:
-        return Fits(self.signal, self.times[indices], self._weight(indices, shots), self.tones[indices].T)
+    def _fits(self, indices: Any, shots: NDArray[Any]) -> _ToneFits:
+        return _ToneFits(self.signal, self.times[indices], self._weight(indices, shots), self.tones[indices].T)
 
     def _weight(self, indices: Any, shots: NDArray[Any]) -> NDArray[Any]:
         variance = fringe_variance(self.envelope[indices]) / (shots * self.signal.outcomes_per_shot)
