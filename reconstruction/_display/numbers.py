@@ -35,3 +35,31 @@ def _rounded(values: tuple[float, ...], error: float) -> tuple[list[str], str]:
     power = 0 if -3 <= power <= 4 else power
     decimals = max(0, 1 + power - math.floor(math.log10(max(error, 1e-12 * size))))
     return [f"{value / 10.0**power:.{decimals}f}" for value in values], f"e{power}" if power else ""
+
+
+def small(value: float | None, sign: str = "") -> str:
+    """An error or a bound, in a form that lines up in a column."""
+    if value is None:
+        return MISSING
+    mantissa, exponent = f"{value:{sign}.2e}".split("e")
+    return f"{mantissa}e{int(exponent)}".removesuffix("e0")
+
+
+def uncertain(value: float | None, error: float | None) -> str:
+    """A Monte-Carlo figure, with its standard error as a percentage."""
+    return f"{small(value)} ±{100 * error / value:2.0f}%" if value and error else small(value)
+
+
+def share(value: float | None) -> str:
+    """A fraction as a percentage."""
+    return MISSING if value is None else f"{100 * value:.1f}%"
+
+
+def percent(value: float) -> str:
+    """A signed fraction as a percentage, to two digits and no finer than a part in a million."""
+    return f"{float(f'{100 * value:.2g}'):+g}%" if abs(value) >= 1e-6 else "under 0.0001%"
+
+
+def counted(count: int, noun: str) -> str:
+    """So many of a thing: "1 qubit", "2,500 shots"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

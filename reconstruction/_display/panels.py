@@ -64,6 +64,23 @@ def literal(text: str, width: int = 34) -> str:
     return "\n".join(textwrap.wrap(text, width, max_lines=3, placeholder="…")).replace("$", r"\$")
 
 
+def log_ticks(axis: Any) -> None:
+    """Label a logarithmic axis at no more than about five round numbers, which is all that fit a column."""
+    from matplotlib import ticker
+
+    low, high = axis.get_view_interval()
+    if high < 100 * low:
+        round_numbers = ticker.LogLocator(subs=(1, 2, 5) if high < 30 * low else (1, 3))
+        axis.set_major_locator(round_numbers if high > 3 * low else ticker.MaxNLocator(3))
+        axis.set_major_formatter(_tick_label)
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _tick_label(value: float, _: object) -> str:
+    """Not a lambda, which would keep a figure from being pickled."""
+    return f"{value:,.0f}" if 100 <= value < 1e6 else f"{value:.3g}"
+
+
 def user_axes(ax: Any, draw: Callable[[Any], object], simulated: bool | None = None) -> Any:
     """Draw into the user's axes, or into new ones from pyplot, and add a legend. Their style sets sizes and colours."""
     if ax is None:
@@ -96,9 +113,9 @@ def draw_fits(
     dense = np.linspace(first, last, int(np.clip(4 * fastest * (last - first), 400, 6000)))
     dots: dict[str, Any] = {"linestyle": "none", "marker": "o", "zorder": 3, **styles.get("samples", {})}
     dots |= {"markersize": 1, "zorder": 1, "alpha": 0.5, "rasterized": True} if many else {}
-    for part, name in ((np.real, ", X" * both), (np.imag, ", Y"))[: 1 + both]:
+    for part, label in [(np.real, "samples, X"), (np.imag, "samples, Y")] if both else [(np.real, "samples")]:
         errors = None if many or sigma is None else part(sigma) if np.iscomplexobj(sigma) else sigma
-        dots["color"] = panel.errorbar(t, part(values), errors, label="samples" + name, **dots)[0].get_color()
+        dots["color"] = panel.errorbar(t, part(values), errors, label=label, **dots)[0].get_color()
         dots["markerfacecolor"] = "none"
     (lowest, highest), drawn = panel.get_ylim(), {label: curve(dense) for label, curve in curves.items()}
     for label, curve in drawn.items():

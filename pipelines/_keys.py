@@ -1,0 +1,448 @@
+"""Every setting, declared once: its type and limits, its unit, its help, and the commands that take it.
+
+Each class is a group of `--help`. The settings models inherit their fields from these classes, the command line makes
+its flags from them, and docstrings list them. Only the standard library is imported, so that `--help` stays quick.
+
+A key that is added later must default to None. Stored sweeps and loops are recognised by the keys that have a value.
+"""
+
+import textwrap
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, TypeVar, get_args
+
+from annotated_types import Ge, Gt, Interval, Le, Len, MaxLen, MinLen
+
+LARGEST = 1e30  # Keeps squares and products of settings inside floating point.
+MAX_POINTS = 1024
+Positive = Annotated[float, Gt(0), Le(LARGEST)]
+Rate = Annotated[float, Ge(0), Le(LARGEST)]
+Real = Annotated[float, Ge(-LARGEST), Le(LARGEST)]
+Probability = Annotated[float, Ge(0), Le(1)]
+Qubits = Annotated[int, Ge(1), Le(10_000)]
+Steps = Annotated[int, Ge(0), Le(10_000)]
+Count = Annotated[int, Ge(1), Le(10**12)]
+Model = Literal["correlation", "parity", "general"]
+Decay = Literal["unknown", "exponential", "gaussian", "stretched", "none"]
+Methods = Annotated[tuple[Literal["ml", "psd", "psd_lines", "direct", "pencil"], ...], MinLen(1)]
+
+Unit = Literal["time", "rate", "field or rate", "gyromagnetic ratio"]
+Form = Literal["text", "each qubit", "range", "number or list", "whole or list", "wholes", "names", "repeated", "none"]
+# Besides `run`, `submit` and sweeps, which take every key of an experiment. A loop is `Adaptive` and `adapt` alike.
+Use = Literal["plan", "loop", "adapt", "analyze"]
+
+
+@dataclass(frozen=True)
+class Key:
+    """What a setting's type does not say.
+
+    Attributes:
+        help: A sentence, which names other keys in backticks and ends with the default in brackets.
+        metavar: What stands for the value in `--help`.
+        unit: The kind of unit that the value may carry.
+        form: How the value is written as a flag, where its type does not settle that. With "none" there is no flag.
+        also: Where else an experiment's key is taken.
+        more: Further sentences, for docstrings alone.
+    """
+
+    help: str
+    metavar: str | None = None
+    unit: Unit | None = None
+    form: Form | None = None
+    also: tuple[Use, ...] = ()
+    more: str = ""
+
+
+_SENSOR: tuple[Use, ...] = ("plan", "loop")
+_EVERYWHERE: tuple[Use, ...] = ("plan", "loop", "analyze")
+_DEVICE: tuple[Use, ...] = ("plan", "adapt")
+
+
+class ProbeKeys:
+    """The probe"""
+
+    qubits: Annotated[Qubits, Key("The number of qubits n, up to 10,000. [10]", "N", also=_SENSOR)] = 10
+    probe: Annotated[
+        Literal["ghz", "ramsey"],
+        Key(
+            "Entangled qubits, at ω = nα, or unentangled ones, at ω = α. [ghz]",
+            also=("plan",),
+            more="Or a `Probe` of your own.",
+        ),
+    ] = "ghz"
+    layout: Annotated[
+        Literal["chain", "tree"],
+        Key("How Aer prepares a GHZ state. [chain]", also=("adapt",), more="A device gets a tree on its own couplers."),
+    ] = "chain"
+    quadratures: Annotated[
+        Literal["x", "xy"], Key("xy adds a circuit at each time, and gives the sign of α. [x]", also=("plan",))
+    ] = "x"
+    witness: Annotated[bool, Key("Also measure the GHZ fidelity, which proves entanglement above ½.")] = False
+
+
+class FieldKeys:
+    """The field"""
+
+    alpha: Annotated[
+        Real | str | tuple[Real | str, ...] | None,
+        Key(
+            "The field to simulate or emulate: 1.2MHz, 3uT, or bare in rad per unit of time. "
+            "[the middle of `alpha_range`, else 1, or 0 when sensing]",
+            "A",
+            "field or rate",
+            "each qubit",
+            also=("adapt",),
+        ),
+    ] = None
+    alpha_range: Annotated[
+        tuple[Real | str, Real | str] | None,
+        Key("Where α is known to lie. It may be above Nyquist.", "LO HI", "field or rate", "range", also=_SENSOR),
+    ] = None
+    spin: Annotated[
+        Literal["electron", "NV", "proton", "13C"] | None,
+        Key("electron, NV, proton or 13C: turns α into the field B = α/γ.", "NAME", form="text", also=_EVERYWHERE),
+    ] = None
+    gyromagnetic_ratio: Annotated[
+        Positive | str | None,
+        Key("In place of `spin`: 28GHz/T, or bare in rad/s/T.", "γ", "gyromagnetic ratio", also=_EVERYWHERE),
+    ] = None
+
+
+class ScheduleKeys:
+    """Times and shots"""
+
+    points: Annotated[
+        Annotated[int, Ge(1), Le(MAX_POINTS)] | None, Key("The number of sensing times, up to 1,024. [12]", "K")
+    ] = None
+    indices: Annotated[
+        tuple[Annotated[int, Ge(0), Le(10**6)], ...] | None, Key("The k to sample, in place of `points`.", form="none")
+    ] = None
+    step: Annotated[Positive | str | None, Key("The step of the times t_k = k·step.", "DT", "time")] = None
+    periods: Annotated[Positive | None, Key("In place of `step`: the window, in periods of the signal. [1]", "P")] = (
+        None
+    )
+    shots: Annotated[
+        Count | tuple[Count, ...] | None,
+        Key("Shots at each time and quadrature, or a count for each time. [2500]", "S", form="whole or list"),
+    ] = None
+    total_time: Annotated[
+        Positive | str | None,
+        Key("In place of `shots`: the sum of all sensing times, and of any `dead_time` that you give.", "T", "time"),
+    ] = None
+    dead_time: Annotated[
+        Rate | str | None,
+        Key("What each shot takes besides sensing. [a device's own, or none]", "T", "time", also=_EVERYWHERE),
+    ] = None
+    max_time: Annotated[
+        Positive | str | None, Key("The longest sensing time that the apparatus allows.", "T", "time", also=_SENSOR)
+    ] = None
+    passes: Annotated[
+        Annotated[int, Ge(1), Le(64)] | None,
+        Key(
+            "Take the shots in so many shuffled passes through the points. [4 on a device, or with `drift`]",
+            "P",
+            more="1 takes the points in order.",
+        ),
+    ] = None
+    time_unit: Annotated[
+        Literal["s", "ms", "us", "ns"] | None,
+        Key("The unit of bare times and rates. [us on a device, or beside any unit]", also=_SENSOR),
+    ] = None
+
+
+class NoiseKeys:
+    """Simulated noise"""
+
+    t1: Annotated[
+        Positive | str | tuple[Positive | str, ...] | None,
+        Key("Each qubit's relaxation time.", "T1", "time", "each qubit", also=_SENSOR),
+    ] = None
+    t2: Annotated[
+        Positive | str | tuple[Positive | str, ...] | None,
+        Key("Each qubit's coherence time, such as 50us. At most 2·t1.", "T2", "time", "each qubit", also=_SENSOR),
+    ] = None
+    dephasing: Annotated[
+        Rate | str | tuple[Rate | str, ...],
+        Key("The rate γ at which each qubit loses coherence.", "RATE", "rate", "each qubit", also=_SENSOR),
+    ] = 0.0
+    collective_dephasing: Annotated[
+        Rate | str,
+        Key("The rms of a detuning that all qubits share, redrawn for each shot.", "S", "field or rate", also=_SENSOR),
+    ] = 0.0
+    gate_error: Annotated[Probability, Key("The depolarizing parameter of each two-qubit gate.", "P", also=_SENSOR)] = (
+        0.0
+    )
+    readout_error: Annotated[
+        Probability | tuple[Probability | tuple[Probability, Probability], ...],
+        Key("The chance that a bit is read wrongly, or P(1|0),P(0|1).", "P", form="number or list", also=_SENSOR),
+    ] = 0.0
+    drift: Annotated[
+        Real | str,
+        Key("How far α changes, steadily, from the first shot to the last.", "ΔA", "field or rate"),
+    ] = 0.0
+    imperfection: Annotated[
+        Rate, Key("The paper's γ: Gaussian noise of width 0.25·γ on each value.", "G", also=("plan",))
+    ] = 0.0
+    noise_model: Annotated[
+        Any, Key("An Aer NoiseModel saved as JSON.", "FILE", form="text", also=("adapt",), more="Or the model itself.")
+    ] = None
+
+
+class HamiltonianKeys:
+    """A Hamiltonian in place of the probe"""
+
+    generator: Annotated[
+        str | None,
+        Key(
+            "The H₁ of H = α·H₁ + H₂, such as '0.5 Z0 + 0.5 Z1'.",
+            "TERMS",
+            more="Or a SparsePauliOp, or a table of labels and coefficients. It sets `qubits`, and is kept as text.",
+        ),
+    ] = None
+    interaction: Annotated[str | None, Key("H₂, in rad per unit of time, such as '0.4 X0 X1'.", "TERMS")] = None
+    observable: Annotated[str | None, Key("The O of the correlator G(t) = ⟨O(t) O⟩, such as 'X0'.", "TERMS")] = None
+    state: Annotated[
+        str | None, Key("ground, mixed, ghz or an OpenQASM file. [ground]", "STATE", more="Or a QuantumCircuit.")
+    ] = None
+    signal: Annotated[Literal["correlator", "return_probability"] | None, Key("What is measured. [correlator]")] = None
+    trotter_order: Annotated[Literal[1, 2, 4] | None, Key("The order of the product formula. [2]", "1|2|4")] = None
+    trotter_steps: Annotated[
+        Annotated[int, Ge(1), Le(10_000)] | None, Key("Trotter steps in each step of time. [to suit the noise]", "R")
+    ] = None
+    trotter_error: Annotated[
+        Positive | None, Key("In place of `trotter_steps`: the largest error that they may leave in the signal.", "E")
+    ] = None
+
+
+class BackendKeys:
+    """Where it runs"""
+
+    backend: Annotated[
+        str,
+        MinLen(1),
+        Key(
+            "aer, synthetic, a fake device such as fake_fez, a real one, or module:name. [aer]",
+            "NAME",
+            also=_DEVICE,
+            more='"synthetic" is the paper\'s noise model, and a fake device is simulated by its twin.',
+        ),
+    ] = "aer"
+    route: Annotated[
+        Literal["folded", "full"],
+        Key("How Aer runs the circuit: at any n, or with the bitstrings of a few qubits. [folded]", also=("adapt",)),
+    ] = "folded"
+    twin: Annotated[bool, Key("Simulate a real device from its calibration, and send nothing.", also=("adapt",))] = (
+        False
+    )
+    mode: Annotated[
+        Literal["emulate", "sense"],
+        Key("On a device, program α as a rotation, or sense a real detuning. [emulate]", also=_DEVICE),
+    ] = "emulate"
+    reference: Annotated[
+        Real | str,
+        Key("When sensing, a known rotation that is added to α.", "RATE", "field or rate", also=("plan",)),
+    ] = 0.0
+    physical_qubits: Annotated[
+        tuple[Annotated[int, Ge(0)], ...] | None,
+        Key("The device's qubits to use. [from its calibration]", "I,J,…", form="wholes", also=_DEVICE),
+    ] = None
+    mitigate: Annotated[bool, Key("Undo each qubit's readout error, on a device or its twin.")] = False
+
+
+class FitKeys:
+    """The fit"""
+
+    methods: Annotated[
+        Methods | None,
+        Key("Any of ml, psd, psd_lines, direct and pencil. [all]", "A,B,…", form="names", also=("analyze",)),
+    ] = None
+    model: Annotated[
+        Model | None,
+        Key(
+            "What ml fits: correlation peaks at t = 0, parity has a free phase, and general an offset too.",
+            also=("plan", "analyze"),
+            more='A simulation has "correlation", a device "parity" from three entangled qubits up, and all else '
+            '"general".',
+        ),
+    ] = None
+    decay: Annotated[
+        Decay | None,
+        Key(
+            "The envelope that ml fits. [that of the simulated noise, else unknown]",
+            also=("plan",),
+            more='With "unknown", intervals hold from exponential to Gaussian.',
+        ),
+    ] = None
+    epsilon: Annotated[Rate | None, Key("The radius of psd's ball. [from the error bars]", "E", also=("analyze",))] = (
+        None
+    )
+    extend: Annotated[Steps, Key("Continue the reconstruction past the last time.", "STEPS", also=("analyze",))] = 0
+
+
+class TrialKeys:
+    """Repeats"""
+
+    trials: Annotated[
+        int,
+        Ge(1),
+        Le(10**6),
+        Key("Repeat a simulation, and compare the errors with the bound. [1]", "R", also=("adapt",)),
+    ] = 1
+    seed: Annotated[
+        Annotated[int, Interval(ge=0, lt=2**64)] | None,
+        Key("The random seed. [drawn, and recorded]", "X", also=("loop",)),
+    ] = None
+    title: Annotated[Annotated[str, MaxLen(200)] | None, Key("A heading for the report.", "TEXT", also=("adapt",))] = (
+        None
+    )
+
+
+class PlanKeys:
+    """The budget and the schedule"""
+
+    total_shots: Annotated[Count | None, Key("The budget, in shots over all points and quadratures.", "S")] = None
+    total_time: Annotated[
+        Positive | str | None,
+        Key(
+            "The budget in time: all sensing times, and any `dead_time` that you give.",
+            "T",
+            "time",
+            more="Where times have a unit, the default is a round time that pays for at least 10,000 shots.",
+        ),
+    ] = None
+    points: Annotated[int, Ge(4), Le(64), Key("The number of sensing times, from 4 to 64. [12]", "K")] = 12
+    overhead: Annotated[Rate | str, Key("Another name for `dead_time`.", "T", "time")] = 0.0
+    recommend: Annotated[bool, Key("Also plan for smaller GHZ probes, and advise on their size.")] = False
+
+
+class LoopKeys:
+    """The budget and the rounds"""
+
+    total_shots: Annotated[Count | None, Key("The budget, in shots.", "S")] = None
+    total_time: Annotated[
+        Positive | str | None, Key("The budget in time: all sensing and dead time, a device's own too.", "T", "time")
+    ] = None
+    total_qubits: Annotated[Count | None, Key("The budget in qubits: each shot takes those of its probe.", "N")] = None
+    rounds: Annotated[
+        Annotated[int, Ge(1), Le(10_000)] | None,
+        Key("How many rounds to spend it in. [3]", "R", more="None decides shot by shot."),
+    ] = 3
+    target_precision: Annotated[
+        Positive | str | None, Key("Stop once the standard error of α is this small.", "E", "field or rate")
+    ] = None
+    sizes: Annotated[
+        Annotated[tuple[Qubits, ...], Len(1, 64)] | None,
+        Key("In place of `qubits`: the sizes to choose from, for a cascade.", "N,M,…", form="wholes"),
+    ] = None
+    calibrated: Annotated[bool, Key("Trust the stated contrast and decay, and assume no phase offset.")] = False
+    contrast: Annotated[
+        float, Gt(0), Le(1), Key("The contrast at zero time, before gate and readout errors. [1]", "C")
+    ] = 1.0
+    time: Annotated[Positive | str | None, Key("The sensing time, if it cannot be chosen.", "T", "time")] = None
+    time_step: Annotated[
+        Positive | str | None, Key("Every time is a multiple of this. [a device's own]", "DT", "time")
+    ] = None
+
+
+class TraceKeys:
+    """What is known of the trace"""
+
+    qubits: Annotated[
+        Qubits | None, Key("The number of entangled qubits, which gives α = ω/n.", "N", more="A run's folder knows it.")
+    ] = None
+    tones: Annotated[int | Literal["auto"] | None, Key("The number of tones, or auto. [1]", "R|auto")] = None
+    decay: Annotated[Decay | Literal["auto"] | None, Key("The envelope that ml fits. [unknown]")] = None
+    band: Annotated[
+        tuple[Real | str, Real | str] | None,
+        Key("Search only this ω: 0.8MHz 1.2MHz, or bare in rad per unit of time.", "LO HI", "rate", "range"),
+    ] = None
+    total_time: Annotated[
+        Positive | str | None,
+        Key("What the whole trace took, such as 30s, in place of its shots and `dead_time`.", "T", "time"),
+    ] = None
+
+
+class ReadingKeys:
+    """Reading the file"""
+
+    trace: Annotated[str | None, Key("Choose a trace by its name, words of its name, or its number.", "NAME")] = None
+    by: Annotated[str | None, Key("A column that tells traces apart.", "COLUMN", form="repeated")] = None
+    average: Annotated[bool, Key("Average the traces, as repetitions of one measurement.")] = False
+    time_column: Annotated[str | None, Key("The axis: a column's name, or its number from 1.", "COLUMN")] = None
+    value_column: Annotated[str | None, Key("The signal, or A,B for counts of the outcomes +1 and −1.", "COLUMN")] = (
+        None
+    )
+    sigma_column: Annotated[str | None, Key("The standard errors, or 'none'.", "COLUMN")] = None
+    shots_column: Annotated[str | None, Key("The shots, or 'none'.", "COLUMN")] = None
+    imag_column: Annotated[str | None, Key("The other quadrature, or 'none'.", "COLUMN")] = None
+    shots: Annotated[int | None, Key("The shots behind every value.", "S")] = None
+    kind: Annotated[
+        Literal["parity", "probability", "counts", "raw", "iq"] | None,
+        Key("What the values are. iq is a resonator's readout."),
+    ] = None
+    times: Annotated[
+        str | None,
+        Key(
+            "The axis, for data that hold none: 0,0.5,1.5 or START:STOP:COUNT, as in 0:10us:51.",
+            "TIMES",
+            more="Or numbers, or a Pint array.",
+        ),
+    ] = None
+    time_unit: Annotated[str | None, Key("The unit of the times, where the file names none.", "UNIT")] = None
+    bits: Annotated[str | None, Key("Take the parity of these bits, from 0 on the right: 0-3,7.", "BITS")] = None
+    exclude: Annotated[str | None, Key("Data rows to leave out, from 1: 3,57-60 or last4.", "ROWS")] = None
+    calibration: Annotated[str | None, Key("Scale by these rows, which measure |0⟩ and then |1⟩: last4.", "ROWS")] = (
+        None
+    )
+    decimal: Annotated[str | None, Key("The decimal mark: point or comma.", "MARK")] = None
+    encoding: Annotated[str | None, Key("The encoding of a text file.", "NAME")] = None
+
+
+EXPERIMENT_GROUPS = (ProbeKeys, FieldKeys, ScheduleKeys, NoiseKeys, HamiltonianKeys, BackendKeys, FitKeys, TrialKeys)
+
+
+@dataclass(frozen=True)
+class Declared:
+    """A setting with its name, the title of its group, and its type."""
+
+    name: str
+    group: str
+    type: Any
+    key: Key
+
+
+def declared(*groups: type) -> dict[str, Declared]:
+    """The settings of these groups, by name."""
+    return {
+        name: Declared(name, group.__doc__ or "", get_args(hint)[0], get_args(hint)[-1])
+        for group in groups
+        for name, hint in group.__annotations__.items()
+    }
+
+
+def _shared(*uses: Use) -> dict[str, Declared]:
+    return {name: setting for name, setting in EXPERIMENT.items() if set(setting.key.also) & set(uses)}
+
+
+EXPERIMENT = declared(*EXPERIMENT_GROUPS)
+PLAN = declared(PlanKeys) | _shared("plan")
+LOOP = declared(LoopKeys) | _shared("loop")
+ADAPT = declared(LoopKeys) | _shared("loop", "adapt")
+ANALYZE = declared(TraceKeys) | _shared("analyze") | declared(ReadingKeys)
+
+_Documented = TypeVar("_Documented", bound=Callable[..., Any])
+
+
+def documents(settings: dict[str, Declared]) -> Callable[[_Documented], _Documented]:
+    """A decorator that puts a line for each setting in place of "{settings}" under a docstring's "Args:"."""
+
+    def decorate(function: _Documented) -> _Documented:
+        before, marker, after = (function.__doc__ or "").partition("{settings}")
+        indent = before.rpartition("\n")[2]
+        lines = (f"{name}: {one.key.help} {one.key.more}" for name, one in settings.items())
+        wrapper = textwrap.TextWrapper(120, initial_indent=indent, subsequent_indent=indent + "    ")
+        if marker:  # Python's -OO strips docstrings.
+            function.__doc__ = before + "\n".join(map(wrapper.fill, lines)).lstrip() + after
+        return function
+
+    return decorate
