@@ -40,6 +40,20 @@ from ._model_fit import (
     parameter_bias,
     parameter_bound,
 )
+from ._noise import (
+    MAX_PARTS,
+    MAX_PULSES,
+    SEQUENCES,
+    NoiseLine,
+    NoisePart,
+    NoiseSpectrum,
+    OrnsteinUhlenbeck,
+    PowerLaw,
+    Pulses,
+    Static,
+    Tabulated,
+    White,
+)
 from ._notice import Notice
 from ._psd import Extension, InfeasibleError, Reconstruction, extend, gram_eigenvalues, reconstruct
 from ._threads import one_thread
