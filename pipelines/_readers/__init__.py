@@ -4,8 +4,7 @@ A module of `_formats` yields named columns or arrays. `traces` gives the column
 and `conversion` turns the rows of one into samples.
 """
 
-from .naming import select_traces
 from .options import Reading
-from .read import find_traces, read_lab_file, read_trace, sources_of
+from .read import find_traces, read_lab_file, read_trace, select_traces, sources_of
 from .traces import Trace
 from .values import KINDS

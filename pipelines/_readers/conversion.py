@@ -1,4 +1,4 @@
-"""From the rows of one trace to its samples."""
+"""From the rows of one trace to its samples: projected, scaled by calibration rows, and averaged over repetitions."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,14 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core import Dataset, Samples
-from ._tables import Column, Remarks, quote, ranges, without_unit
-from .calibration import calibration_levels, starts_with_placeholder, warn_of_calibration
-from .options import Reading, as_text
+from ._tables import Column, Remarks, breaks_pattern, quote, ranges, without_unit
+from .groups import combined
+from .options import Reading, as_text, axis_unit
 from .readout import bends, describe_projection, from_polar, is_named_iq, main_axis, turns
-from .repetitions import average, means_by_time
 from .rows import Rows, choose_rows
-from .times import axis_unit
-from .values import KINDS, RawSamples, convert
+from .values import KINDS, RawSamples, binomial_sigma, convert
+
+# How many states are prepared, and how often each, in the order that they are tried.
+_PATTERNS = ((2, 5), (2, 4), (2, 3), (2, 2), (3, 2), (2, 1), (3, 1))
+# Noise moves the rows of one state by less than this share of the distance between the states.
+_LARGEST_SCATTER = 0.3
+# The scatter of fewer repetitions is so uncertain that weights from it would do more harm than good.
+_FEWEST_FOR_OWN_ERROR = 20
 
 
 def to_dataset(rows: Rows, reading: Reading, remarks: Remarks, *, source: str, simulated: bool) -> Dataset:
@@ -209,3 +214,102 @@ def _measured(rows: Rows, kept: NDArray[Any], reading: Reading, remarks: Remarks
     return RawSamples(
         label=columns["value"].label, rows=rows.numbers[kept], t=t, values=values, sigma=sigma, shots=shots
     )
+
+
+def calibration_levels(rows: NDArray[Any], points: NDArray[Any]) -> tuple[complex, complex]:
+    """The mean readout of |0⟩, which the first calibration row measures, and of |1⟩."""
+    numbers, codes = np.unique(rows, return_inverse=True)
+    means = (np.bincount(codes, points.real) + 1j * np.bincount(codes, points.imag)) / np.bincount(codes)
+    if len(means) < 2:
+        raise ValueError("--calibration needs two or more rows with numbers: first |0⟩, then |1⟩. Write it like last4.")
+    is_one = abs(means - means[0]) > abs(means - means[0]).max() / 2
+    zero, one = means[~is_one].mean(), means[is_one].mean() if is_one.any() else means[0]
+    scatter = abs(means - np.where(is_one, one, zero)).max()
+    if 2 * is_one.sum() != len(means) or scatter > _LARGEST_SCATTER * abs(one - zero) / 2:
+        raise ValueError(
+            f"data {ranges('row', numbers)} do not measure two states equally often. Give --calibration the rows of "
+            "|0⟩ and |1⟩, and leave out others with --exclude."
+        )
+    return complex(zero), complex(one)
+
+
+def warn_of_calibration(samples: RawSamples, remarks: Remarks) -> None:
+    """Name trailing rows that sit at the two ends of the signal's range, and do not continue it."""
+    values = samples.values[0]
+    for states, repeats in _PATTERNS:
+        count = states * repeats
+        steps = np.diff(samples.t[:-count])
+        # Where the steps grow, the signal itself can jump from one end of its range to the other.
+        if len(values) < count + 10 or (repeats == 1 and np.ptp(steps) > 0.1 * abs(steps.mean())):
+            continue
+        body, tail = values[:-count], values[-count:].reshape(states, repeats)
+        low, high = tail.mean(axis=1).min(), tail.mean(axis=1).max()
+        margin = _LARGEST_SCATTER * (high - low)
+        is_level = np.ptp(tail, axis=1).max() <= margin
+        encloses = low - margin <= body.min() and body.max() <= high + margin
+        if is_level and encloses and margin > 0 and breaks_pattern(body, tail.ravel()):
+            scale = f", or scale by them with --calibration last{count}" if states == 2 else ""
+            remarks.warn(
+                "calibration_rows",
+                f"Data {ranges('row', samples.rows[-count:])} look like calibration points, and were fitted with the "
+                f"rest. Leave them out with --exclude last{count}{scale}.",
+            )
+            return
+
+
+def starts_with_placeholder(t: NDArray[Any], values: NDArray[Any]) -> bool:
+    """Whether the first row is all zeros that the signal does not lead back to, as acquisition programs leave one."""
+    if t[0] != 0 or values[:, 0].any() or np.count_nonzero(values) < 0.9 * values.size - len(values):
+        return False
+    is_repeated_once = t[1] == 0 and np.count_nonzero(t == t[-1]) == 1
+    return bool(is_repeated_once) or breaks_pattern(values[0, :0:-1], values[0, :1])
+
+
+def means_by_time(t: NDArray[Any], values: NDArray[Any]) -> NDArray[Any]:
+    """The mean of the complex values at each distinct time, in order of time."""
+    codes = np.unique(t, return_inverse=True)[1]
+    share = values / np.bincount(codes)[codes]
+    return np.bincount(codes, share.real) + 1j * np.bincount(codes, share.imag)
+
+
+def average(samples: RawSamples, is_repeated: bool, remarks: Remarks) -> RawSamples:
+    """One sample for each time, with its standard error.
+
+    Unless `is_repeated` says so, that is done only where most times come again and the rows have no errors of their
+    own: a fit weighs rows that have them just as well.
+    """
+    codes = combined(samples.t)
+    counts = np.bincount(codes)
+    if counts.max() == 1 or not (is_repeated or (samples.sigma is None and np.median(counts) > 1)):
+        return samples
+
+    def total(parts: NDArray[Any]) -> NDArray[Any]:
+        return np.array([np.bincount(codes, part) for part in np.atleast_2d(parts)])
+
+    shots = None if samples.shots is None else total(samples.shots)[0]
+    if samples.is_binomial and shots is not None:
+        means = total(samples.values * samples.shots) / shots
+        sigma, how = binomial_sigma(means, shots), "by adding up their shots"
+    elif samples.sigma is not None:
+        # Weights would be biased where each sigma was estimated from its own value.
+        means = total(samples.values) / counts
+        sigma, how = np.sqrt(total(samples.sigma**2)) / counts, "with their errors"
+    else:
+        means = total(samples.values / counts[codes])
+        sigma, how = _standard_error(total((samples.values - means[:, codes]) ** 2), counts)
+    number = f"{counts.min()}" if counts.min() == counts.max() else f"{counts.min()} to {counts.max()}"
+    remarks.note(f"The {number} repetitions at each of {len(counts)} points were averaged, {how}.")
+    first = np.unique(codes, return_index=True)[1]
+    return replace(samples, rows=samples.rows[first], t=samples.t[first], values=means, sigma=sigma, shots=shots)
+
+
+def _standard_error(squares: NDArray[Any], counts: NDArray[Any]) -> tuple[Any, str]:
+    """The standard error of each mean from the sums of squared deviations, and words for how it was found."""
+    pooled = squares.sum(axis=1, keepdims=True) / (counts - 1).sum()
+    if not np.all((pooled > 0) & np.isfinite(pooled)) or (counts - 1).sum() < 4:
+        return None, "and their scatter gives no standard error"
+    if counts.min() < _FEWEST_FOR_OWN_ERROR:
+        return np.sqrt(pooled / counts), "with the standard error from their scatter at all points together"
+    # Single shots can all agree, which does not make their mean exact.
+    own = np.where(squares > 0, squares / (counts - 1), squares.max(axis=1, keepdims=True) * 4 / counts**2)
+    return np.sqrt(own / counts), "with the standard error of each mean"

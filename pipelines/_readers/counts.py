@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from ._tables import (
     VALUE_ROLES,
     Column,
+    DataTable,
     Remarks,
-    Table,
     are_bitstrings,
     are_level,
     fold,
@@ -34,7 +34,7 @@ _OUTCOME_WORDS = {"outcome", "outcomes", "state", "states", "result", "key", "me
 _COUNT_WORDS = {"frequency", "freq", "occurrences", "number", "num"}
 
 
-def count_parities(table: Table, reading: Reading) -> Table:
+def count_parities(table: DataTable, reading: Reading) -> DataTable:
     """The table with its bitstrings turned into parities, or as it is if it has none or the flags name its value."""
     mask = _mask(reading.bits)
     if table.error:
@@ -105,7 +105,7 @@ def _parity_columns(even: NDArray[Any], odd: NDArray[Any], number: int, suffix: 
     ]
 
 
-def _from_dictionaries(table: Table, mask: int | None) -> Table:
+def _from_dictionaries(table: DataTable, mask: int | None) -> DataTable:
     """Each cell is a dictionary of counts."""
     sources = [column for column in table.columns if column.counts]
     columns, remarks = [column for column in table.columns if not column.counts], Remarks()
@@ -132,7 +132,7 @@ def _entries(counts: Mapping[Any, Any]) -> list[tuple[tuple[int, int], float]]:
     return entries
 
 
-def _from_columns(table: Table, mask: int | None) -> Table | None:
+def _from_columns(table: DataTable, mask: int | None) -> DataTable | None:
     """Each bitstring has a column."""
     parsed = {c: _outcome(match[1]) for c in table.columns if (match := _COLUMN.fullmatch(c.name))}
     outcomes = {column: outcome for column, outcome in parsed.items() if outcome}
@@ -175,7 +175,7 @@ def _count_problems(column: Column, may_be_negative: Any) -> dict[int, str]:
     return problems
 
 
-def _from_rows(table: Table, mask: int | None) -> Table | None:
+def _from_rows(table: DataTable, mask: int | None) -> DataTable | None:
     """Each row has a bitstring and its count, or is one shot."""
     source = next((column for column in table.columns if _holds_bitstrings(column)), None)
     if source is None:
@@ -207,7 +207,7 @@ def _from_rows(table: Table, mask: int | None) -> Table | None:
     problems |= {row: f"has {quote(cells[row])}, {advice}" for row, found in enumerate(outcomes) if found is None}
     for row, problem in sorted(problems.items())[:1]:
         place = f"line {table.lines[row]}" if table.lines else f"row {row + 1}"
-        raise ValueError(f"{place} {problem.split(', or leave')[0]}.")
+        raise ValueError(f"{place} {problem}.")
     remarks = Remarks()
     is_odd = _are_odd([outcome for outcome in outcomes if outcome], mask, remarks)
     even, odd = (np.bincount(codes, weights * part) for part in (~is_odd, is_odd))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._tables import VALUE_ROLES, Column, Table, predict, printable_name
+from ._tables import VALUE_ROLES, Column, DataTable, predict, printable_name
 from .axis import is_repetition
 
 _FEWEST_POINTS = 3
@@ -67,7 +67,7 @@ def cell_label(column: Column, row: int) -> str | float:
     return float(column.values[row].real)
 
 
-def sweep_numbers(table: Table, axis: Column) -> Column | None:
+def sweep_numbers(table: DataTable, axis: Column) -> Column | None:
     """A column that counts the sweeps: by a repeated header, by how often a time has come, or where it turns back."""
     count, steps = len(table), np.diff(axis.values.real)
     is_repeated = 0 < axis.codes.max() + 1 <= 0.75 * count

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from ._tables import Column, Remarks, quote, ranges
 
+_OR_EXCLUDE = "or leave that out with --exclude"
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Rows:
@@ -102,14 +104,15 @@ def choose_rows(rows: Rows, exclude: str, is_calibration: NDArray[Any], remarks:
         remarks.note(f"Left out {rows.named(excluded)}, as --exclude asks.")
     for index, problem in rows.problems.items():
         if not excluded[index]:
-            raise ValueError(f"{rows.place(index)} {problem}.")
+            raise ValueError(f"{rows.place(index)} {problem}, {_OR_EXCLUDE}.")
     missing = np.zeros(len(excluded), dtype=bool)
     for role, column in columns.items():
         is_needed = ~excluded & ~(is_calibration & (role == "time"))
         for index, problem in column.problems.items():
             if is_needed[index]:
                 raise ValueError(
-                    f"{quote(column.cells[index])} in {quote(column.label)}, {rows.place(index)}, {problem}."
+                    f"{quote(column.cells[index])} in {quote(column.label)}, {rows.place(index)}, "
+                    f"{problem}, {_OR_EXCLUDE}."
                 )
         if not column.numbers.size:
             raise ValueError(f"{quote(column.label)} has no numbers. Export it again, or choose another column.")

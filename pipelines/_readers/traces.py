@@ -8,15 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._tables import AXIS_UNITS, VALUE_ROLES, Column, Remarks, Table, listing, pick, quote, ranges
+from ._tables import AXIS_UNITS, VALUE_ROLES, Column, DataTable, Remarks, listing, pick, quote, ranges
 from .axis import find_axis, is_repetition
-from .companions import Neighbours, add_companions
 from .groups import cell_label, combined, filled_down, find_labels, split_rows, sweep_numbers, sweeps_differ
-from .lookup import choices, find_column, flagged_columns, matching
-from .options import Reading, as_text
+from .options import Reading, as_text, choices, find_column, flagged_columns, matching
 from .readout import find_pairs
 from .rows import Rows
-from .signals import find_signals, guess_third, other_signals, warn_of_assumption
+from .signals import Neighbours, add_companions, find_signals, guess_third, other_signals, warn_of_assumption
 
 MAX_TRACES = 100_000
 _Signal = dict[str, Column]
@@ -53,7 +51,7 @@ class Trace:
     remarks: Remarks = field(default_factory=Remarks)
 
 
-def traces_in(table: Table, reading: Reading) -> list[Trace]:
+def traces_in(table: DataTable, reading: Reading) -> list[Trace]:
     """One trace for each signal and each group of rows."""
     remarks = Remarks()
     chosen = flagged_columns(table, reading.column_flags)
@@ -101,12 +99,12 @@ def traces_in(table: Table, reading: Reading) -> list[Trace]:
     return traces
 
 
-def holds_data(table: Table) -> bool:
+def holds_data(table: DataTable) -> bool:
     """Whether a table that gave no trace was meant to, and is not a list of settings."""
     return bool(table.error) or any(c.mark == "setting" or c.role in VALUE_ROLES for c in table.columns)
 
 
-def _asked_labels(table: Table, reading: Reading) -> dict[str, Column | None]:
+def _asked_labels(table: DataTable, reading: Reading) -> dict[str, Column | None]:
     """The column for each name of --by. "sweep" is None where it stands for the sweeps themselves."""
     names = [str(name) for name in (reading.by if isinstance(reading.by, tuple) else [reading.by]) if name is not None]
     return {
@@ -127,7 +125,7 @@ def _found_labels(
     return labels if has_signal else labels[:-1]
 
 
-def _axis_by_position(table: Table, free: Sequence[Column], has_value: bool, remarks: Remarks) -> Column:
+def _axis_by_position(table: DataTable, free: Sequence[Column], has_value: bool, remarks: Remarks) -> Column:
     """The first of two or three columns whose names and values say nothing, or else an index."""
     named = [] if has_value else find_signals(free, may_pair=True, may_be_polar=False)
     named = [signal for signal in named if signal["value"].role != "reading"]
@@ -149,7 +147,7 @@ def _axis_by_position(table: Table, free: Sequence[Column], has_value: bool, rem
     return left[0]
 
 
-def _check_order(table: Table, axis: Column, value: Column) -> None:
+def _check_order(table: DataTable, axis: Column, value: Column) -> None:
     if value.is_swept and not axis.is_swept and axis.mark != "setting" and axis.numbers.size:
         raise ValueError(
             f"{quote(axis.label)} should be the time, but it is {quote(value.label)} that runs in order. "
@@ -157,7 +155,7 @@ def _check_order(table: Table, axis: Column, value: Column) -> None:
         )
 
 
-def _unknown_columns(table: Table) -> ValueError:
+def _unknown_columns(table: DataTable) -> ValueError:
     return ValueError(
         f"nothing says what its columns hold ({choices(table.columns)}). Give --time-column and --value-column, and "
         "--sigma-column, --shots-column or --imag-column if there is one."
@@ -165,7 +163,7 @@ def _unknown_columns(table: Table) -> ValueError:
 
 
 def _signals(
-    table: Table, axis: Column, free: Sequence[Column], chosen: _Signal, reading: Reading, remarks: Remarks
+    table: DataTable, axis: Column, free: Sequence[Column], chosen: _Signal, reading: Reading, remarks: Remarks
 ) -> tuple[list[_Signal], int]:
     """The signals, and how many at the start of the list are so by their names."""
     if value := chosen.get("value"):
@@ -190,11 +188,11 @@ def _signals(
     left = [column for column in left if not column.is_gridded] or left
     if len(left) == 1 and axis.mark != "setting":
         remarks.note(f"{quote(left[0].label)} is the one column left to be the value. Change that with --value-column.")
-    return [{"value": column} for column in left], len(left) * (axis.mark == "setting")
+    return [{"value": column} for column in left], len(left) if axis.mark == "setting" else 0
 
 
 def _sweep_label(
-    table: Table, axis: Column, signal: Column, by: Mapping[str, Column | None], is_settled: bool, remarks: Remarks
+    table: DataTable, axis: Column, signal: Column, by: Mapping[str, Column | None], is_settled: bool, remarks: Remarks
 ) -> list[Column]:
     """The count of the sweeps, if nothing else tells them apart and they are not plainly repetitions."""
     is_asked = None in by.values()
@@ -228,7 +226,7 @@ def _groups(axis: Column, labels: Sequence[Column]) -> list[tuple[dict[str, str 
     return [({column.label: cell_label(column, rows[0]) for column in labels}, rows) for rows in groups]
 
 
-def _cut(table: Table, columns: Mapping[str, Column], rows: NDArray[Any], repetition: Sequence[Column]) -> Rows:
+def _cut(table: DataTable, columns: Mapping[str, Column], rows: NDArray[Any], repetition: Sequence[Column]) -> Rows:
     position, from_end = np.zeros((2, len(rows)), dtype=int)
     sweeps = combined(*(column.codes[rows] for column in repetition)) if repetition else np.zeros(len(rows), int)
     for sweep in split_rows(sweeps):

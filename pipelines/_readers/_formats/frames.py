@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._tables import Array, Budget, object_array, printable_name
+from .._tables import Array, LoadLimit, object_array, printable_name
 from .nested import read_nested
 from .netcdf import variables
 from .tallies import tallied
@@ -16,7 +16,7 @@ def read_pandas(frame: Any) -> list[Array]:
     """The index and the columns of a DataFrame or a Series. Numbers as column labels make it a 2-D scan."""
     if frame.ndim == 1:
         frame = frame.to_frame("value" if frame.name is None else frame.name)
-    Budget().spend(frame.shape, 8)
+    LoadLimit().spend(frame.shape, 8)
     arrays = []
     for level, name in enumerate(frame.index.names):
         values = np.asarray(frame.index.get_level_values(level))
@@ -45,9 +45,9 @@ def read_pandas(frame: Any) -> list[Array]:
 def read_xarray(data: Any) -> list[Array]:
     """The coordinates and the variables of a Dataset or a DataArray."""
     measured = data.data_vars if hasattr(data, "data_vars") else {data.name or "value": data}
-    budget, stored = Budget(), []
+    limit, stored = LoadLimit(), []
     for name, variable in (*data.coords.items(), *measured.items()):
-        budget.spend(variable.shape, variable.dtype.itemsize)  # Before a lazy variable is loaded.
+        limit.spend(variable.shape, variable.dtype.itemsize)  # Before a lazy variable is loaded.
         dimensions = tuple(map(printable_name, variable.dims))
         stored.append((Array((printable_name(name),), np.asarray(variable), dimensions=dimensions), variable.attrs))
     return variables(stored, {**data.attrs, "axes": [str(name) for name in data.coords]})

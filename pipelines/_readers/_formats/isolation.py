@@ -18,6 +18,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
+from .._tables import RefusalError
+
 SECONDS = 20.0
 _SECONDS_PER_MEGABYTE = 3.0
 _MEMORY_BYTES = 2 * 10**9
@@ -33,23 +35,23 @@ def parse_apart(parser: Callable[[bytes], _Parsed], data: bytes, what: str) -> _
         child = _child()
         assert child.stdin and child.stdout
         try:
-            pickle.dump((parser, data, SECONDS + _SECONDS_PER_MEGABYTE * len(data) / 1e6), child.stdin)
+            pickle.dump((parser, data, what, SECONDS + _SECONDS_PER_MEGABYTE * len(data) / 1e6), child.stdin)
             child.stdin.flush()
             # This is what `_serve` pickled. The file itself is never unpickled.
-            outcome, content = pickle.load(child.stdout)
+            answer = pickle.load(child.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):
             _stop()
-            outcome, content = "damaged", "reading it crashed, or passed the limit of time or memory"
+            answer = _damaged(what, "reading it crashed, or passed the limit of time or memory")
         except BaseException:
             _stop()
             raise
-    if outcome == "missing":
-        raise RuntimeError(f"reading {what} needs a package that does not load ({content}). Install ghzsense again.")
-    if outcome == "damaged":
-        raise ValueError(f"it is {what}, but damaged or cut short ({content}). Copy or save it again.")
-    if outcome == "refused":
-        raise ValueError(content)
-    return content
+    if isinstance(answer, Exception):
+        raise answer
+    return answer
+
+
+def _damaged(what: str, evidence: str) -> RefusalError:
+    return RefusalError(f"it is {what}, but damaged or cut short ({evidence}). Copy or save it again.")
 
 
 def _child() -> subprocess.Popen[bytes]:
@@ -83,24 +85,25 @@ def _serve() -> None:
     os.dup2(2, 1)  # What a library prints must not mix with the answers.
     _limit_memory()
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
-        parser, data, seconds = pickle.load(sys.stdin.buffer)
+        parser, data, what, seconds = pickle.load(sys.stdin.buffer)
         # This timer needs no interpreter lock, and so also ends a loop in compiled code.
         faulthandler.dump_traceback_later(seconds, exit=True)
-        answers.write(_answer(parser, data))
+        answers.write(_answer(parser, data, what))
         answers.flush()
         faulthandler.cancel_dump_traceback_later()
 
 
-def _answer(parser: Callable[[bytes], object], data: bytes) -> bytes:
+def _answer(parser: Callable[[bytes], object], data: bytes, what: str) -> bytes:
+    """The result, or the exception for the parent to raise, pickled."""
     try:
-        return pickle.dumps(("parsed", parser(data)))
+        return pickle.dumps(parser(data))
+    except RefusalError as error:
+        return pickle.dumps(error)
     except ImportError as error:
-        return pickle.dumps(("missing", str(error)))
+        missing = f"reading {what} needs a package that does not load ({error}). Install ghzsense again."
+        return pickle.dumps(RuntimeError(missing))
     except BaseException as error:  # A panic in Rust is no Exception.
-        # Our own refusals are sentences, and the libraries' messages are not.
-        if type(error) is ValueError and str(error).startswith(("it ", "its ")):
-            return pickle.dumps(("refused", str(error)))
-        return pickle.dumps(("damaged", ascii(str(error) or type(error).__name__)[1:-1][:150]))
+        return pickle.dumps(_damaged(what, ascii(str(error) or type(error).__name__)[1:-1][:150]))
 
 
 def _limit_memory() -> None:

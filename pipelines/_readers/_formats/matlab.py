@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._tables import MAX_BYTES, Array, Budget, attribute_texts
-from .hdf5 import is_hdf5
-from .hdf5_access import ELSEWHERE, attributes, is_group, load, members
+from .._tables import MAX_BYTES, Array, LoadLimit, RefusalError, attribute_texts
+from .hdf5 import ELSEWHERE, attributes, is_group, is_hdf5, load, members
 from .nested import read_nested
 
 _COMPRESSED = 15
@@ -27,12 +26,12 @@ def read_matlab(data: bytes) -> list[Array]:
         import h5py
 
         with h5py.File(io.BytesIO(data), "r") as file:
-            return read_nested(_from_hdf5(file, (), Budget()))
+            return read_nested(_from_hdf5(file, (), LoadLimit()))
     from scipy.io import loadmat
 
     _check_unpacked_size(data)
     content = {name: value for name, value in loadmat(io.BytesIO(data)).items() if not name.startswith("__")}
-    return read_nested(_from_scipy(content, (), Budget()))
+    return read_nested(_from_scipy(content, (), LoadLimit()))
 
 
 def _check_unpacked_size(data: bytes) -> None:
@@ -46,23 +45,23 @@ def _check_unpacked_size(data: bytes) -> None:
             room -= len(stream.decompress(packed, 10**6))
             packed = stream.unconsumed_tail
             if room < 0:
-                raise ValueError(f"it unpacks past the limit of {MAX_BYTES // 10**6} MB. Save less in one file.")
+                raise RefusalError(f"it unpacks past the limit of {MAX_BYTES // 10**6} MB. Save less in one file.")
         position += 8 + size
 
 
-def _from_scipy(value: Any, path: tuple[str, ...], budget: Budget) -> Any:
+def _from_scipy(value: Any, path: tuple[str, ...], limit: LoadLimit) -> Any:
     if isinstance(value, dict):
-        budget.visit(path)
-        return {name: _from_scipy(item, (*path, name), budget) for name, item in value.items()}
+        limit.visit(path)
+        return {name: _from_scipy(item, (*path, name), limit) for name, item in value.items()}
     if type(value) is not np.ndarray:
         return _OBJECT
-    budget.spend(value.shape, 1)
+    limit.spend(value.shape, 1)
     if value.dtype.names:
         records = [{name: record[name] for name in value.dtype.names} for record in value.flat]
-        return _collected([_from_scipy(record, path, budget) for record in records], value.shape)
+        return _collected([_from_scipy(record, path, limit) for record in records], value.shape)
     if value.dtype.kind == "O":
-        budget.visit(path)
-        return _collected([_from_scipy(item, (*path, ""), budget) for item in value.flat], value.shape)
+        limit.visit(path)
+        return _collected([_from_scipy(item, (*path, ""), limit) for item in value.flat], value.shape)
     return value.item() if value.size == 1 else value
 
 
@@ -73,8 +72,8 @@ def _collected(items: list[Any], shape: tuple[int, ...]) -> Any:
     return items if len(items) in (0, *shape) else [items[i : i + shape[-1]] for i in range(0, len(items), shape[-1])]
 
 
-def _from_hdf5(node: Any, path: tuple[str, ...], budget: Budget) -> Any:
-    budget.visit(path)
+def _from_hdf5(node: Any, path: tuple[str, ...], limit: LoadLimit) -> Any:
+    limit.visit(path)
     if node is None:
         return Array((), problem=ELSEWHERE)
     own = attributes(node)
@@ -83,7 +82,7 @@ def _from_hdf5(node: Any, path: tuple[str, ...], budget: Budget) -> Any:
         return _OBJECT
     if is_group(node):
         children = {name: child for name, child in members(node) if not name.startswith("#")}
-        fields = {name: _from_hdf5(child, (*path, name), budget) for name, child in children.items()}
+        fields = {name: _from_hdf5(child, (*path, name), limit) for name, child in children.items()}
         # Each field of an array of structs is a list of references that has no class of its own.
         if fields and all(
             isinstance(fields[name], list) and "MATLAB_class" not in children[name].attrs for name in fields
@@ -91,11 +90,11 @@ def _from_hdf5(node: Any, path: tuple[str, ...], budget: Budget) -> Any:
             return [dict(zip(fields, record, strict=True)) for record in zip(*fields.values(), strict=True)]
         return fields
     try:
-        values: Any = np.empty(0) if own.get("MATLAB_empty") else load(node, budget).T  # MATLAB stores by column.
+        values: Any = np.empty(0) if own.get("MATLAB_empty") else load(node, limit).T  # MATLAB stores by column.
     except ValueError as error:
         return Array((), problem=str(error))
     if values.dtype.kind == "O":
-        return _collected([_from_hdf5(node.file[link], (*path, ""), budget) for link in values.flat], values.shape)
+        return _collected([_from_hdf5(node.file[link], (*path, ""), limit) for link in values.flat], values.shape)
     if kind == "char":
         rows = ["".join(map(chr, row)) for row in np.atleast_2d(values)]
         return rows[0] if len(rows) == 1 else rows

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._tables import MAX_DEPTH, Array, Budget, described, is_number, object_array, printable_name
+from .._tables import MAX_DEPTH, Array, LoadLimit, RefusalError, described, is_number, object_array, printable_name
 from .tallies import tallied
 
 _Path = tuple[str, ...]
@@ -17,7 +17,7 @@ _OUTCOME = re.compile(r"[01][01 _]*|0b[01]+|0x[0-9a-fA-F]+")
 
 def read_nested(content: Any) -> list[Array]:
     """Every array in the content. An `Array` in it is taken as it is, under the name that it has there."""
-    return list(_walk(content, (), Budget()))
+    return list(_walk(content, (), LoadLimit()))
 
 
 def is_counts(node: Any) -> bool:
@@ -36,16 +36,16 @@ def _is_scalar(node: Any) -> bool:
     return isinstance(node, float | int | str | None) or not (_is_list(node) or isinstance(node, Mapping | Array))
 
 
-def _walk(node: Any, path: _Path, budget: Budget) -> Iterator[Array]:
-    budget.visit(path)
+def _walk(node: Any, path: _Path, limit: LoadLimit) -> Iterator[Array]:
+    limit.visit(path)
     if isinstance(node, Array):
         yield replace(node, path=path)
     elif isinstance(node, Mapping):
-        yield from _walk_mapping(node, path, budget)
+        yield from _walk_mapping(node, path, limit)
     elif hasattr(node, "magnitude") and hasattr(node, "units"):  # A quantity of Pint.
-        yield from (replace(array, unit=str(node.units)) for array in _walk(node.magnitude, path, budget))
+        yield from (replace(array, unit=str(node.units)) for array in _walk(node.magnitude, path, limit))
     elif hasattr(node, "__array__"):
-        budget.spend(np.shape(node), 1)
+        limit.spend(np.shape(node), 1)
         values = np.asarray(node)
         if values.dtype.kind in "OU" and values.ndim in (1, 2) and (counts := tallied(values)) is not values:
             values = object_array(counts)
@@ -57,36 +57,36 @@ def _walk(node: Any, path: _Path, budget: Budget) -> Iterator[Array]:
             path or ("",), values, described(path, values, attributes).unit if isinstance(attributes, Mapping) else None
         )
     elif _is_list(node):
-        yield from _walk_list(node, path, budget)
+        yield from _walk_list(node, path, limit)
     else:
         yield Array(path or ("",), _values([node]).reshape(()))
 
 
-def _walk_mapping(node: Mapping[Any, Any], path: _Path, budget: Budget) -> Iterator[Array]:
+def _walk_mapping(node: Mapping[Any, Any], path: _Path, limit: LoadLimit) -> Iterator[Array]:
     lists = [key for key, value in node.items() if _is_list(value)]
     rows = [key for key in lists if key in ("data", "rows", "values")]
     if "columns" in lists and rows and all(map(_is_list, node[rows[0]])):  # pandas' "split" layout.
-        yield from _walk_rows(node["columns"], node[rows[0]], path, budget)
+        yield from _walk_rows(node["columns"], node[rows[0]], path, limit)
         if "index" in lists:
-            yield from _walk(node["index"], (*path, "index"), budget)
+            yield from _walk(node["index"], (*path, "index"), limit)
     elif len(lists) == 1 and lists[0] in ("data", "value", "values") and {"unit", "units"} & set(node) and path:
-        for array in _walk(node[lists[0]], path, budget):
+        for array in _walk(node[lists[0]], path, limit):
             yield described(array.path, array.values, node, problem=array.problem)
     elif len(node) > 2 and (records := _by_key(node)):
         # pandas writes each column as a dictionary by row, and a trace may be a dictionary by time.
         stem, keys = _split_keys(node)
         is_index = all(key.isdecimal() for key in keys) and all(map(_is_scalar, records))
         if is_index and path:
-            yield from _walk_list(records, path, budget)
+            yield from _walk_list(records, path, limit)
             yield Array((*path[:-1], "index"), _values(keys))
         else:
             has_fields = isinstance(records[0], Mapping) and not all(map(is_counts, records))
             yield Array(
                 (*path, stem or ("key" if has_fields else "x")), _values(keys), mark=None if has_fields else "setting"
             )
-            yield from _walk_list(records, path if has_fields else (*path, "value"), budget)
+            yield from _walk_list(records, path if has_fields else (*path, "value"), limit)
     else:
-        arrays = [array for key, value in node.items() for array in _walk(value, (*path, printable_name(key)), budget)]
+        arrays = [array for key, value in node.items() for array in _walk(value, (*path, printable_name(key)), limit)]
         yield from _with_one_index(arrays, (*path, "index"))
 
 
@@ -94,7 +94,7 @@ def _with_one_index(arrays: list[Array], path: _Path) -> list[Array]:
     """Columns that are dictionaries by row each bring their keys, which must be the same for the rows to match."""
     indices = [array for array in arrays if array.path == path]
     if any(not np.array_equal(index.values, indices[0].values) for index in indices[1:]):
-        raise ValueError("its columns are dictionaries with different keys. Save them as lists of one length.")
+        raise RefusalError("its columns are dictionaries with different keys. Save them as lists of one length.")
     return [array for array in arrays if array not in indices[1:]]
 
 
@@ -120,47 +120,47 @@ def _by_key(node: Mapping[Any, Any]) -> list[Any]:
     return rows if all(map(_record, rows)) or all(map(is_counts, rows)) else []
 
 
-def _walk_list(node: Sequence[Any], path: _Path, budget: Budget) -> Iterator[Array]:
+def _walk_list(node: Sequence[Any], path: _Path, limit: LoadLimit) -> Iterator[Array]:
     node = tallied(node)
     if all(map(_is_scalar, node)):
-        budget.spend((len(node),), 1)
+        limit.spend((len(node),), 1)
         yield Array(path or ("",), _values(node))
     elif any(item is not None for item in node) and all(item is None or is_counts(item) for item in node):
         yield Array(path or ("counts",), object_array([item or {} for item in node]))
     elif all(records := [_record(item) for item in node]):
         names = list(dict.fromkeys(name for record in records for name in record))
-        budget.spend((len(records), len(names)), 0)
+        limit.spend((len(records), len(names)), 0)
         for name in names:
             # Records and the lists beside them may differ in length, so the records are a group of their own.
-            yield from _walk([record.get(name) for record in records], (*path, name), budget)
+            yield from _walk([record.get(name) for record in records], (*path, name), limit)
     elif all(map(_is_list, node)) and _is_header(node[0]) and len(node) > 2:
-        yield from _walk_rows(node[0], node[1:], path, budget)
+        yield from _walk_rows(node[0], node[1:], path, limit)
     elif (shape := _shape(node)) and len(shape) > 1:
-        budget.spend(shape, 1)
+        limit.spend(shape, 1)
         cells = list(_cells(node))
         if len(shape) == 2 and not all(map(_is_scalar, cells)):  # Pairs of a time and its counts.
-            yield from _walk_rows([f"column {i + 1}" for i in range(shape[1])], node, path, budget)
+            yield from _walk_rows([f"column {i + 1}" for i in range(shape[1])], node, path, limit)
         else:
             yield Array(path or ("",), _values(cells).reshape(shape))
     else:
         names = [_title(item) for item in node]
         is_named = all(names) and len(set(names)) == len(names)
         for number, (item, name) in enumerate(zip(node, names, strict=True), 1):
-            yield from _walk(item, (*path, name if is_named else f"item {number}"), budget)
+            yield from _walk(item, (*path, name if is_named else f"item {number}"), limit)
 
 
-def _walk_rows(names: Sequence[Any], rows: Sequence[Any], path: _Path, budget: Budget) -> Iterator[Array]:
+def _walk_rows(names: Sequence[Any], rows: Sequence[Any], path: _Path, limit: LoadLimit) -> Iterator[Array]:
     if any(len(row) != len(names) for row in rows):
-        raise ValueError(f"its rows do not all have the {len(names)} cells that are named. Save rows of one length.")
+        raise RefusalError(f"its rows do not all have the {len(names)} cells that are named. Save rows of one length.")
     for index, name in enumerate(names):
-        yield from _walk([row[index] for row in rows], (*path, printable_name(name)), budget)
+        yield from _walk([row[index] for row in rows], (*path, printable_name(name)), limit)
 
 
 def _is_header(row: Sequence[Any]) -> bool:
     return len(row) > 1 and all(isinstance(cell, str) for cell in row) and not all(map(is_number, row))
 
 
-def _record(node: Any, depth: int = 0) -> dict[str, Any]:
+def _record(node: Any, depth: int = 0) -> dict[str, object]:
     """A dictionary of single values and counts, with those of inner dictionaries drawn up. Empty for all else."""
     if not isinstance(node, Mapping) or depth > 3:
         return {}

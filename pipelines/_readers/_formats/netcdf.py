@@ -2,14 +2,14 @@
 
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._tables import Array, Budget, attribute_texts, described, printable_name
+from .._tables import Array, Attributes, LoadLimit, Mark, attribute_texts, described, printable_name
 
 NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02")
 # What the library writes into the floating-point cells that were never set.
@@ -20,10 +20,10 @@ def read_netcdf(data: bytes) -> list[Array]:
     """The variables of a classic file. They are not compressed, so the size of the file limits them."""
     from scipy.io import netcdf_file
 
-    stored, budget = [], Budget()
+    stored, limit = [], LoadLimit()
     with netcdf_file(io.BytesIO(data), mmap=False) as file:
         for name, variable in file.variables.items():
-            budget.spend(variable.data.shape, variable.data.itemsize)
+            limit.spend(variable.data.shape, variable.data.itemsize)
             values, dimensions = np.array(variable.data), tuple(map(printable_name, variable.dimensions))
             if values.dtype.kind == "S" and values.ndim:  # Text has a last dimension of single characters.
                 values, dimensions = values.view(f"S{values.shape[-1]}")[..., 0], dimensions[:-1]
@@ -31,7 +31,7 @@ def read_netcdf(data: bytes) -> list[Array]:
         return variables(stored, file._attributes)
 
 
-def variables(stored: Sequence[tuple[Array, Mapping[str, Any]]], shared: Mapping[str, Any]) -> list[Array]:
+def variables(stored: Sequence[tuple[Array, Attributes]], shared: Attributes) -> list[Array]:
     """The arrays of one group, described by their own attributes and by those of the group."""
     every = [shared, *(own for _, own in stored)]
     settings = {name for own in every for text in attribute_texts(own, "coordinates") for name in text.split()}
@@ -47,12 +47,12 @@ def variables(stored: Sequence[tuple[Array, Mapping[str, Any]]], shared: Mapping
             or (is_quantify and re.fullmatch(r"x\d+", array.name))
         )
         is_readout = values.dtype.kind == "c" and (is_quantify or "axes" in own or "run_id" in shared)
-        mark = "setting" if is_setting else "readout" if is_readout else None
+        mark: Mark | None = "setting" if is_setting else "readout" if is_readout else None
         arrays.append(replace(described(array.path, values, own), mark=mark, dimensions=array.dimensions))
     return arrays
 
 
-def _unpacked(values: NDArray[Any], own: Mapping[str, Any]) -> NDArray[Any]:
+def _unpacked(values: NDArray[Any], own: Attributes) -> NDArray[Any]:
     if values.dtype.kind not in "iuf":
         return values
 

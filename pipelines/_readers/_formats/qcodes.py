@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from .._tables import Array, Budget, Table, attribute_texts, described, printable_name
+from .._tables import Array, Attributes, DataTable, LoadLimit, RefusalError, attribute_texts, described, printable_name
 from .._text import Line, read_text_table, split
 
 # Three comments: the identifiers, their labels in quotes, and the length of each loop from the outermost.
 _HEADER = re.compile(r'\s*# ?([^\n]+)\n# ?("[^\n]*")[ \t]*\n# ?(\d+(?:[ \t]+\d+)*)[ \t]*\n')
 
 
-def read_dat(text: str, lines: list[Line], separator: str, decimal: str | None) -> Table | None:
+def read_dat(text: str, lines: list[Line], separator: str, decimal: str | None) -> DataTable | None:
     """The table of a .dat file, whose first columns are the loops' settings. None for other text."""
     if not (header := _HEADER.match(text)):
         return None
@@ -36,7 +36,7 @@ def read_dat(text: str, lines: list[Line], separator: str, decimal: str | None) 
     return replace(table, columns=columns)
 
 
-def with_loops(array: Array, attributes: Mapping[str, Any]) -> Array:
+def with_loops(array: Array, attributes: Attributes) -> Array:
     """An array of an HDF5 file in its real shape, if it is one that QCoDeS stored as a single column."""
     loops, shape = attribute_texts(attributes, "set_arrays"), np.ravel(attributes.get("shape", ()))
     if not loops or len(loops) != len(shape) or array.values.size != np.prod(shape):
@@ -53,9 +53,9 @@ def is_qtt(content: Any) -> bool:
 
 def read_qtt(content: Any) -> list[Array]:
     """The arrays of a data set. Each loop is a dimension, named after its setting."""
-    arrays, budget = [], Budget()
+    arrays, limit = [], LoadLimit()
     for key, stored in _plain(content)["arrays"].items():
-        name, values = printable_name(key), _decoded(_plain(stored["ndarray"]), budget)
+        name, values = printable_name(key), _decoded(_plain(stored["ndarray"]), limit)
         loops = [printable_name(loop) for loop in _plain(stored.get("set_arrays", ()))]
         if stored.get("is_setpoint") and name not in loops:
             loops.append(name)
@@ -71,10 +71,10 @@ def _plain(node: Any) -> Any:
     return node.get("__dataset_dictionary__", node) if isinstance(node, Mapping) else node
 
 
-def _decoded(stored: Any, budget: Budget) -> Any:
+def _decoded(stored: Any, limit: LoadLimit) -> Any:
     is_packed = isinstance(stored, Mapping)
     if is_packed and not re.fullmatch(r"[<>|=]?(?:[iufc]\d\d?|b1)|(?:float|u?int|complex)\d+", stored["__data_type__"]):
-        raise ValueError("it holds an array of something other than numbers. Save plain arrays.")
+        raise RefusalError("it holds an array of something other than numbers. Save plain arrays.")
     try:
         if is_packed:
             raw = base64.b64decode(stored["__ndarray__"])
@@ -82,6 +82,6 @@ def _decoded(stored: Any, budget: Budget) -> Any:
         else:
             values = np.array(stored, dtype=float)
     except (ValueError, binascii.Error) as error:
-        raise ValueError(f"it holds a damaged array ({error}). Copy or save it again.") from error
-    budget.spend(values.shape, values.itemsize)
+        raise RefusalError(f"it holds a damaged array ({error}). Copy or save it again.") from error
+    limit.spend(values.shape, values.itemsize)
     return values

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._tables import MAX_BYTES, Array, Budget, object_array
+from .._tables import MAX_BYTES, Array, LoadLimit, RefusalError, object_array
 from .numpy_files import load_array
 
 # A register's shots, as bytes in the last dimension with the highest bit first, and its number of bits.
@@ -68,33 +68,33 @@ def read_saved_result(content: Mapping[str, Any]) -> list[Array]:
     if "__type__" not in content:
         sweeps = [_listed_counts(result, number) for number, result in enumerate(content["results"], 1)]
         return _arrays(sweeps, "simulator" in str(content.get("backend_name")))
-    sweeps, budget = [], Budget()
+    sweeps, limit = [], LoadLimit()
     pubs = [pub["__value__"] for pub in content["__value__"]["pub_results"]]
     for pub in pubs:
         data = pub["data"]["__value__"]
         fields = [data["fields"][name] for name in data.get("field_names", data["fields"])]
         bits = [field["__value__"] for field in fields if field["__type__"] == "BitArray"]
-        sweeps.append(_sweep([(_unpacked(field["array"]["__value__"], budget), field["num_bits"]) for field in bits]))
+        sweeps.append(_sweep([(_unpacked(field["array"]["__value__"], limit), field["num_bits"]) for field in bits]))
     return _arrays(sweeps, any("simulator_metadata" in pub.get("metadata", ()) for pub in pubs))
 
 
 def _listed_counts(result: Mapping[str, Any], number: int) -> NDArray[Any]:
     data = result["data"]
     if not result.get("success", True):
-        raise ValueError(f"its circuit {number} failed, and has no counts. Run it again.")
+        raise RefusalError(f"its circuit {number} failed, and has no counts. Run it again.")
     if "counts" in data and "samples" not in data["counts"]:
         width = min((result.get("header") or {}).get("memory_slots", 0), _MOST_BITS)
         return object_array([{_as_bits(key, width): count for key, count in data["counts"].items()}])
     registers = [field for field in data.values() if isinstance(field, Mapping) and "samples" in field]
     if not registers:
-        raise ValueError(_NO_BITS)
+        raise RefusalError(_NO_BITS)
     shots = [np.array(register["samples"], dtype=object) for register in registers]
     widths = [register["num_bits"] for register in registers]
     _check_registers([part.shape for part in shots], widths)
     try:
         outcomes = sum(np.frompyfunc(int, 2, 1)(part, 16) << sum(widths[:i]) for i, part in enumerate(shots))
     except ValueError as error:
-        raise ValueError("its samples are not hexadecimal numbers. Download the result again.") from error
+        raise RefusalError("its samples are not hexadecimal numbers. Download the result again.") from error
     return _count(np.asarray(outcomes), sum(widths))
 
 
@@ -103,33 +103,33 @@ def _as_bits(key: str, width: int) -> str:
     return format(int(key, 16), f"0{width}b") if width > 0 and re.fullmatch("0x[0-9a-fA-F]+", key) else key
 
 
-def _unpacked(text: str, budget: Budget) -> NDArray[Any]:
+def _unpacked(text: str, limit: LoadLimit) -> NDArray[Any]:
     try:
         stream = zlib.decompressobj()
-        raw = stream.decompress(base64.b64decode(text), budget.bytes + 1024)
+        raw = stream.decompress(base64.b64decode(text), limit.bytes + 1024)
     except (ValueError, zlib.error) as error:
-        raise ValueError(f"its bits are damaged ({error}). Download the result again.") from error
+        raise RefusalError(f"its bits are damaged ({error}). Download the result again.") from error
     if not stream.eof:
-        raise ValueError(f"its bits are cut short, or past the limit of {MAX_BYTES // 10**6} MB. Download less.")
-    budget.cells = budget.bytes  # Shots become a few counts at once, so only their bytes are limited.
-    return load_array(io.BytesIO(raw), budget)
+        raise RefusalError(f"its bits are cut short, or past the limit of {MAX_BYTES // 10**6} MB. Download less.")
+    limit.cells = limit.bytes  # Shots become a few counts at once, so only their bytes are limited.
+    return load_array(io.BytesIO(raw), limit)
 
 
 def _check_registers(shapes: Sequence[tuple[int, ...]], widths: Sequence[Any]) -> None:
     is_sound = all(isinstance(width, int) and 0 <= width <= _MOST_BITS for width in widths)
     if not is_sound or len(set(shapes)) > 1 or not shapes[0] or not math.prod(shapes[0]):
-        raise ValueError("its registers do not hold the same shots. Download or run it again.")
+        raise RefusalError("its registers do not hold the same shots. Download or run it again.")
 
 
 def _sweep(registers: Sequence[_Register]) -> NDArray[Any]:
     """The counts for each set of parameters. Registers are joined as in `get_counts`: the first has the lowest bits."""
     if not registers:
-        raise ValueError(_NO_BITS)
+        raise RefusalError(_NO_BITS)
     _check_registers([array.shape[:-1] for array, _ in registers], [width for _, width in registers])
     outcomes, shift = np.zeros(registers[0][0].shape[:-1], dtype=object), 0
     for array, width in registers:
         if array.dtype != np.uint8 or array.shape[-1] != -(-width // 8):
-            raise ValueError("its bits do not match their stated number. Download the result again.")
+            raise RefusalError("its bits do not match their stated number. Download the result again.")
         if width:
             shots = np.ascontiguousarray(array).view(f"V{array.shape[-1]}")[..., 0]
             distinct, which = np.unique(shots, return_inverse=True)
@@ -147,7 +147,7 @@ def _count(outcomes: NDArray[Any], width: int) -> NDArray[Any]:
 def _arrays(sweeps: Sequence[NDArray[Any]], simulated: bool) -> list[Array]:
     """One row of counts if each circuit ran once, and otherwise the sweep of each."""
     if not sweeps:
-        raise ValueError(_NO_BITS)
+        raise RefusalError(_NO_BITS)
     if len({sweep.shape for sweep in sweeps}) == 1:
         counts = np.stack(sweeps)
     else:

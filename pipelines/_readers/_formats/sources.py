@@ -11,14 +11,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .._tables import MAX_BYTES, Array, Remarks, Table, is_number, listing, printable, quote
-from .._text import Line, decode, other_format, read_lines, read_text_table
+from .._tables import MAX_BYTES, Array, DataTable, RefusalError, Remarks, is_number, listing, printable, quote
+from .._text import Line, decode, name_bitstrings, other_format, read_lines, read_matrix, read_text_table
 from .frames import read_pandas, read_xarray
 from .hdf5 import is_hdf5, is_open_group, read_group, read_hdf5
 from .isolation import parse_apart
 from .json_files import read_json
 from .matlab import is_matlab, read_matlab
-from .matrix import name_bitstrings, read_matrix
 from .nested import read_nested
 from .netcdf import NETCDF_SIGNATURES, read_netcdf
 from .numpy_files import NPY_SIGNATURE, read_npy, read_npz
@@ -46,7 +45,9 @@ def source_name(source: Any) -> str:
     return printable(source.file.filename) if is_open_group(source) and source else "the given data"
 
 
-def read_source(source: Any, encoding: str | None, decimal: str | None, remarks: Remarks) -> list[Table] | list[Array]:
+def read_source(
+    source: Any, encoding: str | None, decimal: str | None, remarks: Remarks
+) -> list[DataTable] | list[Array]:
     """The tables of a text file or a workbook, or the arrays of anything else."""
     if not is_file(source) and not isinstance(source, bytes):
         return _read_object(source)
@@ -73,7 +74,7 @@ def read_source(source: Any, encoding: str | None, decimal: str | None, remarks:
     return [with_dictionaries(table, dictionaries)]
 
 
-def _read_lines(lines: list[Line], separator: str, decimal: str | None, has_line_end: bool = True) -> Table:
+def _read_lines(lines: list[Line], separator: str, decimal: str | None, has_line_end: bool = True) -> DataTable:
     lines = name_bitstrings(lines, separator, decimal)
     return read_matrix(lines, decimal) or read_text_table(lines, separator, decimal, has_line_end=has_line_end)
 
@@ -87,21 +88,21 @@ def _read_bytes(source: Any) -> tuple[bytes, bool]:
         else:
             content = source if isinstance(source, bytes) else source.read(MAX_BYTES + 1)
     except OSError as error:
-        raise ValueError(f"it cannot be opened ({error.strerror or error}). Check the path.") from error
+        raise RefusalError(f"it cannot be opened ({error.strerror or error}). Check the path.") from error
     except UnicodeError as error:
-        raise ValueError("it was opened as text in the wrong encoding. Open it in the mode 'rb'.") from error
+        raise RefusalError("it was opened as text in the wrong encoding. Open it in the mode 'rb'.") from error
     data = content.encode("utf-8", "replace") if isinstance(content, str) else content
     if data.startswith(b"\x1f\x8b") and len(data) <= MAX_BYTES:
         try:
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
         except (OSError, EOFError, zlib.error) as error:
-            raise ValueError(f"its gzip data is damaged ({error}). Copy or save it again.") from error
+            raise RefusalError(f"its gzip data is damaged ({error}). Copy or save it again.") from error
     if len(data) > MAX_BYTES:
-        raise ValueError(f"it holds more than the limit of {MAX_BYTES // 10**6} MB. Save less in one file.")
+        raise RefusalError(f"it holds more than the limit of {MAX_BYTES // 10**6} MB. Save less in one file.")
     return data, isinstance(content, str)
 
 
-def _read_archive(data: bytes, decimal: str | None, remarks: Remarks) -> list[Table] | list[Array]:
+def _read_archive(data: bytes, decimal: str | None, remarks: Remarks) -> list[DataTable] | list[Array]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if any(member.header_offset < 0 for member in archive.infolist()):
@@ -112,22 +113,22 @@ def _read_archive(data: bytes, decimal: str | None, remarks: Remarks) -> list[Ta
                 raise other_format("a zip archive without arrays or sheets")
             check_unpacked_size(archive)
     except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, UnicodeError) as error:
-        raise ValueError(f"it is a damaged or encrypted archive ({error}). Copy or save it again.") from error
+        raise RefusalError(f"it is a damaged or encrypted archive ({error}). Copy or save it again.") from error
     return _read_workbook(data, decimal, remarks)
 
 
-def _read_workbook(data: bytes, decimal: str | None, remarks: Remarks) -> list[Table]:
+def _read_workbook(data: bytes, decimal: str | None, remarks: Remarks) -> list[DataTable]:
     tables, others = [], []
     for name, lines in parse_apart(read_sheets, data, "a workbook or another Office file").items():
         try:
             tables.append(replace(_read_lines(lines, "\t", decimal), name=name))
         except ValueError as error:
             if sum(is_number(cell) for line in lines for cell in line.cells) >= _FEWEST_NUMBERS_OF_DATA:
-                tables.append(Table(name=name, error=str(error)))
+                tables.append(DataTable(name=name, error=str(error)))
             elif lines:
                 others.append(quote(name))
     if not tables:
-        raise ValueError("no sheet has two columns of numbers. If they are formulas, open and save it once.")
+        raise RefusalError("no sheet has two columns of numbers. If they are formulas, open and save it once.")
     if others:
         remarks.note(f"Sheets without a table were not read: {listing(others)}.")
     return tables
@@ -149,7 +150,7 @@ def _read_object(source: Any) -> list[Array]:
     if isinstance(source, Mapping | list) or hasattr(source, "__array__"):
         return read_nested(source)
     hint = " For a job, give job.result()." if hasattr(source, "result") else ""
-    raise ValueError(f"a {type(source).__name__} cannot be read. Give a path, (t, values), a dict or a table.{hint}")
+    raise RefusalError(f"a {type(source).__name__} cannot be read. Give a path, (t, values), a dict or a table.{hint}")
 
 
 def _frames_in(source: Any) -> list[tuple[str, Any]]:
@@ -168,14 +169,14 @@ def _is_whole_table(item: Any) -> bool:
 def _read_tuple(source: tuple[Any, ...]) -> list[Array]:
     """(t, values), (t, values, sigma) or (t, counts)."""
     if len(source) not in (2, 3):
-        raise ValueError(
+        raise RefusalError(
             f"a tuple is (t, values), (t, values, sigma) or (t, counts), but this has {len(source)} items."
         )
     parts = {"t": source[0], "sigma": source[2] if source[2:] else None}
     given = read_nested({name: part for name, part in parts.items() if part is not None})
     times = given[0] if given and given[0].path == ("t",) else Array(("t",))
     if times.values.squeeze().ndim != 1 or not times.column().numbers.size:
-        raise ValueError("the first item of the tuple must be a list of times. Give (t, values).")
+        raise RefusalError("the first item of the tuple must be a list of times. Give (t, values).")
     measured = read_result(source[1]) or read_nested({"value": source[1]})
     count, first = times.values.size, measured[0]
     if first.values.size == count:
@@ -183,9 +184,9 @@ def _read_tuple(source: tuple[Any, ...]) -> list[Array]:
     if first.values.dtype.kind == "c":
         first = replace(first, mark="assumed")
     if len(first.path) == 1 and count not in first.values.shape:
-        raise ValueError(f"there are {count} times but {first.values.size} values. Give one for each time.")
+        raise RefusalError(f"there are {count} times but {first.values.size} values. Give one for each time.")
     if given[1:] and given[1].values.size != 1 and given[1].values.squeeze().shape != first.values.squeeze().shape:
-        raise ValueError(
+        raise RefusalError(
             f"there are {first.values.size} values but {given[1].values.size} of sigma. Give one for each."
         )
     along = [name for name, size in zip(first.dimensions, first.values.shape, strict=False) if size == count]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._tables import Table, are_level, is_missing, quote
+from .._tables import DataTable, RefusalError, are_level, is_missing, quote
 
 _SHOT = re.compile(r"[01][01 ]*|0x[0-9a-f]+")
 _WHOLE = re.compile(r"0|[1-9][0-9]{0,29}")
@@ -50,7 +50,7 @@ def set_dictionaries_aside(text: str) -> tuple[str, dict[str, str]]:
     return (plain, aside) if len(aside) > 2 else (text, {})
 
 
-def with_dictionaries(table: Table, aside: Mapping[str, str]) -> Table:
+def with_dictionaries(table: DataTable, aside: Mapping[str, str]) -> DataTable:
     """The table with what `set_dictionaries_aside` took out of it."""
     columns = []
     for column in table.columns:
@@ -59,7 +59,7 @@ def with_dictionaries(table: Table, aside: Mapping[str, str]) -> Table:
             blank = np.full(len(cells), np.nan)
             column = replace(column, values=blank, cells=(), problems={}, counts=_as_counts(cells) or ())
             if not column.counts and (damaged := [cell for cell in cells if _parsed(cell) is None]):
-                raise ValueError(f"{quote(damaged[0])} is not a dictionary of counts. Correct it.")
+                raise RefusalError(f"{quote(damaged[0])} is not a dictionary of counts. Correct it.")
         columns.append(column)
     return replace(table, columns=columns)
 

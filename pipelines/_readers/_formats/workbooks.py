@@ -5,7 +5,7 @@ import re
 import zipfile
 from typing import Any
 
-from .._tables import MAX_BYTES, MAX_CELLS, check_size, printable_name
+from .._tables import MAX_BYTES, MAX_CELLS, RefusalError, check_size, printable_name
 from .._text import Line
 
 XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
@@ -19,7 +19,7 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 def check_unpacked_size(archive: zipfile.ZipFile) -> None:
     """Refuse a workbook that unpacks past the limit, or whose cells lie so far apart that the sheet between does."""
     if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-        raise ValueError(f"it unpacks past the limit of {MAX_BYTES // 10**6} MB. Save less in one file.")
+        raise RefusalError(f"it unpacks past the limit of {MAX_BYTES // 10**6} MB. Save less in one file.")
     for name in archive.namelist():
         if name.startswith("xl/worksheets/") and name.endswith(".xml"):
             height, letters = 0, b""
@@ -35,7 +35,7 @@ def read_sheets(data: bytes) -> dict[str, list[Line]]:
     try:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
     except PasswordError as error:
-        raise ValueError("it is protected by a password. Save a copy without one.") from error
+        raise RefusalError("it is protected by a password. Save a copy without one.") from error
     sheets, cells = {}, 0
     for entry in workbook.sheets_metadata:
         if entry.typ != SheetTypeEnum.WorkSheet:
@@ -43,7 +43,7 @@ def read_sheets(data: bytes) -> dict[str, list[Line]]:
         sheet = workbook.get_sheet_by_name(entry.name)
         check_size(sheet.height, sheet.width)
         if (cells := cells + sheet.height * sheet.width) > MAX_CELLS:
-            raise ValueError(f"its sheets are past the limit of {MAX_CELLS:,} cells. Save less in one file.")
+            raise RefusalError(f"its sheets are past the limit of {MAX_CELLS:,} cells. Save less in one file.")
         rows = enumerate(([_text(cell) for cell in row] for row in sheet.to_python()), (sheet.start or (0, 0))[0] + 1)
         sheets[printable_name(entry.name)] = [_line(number, row) for number, row in rows if any(row)]
     return sheets

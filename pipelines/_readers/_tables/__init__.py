@@ -1,6 +1,6 @@
 """Named columns and arrays: what every format yields, before anything has a role."""
 
-from .arrays import Array, Budget, attribute_texts, described, object_array, texts
+from .arrays import Array, Attributes, LoadLimit, attribute_texts, described, object_array, texts
 from .assembly import assemble
 from .names import (
     AXIS_ROLES,
@@ -33,8 +33,10 @@ from .table import (
     MAX_DEPTH,
     MAX_ROWS,
     Column,
+    DataTable,
+    Mark,
+    RefusalError,
     Remarks,
-    Table,
     check_size,
     listing,
     pick,

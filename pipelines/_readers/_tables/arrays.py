@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from .names import normalise_unit
 from .numbers import evident_decimal_mark, parse_column
-from .table import MAX_BYTES, MAX_CELLS, MAX_DEPTH, Column, printable_name
+from .table import MAX_BYTES, MAX_CELLS, MAX_DEPTH, Column, Mark, RefusalError, printable_name
 
 MAX_OBJECTS = 100_000
+# What a file says about an array or a group. Each program has keys of its own, with values of any type.
+Attributes = Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ class Array:
     values: NDArray[Any] = field(default_factory=lambda: np.empty(0))
     unit: str | None = None
     aliases: tuple[str, ...] = ()
-    mark: str | None = None
+    mark: Mark | None = None
     dimensions: tuple[str, ...] = ()
     problem: str | None = None
 
@@ -69,13 +71,13 @@ def texts(values: NDArray[Any]) -> list[str]:
     return ["" if cell is None else str(cell).strip() for cell in cells]
 
 
-def attribute_texts(attributes: Mapping[str, Any], *keys: str) -> list[str]:
+def attribute_texts(attributes: Attributes, *keys: str) -> list[str]:
     """The strings in these attributes, each of which may be absent, one string or an array of them."""
     found = (np.asarray(attributes[key], dtype=object).ravel() for key in keys if key in attributes)
     return [printable_name(item) for items in found for item in items if isinstance(item, str | bytes)]
 
 
-def described(path: tuple[str, ...], values: NDArray[Any], attributes: Mapping[str, Any], **known: Any) -> Array:
+def described(path: tuple[str, ...], values: NDArray[Any], attributes: Attributes, **known: Any) -> Array:
     """An array with the unit and the other names that its attributes give, in the usual spellings."""
     units = [unit for unit in attribute_texts(attributes, "units", "unit", "Units", "Unit") if unit not in ("", "None")]
     names = dict.fromkeys(attribute_texts(attributes, "long_name", "label", "name"))
@@ -88,7 +90,7 @@ def object_array(items: Sequence[Any]) -> NDArray[Any]:
     return np.fromiter(items, dtype=object, count=len(items))
 
 
-class Budget:
+class LoadLimit:
     """What one file may still unpack. Each method raises ValueError before the memory is taken."""
 
     def __init__(self) -> None:
@@ -98,7 +100,7 @@ class Budget:
         """Account for an array that is about to be loaded."""
         size = math.prod(map(int, shape))
         if size > self.cells or size * itemsize > self.bytes or min(shape, default=0) < 0:
-            raise ValueError(
+            raise RefusalError(
                 f"its shape {tuple(shape)} takes the file past the limit of {MAX_CELLS:,} cells or "
                 f"{MAX_BYTES // 10**6} MB. Save less in one file."
             )
@@ -109,6 +111,8 @@ class Budget:
         """Account for a group, a struct or an array. This also ends a walk through links that form a loop."""
         self.objects -= 1
         if len(path) > MAX_DEPTH:
-            raise ValueError(f"it is nested past the limit of {MAX_DEPTH} levels. Save the arrays nearer the top.")
+            raise RefusalError(f"it is nested past the limit of {MAX_DEPTH} levels. Save the arrays nearer the top.")
         if self.objects < 0:
-            raise ValueError(f"it has more than the limit of {MAX_OBJECTS:,} groups and arrays. Save less in one file.")
+            raise RefusalError(
+                f"it has more than the limit of {MAX_OBJECTS:,} groups and arrays. Save less in one file."
+            )

@@ -28,7 +28,7 @@ def _spelling(mark: str, group: str) -> re.Pattern[str]:
 
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 _TO_PYTHON = {".": str.maketrans("dD", "ee", ",'"), ",": str.maketrans("dD,", "ee.", ".'")}
-_NOT_A_NUMBER = "is not a plain number. Correct it, or leave the row out with --exclude"
+_NOT_A_NUMBER = "is not a plain number. Correct it"
 _AMBIGUOUS = "may have a decimal mark or a thousands separator. Name the decimal mark with --decimal"
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,12 @@ MAX_ROWS = 1_000_000
 MAX_COLUMNS = 20_000
 MAX_CELLS = 5_000_000
 MAX_DEPTH = 32
+
+Mark = Literal["setting", "position", "readout", "assumed", "counted"]
+
+
+class RefusalError(ValueError):
+    """Why a file is not read, and what to do about it. A library's own errors only show that the file is damaged."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,7 +48,7 @@ class Column:
     values: NDArray[Any]
     unit: str | None = None
     aliases: tuple[str, ...] = ()
-    mark: str | None = None
+    mark: Mark | None = None
     cells: Sequence[str] = ()
     counts: Sequence[Mapping[Any, Any]] = ()
     problems: Mapping[int, str] = field(default_factory=dict)
@@ -131,7 +137,7 @@ class Remarks:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Table:
+class DataTable:
     """Columns of equal length.
 
     Attributes:
@@ -173,7 +179,7 @@ def check_size(rows: int, columns: int) -> None:
         (rows * columns, MAX_CELLS, "cells"),
     ):
         if count > limit:
-            raise ValueError(f"it has {count:,} {what} and the limit is {limit:,}. Save less in one file.")
+            raise RefusalError(f"it has {count:,} {what} and the limit is {limit:,}. Save less in one file.")
 
 
 def quote(text: str) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 from .._tables import (
     AXIS_ROLES,
     Array,
+    DataTable,
     Remarks,
-    Table,
     are_bitstrings,
     interpret,
     is_number,
@@ -18,7 +18,7 @@ from .._tables import (
     object_array,
     printable_name,
 )
-from .._text import Line
+from .lines import Line
 
 _FEWEST_ROWS = 3
 _SEARCHED_LINES = 50
@@ -56,7 +56,7 @@ def _with_header(lines: list[Line], top: Line, names: list[str], separator: str)
     return [Line(top.number, separator.join(cells), cells) if line is top else line for line in lines]
 
 
-def read_matrix(lines: list[Line], decimal: str | None) -> Table | None:
+def read_matrix(lines: list[Line], decimal: str | None) -> DataTable | None:
     """The scan as a long table. None unless a row of ordered numbers, after a name or a blank, heads the others."""
     rows = [line for line in lines if line.cells]
     top = next((i for i, line in enumerate(rows[:_SEARCHED_LINES]) if sum(map(is_number, line.cells)) > 1), None)
@@ -95,4 +95,4 @@ def read_matrix(lines: list[Line], decimal: str | None) -> Table | None:
     remarks = Remarks(
         [f"Line {rows[top].number} was read as a setting of a 2-D scan, and the first column as the other."]
     )
-    return Table(columns=columns, lines=[body[index].number for index in row], remarks=remarks)
+    return DataTable(columns=columns, lines=[body[index].number for index in row], remarks=remarks)
