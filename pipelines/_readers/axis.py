@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ...reconstruction._notice import Code
 from ._tables import (
     AXIS_ROLES,
     VALUE_ROLES,
@@ -23,7 +24,7 @@ from ._tables import (
     listing,
     quote,
 )
-from .options import Reading, ambiguity_error, flagged_columns
+from .options import Reading, ambiguity_error, chosen_columns
 from .signals import find_signals
 
 _FEWEST_POINTS = 5
@@ -118,9 +119,9 @@ def _named_or_swept(named: Column, swept: Sequence[Column], signals: Sequence[Co
         is_repeated = named.codes.max() + 1 < len(named.values) / 3
         is_doubtful = (named.role == "time" and not is_repeated) if chosen is contender else not contender.is_counter
     other = named if chosen is contender else contender
-    advice = f"If the axis is {quote(other.label)}, give --time-column {other.number}."
+    advice = f"If the axis is {quote(other.label)}, give `time_column={other.number}`."
     if is_doubtful:
-        remarks.warn("ambiguous_axis", f"{quote(chosen.label)} was taken as the axis. {advice}")
+        remarks.warn(Code.AMBIGUOUS_AXIS, f"{quote(chosen.label)} was taken as the axis. {advice}")
     elif chosen is contender:
         remarks.note(f"{quote(contender.label)} was swept, and is taken as the axis. {advice}")
     return chosen
@@ -162,10 +163,10 @@ def _by_values(swept: Sequence[Column], others: Sequence[Column], remarks: Remar
     else:
         return None
     if alternatives:
-        advice = f"If the axis is {quote(alternatives[0].label)}, give --time-column {alternatives[0].number}."
-        remarks.warn("ambiguous_axis", f"{quote(found.label)} was taken as the axis. {advice}")
+        advice = f"If the axis is {quote(alternatives[0].label)}, give `time_column={alternatives[0].number}`."
+        remarks.warn(Code.AMBIGUOUS_AXIS, f"{quote(found.label)} was taken as the axis. {advice}")
     else:
-        remarks.note(f"{quote(found.label)} was swept, and is taken as the axis. Change that with --time-column.")
+        remarks.note(f"{quote(found.label)} was swept, and is taken as the axis. Change that with `time_column`.")
     return found
 
 
@@ -177,7 +178,7 @@ def side_by_side(table: DataTable, reading: Reading) -> list[DataTable]:
     if reading.value is None or parts == [table]:
         return parts
     try:
-        chosen = flagged_columns(table, reading.column_flags)
+        chosen = chosen_columns(table, reading.column_choices)
     except ValueError:  # The whole table gives the message that lists every column.
         return [table]
     part = next((part for part in parts if chosen["value"] in part.columns), table)
@@ -232,9 +233,9 @@ def _in_doubt(table: DataTable, axes: Sequence[Column]) -> DataTable:
         return table
     remarks = Remarks()
     remarks.warn(
-        "ambiguous_axis",
+        Code.AMBIGUOUS_AXIS,
         f"Each of {listing(quote(axis.label) for axis in axes)} may be an axis, and nothing says which belongs to "
-        "this signal. Check the one that was taken, or give --time-column.",
+        "this signal. Check the one that was taken, or give `time_column`.",
     )
     return replace(table, remarks=table.remarks + remarks)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...reconstruction._notice import Code
 from .._core import Dataset, Samples
 from ._tables import Column, Remarks, breaks_pattern, quote, ranges, without_unit
 from .groups import combined
@@ -27,16 +28,18 @@ def to_dataset(rows: Rows, reading: Reading, remarks: Remarks, *, source: str, s
     """Choose the rows, turn them into parities or project them, scale by any calibration, and average repetitions."""
     columns = rows.columns
     calibration = as_text(reading.calibration).strip()
-    is_calibration = rows.selected(f"last{calibration}" if calibration.isdecimal() else calibration, "--calibration")
+    is_calibration = rows.selected(f"last{calibration}" if calibration.isdecimal() else calibration, "`calibration`")
     kept = choose_rows(rows, as_text(reading.exclude), is_calibration, remarks)
     raw = _measured(rows, kept, reading, remarks)
     if "exact" not in columns and len(kept) > 2 and starts_with_placeholder(raw.t, raw.values):
-        remarks.warn("zero_row", f"Left out data row {raw.rows[0]}, which is all zeros and does not fit the others.")
+        remarks.warn(Code.ZERO_ROW, f"Left out data row {raw.rows[0]}, which is all zeros and does not fit the others.")
         kept, raw = kept[1:], raw.take(np.arange(1, len(kept)))
     is_calibration = is_calibration[kept]
     is_readout = _is_readout(columns, raw.take(~is_calibration), reading, remarks)
     stated = "raw" if is_readout or reading.kind == "iq" else reading.kind
     raw = convert(raw, stated=stated, named=_named_kind(columns), remarks=remarks)
+    if raw.formula and _counts_parity(columns):
+        raw = replace(raw, formula="parity")
     label = " and ".join(quote(columns[role].label) for role in ("value", "imag", "phase") if role in columns)
     if calibration:
         raw = _calibrated(raw, is_calibration, is_readout, label, remarks)
@@ -79,9 +82,13 @@ def _title(column: Column) -> str:
     return without_unit(max((column.label, *(name for name in column.aliases if ":" not in name[-2:])), key=len))
 
 
+def _counts_parity(columns: Mapping[str, Column]) -> bool:
+    return bool({"even", "odd"}.intersection(columns["value"].meaning.words))
+
+
 def _value_label(column: Column, raw: RawSamples, is_readout: bool, is_calibrated: bool) -> dict[str, str | None]:
-    if is_calibrated or raw.is_converted:
-        return {"name": "calibrated signal" if is_calibrated else "parity", "unit": None}
+    if is_calibrated or raw.formula:
+        return {"name": "calibrated signal" if is_calibrated else raw.formula, "unit": None}
     unit = (
         None if column.stated_unit == "%" or (is_readout and "dB" in (column.stated_unit or "")) else column.stated_unit
     )
@@ -92,7 +99,7 @@ def _is_readout(columns: Mapping[str, Column], raw: RawSamples, reading: Reading
     """Whether two parts are I and Q of a resonator, and not the two quadratures of G."""
     if len(raw.values) == 1:
         if reading.kind == "iq":
-            raise ValueError("--kind iq needs I and Q. Give --value-column and --imag-column.")
+            raise ValueError("`kind='iq'` needs I and Q. Give `value_column` and `imag_column`.")
         return False
     is_named, words = is_named_iq(dict(columns)), columns["value"].meaning.words
     if reading.kind == "iq" or (is_named and reading.kind in (None, "raw") and reading.imag is None):
@@ -106,16 +113,16 @@ def _is_readout(columns: Mapping[str, Column], raw: RawSamples, reading: Reading
     is_stated = reading.imag is not None or columns["value"].role == "parity" or (words == ("value",) and not is_bare)
     if is_line and not is_stated and not reading.kind:
         remarks.warn(
-            "ambiguous_quadratures",
+            Code.AMBIGUOUS_QUADRATURES,
             "The complex values lie along a line, so they were taken as I and Q of a readout. Confirm that with "
-            "--kind iq, or give --kind raw or --kind parity if they are the two quadratures of G(t).",
+            "`kind='iq'`, or give `kind='raw'` or `kind='parity'` if they are the two quadratures of G(t).",
         )
         return True
     if is_named or (is_line and columns["value"].role != "parity" and "imag" not in columns):
         remarks.warn(
-            "ambiguous_quadratures",
+            Code.AMBIGUOUS_QUADRATURES,
             "The two parts were taken as the quadratures of G(t), but look like I and Q of a readout. "
-            "To project them on their main axis, give --kind iq.",
+            "To project them on their main axis, give `kind='iq'`.",
         )
     return False
 
@@ -131,7 +138,7 @@ def _calibrated(
 ) -> RawSamples:
     """The other rows, scaled so that |0⟩ is +1 and |1⟩ is −1."""
     if len(raw.values) == 2 and not is_readout:
-        raise ValueError("--calibration scales one signal, not two quadratures. Give --kind iq, or use --exclude.")
+        raise ValueError("`calibration` scales one signal, not two quadratures. Give `kind='iq'`, or use `exclude`.")
     points = raw.take(is_calibration)
     zero, one = calibration_levels(points.rows, _as_complex(points.values))
     raw, direction = raw.take(~is_calibration), (zero - one) / abs(zero - one)
@@ -198,7 +205,7 @@ def _measured(rows: Rows, kept: NDArray[Any], reading: Reading, remarks: Remarks
     elif sigma is not None and columns["sigma"].stated_unit == "%" != columns["value"].stated_unit:
         raise ValueError(
             f"{quote(columns['sigma'].label)} may be in percent of the value or of full scale. "
-            "Write it in the unit of the value, or give --sigma-column none."
+            "Write it in the unit of the value, or give `sigma_column='none'`."
         )
     shots = _real(columns["shots"], kept) if "shots" in columns else None
     if constant_shots:
@@ -208,7 +215,9 @@ def _measured(rows: Rows, kept: NDArray[Any], reading: Reading, remarks: Remarks
         plus, minus = (quote(columns[role].label) for role in ("value", "other_outcome"))
         remarks.note(f"{plus} counts the outcome +1 and {minus} the outcome −1; their sum is the number of shots.")
         if shots is not None and np.any(shots != total):
-            remarks.warn("shots_mismatch", f"{plus} and {minus} do not add up to the stated shots. Their sum was used.")
+            remarks.warn(
+                Code.SHOTS_MISMATCH, f"{plus} and {minus} do not add up to the stated shots. Their sum was used."
+            )
         shots = total
     t = _real(columns["time"], kept)
     return RawSamples(
@@ -221,14 +230,14 @@ def calibration_levels(rows: NDArray[Any], points: NDArray[Any]) -> tuple[comple
     numbers, codes = np.unique(rows, return_inverse=True)
     means = (np.bincount(codes, points.real) + 1j * np.bincount(codes, points.imag)) / np.bincount(codes)
     if len(means) < 2:
-        raise ValueError("--calibration needs two or more rows with numbers: first |0⟩, then |1⟩. Write it like last4.")
+        raise ValueError("`calibration` needs two or more rows with numbers: first |0⟩, then |1⟩. Write it like last4.")
     is_one = abs(means - means[0]) > abs(means - means[0]).max() / 2
     zero, one = means[~is_one].mean(), means[is_one].mean() if is_one.any() else means[0]
     scatter = abs(means - np.where(is_one, one, zero)).max()
     if 2 * is_one.sum() != len(means) or scatter > _LARGEST_SCATTER * abs(one - zero) / 2:
         raise ValueError(
-            f"data {ranges('row', numbers)} do not measure two states equally often. Give --calibration the rows of "
-            "|0⟩ and |1⟩, and leave out others with --exclude."
+            f"data {ranges('row', numbers)} do not measure two states equally often. Give `calibration` the rows of "
+            "|0⟩ and |1⟩, and leave out others with `exclude`."
         )
     return complex(zero), complex(one)
 
@@ -248,11 +257,11 @@ def warn_of_calibration(samples: RawSamples, remarks: Remarks) -> None:
         is_level = np.ptp(tail, axis=1).max() <= margin
         encloses = low - margin <= body.min() and body.max() <= high + margin
         if is_level and encloses and margin > 0 and breaks_pattern(body, tail.ravel()):
-            scale = f", or scale by them with --calibration last{count}" if states == 2 else ""
+            scale = f", or scale by them with `calibration='last{count}'`" if states == 2 else ""
             remarks.warn(
-                "calibration_rows",
+                Code.CALIBRATION_ROWS,
                 f"Data {ranges('row', samples.rows[-count:])} look like calibration points, and were fitted with the "
-                f"rest. Leave them out with --exclude last{count}{scale}.",
+                f"rest. Leave them out with `exclude='last{count}'`{scale}.",
             )
             return
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...reconstruction._notice import Code
 from ._tables import (
     VALUE_ROLES,
     Column,
@@ -44,7 +45,7 @@ def count_parities(table: DataTable, reading: Reading) -> DataTable:
     if reading.value is None and (found := _from_rows(table, mask) or _from_columns(table, mask)):
         return found
     if mask is not None:
-        raise ValueError("--bits chooses among the bits of bitstring counts, and none were found. Drop the flag.")
+        raise ValueError("`bits` chooses among the bits of bitstring counts, and none were found. Drop it.")
     return table
 
 
@@ -55,7 +56,7 @@ def _mask(bits: str | int | Iterable[int] | None) -> int | None:
     for part in as_text(bits).split(","):
         match = re.fullmatch(r" *(\d{1,5}) *(?:- *(\d{1,5}) *)?", part)
         if not match or int(match[1]) > int(match[2] or match[1]):
-            raise ValueError(f"--bits does not understand {quote(part)}. Write bits like 0-3,7, from 0 on the right.")
+            raise ValueError(f"`bits` does not understand {quote(part)}. Write bits like 0-3,7, from 0 on the right.")
         mask |= (2 << int(match[2] or match[1])) - (1 << int(match[1]))
     return mask
 
@@ -77,12 +78,12 @@ def _outcome(key: Any, *, is_decimal: bool = False) -> tuple[int, int] | None:
 def _are_odd(outcomes: Sequence[tuple[int, int]], mask: int | None, remarks: Remarks) -> NDArray[Any]:
     width = max((width for _, width in outcomes), default=0)
     if mask is not None and 0 < width < mask.bit_length():
-        raise ValueError(f"--bits asks for bit {mask.bit_length() - 1}, but there are only bits 0 to {width - 1}.")
+        raise ValueError(f"`bits` asks for bit {mask.bit_length() - 1}, but there are only bits 0 to {width - 1}.")
     if mask is None:
         which = f"all {width} bits" if width > 1 else "all bits"
     else:
         which = ranges("bit", (bit for bit in range(mask.bit_length()) if mask >> bit & 1))
-    remarks.note(f"Bitstrings were counted by the parity of {which}. Choose bits with --bits; bit 0 is on the right.")
+    remarks.note(f"Bitstrings were counted by the parity of {which}. Choose bits with `bits`; bit 0 is on the right.")
     return np.array([(number if mask is None else number & mask).bit_count() % 2 for number, _ in outcomes], bool)
 
 
@@ -95,7 +96,7 @@ def _parity_columns(even: NDArray[Any], odd: NDArray[Any], number: int, suffix: 
     usual = np.median(total) if total.size else 0
     if 0 < np.count_nonzero(total != usual) < 0.25 * total.size:
         remarks.warn(
-            "shots_mismatch",
+            Code.SHOTS_MISMATCH,
             f"The counts add up to {usual:g} at most times, but to {listing(f'{x:g}' for x in total[total != usual])} "
             "at others. Check that no count is lost or repeated.",
         )

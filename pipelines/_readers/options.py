@@ -71,13 +71,13 @@ class Reading:
     def __post_init__(self) -> None:
         shots = self.shots
         if self.kind not in (None, *KINDS):
-            raise ValueError(f"--kind {self.kind!r} is unknown. Choose from {', '.join(KINDS)}.")
+            raise ValueError(f"`kind` {self.kind!r} is unknown. Choose from {', '.join(KINDS)}.")
         if self.decimal not in (None, *_DECIMAL_MARKS):
-            raise ValueError(f"--decimal {self.decimal!r} is not a decimal mark. Give '.' or ','.")
+            raise ValueError(f"`decimal` {self.decimal!r} is not a decimal mark. Give '.' or ','.")
         if shots is not None and (isinstance(shots, str) or not 1 <= shots <= 1e15 or shots % 1):
-            raise ValueError(f"--shots {shots!r} is not a positive whole number. For a column, use --shots-column.")
+            raise ValueError(f"`shots` {shots!r} is not a positive whole number. For a column, use `shots_column`.")
         if shots is not None and self.shots_column is not None and str(self.shots_column).lower() != "none":
-            raise ValueError("--shots and --shots-column both give the shots. Keep one of them.")
+            raise ValueError("`shots` and `shots_column` both give the shots. Keep one of them.")
         # Each is used for every trace, which an iterator would not survive.
         for name in ("by", "bits", "exclude", "calibration"):
             if isinstance(given := getattr(self, name), Iterable) and not isinstance(given, str):
@@ -92,7 +92,7 @@ class Reading:
         return _DECIMAL_MARKS.get(self.decimal or "")
 
     @property
-    def column_flags(self) -> dict[str, str | int]:
+    def column_choices(self) -> dict[str, str | int]:
         """The choice for each role that the user has settled."""
         flags = {"time": self.time, "value": self.value, "imag": self.imag, "sigma": self.sigma}
         flags["shots"] = "none" if self.shots else self.shots_column
@@ -100,7 +100,7 @@ class Reading:
 
     @property
     def wanted_names(self) -> set[str]:
-        return {fold(flag) for flag in self.column_flags.values() if isinstance(flag, str)}
+        return {fold(flag) for flag in self.column_choices.values() if isinstance(flag, str)}
 
 
 def as_text(choice: str | int | Iterable[Any] | None) -> str:
@@ -114,11 +114,11 @@ class NoSuchColumnError(ValueError):
     """A flag names no column of this table, though it may name one of another table in the file."""
 
 
-def flagged_columns(table: DataTable, flags: Mapping[str, str | int]) -> dict[str, Column]:
+def chosen_columns(table: DataTable, flags: Mapping[str, str | int]) -> dict[str, Column]:
     """The columns that the user chose, by role."""
     chosen = {}
     for role, flag in flags.items():
-        text, option = str(flag).strip(), f"--{role}-column"
+        text, option = str(flag).strip(), f"`{role}_column`"
         if text.lower() == "none" and role not in ("time", "value"):
             continue
         if role == "value" and text.count(",") == 1 and not matching(table.columns, text):
@@ -126,13 +126,13 @@ def flagged_columns(table: DataTable, flags: Mapping[str, str | int]) -> dict[st
             chosen["other_outcome"] = find_column(table.columns, other.strip(), option)
         chosen[role] = find_column(table.columns, text.strip(), option)
     if len(set(chosen.values())) < len(chosen):
-        raise ValueError("the column flags give one column two roles. Choose a different column for each.")
+        raise ValueError("one column was chosen for two roles. Choose a different column for each.")
     if "value" in chosen and chosen["value"].meaning.words[:1] == ("exact",):
-        raise ValueError("an 'exact' column holds expectation values, not samples. Choose another --value-column.")
+        raise ValueError("an 'exact' column holds expectation values, not samples. Choose another `value_column`.")
     if table.unmatched_header and not {"time", "value"} <= chosen.keys():
         raise ValueError(
             f"the names on {table.unmatched_header} do not match the {len(table.columns)} columns below. Correct the "
-            "header or the separators, or give --time-column and --value-column as numbers."
+            "header or the separators, or give `time_column` and `value_column` as numbers."
         )
     return chosen
 
@@ -170,11 +170,11 @@ def choices(columns: Sequence[Column]) -> str:
 
 
 def ambiguity_error(role: str, columns: Sequence[Column]) -> ValueError:
-    return ValueError(f"the {role} could be any of the columns {choices(columns)}. Choose one with --{role}-column.")
+    return ValueError(f"the {role} could be any of the columns {choices(columns)}. Choose one with `{role}_column`.")
 
 
 def given_times(times: Any, time_unit: str | None) -> tuple[NDArray[Any], str | None]:
-    """The numbers of `--times`, and their unit. That is `time_unit`, or else the last one that they carry."""
+    """The numbers of `times`, and their unit. That is `time_unit`, or else the last one that they carry."""
     shown = quote(times) + " " if isinstance(times, str) else ""
     try:
         if isinstance(times, str) and times.count(":") == 2:
@@ -187,16 +187,16 @@ def given_times(times: Any, time_unit: str | None) -> tuple[NDArray[Any], str | 
             items = re.split(r"[,\s]+(?=[-+.\d])", times.strip(" ,\n")) if isinstance(times, str) else times
             count, (numbers, units) = None, _taken_apart(items)
     except (ValueError, TypeError) as error:
-        raise ValueError(f"--times {shown}is not a list of times. {_ADVICE}") from error
+        raise ValueError(f"`times` {shown}is not a list of times. {_ADVICE}") from error
     if any(units):
         stated = normalise_unit(time_unit or "")
         if not stated and any(number and not unit for number, unit in zip(numbers, units, strict=True)):
-            raise ValueError(f"--times {shown}has a unit on some numbers only. Give it for each.")
+            raise ValueError(f"`times` {shown}has a unit on some numbers only. Give it for each.")
         time_unit = stated or next(filter(None, reversed(units)))
         numbers = numbers * [_factor(unit or time_unit, time_unit) for unit in units]
     values = numbers if count is None else np.linspace(numbers[0], numbers[1], count)
     if values.ndim != 1 or len(values) < 2 or not np.isfinite(values).all():
-        raise ValueError(f"--times {shown}is not a list of two or more finite times. {_ADVICE}")
+        raise ValueError(f"`times` {shown}is not a list of two or more finite times. {_ADVICE}")
     return values, time_unit
 
 
@@ -206,7 +206,7 @@ def axis_unit(column: Column, flag: str | None) -> str | None:
     if written and stated and _contradicts(written, stated):
         raise ValueError(
             f"{quote(column.label)} is in {written}, but the unit given for the times is {stated}. "
-            "Times are never rescaled: drop --time-unit, or correct the file."
+            "Times are never rescaled: drop `time_unit`, or correct the file."
         )
     return stated or written
 
@@ -246,5 +246,5 @@ def _factor(unit: str, target: str) -> float:
     if unit == target:
         return 1.0
     if unit not in SECONDS or target not in SECONDS:
-        raise ValueError(f"--times is in {unit}, which cannot be turned into {target}. Give one unit.")
+        raise ValueError(f"`times` is in {unit}, which cannot be turned into {target}. Give one unit.")
     return float(f"{SECONDS[unit] / SECONDS[target]:.14g}")

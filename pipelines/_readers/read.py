@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ...reconstruction._notice import Code
 from .._core import Dataset, Progress, silent
 from ._formats import is_file, read_source, source_name
 from ._tables import Array, DataTable, Remarks, assemble, fold, listing, quote
@@ -52,16 +53,16 @@ def read_lab_file(source: Any, *, trace: str | int | None = None, average: bool 
     if len(named) != 1 or len(sources) > 1:
         where = f"{chosen[0].source}: it holds" if len(sources) == 1 else f"the {len(sources)} files hold"
         which = "" if trace is None else f" that match {quote(str(trace))}"
-        columns = " (or --value-column)" if not any(item.settings for item in chosen) and len(sources) == 1 else ""
+        columns = " (or `value_column`)" if not any(item.settings for item in chosen) and len(sources) == 1 else ""
         raise ValueError(
-            f"{where} {len(chosen):,} traces{which}: {_names(chosen)}. Choose one with --trace{columns}, fit each with "
-            "--all, or see them with --list. If they are repetitions of one measurement, give --average."
+            f"{where} {len(chosen):,} traces{which}: {_names(chosen)}. Choose one with `trace`{columns}, fit each with "
+            "`analyze_all`, or see them with `list_traces`. If they are repetitions of one measurement, give `average=True`."
         )
     others = Remarks()
     others.warn(
-        "second_signal",
+        Code.SECOND_SIGNAL,
         f"{quote(named[0].name)} was read, and the file also holds {_names([t for t in chosen if t is not named[0]])}. "
-        "Choose with --trace, or fit each with --all.",
+        "Choose with `trace`, or fit each with `analyze_all`.",
     )
     return read_trace(replace(named[0], remarks=named[0].remarks + others), reading)
 
@@ -130,7 +131,7 @@ def _traces_of(source: Any, reading: Reading) -> list[Trace]:
             # Beside other tables, any two arrays of one length are not enough to make a trace.
             axis = found[0].columns["time"]
             if len(tables) > 1 and not (axis.is_swept or found[0].is_named):
-                raise ValueError("no column was swept. Give --time-column and --value-column.")
+                raise ValueError("no column was swept. Give `time_column` and `value_column`.")
             traces += found
         except ValueError as error:
             failures.append((table, error))
@@ -149,7 +150,7 @@ def _traces_of(source: Any, reading: Reading) -> list[Trace]:
 
 def _with_times(table: DataTable, times: Any) -> DataTable:
     if any(column.role == "time" for column in table.columns):
-        return replace(table, error="it has times of its own. Drop --times.")
+        return replace(table, error="it has times of its own. Drop `times`.")
     if len(times) != len(table):
         return replace(table, error=f"it has {len(table)} rows, and there are {len(times)} times. Give one for each.")
     axis = Array(("times",), times, mark="setting").column(len(table.columns) + 1)
@@ -204,12 +205,12 @@ def select_traces(traces: Sequence[Trace], choice: str | int | None) -> list[Tra
         if isinstance(choice, Integral) or not found or numbered in found:
             return [numbered]
         raise ValueError(
-            f"--trace {text} may be {quote(numbered.name)}, by its place, or {quote(found[0].name)}. Give the name."
+            f"`trace` {text} may be {quote(numbered.name)}, by its place, or {quote(found[0].name)}. Give the name."
         )
     found = found or [trace for trace in traces if words and _has(_words(_other_names(trace)), words)]
     if not found or isinstance(choice, Integral):
         names = listing(quote(trace.name) for trace in traces)
-        raise ValueError(f"--trace {quote(text)} matches no trace. Give a name, or a number from 1, of: {names}.")
+        raise ValueError(f"`trace` {quote(text)} matches no trace. Give a name, or a number from 1, of: {names}.")
     return found
 
 

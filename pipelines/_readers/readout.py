@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...reconstruction._notice import Code
 from ._tables import Column, Remarks, has_structure, peak_share, quote, standardised
 
 # The words for the first and the second part of a complex number, and the role of the second.
@@ -98,9 +99,9 @@ def describe_projection(label: str, points: NDArray[Any], direction: complex, re
     )
     if share < 0.9 and has_structure(turned.imag):
         remarks.warn(
-            "readout_off_axis",
+            Code.READOUT_OFF_AXIS,
             f"The readout {label} does not lie on one line: the phase may drift, or a third level may be populated. "
-            "If these are the two quadratures of G(t), give --kind parity.",
+            "If these are the two quadratures of G(t), give `kind='parity'`.",
         )
 
 

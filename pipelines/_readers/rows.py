@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...reconstruction._notice import Code
 from ._tables import Column, Remarks, quote, ranges
 
-_OR_EXCLUDE = "or leave that out with --exclude"
+_OR_EXCLUDE = "or leave that out with `exclude`"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,7 +73,7 @@ def stack(parts: Sequence[Rows]) -> Rows:
     units = {(part.columns["time"].stated_unit, part.columns["value"].stated_unit) for part in parts}
     if len({tuple(part.columns) for part in parts}) > 1 or len(units) > 1:
         raise ValueError(
-            "--average needs traces with the same kinds of column and the same units. Choose with --trace."
+            "`average` needs traces with the same kinds of column and the same units. Choose with `trace`."
         )
     starts = np.cumsum([0, *(len(part.numbers) for part in parts)]).tolist()
 
@@ -99,9 +100,9 @@ def stack(parts: Sequence[Rows]) -> Rows:
 
 def choose_rows(rows: Rows, exclude: str, is_calibration: NDArray[Any], remarks: Remarks) -> NDArray[Any]:
     """The indices of the rows to use. Those of a calibration need no time."""
-    excluded, columns = rows.selected(exclude, "--exclude"), rows.columns
+    excluded, columns = rows.selected(exclude, "`exclude`"), rows.columns
     if excluded.any():
-        remarks.note(f"Left out {rows.named(excluded)}, as --exclude asks.")
+        remarks.note(f"Left out {rows.named(excluded)}, as `exclude` asks.")
     for index, problem in rows.problems.items():
         if not excluded[index]:
             raise ValueError(f"{rows.place(index)} {problem}, {_OR_EXCLUDE}.")
@@ -124,11 +125,11 @@ def choose_rows(rows: Rows, exclude: str, is_calibration: NDArray[Any], remarks:
         missing |= columns["shots"].values == 0
     if (missing & ~excluded).any():
         remarks.warn(
-            "missing_values",
+            Code.MISSING_VALUES,
             f"Left out {rows.named(missing & ~excluded)}, "
             "where a number is missing or not finite, or no shot was taken.",
         )
     kept = ~excluded & ~missing
     if (count := np.count_nonzero(kept & ~is_calibration)) < 2:
-        raise ValueError(f"only {count} of its {len(kept)} data rows can be used. Check the file and --exclude.")
+        raise ValueError(f"only {count} of its {len(kept)} data rows can be used. Check the file and `exclude`.")
     return np.flatnonzero(kept)

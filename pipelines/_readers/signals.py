@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from ...reconstruction._notice import Code
 from ._tables import OUTCOME_PAIRS, VALUE_ROLES, Column, Remarks, looks_like_sigma, quote
 from .options import ambiguity_error
 from .readout import find_pairs
@@ -70,9 +71,9 @@ def guess_third(axis: Column, value: Column, third: Column) -> str | None:
 
 def warn_of_assumption(column: Column, role: str, remarks: Remarks) -> None:
     remarks.warn(
-        "assumed_column",
+        Code.ASSUMED_COLUMN,
         f"{quote(column.label)} was taken as {role}, going by its values alone. "
-        f"Confirm that with --{role}-column {column.number}, or give --{role}-column none.",
+        f"Confirm that with `{role}_column={column.number}`, or give `{role}_column='none'`.",
     )
 
 
@@ -227,9 +228,9 @@ class _Companions:
             if (blanks := rows - len(column.numbers) - len(column.problems)) > _LARGEST_BLANK_SHARE * rows:
                 del self.chosen[role]
                 self.remarks.warn(
-                    "missing_values",
+                    Code.MISSING_VALUES,
                     f"{quote(column.label)} is blank in {blanks} of {rows} rows, so it was not used. "
-                    f"To use it and leave those rows out, give --{role}-column {column.number}.",
+                    f"To use it and leave those rows out, give `{role}_column={column.number}`.",
                 )
             return
         for column in self.columns:

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...reconstruction._notice import Code
 from ._tables import AXIS_UNITS, VALUE_ROLES, Column, DataTable, Remarks, listing, pick, quote, ranges
 from .axis import find_axis, is_repetition
 from .groups import cell_label, combined, filled_down, find_labels, split_rows, sweep_numbers, sweeps_differ
-from .options import Reading, as_text, choices, find_column, flagged_columns, matching
+from .options import Reading, as_text, choices, chosen_columns, find_column, matching
 from .readout import find_pairs
 from .rows import Rows
 from .signals import Neighbours, add_companions, find_signals, guess_third, other_signals, warn_of_assumption
@@ -54,7 +55,7 @@ class Trace:
 def traces_in(table: DataTable, reading: Reading) -> list[Trace]:
     """One trace for each signal and each group of rows."""
     remarks = Remarks()
-    chosen = flagged_columns(table, reading.column_flags)
+    chosen = chosen_columns(table, reading.column_choices)
     by = _asked_labels(table, reading)
     free = [column for column in table.columns if column not in chosen.values() and column not in by.values()]
     axis = chosen.get("time") or find_axis(free, remarks, needs_value="value" not in chosen)
@@ -74,7 +75,7 @@ def traces_in(table: DataTable, reading: Reading) -> list[Trace]:
     neighbours, own, complete = Neighbours(free), [Remarks() for _ in signals], []
     for signal, signal_remarks in zip(signals, own, strict=True):
         known = chosen | signal | {"time": axis}
-        complete.append(add_companions(known, neighbours.of(signal["value"]), reading.column_flags, signal_remarks))
+        complete.append(add_companions(known, neighbours.of(signal["value"]), reading.column_choices, signal_remarks))
     used = {column for columns in complete for column in columns.values()}
     if unused := [quote(c.label) for c in free if c not in used and c.numbers.size and c.role != "index"]:
         remarks.note(f"Columns not used: {listing(unused)}.")
@@ -95,7 +96,7 @@ def traces_in(table: DataTable, reading: Reading) -> list[Trace]:
         for settings, rows in groups
     ]
     if len(groups) > 1 and (exclude := as_text(reading.exclude)):
-        return [t for t in traces if t.cut and not t.cut().selected(exclude, "--exclude").all()] or traces[:1]
+        return [t for t in traces if t.cut and not t.cut().selected(exclude, "`exclude`").all()] or traces[:1]
     return traces
 
 
@@ -105,12 +106,12 @@ def holds_data(table: DataTable) -> bool:
 
 
 def _asked_labels(table: DataTable, reading: Reading) -> dict[str, Column | None]:
-    """The column for each name of --by. "sweep" is None where it stands for the sweeps themselves."""
+    """The column for each name of `by`. "sweep" is None where it stands for the sweeps themselves."""
     names = [str(name) for name in (reading.by if isinstance(reading.by, tuple) else [reading.by]) if name is not None]
     return {
         name: None
         if name == "sweep" and not matching(table.columns, name)
-        else find_column(table.columns, name, "--by")
+        else find_column(table.columns, name, "`by`")
         for name in names
     }
 
@@ -137,12 +138,12 @@ def _axis_by_position(table: DataTable, free: Sequence[Column], has_value: bool,
         left = indices[:1] + left
     if len(left) not in (needed, 3 if needed == 2 else 1):
         if not left:
-            raise ValueError(f"it has no axis. Give the times with --times, or --time-column from: {choices(free)}.")
+            raise ValueError(f"it has no axis. Give the times with `times`, or `time_column` from: {choices(free)}.")
         raise _unknown_columns(table)
     if len(left) == 3 and not guess_third(*left):
         raise _unknown_columns(table)
     remarks.note(
-        f"No name says so, but its place makes {quote(left[0].label)} the axis. Change that with --time-column."
+        f"No name says so, but its place makes {quote(left[0].label)} the axis. Change that with `time_column`."
     )
     return left[0]
 
@@ -151,14 +152,14 @@ def _check_order(table: DataTable, axis: Column, value: Column) -> None:
     if value.is_swept and not axis.is_swept and axis.mark != "setting" and axis.numbers.size:
         raise ValueError(
             f"{quote(axis.label)} should be the time, but it is {quote(value.label)} that runs in order. "
-            f"Give --time-column and --value-column, from: {choices(table.columns)}."
+            f"Give `time_column` and `value_column`, from: {choices(table.columns)}."
         )
 
 
 def _unknown_columns(table: DataTable) -> ValueError:
     return ValueError(
-        f"nothing says what its columns hold ({choices(table.columns)}). Give --time-column and --value-column, and "
-        "--sigma-column, --shots-column or --imag-column if there is one."
+        f"nothing says what its columns hold ({choices(table.columns)}). Give `time_column` and `value_column`, and "
+        "`sigma_column`, `shots_column` or `imag_column` if there is one."
     )
 
 
@@ -178,16 +179,16 @@ def _signals(
     left = other_signals(free, is_marked=axis.mark == "setting")
     if not left:
         raise ValueError(
-            f"nothing says which column holds the value. Give --value-column, from: {choices(table.columns)}."
+            f"nothing says which column holds the value. Give `value_column`, from: {choices(table.columns)}."
         )
     if len(left) == 2 and axis.mark != "setting" and axis.role != "time" and (role := guess_third(axis, *left)):
         third = left.pop()
-        if not {"sigma", "shots", "imag"} & reading.column_flags.keys():
+        if not {"sigma", "shots", "imag"} & reading.column_choices.keys():
             warn_of_assumption(third, role, remarks)
             return [{"value": left[0], role: third}], 0
     left = [column for column in left if not column.is_gridded] or left
     if len(left) == 1 and axis.mark != "setting":
-        remarks.note(f"{quote(left[0].label)} is the one column left to be the value. Change that with --value-column.")
+        remarks.note(f"{quote(left[0].label)} is the one column left to be the value. Change that with `value_column`.")
     return [{"value": column} for column in left], len(left) if axis.mark == "setting" else 0
 
 
@@ -198,21 +199,21 @@ def _sweep_label(
     is_asked = None in by.values()
     sweeps = sweep_numbers(table, axis) if is_asked or not is_settled else None
     if is_asked and sweeps is None:
-        raise ValueError("--by sweep needs an axis that starts again. Name a column instead.")
+        raise ValueError("`by='sweep'` needs an axis that starts again. Name a column instead.")
     differ = sweeps and sweeps_differ(sweeps, axis, signal)
     if sweeps and (is_asked or table.repeated_headers or differ):
         return [sweeps]
     if sweeps and differ is None:
         remarks.warn(
-            "several_traces",
+            Code.SEVERAL_TRACES,
             f"{quote(axis.label)} starts again with other values, and all rows were read as one trace. "
-            "If the sweeps are different measurements, give --by sweep.",
+            "If the sweeps are different measurements, give `by='sweep'`.",
         )
     if table.repeated_headers and not is_settled:
         remarks.warn(
-            "joined_tables",
+            Code.JOINED_TABLES,
             f"The header comes again on {ranges('line', table.repeated_headers)}, and all parts were read as one "
-            "trace. If they are different measurements, keep one with --exclude.",
+            "trace. If they are different measurements, keep one with `exclude`.",
         )
     return []
 

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._tables import Remarks, quote, ranges
+from ...reconstruction._notice import Code
+from ._tables import Remarks, quote, ranges, without_unit
 
 _RANGES = {"parity": "from −1 to 1", "probability": "from 0 to 1", "counts": "a whole number from 0 to the shots"}
 KINDS = (*_RANGES, "raw", "iq")
@@ -31,7 +32,7 @@ class RawSamples:
         sigma: Their standard errors, if known.
         shots: The shots behind each sample, if known.
         is_binomial: Whether each value is the plain mean of `shots` outcomes ±1.
-        is_converted: Whether the values were probabilities or counts.
+        formula: How the values follow from the probabilities or counts in the file, such as "2·P1 − 1". Else empty.
     """
 
     label: str
@@ -41,7 +42,7 @@ class RawSamples:
     sigma: NDArray[Any] | None
     shots: NDArray[Any] | None
     is_binomial: bool = False
-    is_converted: bool = False
+    formula: str = ""
 
     def take(self, chosen: NDArray[Any]) -> "RawSamples":
         """Only some of the samples."""
@@ -64,11 +65,11 @@ def convert(samples: RawSamples, *, stated: str | None, named: str | None, remar
     samples = _checked(samples, remarks)
     kind = stated or _choose_kind(samples, named, remarks)
     if kind == "counts" and samples.shots is None:
-        raise ValueError("counts need their shots. Give --shots or --shots-column, or --kind raw for photon counts.")
+        raise ValueError("counts need their shots. Give `shots` or `shots_column`, or `kind='raw'` for photon counts.")
     if (bad := _out_of_range(samples, kind)).any():
         raise ValueError(
             f"{quote(samples.label)} is read as {kind}, which is {_RANGES[kind]}, but holds {samples.values[bad][0]:g} "
-            f"({samples.rows_where(bad)}). Correct that, leave it out with --exclude, or give another --kind."
+            f"({samples.rows_where(bad)}). Correct that, leave it out with `exclude`, or give another `kind`."
         )
     if kind != "raw":
         scale, offset = _to_parity(samples, kind)
@@ -79,11 +80,11 @@ def convert(samples: RawSamples, *, stated: str | None, named: str | None, remar
             values=np.clip(parities, -1, 1) if is_binomial else parities,
             sigma=None if samples.sigma is None else samples.sigma * scale,
             is_binomial=is_binomial,
-            is_converted=kind != "parity",
         )
         if kind != "parity":
-            formula = "2·counts/shots − 1" if kind == "counts" else "2p − 1"
-            remarks.note(f"{quote(samples.label)} was converted from {kind} to the parity {formula}.")
+            name = without_unit(samples.label)
+            samples = replace(samples, formula=f"2·{name}/shots − 1" if kind == "counts" else f"2·{name} − 1")
+            remarks.note(f"{quote(samples.label)} was read as {kind}, and is fitted as {samples.formula}.")
     return replace(samples, sigma=_positive_sigma(samples, kind, remarks))
 
 
@@ -92,15 +93,15 @@ def _checked(samples: RawSamples, remarks: Remarks) -> RawSamples:
     if shots is not None and (bad := (shots < 1) | (shots % 1 != 0) | (shots > 1e15)).any():
         raise ValueError(
             f"the shots are not a positive whole number in {samples.rows_where(bad)}. "
-            "Correct them, or choose another --shots-column (or none)."
+            "Correct them, or choose another `shots_column` (or none)."
         )
     if samples.sigma is not None and (samples.sigma < 0).any():
         raise ValueError(
             f"sigma is negative in {samples.rows_where(samples.sigma < 0)}. "
-            "Leave that out with --exclude, or choose another --sigma-column (or none)."
+            "Leave that out with `exclude`, or choose another `sigma_column` (or none)."
         )
     if samples.sigma is not None and not samples.sigma.any():
-        remarks.warn("zero_sigma", "Sigma is zero in every row, so it was not used.")
+        remarks.warn(Code.ZERO_SIGMA, "Sigma is zero in every row, so it was not used.")
         return replace(samples, sigma=None)
     return samples
 
@@ -108,7 +109,7 @@ def _checked(samples: RawSamples, remarks: Remarks) -> RawSamples:
 def _choose_kind(samples: RawSamples, named: str | None, remarks: Remarks) -> str:
     label = quote(samples.label)
     if named == "counts" and samples.shots is None:
-        remarks.note(f"{label} was left as it is. If it counts successes out of a number of shots, give --shots.")
+        remarks.note(f"{label} was left as it is. If it counts successes out of a number of shots, give `shots`.")
         return "raw"
     # A few stray values are faults to report; many show that the name means something else.
     if named and _out_of_range(samples, named).mean() > 0.25:
@@ -126,15 +127,15 @@ def _choose_kind(samples: RawSamples, named: str | None, remarks: Remarks) -> st
     if fitting == ["parity", "probability"] and precise >= _SAMPLES_TO_TELL_LATTICES_APART:
         fitting = ["parity"]
     if len(fitting) == 1:
-        remarks.note(f"The numbers in {label} fit only {fitting[0]} with these shots. Change that with --kind.")
+        remarks.note(f"The numbers in {label} fit only {fitting[0]} with these shots. Change that with `kind`.")
         return fitting[0]
     if possible == ["parity"] and samples.sigma is not None:
         return "parity"
     if possible:
         remarks.warn(
-            "ambiguous_kind",
+            Code.AMBIGUOUS_KIND,
             f"{label} may hold {' or '.join(fitting or possible)} values or a raw signal, and its numbers do not "
-            "settle it. It was left as it is, and the shots give it no error bars. Say which with --kind.",
+            "settle it. It was left as it is, and the shots give it no error bars. Say which with `kind`.",
         )
     else:
         remarks.note(f"{label} is no parity, probability or count, so the shots give it no error bars.")
@@ -219,8 +220,8 @@ def _positive_sigma(samples: RawSamples, kind: str, remarks: Remarks) -> NDArray
         remarks.note(f"Sigma is zero in {samples.rows_where(zero)}; the binomial error was used there.")
         return np.where(zero, binomial, samples.sigma)
     remarks.warn(
-        "zero_sigma",
+        Code.ZERO_SIGMA,
         f"Sigma is zero in {samples.rows_where(zero)}; the median of the others was used there. "
-        "Give --shots and --kind for binomial errors, or --sigma-column none.",
+        "Give `shots` and `kind` for binomial errors, or `sigma_column='none'`.",
     )
     return np.where(zero, np.median(samples.sigma[~zero]), samples.sigma)

@@ -15,7 +15,7 @@ from .table import MAX_CELLS, MAX_ROWS, DataTable, RefusalError, Remarks, check_
 
 _Path = tuple[str, ...]
 _EQUAL = "Save equal lengths."
-_BOTH = "Save both, or give the times with --times."
+_BOTH = "Save both, or give the times with `times`."
 _SQUARE = (
     "it is square, so its samples may be rows or columns. Save each trace as an array of its own, or name the "
     "dimensions, as netCDF does."
@@ -58,7 +58,7 @@ def assemble(
         held = listing(quote("/".join(array.path)) for array in arrays if array.name)
         raise RefusalError(
             f"it does not hold both times and values as arrays of one length{f' (it has {held})' if held else ''}. "
-            "Save both, or give the times with --times."
+            "Save both, or give the times with `times`."
         )
     notes = [f"Arrays of another size or type were not read: {listing(map(quote, unread))}."] if unread else []
     return [replace(table, remarks=Remarks(list(notes))) for table in tables]
@@ -98,7 +98,7 @@ def _with_times(group: list[Array], times: NDArray[Any]) -> list[Array]:
         problem = f"it has {size} entries, and there are {len(times)} times. Give one time for each."
         return [replace(array, problem=array.problem or problem) for array in group]
     if any(interpret(array.name).role == "time" and array.mark == "setting" for array in fitting):
-        raise RefusalError("it has times of its own. Drop --times.")
+        raise RefusalError("it has times of its own. Drop `times`.")
     first = fitting[0]
     along = [name for name, size in zip(first.dimensions, first.values.shape, strict=False) if size == len(times)]
     own = [array for array in group if not (array.values.shape == times.shape and can_be_axis(array) and group[1:])]

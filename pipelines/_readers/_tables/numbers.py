@@ -29,7 +29,7 @@ def _spelling(mark: str, group: str) -> re.Pattern[str]:
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 _TO_PYTHON = {".": str.maketrans("dD", "ee", ",'"), ",": str.maketrans("dD,", "ee.", ".'")}
 _NOT_A_NUMBER = "is not a plain number. Correct it"
-_AMBIGUOUS = "may have a decimal mark or a thousands separator. Name the decimal mark with --decimal"
+_AMBIGUOUS = "may have a decimal mark or a thousands separator. Name the decimal mark with `decimal`"
 
 
 def _plain(cell: str) -> str:
@@ -68,7 +68,7 @@ def parse_column(cells: Sequence[str], *, name: str, number: int, unit: str | No
     problems: dict[int, str] = {}
     suffixes: dict[int, str] = {}
     spelling, to_python = _SPELLINGS[mark or "."], _TO_PYTHON[mark or "."]
-    other_mark = f"does not have the decimal mark {mark!r}. Use one mark throughout, and name it with --decimal"
+    other_mark = f"does not have the decimal mark {mark!r}. Use one mark throughout, and name it with `decimal`"
     for index, cell in enumerate(map(_plain, cells)):
         if match := spelling.fullmatch(cell):
             values[index] = float(match[1].translate(to_python))

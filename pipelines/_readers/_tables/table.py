@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ....reconstruction import Notice
+from ....reconstruction._notice import Code, Notice
 from .names import AXIS_ROLES, AXIS_UNITS, TIME_UNITS, Meaning, interpret
 from .patterns import is_gridded, is_ordered
 
@@ -129,7 +129,7 @@ class Remarks:
     def note(self, message: str) -> None:
         self.notes.append(message)
 
-    def warn(self, code: str, message: str) -> None:
+    def warn(self, code: Code, message: str) -> None:
         self.warnings.append(Notice(code, message))
 
     def __add__(self, other: "Remarks") -> "Remarks":
@@ -204,7 +204,7 @@ def listing(items: Iterable[str]) -> str:
 
 
 def ranges(noun: str, numbers: Iterable[int]) -> str:
-    """Rising numbers as `--exclude` takes them, after their noun: 'rows 3, 57-60'."""
+    """Rising numbers as `exclude` takes them, after their noun: 'rows 3, 57-60'."""
     numbers = list(numbers)
     runs: list[list[int]] = []
     for number in numbers:

@@ -51,17 +51,17 @@ def decode(data: bytes, encoding: str | None, remarks: Remarks) -> str:
     try:
         text = data.decode(stated or "utf-8")
     except LookupError as error:
-        raise ValueError(f"--encoding {encoding!r} is not a text encoding. Try utf-8, utf-16 or cp1252.") from error
+        raise ValueError(f"`encoding` {encoding!r} is not a text encoding. Try utf-8, utf-16 or cp1252.") from error
     except UnicodeError as error:
         if stated:
-            raise ValueError(f"it is not valid {stated} ({error}). Name its encoding with --encoding.") from error
+            raise ValueError(f"it is not valid {stated} ({error}). Name its encoding with `encoding`.") from error
         # Code pages agree on digits and separators, so a wrong one can only misspell a name.
         text = data.decode("cp1252", errors="replace")
-        remarks.note("The file is not UTF-8 and was read as cp1252. If names look wrong, give --encoding.")
+        remarks.note("The file is not UTF-8 and was read as cp1252. If names look wrong, give `encoding`.")
     # Joined files keep their byte-order marks, and interrupted ones can end in padding.
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in text:
-        raise other_format("binary data, or text in an encoding that --encoding must name")
+        raise other_format("binary data, or text in an encoding that `encoding` must name")
     if not text.strip():
         raise ValueError("it is empty. Export the trace again.")
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+from ....reconstruction._notice import Code
 from .._tables import (
     AXIS_ROLES,
     AXIS_UNITS,
@@ -179,7 +180,7 @@ def read_text_table(lines: list[Line], separator: str, decimal: str | None, *, h
     check_size(len(rows), width)
     if not sideways and not has_line_end and rows[-1] is lines[-1] and _is_cut_off(rows):
         remarks.warn(
-            "truncated_file",
+            Code.TRUNCATED_FILE,
             f"The file seems to stop in the middle of line {rows[-1].number}, so that row was left out. "
             "If it is complete, add a line end after it.",
         )
@@ -293,8 +294,8 @@ def _top_without_header(lines: Sequence[Line], start: int, form: RowFormat, rema
         return top + 1
     if not any(line.cell(0).isdigit() for line in lines[top + 1 :]):
         remarks.warn(
-            "ambiguous_first_row",
-            f"Line {lines[top].number} was read as the sample (0, 1). If it numbers the columns, give --exclude 1.",
+            Code.AMBIGUOUS_FIRST_ROW,
+            f"Line {lines[top].number} was read as the sample (0, 1). If it numbers the columns, give `exclude='1'`.",
         )
     return top
 
@@ -349,7 +350,7 @@ def _report_skipped(lines: Sequence[Line], where: str, remarks: Remarks, *, is_s
         return
     message = f"Skipped {ranges('line', (line.number for line in lines))} {where} the table ({quote(lines[0].text)})."
     if is_suspect:
-        remarks.warn("skipped_lines", f"{message} Check that the rows that were read are one whole trace.")
+        remarks.warn(Code.SKIPPED_LINES, f"{message} Check that the rows that were read are one whole trace.")
     else:
         remarks.note(message)
 

@@ -161,7 +161,7 @@ def test_given_times_keep_their_unit(times, flag, unit, expected):
 
 @pytest.mark.parametrize("times", ["1:10us:40", "0us:10deg:40", "0:10parsec:40", "0:1us:-3", 5])
 def test_given_times_with_doubtful_units_are_refused(times):
-    with pytest.raises(ValueError, match="--times"):
+    with pytest.raises(ValueError, match="`times`"):
         Reading(times=times)
 
 

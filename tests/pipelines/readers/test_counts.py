@@ -123,7 +123,7 @@ def test_a_samplers_result_as_an_object_and_as_downloaded(is_swept):
     for source, times in (((T, result), None), (download, "0:2.25:10"), (result, T)):
         found = read_lab_file(source, times=times, bits="0-1").samples
         np.testing.assert_allclose([found.t, found.values], [T, parities(counts, (0, 1))], atol=1e-12)
-    with pytest.raises(ValueError, match="--times"):
+    with pytest.raises(ValueError, match="`times`"):
         read_lab_file(download)
     with pytest.raises(ValueError, match="10 entries, and there are 3 times"):
         read_lab_file(download, times="0,1,2")

@@ -107,7 +107,7 @@ def test_a_row_with_a_missing_number_is_left_out_and_keeps_its_number(line, cell
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (insert("1.3,about 0.5"), r"'about 0.5' in 'value', data row 7 \(line 8\).*--exclude"),
+        (insert("1.3,about 0.5"), r"'about 0.5' in 'value', data row 7 \(line 8\).*`exclude`"),
         (insert("1.3,(0.5)"), "not a plain number"),
         (insert("1.3,0,25"), "3 cells where the table has 2"),
         (insert("1,3;0.5", PLAIN.replace(",", ";")), "one mark throughout"),
@@ -151,7 +151,7 @@ def test_thousands_separators_are_settled_by_other_cells_or_by_flag():
     assert read("t;value\n500;0,5\n750;0,25\n1.000;0,1\n1.250;0,3\n").samples.t.tolist() == [500, 750, 1000, 1250]
     assert read('t,value\n500,0.5\n750,0.25\n"1,000",0.1\n').samples.t.tolist() == [500, 750, 1000]
     open_question = "t;value\n0;1,105\n10;1,085\n20;1,067\n"
-    with pytest.raises(ValueError, match=r"'1,105'.*--decimal"):
+    with pytest.raises(ValueError, match=r"'1,105'.*`decimal`"):
         read(open_question)
     assert read(open_question, decimal=",").samples.values[0] == 1.105
     assert read(open_question, decimal=".").samples.values[0] == 1105
@@ -164,7 +164,7 @@ def test_code_pages():
     cyrillic = ("время,сигнал\n" + PAIRS).encode("cp1251")
     assert read(cyrillic, encoding="cp1251").details["columns"] == {"time": "время", "value": "сигнал"}
     for encoding in ("utf-8", "klingon", "hex"):
-        with pytest.raises(ValueError, match="--encoding"):
+        with pytest.raises(ValueError, match="`encoding`"):
             read(cyrillic, encoding=encoding)
 
 
@@ -180,7 +180,7 @@ def test_rows_are_left_out_by_their_number_among_the_data(exclude, left_out):
 
 @pytest.mark.parametrize("exclude", ["0", "13", "5-3", "-4", "last13", "three", "1-12"])
 def test_bad_exclusions_are_refused(exclude):
-    with pytest.raises(ValueError, match="--exclude"):
+    with pytest.raises(ValueError, match="`exclude`"):
         read(PLAIN, exclude=exclude)
 
 

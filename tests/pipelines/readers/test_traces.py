@@ -109,7 +109,7 @@ def test_calibration_rows_are_named_and_scale_the_rest(tail):
     points = readout(np.append(G, tail))
     content = csv(t=np.arange(40 + count) * 0.2, I=points.real, Q=points.imag)
     (notice,) = read_lab_file(content).notices
-    assert f"--exclude last{count}," in notice.message and f"--calibration last{count}." in notice.message
+    assert f"`exclude='last{count}'`," in notice.message and f"`calibration='last{count}'`." in notice.message
     assert read_lab_file(content, exclude=f"last{count}").notices == ()
     np.testing.assert_allclose(read_lab_file(content, calibration=count).samples.values, tail[0] * G, atol=0.05)
     with pytest.raises(ValueError, match="two states equally often"):
