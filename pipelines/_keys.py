@@ -7,7 +7,7 @@ A key that is added later must default to None. Stored sweeps and loops are reco
 """
 
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
@@ -362,38 +362,55 @@ class TraceKeys:
     ] = None
 
 
+ColumnChoice = str | int | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class ReadingKeys:
     """Reading the file"""
 
-    trace: Annotated[str | None, Key("Choose a trace by its name, words of its name, or its number.", "NAME")] = None
-    by: Annotated[str | None, Key("A column that tells traces apart.", "COLUMN", form="repeated")] = None
+    trace: Annotated[
+        str | int | None, Key("Choose a trace by its name, words of its name, or its number.", "NAME", form="text")
+    ] = None
+    by: Annotated[
+        ColumnChoice | Iterable[str | int], Key("A column that tells traces apart.", "COLUMN", form="repeated")
+    ] = None
     average: Annotated[bool, Key("Average the traces, as repetitions of one measurement.")] = False
-    time_column: Annotated[str | None, Key("The axis: a column's name, or its number from 1.", "COLUMN")] = None
-    value_column: Annotated[str | None, Key("The signal, or A,B for counts of the outcomes +1 and −1.", "COLUMN")] = (
-        None
-    )
-    sigma_column: Annotated[str | None, Key("The standard errors, or 'none'.", "COLUMN")] = None
-    shots_column: Annotated[str | None, Key("The shots, or 'none'.", "COLUMN")] = None
-    imag_column: Annotated[str | None, Key("The other quadrature, or 'none'.", "COLUMN")] = None
+    time_column: Annotated[
+        ColumnChoice, Key("The axis: a column's name, or its number from 1.", "COLUMN", form="text")
+    ] = None
+    value_column: Annotated[
+        ColumnChoice, Key("The signal, or A,B for counts of the outcomes +1 and −1.", "COLUMN", form="text")
+    ] = None
+    sigma_column: Annotated[ColumnChoice, Key("The standard errors, or 'none'.", "COLUMN", form="text")] = None
+    shots_column: Annotated[ColumnChoice, Key("The shots, or 'none'.", "COLUMN", form="text")] = None
+    imag_column: Annotated[ColumnChoice, Key("The other quadrature, or 'none'.", "COLUMN", form="text")] = None
     shots: Annotated[int | None, Key("The shots behind every value.", "S")] = None
     kind: Annotated[
         Literal["parity", "probability", "counts", "raw", "iq"] | None,
         Key("What the values are. iq is a resonator's readout."),
     ] = None
     times: Annotated[
-        str | None,
+        Any,
         Key(
             "The axis, for data that hold none: 0,0.5,1.5 or START:STOP:COUNT, as in 0:10us:51.",
             "TIMES",
+            form="text",
             more="Or numbers, or a Pint array.",
         ),
     ] = None
     time_unit: Annotated[str | None, Key("The unit of the times, where the file names none.", "UNIT")] = None
-    bits: Annotated[str | None, Key("Take the parity of these bits, from 0 on the right: 0-3,7.", "BITS")] = None
-    exclude: Annotated[str | None, Key("Data rows to leave out, from 1: 3,57-60 or last4.", "ROWS")] = None
-    calibration: Annotated[str | None, Key("Scale by these rows, which measure |0⟩ and then |1⟩: last4.", "ROWS")] = (
-        None
-    )
+    bits: Annotated[
+        str | int | Iterable[int] | None,
+        Key("Take the parity of these bits, from 0 on the right: 0-3,7.", "BITS", form="text"),
+    ] = None
+    exclude: Annotated[
+        str | Iterable[int] | None, Key("Data rows to leave out, from 1: 3,57-60 or last4.", "ROWS", form="text")
+    ] = None
+    calibration: Annotated[
+        str | int | Iterable[int] | None,
+        Key("Scale by these rows, which measure |0⟩ and then |1⟩: last4.", "ROWS", form="text"),
+    ] = None
     decimal: Annotated[str | None, Key("The decimal mark: point or comma.", "MARK")] = None
     encoding: Annotated[str | None, Key("The encoding of a text file.", "NAME")] = None
 

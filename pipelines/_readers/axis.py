@@ -172,10 +172,10 @@ def _by_values(swept: Sequence[Column], others: Sequence[Column], remarks: Remar
 
 def side_by_side(table: DataTable, reading: Reading) -> list[DataTable]:
     """A table for each axis, with the columns that are named after it, or else with those that follow it."""
-    if reading.time is not None or table.unmatched_header or any(c.mark == "setting" for c in table.columns):
+    if reading.time_column is not None or table.unmatched_header or any(c.mark == "setting" for c in table.columns):
         return [table]
     parts = _parts(table)
-    if reading.value is None or parts == [table]:
+    if reading.value_column is None or parts == [table]:
         return parts
     try:
         chosen = chosen_columns(table, reading.column_choices)

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from ...reconstruction._notice import Code
 from .._core import Dataset, Samples
-from ._tables import Column, Remarks, breaks_pattern, quote, ranges, without_unit
+from ._tables import Column, Remarks, breaks_pattern, quote, ranges
 from .groups import combined
+from .labels import Labels, axis_label, value_label
 from .options import Reading, as_text, axis_unit
 from .readout import bends, describe_projection, from_polar, is_named_iq, main_axis, turns
 from .rows import Rows, choose_rows
@@ -38,8 +39,6 @@ def to_dataset(rows: Rows, reading: Reading, remarks: Remarks, *, source: str, s
     is_readout = _is_readout(columns, raw.take(~is_calibration), reading, remarks)
     stated = "raw" if is_readout or reading.kind == "iq" else reading.kind
     raw = convert(raw, stated=stated, named=_named_kind(columns), remarks=remarks)
-    if raw.formula and _counts_parity(columns):
-        raw = replace(raw, formula="parity")
     label = " and ".join(quote(columns[role].label) for role in ("value", "imag", "phase") if role in columns)
     if calibration:
         raw = _calibrated(raw, is_calibration, is_readout, label, remarks)
@@ -68,31 +67,13 @@ def to_dataset(rows: Rows, reading: Reading, remarks: Remarks, *, source: str, s
     )
     details = {
         "columns": {role: column.label for role, column in columns.items()},
-        "labels": {
-            "time": {"name": _title(columns["time"]), "unit": samples.time_unit},
-            "value": _value_label(columns["value"], raw, is_readout, bool(calibration)),
-        },
+        "labels": Labels(
+            time=axis_label(columns["time"], samples.time_unit),
+            value=value_label(columns["value"], raw, is_readout=is_readout, is_calibrated=bool(calibration)),
+        ),
         "notes": remarks.notes,
     }
     return Dataset(samples, tuple(remarks.warnings), details)
-
-
-def _title(column: Column) -> str:
-    """Its most descriptive name, without the unit."""
-    return without_unit(max((column.label, *(name for name in column.aliases if ":" not in name[-2:])), key=len))
-
-
-def _counts_parity(columns: Mapping[str, Column]) -> bool:
-    return bool({"even", "odd"}.intersection(columns["value"].meaning.words))
-
-
-def _value_label(column: Column, raw: RawSamples, is_readout: bool, is_calibrated: bool) -> dict[str, str | None]:
-    if is_calibrated or raw.formula:
-        return {"name": "calibrated signal" if is_calibrated else raw.formula, "unit": None}
-    unit = (
-        None if column.stated_unit == "%" or (is_readout and "dB" in (column.stated_unit or "")) else column.stated_unit
-    )
-    return {"name": "projected readout" if is_readout else _title(column), "unit": unit}
 
 
 def _is_readout(columns: Mapping[str, Column], raw: RawSamples, reading: Reading, remarks: Remarks) -> bool:
@@ -102,7 +83,7 @@ def _is_readout(columns: Mapping[str, Column], raw: RawSamples, reading: Reading
             raise ValueError("`kind='iq'` needs I and Q. Give `value_column` and `imag_column`.")
         return False
     is_named, words = is_named_iq(dict(columns)), columns["value"].meaning.words
-    if reading.kind == "iq" or (is_named and reading.kind in (None, "raw") and reading.imag is None):
+    if reading.kind == "iq" or (is_named and reading.kind in (None, "raw") and reading.imag_column is None):
         return True
     if (reading.kind and not is_named) or reading.kind == "parity" or "exact" in columns:
         return False
@@ -110,7 +91,9 @@ def _is_readout(columns: Mapping[str, Column], raw: RawSamples, reading: Reading
     is_line = not turns(means)
     # Bare arrays have no name to go by. Errors or shots speak for G, and so does the arc of a small detuning.
     is_bare = columns["value"].mark == "assumed" and raw.sigma is None and raw.shots is None and not bends(means)
-    is_stated = reading.imag is not None or columns["value"].role == "parity" or (words == ("value",) and not is_bare)
+    is_stated = (
+        reading.imag_column is not None or columns["value"].role == "parity" or (words == ("value",) and not is_bare)
+    )
     if is_line and not is_stated and not reading.kind:
         remarks.warn(
             Code.AMBIGUOUS_QUADRATURES,

@@ -14,12 +14,13 @@ from ._tables import (
     VALUE_ROLES,
     Column,
     DataTable,
+    Mark,
     Remarks,
     are_bitstrings,
     are_level,
-    fold,
     is_missing,
     listing,
+    normalise_name,
     quote,
     ranges,
 )
@@ -42,7 +43,7 @@ def count_parities(table: DataTable, reading: Reading) -> DataTable:
         return table
     if any(column.counts for column in table.columns):
         return _from_dictionaries(table, mask)
-    if reading.value is None and (found := _from_rows(table, mask) or _from_columns(table, mask)):
+    if reading.value_column is None and (found := _from_rows(table, mask) or _from_columns(table, mask)):
         return found
     if mask is not None:
         raise ValueError("`bits` chooses among the bits of bitstring counts, and none were found. Drop it.")
@@ -87,22 +88,31 @@ def _are_odd(outcomes: Sequence[tuple[int, int]], mask: int | None, remarks: Rem
     return np.array([(number if mask is None else number & mask).bit_count() % 2 for number, _ in outcomes], bool)
 
 
-def _parity_columns(even: NDArray[Any], odd: NDArray[Any], number: int, suffix: str, remarks: Remarks) -> list[Column]:
+def _mark(outcomes: Iterable[tuple[int, int]], mask: int | None) -> Mark:
+    """The parity of one bit is better called a probability."""
+    is_one_bit = all(number < 2 and width < 2 for number, width in outcomes) if mask is None else mask.bit_count() == 1
+    return "one bit" if is_one_bit else "counted"
+
+
+def _parity_columns(
+    even: NDArray[Any], odd: NDArray[Any], number: int, suffix: str, mark: Mark, remarks: Remarks
+) -> list[Column]:
     """Whole counts as a pair of outcomes, and probabilities or mitigated counts as a parity without shots."""
     total = (even + odd)[np.isfinite(even + odd)]
     total = total[total != 0]
     if np.any(np.nan_to_num([even, odd]) % 1) or np.any(np.array([even, odd]) < 0):
         return [Column(name=f"parity{suffix}", number=number, values=(even - odd) / (even + odd))]
-    usual = np.median(total) if total.size else 0
-    if 0 < np.count_nonzero(total != usual) < 0.25 * total.size:
+    typical = np.median(total) if total.size else 0
+    if 0 < np.count_nonzero(total != typical) < 0.25 * total.size:
+        others = listing(f"{count:g}" for count in total[total != typical])
         remarks.warn(
             Code.SHOTS_MISMATCH,
-            f"The counts add up to {usual:g} at most times, but to {listing(f'{x:g}' for x in total[total != usual])} "
-            "at others. Check that no count is lost or repeated.",
+            f"The counts add up to {typical:g} at most times, but to {others} at others. "
+            "Check that no count is lost or repeated.",
         )
     return [
-        Column(name=f"even counts{suffix}", number=number, values=even, mark="counted"),
-        Column(name=f"odd counts{suffix}", number=number + 1, values=odd, mark="counted"),
+        Column(name=f"even counts{suffix}", number=number, values=even, mark=mark),
+        Column(name=f"odd counts{suffix}", number=number + 1, values=odd, mark=mark),
     ]
 
 
@@ -118,7 +128,9 @@ def _from_dictionaries(table: DataTable, mask: int | None) -> DataTable:
             np.bincount(np.array(rows, int), np.array(weights) * part, len(table)) for part in (~is_odd, is_odd)
         )
         suffix = f" {source.label}" if len(sources) > 1 else ""
-        columns += _parity_columns(even, odd, len(table.columns) + 2 * index + 1, suffix, remarks)
+        columns += _parity_columns(
+            even, odd, len(table.columns) + 2 * index + 1, suffix, _mark(outcomes, mask), remarks
+        )
     return replace(table, columns=columns, remarks=table.remarks + remarks)
 
 
@@ -164,7 +176,7 @@ def _from_columns(table: DataTable, mask: int | None) -> DataTable | None:
     is_odd = _are_odd(list(outcomes.values()), mask, remarks)
     even, odd = np.nansum(weights[~is_odd], axis=0), np.nansum(weights[is_odd], axis=0)
     columns = [column for column in table.columns if column not in outcomes]
-    columns += _parity_columns(even, odd, len(table.columns) + 1, "", remarks)
+    columns += _parity_columns(even, odd, len(table.columns) + 1, "", _mark(outcomes.values(), mask), remarks)
     return replace(table, columns=columns, problems=problems, remarks=table.remarks + remarks)
 
 
@@ -216,7 +228,7 @@ def _from_rows(table: DataTable, mask: int | None) -> DataTable | None:
     columns = [key.take(first) for key in keys] + [
         c.take(first) for c in others if c.role == "shots" and c is not count
     ]
-    columns += _parity_columns(even, odd, len(table.columns) + 1, "", remarks)
+    columns += _parity_columns(even, odd, len(table.columns) + 1, "", _mark(filter(None, outcomes), mask), remarks)
     lines = [table.lines[row] for row in first] if table.lines else ()
     return replace(table, columns=columns, lines=lines, problems={}, remarks=table.remarks + remarks)
 
@@ -243,7 +255,7 @@ def _holds_bitstrings(column: Column) -> bool:
         return len(set(_cells(column))) > 1
     if words and words <= _OUTCOME_WORDS | {"measured", "basis"} and words != {"basis"}:
         return all(_outcome(cell) or cell.isdecimal() or not cell for cell in _cells(column)[:50])
-    return fold(column.name) not in ("qubit", "qubits", "basis") and _is_padded(column)
+    return normalise_name(column.name) not in ("qubit", "qubits", "basis") and _is_padded(column)
 
 
 def _count_column(columns: Sequence[Column]) -> Column | None:

@@ -10,15 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core import SECONDS
+from .._keys import ReadingKeys
 from ._tables import (
     AXIS_UNITS,
     MAX_ROWS,
     Column,
     DataTable,
-    fold,
     interpret,
     is_physical_unit,
     listing,
+    normalise_name,
     normalise_unit,
     quote,
 )
@@ -30,43 +31,8 @@ _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\D*)"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Reading:
-    """The choices for reading. A column is given by its name or its number from 1. None leaves it to the file.
-
-    Attributes:
-        time: The column of times.
-        value: The column of values, or "A,B" for the counts of the outcomes +1 and −1.
-        sigma: The column of standard errors, or "none".
-        imag: The column of the other quadrature, or "none".
-        shots_column: The column of shots, or "none".
-        shots: The number of shots behind every value, in place of a column.
-        kind: One of `KINDS`.
-        by: The column or columns that tell traces apart.
-        times: The axis, for data that hold none: numbers, or text like "0,0.5,1" or "START:STOP:COUNT", with or
-            without a unit.
-        bits: The bits whose parity is taken, from 0 on the right: numbers, or text like "0-3,7".
-        exclude: Data rows to leave out, from 1: numbers, or text like "3,57-60", "57-" and "last4".
-        calibration: The rows, written the same way, that measure |0⟩ and then |1⟩.
-        decimal: The decimal mark, "." or "," (also "point" or "comma").
-        encoding: The encoding of a text file.
-        time_unit: The unit of the times, where the file gives none. Times are never rescaled.
-    """
-
-    time: str | int | None = None
-    value: str | int | None = None
-    sigma: str | int | None = None
-    imag: str | int | None = None
-    shots_column: str | int | None = None
-    shots: int | None = None
-    kind: str | None = None
-    by: str | int | Iterable[str | int] | None = None
-    times: Any = None
-    bits: str | int | Iterable[int] | None = None
-    exclude: str | Iterable[int] | None = None
-    calibration: str | int | Iterable[int] | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    time_unit: str | None = None
+class Reading(ReadingKeys):
+    """The user's choices for reading, checked. None leaves a choice to the file, and `times` becomes an array."""
 
     def __post_init__(self) -> None:
         shots = self.shots
@@ -94,13 +60,18 @@ class Reading:
     @property
     def column_choices(self) -> dict[str, str | int]:
         """The choice for each role that the user has settled."""
-        flags = {"time": self.time, "value": self.value, "imag": self.imag, "sigma": self.sigma}
-        flags["shots"] = "none" if self.shots else self.shots_column
-        return {role: flag for role, flag in flags.items() if flag is not None}
+        by_role = {
+            "time": self.time_column,
+            "value": self.value_column,
+            "imag": self.imag_column,
+            "sigma": self.sigma_column,
+            "shots": "none" if self.shots else self.shots_column,
+        }
+        return {role: choice for role, choice in by_role.items() if choice is not None}
 
     @property
     def wanted_names(self) -> set[str]:
-        return {fold(flag) for flag in self.column_choices.values() if isinstance(flag, str)}
+        return {normalise_name(flag) for flag in self.column_choices.values() if isinstance(flag, str)}
 
 
 def as_text(choice: str | int | Iterable[Any] | None) -> str:
@@ -144,8 +115,8 @@ def matching(columns: Sequence[Column], text: str) -> list[Column]:
         return [column for column in columns if str(column.number) == text]
     return (
         [column for column in columns if column.label == text]
-        or [column for column in columns if fold(column.label) == fold(text)]
-        or [column for column in columns if fold(text) in map(fold, column.aliases)]
+        or [column for column in columns if normalise_name(column.label) == normalise_name(text)]
+        or [column for column in columns if normalise_name(text) in map(normalise_name, column.aliases)]
         or [c for c in columns if meaning.words and not meaning.unit and meaning.words in (m.words for m in c.meanings)]
     )
 

@@ -13,7 +13,7 @@ import numpy as np
 from ...reconstruction._notice import Code
 from .._core import Dataset, Progress, silent
 from ._formats import is_file, read_source, source_name
-from ._tables import Array, DataTable, Remarks, assemble, fold, listing, quote
+from ._tables import Array, DataTable, Remarks, assemble, listing, normalise_name, quote
 from .axis import side_by_side
 from .conversion import to_dataset
 from .counts import count_parities
@@ -24,27 +24,25 @@ from .traces import Trace, holds_data, traces_in
 _SIGNAL_ROLES = ("value", "imag", "phase")
 
 
-def read_lab_file(source: Any, *, trace: str | int | None = None, average: bool = False, **choices: Any) -> Dataset:
+def read_lab_file(source: Any, **choices: Any) -> Dataset:
     """Read one trace.
 
     Args:
         source: A path, an open file, a list of those, or data in memory.
-        trace: The name, some words of the name, or the number from 1 of a trace, where there are several.
-        average: Whether the traces are repetitions of one measurement, to be averaged.
-        choices: The fields of `Reading`.
+        choices: The keys of `ReadingKeys`.
 
     Returns:
         The samples, in the file's order, with the warnings as notices. In the details, "columns" names each column
-        used, by role, "labels" gives the name and the unit of the time and of the value, and "notes" lists the
-        conversions made and the rows and columns left out.
+        used, by role, "labels" holds the `Labels` of the axis and of the values, and "notes" lists the conversions
+        made and the rows and columns left out.
 
     Raises:
-        ValueError: If the data cannot be read, are too large or are ambiguous. The message names the flag that helps.
+        ValueError: If the data cannot be read, are too large or are ambiguous. The message names the key that helps.
     """
     reading = Reading(**choices)
     found = find_traces(source, reading)
-    chosen = select_traces(found, trace)
-    if average and len(chosen) > 1:
+    chosen = select_traces(found, reading.trace)
+    if reading.average and len(chosen) > 1:
         return read_trace(_averaged(chosen), reading)
     if len(chosen) == 1 or all(item.error for item in chosen):
         return read_trace(chosen[0], reading)
@@ -52,17 +50,18 @@ def read_lab_file(source: Any, *, trace: str | int | None = None, average: bool 
     sources = {item.source for item in chosen}
     if len(named) != 1 or len(sources) > 1:
         where = f"{chosen[0].source}: it holds" if len(sources) == 1 else f"the {len(sources)} files hold"
-        which = "" if trace is None else f" that match {quote(str(trace))}"
+        which = "" if reading.trace is None else f" that match {quote(str(reading.trace))}"
         columns = " (or `value_column`)" if not any(item.settings for item in chosen) and len(sources) == 1 else ""
         raise ValueError(
             f"{where} {len(chosen):,} traces{which}: {_names(chosen)}. Choose one with `trace`{columns}, fit each with "
-            "`analyze_all`, or see them with `list_traces`. If they are repetitions of one measurement, give `average=True`."
+            "--all, or see them with --list. If they are repetitions of one measurement, give "
+            "`average=True`."
         )
     others = Remarks()
     others.warn(
         Code.SECOND_SIGNAL,
         f"{quote(named[0].name)} was read, and the file also holds {_names([t for t in chosen if t is not named[0]])}. "
-        "Choose with `trace`, or fit each with `analyze_all`.",
+        "Choose with `trace`, or fit each with --all.",
     )
     return read_trace(replace(named[0], remarks=named[0].remarks + others), reading)
 
@@ -248,7 +247,7 @@ def _other_names(trace: Trace) -> str:
 
 
 def _words(text: str) -> list[str]:
-    return re.findall(r"(?:(?<!\w)-)?[^\W_]+(?:(?<=\d)\.\d[^\W_]*)?(?:(?<=e)[-+]\d+)?", fold(text))
+    return re.findall(r"(?:(?<!\w)-)?[^\W_]+(?:(?<=\d)\.\d[^\W_]*)?(?:(?<=e)[-+]\d+)?", normalise_name(text))
 
 
 def _has(words: list[str], wanted: list[str]) -> bool:

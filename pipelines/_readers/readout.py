@@ -75,9 +75,9 @@ def from_polar(magnitude: Column, phase: Column, rows: NDArray[Any], remarks: Re
         radius = 10 ** (np.minimum(radius, 600) / 20)
     points = {"rad": radius * np.exp(1j * angle), "deg": radius * np.exp(1j * np.radians(angle))}
     if (unit := phase.stated_unit) not in points:
-        usual, other = ("rad", "deg") if abs(angle).max() <= 6.3 else ("deg", "rad")
+        likelier, other = ("rad", "deg") if abs(angle).max() <= 6.3 else ("deg", "rad")
         clarity = {name: peak_share((part / main_axis(part)).real) for name, part in points.items()}
-        unit = other if clarity[other] > 1.2 * clarity[usual] else usual
+        unit = other if clarity[other] > 1.2 * clarity[likelier] else likelier
         remarks.note(f"{quote(phase.label)} has no unit, and was taken in {unit}.")
     return points[str(unit)]
 

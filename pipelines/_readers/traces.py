@@ -168,9 +168,11 @@ def _signals(
 ) -> tuple[list[_Signal], int]:
     """The signals, and how many at the start of the list are so by their names."""
     if value := chosen.get("value"):
-        pairs = find_pairs([value, *free]) if reading.kind == "iq" and reading.imag is None else []
+        pairs = find_pairs([value, *free]) if reading.kind == "iq" and reading.imag_column is None else []
         return [next((pair for pair in pairs if pair["value"] is value), {"value": value})], 1
-    if signals := find_signals(free, may_pair=reading.imag is None, may_be_polar=reading.kind in (None, "raw", "iq")):
+    if signals := find_signals(
+        free, may_pair=reading.imag_column is None, may_be_polar=reading.kind in (None, "raw", "iq")
+    ):
         # A file that marks its axis also says that each of its other columns was measured.
         taken = {column for signal in (*signals, *find_pairs(free)) for column in signal.values()}
         rest = [c for c in free if axis.mark == "setting" and c not in taken and c.stated_unit not in AXIS_UNITS]

@@ -32,7 +32,7 @@ class RawSamples:
         sigma: Their standard errors, if known.
         shots: The shots behind each sample, if known.
         is_binomial: Whether each value is the plain mean of `shots` outcomes ±1.
-        formula: How the values follow from the probabilities or counts in the file, such as "2·P1 − 1". Else empty.
+        kind: What the values were in the file.
     """
 
     label: str
@@ -42,7 +42,12 @@ class RawSamples:
     sigma: NDArray[Any] | None
     shots: NDArray[Any] | None
     is_binomial: bool = False
-    formula: str = ""
+    kind: str = "raw"
+
+    @property
+    def probability(self) -> str:
+        """For probabilities and counts, the name of the p whose 2p − 1 the values are."""
+        return without_unit(self.label) + ("/shots" if self.kind == "counts" else "")
 
     def take(self, chosen: NDArray[Any]) -> "RawSamples":
         """Only some of the samples."""
@@ -80,11 +85,10 @@ def convert(samples: RawSamples, *, stated: str | None, named: str | None, remar
             values=np.clip(parities, -1, 1) if is_binomial else parities,
             sigma=None if samples.sigma is None else samples.sigma * scale,
             is_binomial=is_binomial,
+            kind=kind,
         )
         if kind != "parity":
-            name = without_unit(samples.label)
-            samples = replace(samples, formula=f"2·{name}/shots − 1" if kind == "counts" else f"2·{name} − 1")
-            remarks.note(f"{quote(samples.label)} was read as {kind}, and is fitted as {samples.formula}.")
+            remarks.note(f"{quote(samples.label)} was read as {kind}, and is fitted as 2·{samples.probability} − 1.")
     return replace(samples, sigma=_positive_sigma(samples, kind, remarks))
 
 

@@ -29,7 +29,7 @@ _children: dict[int, subprocess.Popen[bytes]] = {}
 _lock = threading.Lock()
 
 
-def parse_apart(parser: Callable[[bytes], _Parsed], data: bytes, what: str) -> _Parsed:
+def parse_in_child(parser: Callable[[bytes], _Parsed], data: bytes, what: str) -> _Parsed:
     """The result of `parser(data)`. Whatever goes wrong in it is a ValueError that calls the file `what`."""
     with _lock:
         child = _child()

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from .._tables import Array, Attributes, DataTable, LoadLimit, RefusalError, attribute_texts, described, printable_name
-from .._text import Line, read_text_table, split
+from .._text import TextLine, read_text_table, split
 
 # Three comments: the identifiers, their labels in quotes, and the length of each loop from the outermost.
 _HEADER = re.compile(r'\s*# ?([^\n]+)\n# ?("[^\n]*")[ \t]*\n# ?(\d+(?:[ \t]+\d+)*)[ \t]*\n')
 
 
-def read_dat(text: str, lines: list[Line], separator: str, decimal: str | None) -> DataTable | None:
+def read_dat(text: str, lines: list[TextLine], separator: str, decimal: str | None) -> DataTable | None:
     """The table of a .dat file, whose first columns are the loops' settings. None for other text."""
     if not (header := _HEADER.match(text)):
         return None

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from .._tables import MAX_BYTES, Array, DataTable, RefusalError, Remarks, is_number, listing, printable, quote
-from .._text import Line, decode, name_bitstrings, other_format, read_lines, read_matrix, read_text_table
+from .._text import TextLine, decode, name_bitstrings, other_format, read_lines, read_matrix, read_text_table
 from .frames import read_pandas, read_xarray
 from .hdf5 import is_hdf5, is_open_group, read_group, read_hdf5
-from .isolation import parse_apart
+from .isolation import parse_in_child
 from .json_files import read_json
 from .matlab import is_matlab, read_matlab
 from .nested import read_nested
@@ -59,11 +59,11 @@ def read_source(
     if data.startswith(XLS_SIGNATURE):
         return _read_workbook(data, decimal, remarks)
     if is_matlab(data):
-        return parse_apart(read_matlab, data, "a MATLAB file")
+        return parse_in_child(read_matlab, data, "a MATLAB file")
     if is_hdf5(data):
-        return parse_apart(read_hdf5, data, "an HDF5 file")
+        return parse_in_child(read_hdf5, data, "an HDF5 file")
     if data.startswith(NETCDF_SIGNATURES):
-        return parse_apart(read_netcdf, data, "a netCDF file")
+        return parse_in_child(read_netcdf, data, "a netCDF file")
     text = decode(data, "utf-8" if is_decoded else encoding, remarks)
     if (arrays := read_json(text)) is not None:
         return arrays
@@ -74,7 +74,7 @@ def read_source(
     return [with_dictionaries(table, dictionaries)]
 
 
-def _read_lines(lines: list[Line], separator: str, decimal: str | None, has_line_end: bool = True) -> DataTable:
+def _read_lines(lines: list[TextLine], separator: str, decimal: str | None, has_line_end: bool = True) -> DataTable:
     lines = name_bitstrings(lines, separator, decimal)
     return read_matrix(lines, decimal) or read_text_table(lines, separator, decimal, has_line_end=has_line_end)
 
@@ -119,7 +119,7 @@ def _read_archive(data: bytes, decimal: str | None, remarks: Remarks) -> list[Da
 
 def _read_workbook(data: bytes, decimal: str | None, remarks: Remarks) -> list[DataTable]:
     tables, others = [], []
-    for name, lines in parse_apart(read_sheets, data, "a workbook or another Office file").items():
+    for name, lines in parse_in_child(read_sheets, data, "a workbook or another Office file").items():
         try:
             tables.append(replace(_read_lines(lines, "\t", decimal), name=name))
         except ValueError as error:

@@ -6,7 +6,7 @@ import zipfile
 from typing import Any
 
 from .._tables import MAX_BYTES, MAX_CELLS, RefusalError, check_size, printable_name
-from .._text import Line
+from .._text import TextLine
 
 XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>')
@@ -28,7 +28,7 @@ def check_unpacked_size(archive: zipfile.ZipFile) -> None:
             check_size(height, sum((letter - ord("@")) * 26**power for power, letter in enumerate(letters[::-1])))
 
 
-def read_sheets(data: bytes) -> dict[str, list[Line]]:
+def read_sheets(data: bytes) -> dict[str, list[TextLine]]:
     """The rows of each sheet that are not empty, as lines of text with the sheet's own row numbers."""
     from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
@@ -49,9 +49,11 @@ def read_sheets(data: bytes) -> dict[str, list[Line]]:
     return sheets
 
 
-def _line(number: int, cells: list[str]) -> Line:
+def _line(number: int, cells: list[str]) -> TextLine:
     text = "\t".join(cells)
-    return Line(number, text[1:], ()) if re.match(r"#(?![A-Z/0]+[!?]|N/A|\t)", text) else Line(number, text, cells)
+    return (
+        TextLine(number, text[1:], ()) if re.match(r"#(?![A-Z/0]+[!?]|N/A|\t)", text) else TextLine(number, text, cells)
+    )
 
 
 def _text(cell: Any) -> str:

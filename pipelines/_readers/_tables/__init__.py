@@ -8,9 +8,9 @@ from .names import (
     OUTCOME_PAIRS,
     UNITS,
     VALUE_ROLES,
-    fold,
     interpret,
     is_physical_unit,
+    normalise_name,
     normalise_unit,
     without_unit,
 )

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Array, texts
-from .names import AXIS_ROLES, VALUE_ROLES, fold, interpret, normalise_unit
+from .names import AXIS_ROLES, VALUE_ROLES, interpret, normalise_name, normalise_unit
 from .patterns import is_ordered, looks_like_sigma
 from .table import MAX_CELLS, MAX_ROWS, DataTable, RefusalError, Remarks, check_size, listing, printable_name, quote
 
@@ -156,7 +156,9 @@ def _fault(sets: list[tuple[str, list[Array]]], unusable: dict[Array, str], want
     """Why a group's data cannot be read, where reading its other arrays instead would be a mistake."""
 
     def is_known(array: Array, roles: Sequence[str]) -> bool:
-        return fold(array.name) in wanted or any(interpret(name).role in roles for name in (array.name, *array.aliases))
+        return normalise_name(array.name) in wanted or any(
+            interpret(name).role in roles for name in (array.name, *array.aliases)
+        )
 
     for _, columns in sets:
         has_axis = any(array.mark == "setting" or is_known(array, AXIS_ROLES) for array in columns)
@@ -180,14 +182,14 @@ def _table(name: str, arrays: list[Array], scalars: list[Array], decimal: str | 
     columns = [array.column(number, decimal) for number, array in enumerate(arrays, 1)]
     roles, simulated = {column.role for column in columns}, False
     for scalar in scalars:
-        role, key, kind = interpret(scalar.name).role, fold(scalar.name), scalar.values.dtype.kind
+        role, key, kind = interpret(scalar.name).role, normalise_name(scalar.name), scalar.values.dtype.kind
         if kind in "iuf" and role in {"shots", "sigma"} - roles:
             columns.append(replace(scalar, values=np.full(size, scalar.values.item())).column(len(columns) + 1))
             roles.add(role)
         elif kind in "USO" and key.endswith(("_unit", "_units")):
             subject, unit = key.rpartition("_")[0], normalise_unit(printable_name(texts(scalar.values)[0]))
             for index, column in enumerate(columns):
-                if fold(column.name) == subject or (subject in ("time", "t") and column.role == "time"):
+                if normalise_name(column.name) == subject or (subject in ("time", "t") and column.role == "time"):
                     columns[index] = replace(column, unit=column.unit or unit)
         elif kind == "b" and key == "simulated":
             simulated = bool(scalar.values)

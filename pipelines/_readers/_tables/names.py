@@ -107,7 +107,7 @@ class Meaning:
         return set(self.words) - _ROLES["sigma"] - {"standard", "stat", "statistical", "dev", "bar", "bars", "of"}
 
 
-def fold(text: str) -> str:
+def normalise_name(text: str) -> str:
     """A name without the differences of case, character width and spacing."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 

@@ -43,9 +43,9 @@ def are_level(totals: NDArray[Any], *, exactly: bool = False) -> bool:
     totals = totals[np.isfinite(totals) & (totals != 0)]
     if not totals.size:
         return False
-    usual = np.median(totals)
-    tolerance = 0.02 if not exactly or abs(usual - 1) < 0.02 else 1e-9
-    return bool(np.mean(abs(totals - usual) <= tolerance * totals) >= 0.75)
+    typical = np.median(totals)
+    tolerance = 0.02 if not exactly or abs(typical - 1) < 0.02 else 1e-9
+    return bool(np.mean(abs(totals - typical) <= tolerance * totals) >= 0.75)
 
 
 def are_bitstrings(labels: Sequence[str], totals: NDArray[Any]) -> bool:

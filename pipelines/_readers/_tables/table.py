@@ -18,7 +18,7 @@ MAX_COLUMNS = 20_000
 MAX_CELLS = 5_000_000
 MAX_DEPTH = 32
 
-Mark = Literal["setting", "position", "readout", "assumed", "counted"]
+Mark = Literal["setting", "position", "readout", "assumed", "counted", "one bit"]
 
 
 class RefusalError(ValueError):
@@ -37,7 +37,7 @@ class Column:
         aliases: Other names that the file gives it, the most descriptive first.
         mark: What the format says it is. A "setting" was swept, a "position" only counts along a dimension that has
             no coordinate, a "readout" is the complex voltage of a resonator, an "assumed" column had no name of its
-            own, and a "counted" column was made from bitstrings.
+            own, and a "counted" column was made from bitstrings, or from "one bit" of them.
         cells: The text of each cell, where the file holds text.
         counts: How often each outcome came up, where each cell is a dictionary of counts.
         problems: Why a cell is unreadable and what to do about it, by row index.

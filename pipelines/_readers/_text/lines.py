@@ -80,7 +80,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 @dataclass(frozen=True, slots=True)
-class Line:
+class TextLine:
     """A line that is not blank. The text of a comment lacks its marker, and a comment has no cells."""
 
     number: int
@@ -103,12 +103,12 @@ def split(text: str, separator: str) -> list[str]:
         return [text]
 
 
-def sample(items: Sequence[Line]) -> Sequence[Line]:
+def sample(items: Sequence[TextLine]) -> Sequence[TextLine]:
     """A few hundred lines from all over the file, and all of the last few, in case the table is short."""
     return [*items[: -_SAMPLED_LINES // 10 : 1 + len(items) // _SAMPLED_LINES], *items[-_SAMPLED_LINES // 10 :]]
 
 
-def read_lines(text: str) -> tuple[list[Line], str]:
+def read_lines(text: str) -> tuple[list[TextLine], str]:
     """The lines of a file, and the separator that they were split at."""
     if re.match(r"\s*<(?:\?xml|!doctype|html)", text, re.I) and text.rstrip().endswith(">"):
         raise other_format("XML or HTML, not a table")
@@ -120,21 +120,21 @@ def read_lines(text: str) -> tuple[list[Line], str]:
     number = 1
     for content in text.split("\n"):
         if marker := _COMMENT.match(content):
-            comments.append(Line(number, content[marker.end() :], ()))
+            comments.append(TextLine(number, content[marker.end() :], ()))
         elif content.strip(' \t,;|"'):
             remark = _STARTS_WITH_NUMBER.match(content) and '"' not in content and _TRAILING_COMMENT.search(content)
-            others.append(Line(number, content[: remark.start()] if remark else content.replace("\r", " "), ()))
+            others.append(TextLine(number, content[: remark.start()] if remark else content.replace("\r", " "), ()))
         number += 1 + content.count("\r")
     separator = _find_separator(others)
     # Counted before splitting, which takes many times the memory of the text.
     cell_count = sum(len(line.text.split()) if separator == " " else line.text.count(separator) for line in others)
     if cell_count > 2 * MAX_CELLS or len(others) > 1.1 * MAX_ROWS:
         check_size(len(others), -(-cell_count // len(others)))
-    rows = [Line(line.number, line.text, split(line.text, separator)) for line in others]
+    rows = [TextLine(line.number, line.text, split(line.text, separator)) for line in others]
     return sorted(comments + rows, key=lambda line: line.number), separator
 
 
-def _find_separator(lines: Sequence[Line]) -> str:
+def _find_separator(lines: Sequence[TextLine]) -> str:
     """The separator that gives the most lines of equal width with two or more numbers, and cuts no number in two."""
     texts = [line.text[:_SAMPLED_CHARACTERS] for line in sample(lines)]
 

@@ -18,14 +18,14 @@ from .._tables import (
     object_array,
     printable_name,
 )
-from .lines import Line
+from .lines import TextLine
 
 _FEWEST_ROWS = 3
 _SEARCHED_LINES = 50
 _KET = re.compile(r"^\|([01][01 ]*)[>⟩]$")
 
 
-def name_bitstrings(lines: list[Line], separator: str, decimal: str | None) -> list[Line]:
+def name_bitstrings(lines: list[TextLine], separator: str, decimal: str | None) -> list[TextLine]:
     """The lines, with words for a header of bitstrings, which a spreadsheet may have turned into numbers like 11.0."""
     for line in lines[:_SEARCHED_LINES]:
         if sum(bool(_KET.fullmatch(cell)) for cell in line.cells) > 1 and not any(map(is_number, line.cells)):
@@ -51,12 +51,12 @@ def name_bitstrings(lines: list[Line], separator: str, decimal: str | None) -> l
     return _with_header(lines, top, [top.cells[0], *(f"n_{label}" for label in labels)], separator)
 
 
-def _with_header(lines: list[Line], top: Line, names: list[str], separator: str) -> list[Line]:
+def _with_header(lines: list[TextLine], top: TextLine, names: list[str], separator: str) -> list[TextLine]:
     cells = [printable_name(name).replace(separator, "_") for name in names]
-    return [Line(top.number, separator.join(cells), cells) if line is top else line for line in lines]
+    return [TextLine(top.number, separator.join(cells), cells) if line is top else line for line in lines]
 
 
-def read_matrix(lines: list[Line], decimal: str | None) -> DataTable | None:
+def read_matrix(lines: list[TextLine], decimal: str | None) -> DataTable | None:
     """The scan as a long table. None unless a row of ordered numbers, after a name or a blank, heads the others."""
     rows = [line for line in lines if line.cells]
     top = next((i for i, line in enumerate(rows[:_SEARCHED_LINES]) if sum(map(is_number, line.cells)) > 1), None)

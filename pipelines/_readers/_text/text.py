@@ -16,18 +16,18 @@ from .._tables import (
     Remarks,
     check_size,
     evident_decimal_mark,
-    fold,
     interpret,
     is_missing,
     is_number,
     is_text,
+    normalise_name,
     normalise_unit,
     parse_column,
     printable,
     quote,
     ranges,
 )
-from .lines import SEPARATORS, Line, sample, split
+from .lines import SEPARATORS, TextLine, sample, split
 
 _SEARCHED_LINES = 500
 _LONGEST_HEADER = 400_000
@@ -55,19 +55,19 @@ class RowFormat:
     filled: Sequence[int]
     indexed: bool
 
-    def numeric_cells(self, line: Line) -> list[str]:
+    def numeric_cells(self, line: TextLine) -> list[str]:
         return [line.cell(index) for index in self.numeric]
 
-    def has_number(self, lines: Sequence[Line]) -> bool:
+    def has_number(self, lines: Sequence[TextLine]) -> bool:
         return any(is_number(cell) for line in lines for cell in self.numeric_cells(line))
 
-    def is_full(self, line: Line) -> bool:
+    def is_full(self, line: TextLine) -> bool:
         """Whether a line has a number, and no text where numbers belong."""
         others = [cell for cell in self.numeric_cells(line) if not is_number(cell)]
         return len(others) < len(self.numeric) and all(map(is_missing, others))
 
 
-def find_header(lines: Sequence[Line], form: RowFormat) -> tuple[Line, list[str]] | None:
+def find_header(lines: Sequence[TextLine], form: RowFormat) -> tuple[TextLine, list[str]] | None:
     """Among the lines above the data, the one with the most known names; of equals, the lowest."""
     candidates = [(line, names) for line in lines[-_SEARCHED_LINES:] if (names := names_in(line, form))]
     # A comment that happens to have the right number of words needs a known name, or the place just above the data.
@@ -79,7 +79,7 @@ def find_header(lines: Sequence[Line], form: RowFormat) -> tuple[Line, list[str]
     )
 
 
-def find_unmatched_header(lines: Sequence[Line]) -> Line | None:
+def find_unmatched_header(lines: Sequence[TextLine]) -> TextLine | None:
     """The line just above the data, if it has several known names. It is called for when none fits the columns."""
     for line in lines[-1:]:
         words = re.split(r"[\s,;|]+", line.text[:_LONGEST_HEADER])
@@ -88,7 +88,7 @@ def find_unmatched_header(lines: Sequence[Line]) -> Line | None:
     return None
 
 
-def names_in(line: Line, form: RowFormat) -> list[str] | None:
+def names_in(line: TextLine, form: RowFormat) -> list[str] | None:
     """The names of the columns, if this line can be their header."""
     if len(line.text) > _LONGEST_HEADER:
         return None
@@ -107,7 +107,7 @@ def names_in(line: Line, form: RowFormat) -> list[str] | None:
     return None
 
 
-def _are_names(names: Sequence[str], line: Line, form: RowFormat) -> bool:
+def _are_names(names: Sequence[str], line: TextLine, form: RowFormat) -> bool:
     over_numbers = [names[index] for index in form.numeric]
     words = [name for name in over_numbers if is_text(name) and re.search(r"[^\W\d]", name)]
     # Beside words, a header may have blanks, or outcomes as in "t,0,1".
@@ -123,7 +123,9 @@ def _are_names(names: Sequence[str], line: Line, form: RowFormat) -> bool:
 
 def known_names(names: Sequence[str]) -> int:
     """How many names have a meaning."""
-    return sum(interpret(name).role is not None for name in names if not is_number(name) and fold(name) not in UNITS)
+    return sum(
+        interpret(name).role is not None for name in names if not is_number(name) and normalise_name(name) not in UNITS
+    )
 
 
 def is_units_row(cells: Sequence[str]) -> bool:
@@ -133,7 +135,7 @@ def is_units_row(cells: Sequence[str]) -> bool:
     )
 
 
-def _ways_to_split(line: Line, separator: str) -> Iterator[tuple[list[str], bool]]:
+def _ways_to_split(line: TextLine, separator: str) -> Iterator[tuple[list[str], bool]]:
     """Lists of names, each with whether it may name more columns than the rows fill.
 
     A header need not be separated like its rows: numpy.savetxt writes whatever it is given.
@@ -155,7 +157,9 @@ def _ways_to_split(line: Line, separator: str) -> Iterator[tuple[list[str], bool
     yield words, False
 
 
-def read_text_table(lines: list[Line], separator: str, decimal: str | None, *, has_line_end: bool = True) -> DataTable:
+def read_text_table(
+    lines: list[TextLine], separator: str, decimal: str | None, *, has_line_end: bool = True
+) -> DataTable:
     """The table in lines of cells. Without a line end after the last, the file may have been cut off."""
     remarks = Remarks()
     if sideways := _turn_sideways(lines, remarks):
@@ -201,7 +205,7 @@ def read_text_table(lines: list[Line], separator: str, decimal: str | None, *, h
     )
 
 
-def _turn_sideways(lines: Sequence[Line], remarks: Remarks) -> list[Line] | None:
+def _turn_sideways(lines: Sequence[TextLine], remarks: Remarks) -> list[TextLine] | None:
     """The transpose of a few long lines of numbers, as numpy.savetxt(path, [t, y]) writes. Each may have a label."""
     rows = [line.cells for line in lines if len(line.cells) > _MOST_SIDEWAYS_COLUMNS]
     if not 2 <= len(rows) <= _MOST_SIDEWAYS_COLUMNS or len({len(row) for row in rows}) > 1:
@@ -212,14 +216,14 @@ def _turn_sideways(lines: Sequence[Line], remarks: Remarks) -> list[Line] | None
     remarks.note("The table lies sideways: each line was read as a column.")
     _report_skipped(others, "beside", remarks, is_suspect=True)
     check_size(len(rows[0]), len(rows))
-    return [Line(number, "\t".join(cells), cells) for number, cells in enumerate(zip(*rows, strict=True), 1)]
+    return [TextLine(number, "\t".join(cells), cells) for number, cells in enumerate(zip(*rows, strict=True), 1)]
 
 
-def _has_numbers(line: Line) -> bool:
+def _has_numbers(line: TextLine) -> bool:
     return sum(map(is_number, line.cells)) >= 2
 
 
-def _find_row_format(lines: Sequence[Line], separator: str) -> RowFormat:
+def _find_row_format(lines: Sequence[TextLine], separator: str) -> RowFormat:
     rows = [line.cells for line in sample([line for line in lines if line.cells]) if _has_numbers(line)]
     if not rows:
         raise ValueError("it has no two columns of numbers. Save a time and a value in each row.")
@@ -236,7 +240,7 @@ def _find_row_format(lines: Sequence[Line], separator: str) -> RowFormat:
     return RowFormat(separator, width, numeric, filled, indexed)
 
 
-def _find_start(lines: Sequence[Line], form: RowFormat) -> int:
+def _find_start(lines: Sequence[TextLine], form: RowFormat) -> int:
     """Where three rows of numbers first follow one another, since settings above the header can be numbers too."""
     first, run = None, []
     # Under a header that names its columns, the data starts, whatever rows of numbers stand above it.
@@ -255,26 +259,26 @@ def _find_start(lines: Sequence[Line], form: RowFormat) -> int:
     return first
 
 
-def _is_labelled(line: Line, form: RowFormat) -> bool:
+def _is_labelled(line: TextLine, form: RowFormat) -> bool:
     """Whether a word stands where the first number belongs, as in a title, a setting or a total."""
     first = next((cell for cell in form.numeric_cells(line) if cell), "" if line.cells else "comment")
     return not first or (is_text(first) and not re.match(r"[-+−(]?[.,]?\d", first))
 
 
-def _is_footer(line: Line, form: RowFormat) -> bool:
+def _is_footer(line: TextLine, form: RowFormat) -> bool:
     """Whether a line at the end is a total, or words like "27 rows written"."""
     rest = form.numeric_cells(line)[1:]
     return _is_labelled(line, form) or (rest[0].isalpha() and is_text(rest[0]) and not any(map(is_number, rest)))
 
 
-def _starts_table(line: Line, names: Sequence[str], *, after_gap: bool) -> bool:
+def _starts_table(line: TextLine, names: Sequence[str], *, after_gap: bool) -> bool:
     """Whether words between rows are another table's header, rather than a remark."""
     if not line.cells:
         return known_names(names) >= 2
     return all(names[1:]) and (after_gap or known_names(names) > 0)
 
 
-def _top_without_header(lines: Sequence[Line], start: int, form: RowFormat, remarks: Remarks) -> int:
+def _top_without_header(lines: Sequence[TextLine], start: int, form: RowFormat, remarks: Remarks) -> int:
     """The index of the first row of a table whose columns have no names."""
     top = next(
         index
@@ -301,14 +305,14 @@ def _top_without_header(lines: Sequence[Line], start: int, form: RowFormat, rema
 
 
 def _find_rows(
-    body: Sequence[Line], above: Sequence[Line], names: list[str], form: RowFormat, remarks: Remarks
-) -> tuple[list[Line], dict[int, str], list[int]]:
+    body: Sequence[TextLine], above: Sequence[TextLine], names: list[str], form: RowFormat, remarks: Remarks
+) -> tuple[list[TextLine], dict[int, str], list[int]]:
     """The rows of data, a problem for each that belongs to another table, and the lines that repeat the header."""
     end = len(body)
     while end and _is_footer(body[end - 1], form):
         end -= 1
     seen_above = {line.text for line in above}
-    rows: list[Line] = []
+    rows: list[TextLine] = []
     skipped, repeats = [], []
     strays: dict[int, int] = {}
     other_header = None
@@ -344,7 +348,7 @@ def _find_rows(
     )
 
 
-def _report_skipped(lines: Sequence[Line], where: str, remarks: Remarks, *, is_suspect: bool) -> None:
+def _report_skipped(lines: Sequence[TextLine], where: str, remarks: Remarks, *, is_suspect: bool) -> None:
     """Text around the table is normal. Inside it, or beside numbers, it may be data that was damaged."""
     if not lines:
         return
@@ -355,7 +359,7 @@ def _report_skipped(lines: Sequence[Line], where: str, remarks: Remarks, *, is_s
         remarks.note(message)
 
 
-def _is_cut_off(rows: Sequence[Line]) -> bool:
+def _is_cut_off(rows: Sequence[TextLine]) -> bool:
     """Whether the last row, which has no line end, stops short of the pattern that the rows before it keep."""
     last, before = rows[-1].cells, rows[-21:-1]
     if len(before) < 3:
@@ -376,7 +380,7 @@ def _is_cut_off(rows: Sequence[Line]) -> bool:
 
 
 def _parse_columns(
-    rows: Sequence[Line],
+    rows: Sequence[TextLine],
     width: int,
     names: Sequence[str],
     units: Sequence[str],

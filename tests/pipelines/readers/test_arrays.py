@@ -74,8 +74,8 @@ def test_an_archive_may_state_its_time_unit():
 
 def test_flags_choose_among_traces():
     content = npz(t=T, value=Y, a=T[:5], b=Y[:5])
-    np.testing.assert_array_equal(read(content, time="a", value="b").samples.values, Y[:5])
-    np.testing.assert_array_equal(read(npz(t=T, runs=[K, Y]), value="runs:2").samples.values, Y)
+    np.testing.assert_array_equal(read(content, time_column="a", value_column="b").samples.values, Y[:5])
+    np.testing.assert_array_equal(read(npz(t=T, runs=[K, Y]), value_column="runs:2").samples.values, Y)
 
 
 def test_single_precision_stays_on_the_lattice():

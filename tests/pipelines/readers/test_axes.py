@@ -53,7 +53,7 @@ def test_each_signal_has_the_axis_that_it_is_named_after(write, order, names):
     found = read_each(content)
     assert len(found) == 2 and not any(map(codes, found.values()))
     np.testing.assert_allclose([found[names[1]].samples.t, found[names[3]].samples.t], [T, 4 * T])
-    np.testing.assert_allclose(read_lab_file(content, value=names[3]).samples.t, 4 * T)
+    np.testing.assert_allclose(read_lab_file(content, value_column=names[3]).samples.t, 4 * T)
 
 
 def test_without_matching_names_a_signal_follows_its_axis():
@@ -200,3 +200,35 @@ def test_settings_spelled_with_zeros_and_ones_are_no_bitstrings(labels, backgrou
     reading = Reading()
     found = [read_trace(trace, reading).samples.values for trace in find_traces(content, reading)]
     np.testing.assert_array_equal(found, traces)
+
+
+@pytest.mark.parametrize(
+    ("name", "quantity"),
+    [
+        ("delay_ns", "time"),
+        ("t", "time"),
+        ("amplitude damping time", "time"),
+        ("phase (deg)", "phase"),
+        ("theta", "phase"),
+        ("Drive amplitude (V)", "amplitude"),
+        ("pulse_amp", "amplitude"),
+        ("gain", "amplitude"),
+        ("Gate voltage (V)", None),
+        ("x", None),
+    ],
+)
+def test_the_labels_say_what_the_axis_is(name, quantity):
+    assert read_lab_file(csv({name: T, "P1": Y})).details["labels"]["time"]["quantity"] == quantity
+
+
+def test_only_a_parity_is_labelled_as_one():
+    counts = np.round(200 * Y).astype(int)
+    for source, name, probability in [
+        (csv({"t": T, "P1": Y}), "2·P1 − 1", "P1"),
+        (csv({"t": T, "ones": counts, "shots": 200}), "2·ones/shots − 1", "ones/shots"),
+        (csv({"t": T, "p_odd": Y}), "2·p_odd − 1", "p_odd"),
+        ((T, [{"0": k, "1": 200 - k} for k in counts]), "2·P0 − 1", "P0"),
+        ((T, [{"00": k, "01": 200 - k} for k in counts]), "parity", None),
+    ]:
+        label = read_lab_file(source).details["labels"]["value"]
+        assert (label["name"], label["probability"]) == (name, probability)

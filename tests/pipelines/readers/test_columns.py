@@ -92,24 +92,24 @@ def test_a_third_column_without_a_name_is_taken_with_a_warning(template, role):
     file = read(rows(template))
     assert file.details["columns"][role] == "column 3"
     assert codes(file) == ["assumed_column"]
-    assert read(rows(template), **{"sigma" if role == "sigma" else "shots_column": 3}).notices == ()
+    assert read(rows(template), **{f"{role}_column": 3}).notices == ()
 
 
 def test_flags_take_names_and_numbers():
     content = "a,Time (us),I,Q,err\n" + rows("{i},{t},{y},{p},0.1")
-    file = read(content, time="time", value="3", imag="q", sigma=5)
+    file = read(content, time_column="time", value_column="3", imag_column="q", sigma_column=5)
     np.testing.assert_array_equal(file.samples.values, Y + 1j * (K / 1000))
     np.testing.assert_array_equal(file.samples.sigma, np.full(12, 0.1 + 0.1j))
-    assert read(content, value="I", sigma="none").samples.sigma is None
+    assert read(content, value_column="I", sigma_column="none").samples.sigma is None
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"value": "signal"}, "matches no column.*1 't', 2 'value'"),
-        ({"value": 0}, "matches no column"),
-        ({"time": 1, "value": "t"}, "two roles"),
-        ({"value": "exact"}, "not samples"),
+        ({"value_column": "signal"}, "matches no column.*1 't', 2 'value'"),
+        ({"value_column": 0}, "matches no column"),
+        ({"time_column": 1, "value_column": "t"}, "two roles"),
+        ({"value_column": "exact"}, "not samples"),
         ({"shots": 0}, "positive whole"),
         ({"shots": "shots"}, "`shots_column`"),
         ({"shots": 10, "shots_column": 3}, "Keep one"),
@@ -163,7 +163,7 @@ def test_the_time_unit_flag_names_but_never_contradicts():
 )
 def test_qudi_in_alternating_mode(header):
     content = header + rows("{t}\t{y}\t{p}\t0.1\t0.2")
-    first, second = read(content), read(content, value="Signal2")
+    first, second = read(content), read(content, value_column="Signal2")
     assert (first.details["columns"]["value"], first.samples.sigma[0], first.samples.time_unit) == ("Signal", 0.1, "s")
     assert codes(first) == ["second_signal"]
     assert (second.samples.sigma[0], second.notices) == (0.2, ())
@@ -171,7 +171,7 @@ def test_qudi_in_alternating_mode(header):
 
 def test_the_error_of_one_signal_is_not_lent_to_another():
     content = "t,signal,error,reference\n" + rows("{t},{y},0.1,{p}")
-    assert "sigma" not in read(content, value="reference").details["columns"]
+    assert "sigma" not in read(content, value_column="reference").details["columns"]
 
 
 @pytest.mark.parametrize(
@@ -183,7 +183,7 @@ def test_the_error_of_one_signal_is_not_lent_to_another():
         ("t,counts,shots,p", "{t},{k},1000,{p}", {}),
         ("phi,n_odd,n_even", "{t},{f},{k}", {}),
         ("t,0,1", "{t},{k},{f}", {}),
-        ("t,00,11", "{t},{k},{f}", {"value": "2,3"}),
+        ("t,00,11", "{t},{k},{f}", {"value_column": "2,3"}),
         ("t,P(1),shots", "{t},{p},1000", {}),
         ("t,population,shots", "{t},{p:.1%},1000", {}),
         ("t,parity,shots", "{t},{y},1000", {}),
@@ -278,7 +278,7 @@ def test_our_own_samples_with_both_quadratures():
     np.testing.assert_array_equal(samples.values, Y + 1j * Y[::-1])
     assert (samples.sigma[0], samples.exact[0]) == (0.1 + 0.2j, 0.5 + 0.25j)
     assert read(table(**first, value_y=Y[::-1], sigma_y=0.2)).samples.simulated is None
-    assert np.isrealobj(read(table(**first, value_y=Y, sigma_y=0.2), imag="none").samples.sigma)
+    assert np.isrealobj(read(table(**first, value_y=Y, sigma_y=0.2), imag_column="none").samples.sigma)
 
 
 @given(

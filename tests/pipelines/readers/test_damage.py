@@ -170,5 +170,5 @@ def test_a_parser_that_crashes_or_hangs_is_a_refusal_and_the_next_file_is_read(m
     monkeypatch.setattr(isolation, "SECONDS", 0.2)
     for code in (b"import os; os.abort()", b"while True: pass"):
         with pytest.raises(ValueError, match="crashed, or passed the limit"):
-            isolation.parse_apart(exec, code, "a file")
-    assert isolation.parse_apart(len, b"abc", "a file") == 3
+            isolation.parse_in_child(exec, code, "a file")
+    assert isolation.parse_in_child(len, b"abc", "a file") == 3

@@ -166,8 +166,8 @@ def test_the_files_own_names_and_units_are_kept():
         {"x0": ("dim_0", T, {"long_name": "Pulse length", "units": "ns"})},
     )
     assert read_lab_file(netcdf(data)).details["labels"] == {
-        "time": {"name": "Pulse length", "unit": "ns"},
-        "value": {"name": "Demodulated voltage", "unit": "mV"},
+        "time": {"name": "Pulse length", "unit": "ns", "quantity": "time"},
+        "value": {"name": "Demodulated voltage", "unit": "mV", "probability": None},
     }
 
 
