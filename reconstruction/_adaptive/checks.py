@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc
 
-from .._notice import Notice
+from .._notice import Code, Frequency, Notice, listed, say
 from .marginal import Peak
 from .posterior import Posterior
 from .sensor import DECAY_FACTOR, DECAY_WEIGHTS, MOST_FIXED_FRINGES, Circuits, Sensor
@@ -25,14 +25,17 @@ _VARIANCE_FLOOR = 0.05  # One stray shot at the top of a noiseless fringe is no 
 
 def check_posterior(posterior: Posterior) -> list[Notice]:
     """Test the counts against the model, against a wider range and, if it is calibrated, against a freer one."""
-    sensor, evidence, found = posterior.sensor, posterior.log_evidence(), {}
+    sensor, evidence = posterior.sensor, posterior.log_evidence()
+    found: dict[Code, str] = {}
     settings, even = posterior.counts()
     if len(peaks := posterior.marginal().peaks()) > 1:
-        listed = ", ".join(f"{peak.alpha:.6g} ({peak.probability:.0%})" for peak in peaks[:4])
-        listed += ", …" if len(peaks) > 4 else ""
-        found["several_peaks"] = (
-            f"The posterior has {len(peaks)} peaks: α = {listed}. Their mean may lie between "
-            "them, so quote the peaks. More shots or a narrower alpha_range would decide."
+        found[Code.SEVERAL_PEAKS] = say(
+            "The posterior has {count} peaks: α = {places}{more}, with the probabilities {shares}. Their mean may lie "
+            "between them, so quote the peaks. More shots or a narrower `alpha_range` would decide.",
+            count=len(peaks),
+            places=listed(".6g", [Frequency(peak.alpha) for peak in peaks[:4]]),
+            more=", …" if len(peaks) > 4 else "",
+            shares=", ".join(f"{peak.probability:.0%}" for peak in peaks[:4]),
         )
     # The other models only explain counts, so the limits on what may be measured do not bind them.
     unbound = replace(sensor, time_is_fixed=False, time_step=0.0)
@@ -41,45 +44,48 @@ def check_posterior(posterior: Posterior) -> list[Notice]:
         freer = _refitted(replace(unbound, calibrated=False), settings, even).log_evidence()
     outside, beyond, wider = (None, None, evidence) if sensor.is_circle else _outside(posterior, unbound)
     if outside is not None and (wider > freer or freer < evidence + _DECISIVE):
-        found["alpha_outside_range"] = (
-            f"α seems to lie outside alpha_range: the counts fit α = {outside:.6g} far better than any value inside. "
-            "The estimate is confined to the range, so widen it and measure again."
+        found[Code.ALPHA_OUTSIDE_RANGE] = say(
+            "α seems to lie outside `alpha_range`: the counts fit α = {alpha:.6g} far better than any value inside. "
+            "The estimate is confined to the range, so widen it and measure again.",
+            alpha=Frequency(outside),
         )
     elif freer > evidence + _DECISIVE:
-        found["calibration_contradicted"] = (
+        found[Code.CALIBRATION_CONTRADICTED] = (
             "The counts contradict the calibration: they fit far better with another contrast, decay or phase offset. "
-            "The interval is then too narrow, or misplaced. Drop calibrated."
+            "The interval is then too narrow, or misplaced. Drop `calibrated`."
         )
     elif change := _other_decay(posterior):
-        found["calibration_contradicted"] = (
+        found[Code.CALIBRATION_CONTRADICTED] = (
             f"The signal decays over {DECAY_FACTOR:g} times {change} than stated, so the times were chosen badly, "
-            "and the interval may be too narrow. Correct t2 or dephasing, and measure again."
+            "and the interval may be too narrow. Correct the stated noise, such as `t2`, and measure again."
         )
     elif beyond is not None:
-        found["band_edge"] = (
-            f"An end of alpha_range cuts off the posterior, so the interval is too narrow. Without that limit the "
-            f"counts give α = {beyond.alpha:.6g} ± {beyond.stderr:.2g}. Widen the range, unless α cannot lie there."
+        found[Code.BAND_EDGE] = say(
+            "An end of `alpha_range` cuts off the posterior, so the interval is too narrow. Without that limit the "
+            "counts give α = {alpha:.6g} ± {error:.2g}. Widen the range, unless α cannot lie there.",
+            alpha=Frequency(beyond.alpha),
+            error=Frequency(beyond.stderr),
         )
     # Shots on the steepest slope are close to coin tosses, so a calibrated model need only be the likelier of the two.
     if max(evidence, freer, wider) < math.log(20) and not (sensor.calibrated and evidence > 0):
-        found["no_signal"] = (
+        found[Code.NO_SIGNAL] = (
             "The counts show no clear fringe: coin tosses would fit about as well. Take more shots, and check the "
-            "stated noise, alpha_range and the sign of the programmed phase."
+            "stated noise, `alpha_range` and the sign of the programmed phase."
         )
     chi_square, freedom = _misfit(posterior, settings, even)
     if freedom > 0 and chdtrc(freedom, chi_square) < _FALSE_ALARMS:
-        found["poor_fit"] = (
+        found[Code.POOR_FIT] = (
             f"The counts contradict the model: χ² is {chi_square:.4g} for {freedom} degrees of freedom. α may have "
-            "drifted or lie far outside alpha_range, or the noise is not as stated. Do not trust the interval."
+            "drifted or lie far outside `alpha_range`, or the noise is not as stated. Do not trust the interval."
         )
     elif (chance := _steadiness(posterior, settings, even)) < _FALSE_ALARMS:
-        found["poor_fit"] = (
+        found[Code.POOR_FIT] = (
             f"Earlier and later counts disagree on α (chance {max(chance, 1e-16):.0e} or less), so the field or the "
             "phase offset drifted. The interval does not allow for that, and is too narrow."
         )
     if posterior.lost > _FALSE_ALARMS:
-        found["posterior_truncated"] = (
-            f"The posterior outgrew its grid, and {min(posterior.lost, 1):.1%} of it was dropped. Narrow alpha_range."
+        found[Code.POSTERIOR_TRUNCATED] = (
+            f"The posterior outgrew its grid, and {min(posterior.lost, 1):.1%} of it was dropped. Narrow `alpha_range`."
         )
     return [Notice(code, message) for code, message in found.items()]
 

@@ -74,17 +74,17 @@ class Sensor:
         if {len(self.contrasts), len(self.rates), len(self.spreads), len(self.biases)} != {len(self.sizes)}:
             raise ValueError("every size needs its contrast, rate, spread and bias.")
         if not self.width > 1e-9 * max(map(abs, self.alpha_range)):
-            raise ValueError("alpha_range must be wider than 1e-9 of its ends. Count α from a nearer origin.")
+            raise ValueError("`alpha_range` must be wider than 1e-9 of its ends. Count α from a nearer origin.")
         if self.time_is_fixed and not self.calibrated and len(self.sizes) == 1:
             raise ValueError(
-                "one probe at one time cannot tell α from an unknown phase offset. Give max_time in place of time, "
-                "several sizes, or calibrated if there is no offset."
+                "one probe at one time cannot tell α from an unknown phase offset. Give `max_time` in place of `time`, "
+                "several `sizes`, or `calibrated` if there is no offset."
             )
         fringes = self.width * max(self.sizes) * (self.longest if self.time_is_fixed else self.time_step) / math.tau
         if fringes > (most := MOST_FIXED_FRINGES[self.calibrated]):
             raise ValueError(
-                f"the largest probe has {fringes:.3g} fringes over alpha_range at its shortest time, and the limit is "
-                f"{most:,}. Narrow the range, or use fewer qubits or a shorter time."
+                f"the largest probe has {fringes:.3g} fringes over `alpha_range` at its shortest time, and the limit "
+                f"is {most:,}. Narrow the range, or use fewer qubits or a shorter time."
             )
 
     @classmethod

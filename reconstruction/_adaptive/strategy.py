@@ -31,7 +31,7 @@ class Strategy:
     target: float | None = None
 
     def __post_init__(self) -> None:
-        name = f"total_{self.budget.unit}"
+        name = f"`total_{self.budget.unit}`"
         if self.best.visibility < 1e-6:
             raise ValueError("the noise leaves no probe a signal to measure. Use fewer qubits, or a shorter time.")
         if self.budget.total < self.least_price:
@@ -42,7 +42,7 @@ class Strategy:
         if shots > (1e12 if self.rounds else math.inf if self.target else MOST_SINGLE_SHOTS):
             raise ValueError(
                 f"{name} pays for about {shots:.3g} shots. The limit is 1e12, and {MOST_SINGLE_SHOTS:,} shot by shot: "
-                "lower it, or give rounds."
+                "lower it, or give `rounds`."
             )
 
     @cached_property

@@ -2,24 +2,103 @@
 
 It has two parts. Near the true ω, a maximum-likelihood estimate scatters by the Cramér–Rao bound. Now and then it
 lands on another fringe instead, which is rare but costs the whole distance to that fringe.
+
+In units of the noise, let u be the true signal and ρ the cosine of its angle to a trial tone, which is free in all
+that the model leaves free: amplitude, decay, phase and offset. Fringes are the local maxima of ρ over that tone's
+frequency. One lies z = |u|·√((1 − ρ)/2) standard deviations away, and wins with a probability of about Φ(−z).
 """
 
+import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtr
 
 from .._estimators import tone_derivatives
-from .expected import ExpectedSignal
-from .fringes import WrongFringes
+from .envelope import Envelope
 
+_PHASE_STEP = 0.35  # Radians between neighbouring trial frequencies at the last time: 18 to a fringe.
 # Few points of one quadrature can match a wrong fringe exactly, at rare truths which only a dense sample finds.
 _TRUTHS = {"x": 4096, "xy": 512}
 _DRAWS, _ENOUGH_TO_COUNT, _PARTS_OF_THE_BAND = 16_384, 100, 64
 _WEAK = 300.0  # Σ shots·envelope², below which the noise hides the coarseness of the fits to draws.
 _OUTLIER = 4.5  # Standard deviations, which Gaussian scatter exceeds in under 1e-5 of all runs.
 _LEAST_VARIANCE = 1e-3  # A parity of exactly ±1 would promise a precision that no finite sample has.
+_NEVER = 7.0  # Fringes so many standard deviations away never win, and leaving them out saves most of the time.
+_BETWEEN_RATES = 0.03  # What ρ can gain from a decay between those that are tried.
+_TRUTHS_AT_ONCE, _MOST_REFINED = 256, 4000
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExpectedSignal:
+    """What is known beforehand of G(t) = contrast·exp(−rate·t − (gaussian_rate·t)²)·e^(iωt), and how it is fitted.
+
+    Attributes:
+        band: The range of ω.
+        outcomes_per_shot: Independent ±1 outcomes in one shot: 1 for a GHZ probe, n for n unentangled qubits.
+        added_noise: The standard deviation of noise that more shots do not average away.
+        model: What is fitted besides ω, as in `cramer_rao_bound`. Where it frees the phase, any may be true.
+        decay: The envelope that is fitted, likewise.
+    """
+
+    band: tuple[float, float]
+    contrast: float = 1.0
+    rate: float = 0.0
+    gaussian_rate: float = 0.0
+    outcomes_per_shot: int = 1
+    added_noise: float = 0.0
+    quadratures: str = "x"
+    model: str = "correlation"
+    decay: str = "exponential"
+
+    @classmethod
+    def of(cls, envelope: Envelope, **fitting: Any) -> Self:
+        """The signal of a probe with this envelope."""
+        return cls(
+            contrast=envelope.contrast,
+            rate=envelope.rate,
+            gaussian_rate=envelope.spread / math.sqrt(2),
+            outcomes_per_shot=envelope.groups,
+            **fitting,
+        )
+
+    @property
+    def width(self) -> float:
+        """The width of the band."""
+        return self.band[1] - self.band[0]
+
+    def envelope(self, t: NDArray[Any]) -> NDArray[Any]:
+        """|G(t)|."""
+        return self.contrast * np.exp(-self.rate * t - (self.gaussian_rate * t) ** 2)
+
+    def exponent(self, t: float) -> float | None:
+        """The p of the stretched exponential that is closest to the envelope at the time `t`. None with no decay."""
+        linear, square = self.rate * t, (self.gaussian_rate * t) ** 2
+        return 1 + square / (linear + square) if linear + square else None
+
+    @property
+    def least_points(self) -> int:
+        """The times that `ml` needs for its parameters."""
+        per_tone = 2 + (self.model != "correlation") + (self.decay != "none") + (self.decay == "stretched")
+        return math.ceil(per_tone / len(self.quadratures)) + (self.model == "general")
+
+    def frequencies(self, longest: float) -> NDArray[Any]:
+        """A grid over the band that follows every fringe of times up to `longest`."""
+        return np.linspace(*self.band, max(64, int(self.width * longest / _PHASE_STEP)) + 1)
+
+    def truths(self, count: int) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Frequencies and phases, spread over all that may be true so that they fall in step with no fringe."""
+        places = np.arange(count)
+        omegas = self.band[0] + self.width * (places + (places**2 * math.sqrt(2) + 0.5) % 1) / count
+        if self.model == "correlation":
+            return omegas, np.zeros(count)
+        return omegas, math.tau * (places * (math.sqrt(5) - 1) / 2 % 1)
+
+    def parts(self, array: NDArray[Any]) -> list[NDArray[Any]]:
+        """The quadratures of a complex array that are measured."""
+        return [array.real, array.imag][: len(self.quadratures)]
 
 
 @dataclass(frozen=True)
@@ -90,3 +169,199 @@ def variances(fisher: NDArray[Any], unit: float) -> NDArray[Any]:
         pivot = np.maximum(fisher[..., last, last], tiny)
         fisher[..., :last, :last] -= column[..., :, None] * (column / pivot[..., None])[..., None, :]
     return 1 / (np.maximum(fisher[..., 0, 0], np.maximum(tiny, 1e-30)) * unit**2)
+
+
+class _ToneFits:
+    """Least-squares fits of one tone, many at once, which stand in for `ml` while a schedule is judged.
+
+    They try the undamped `tones` (rows) at the times `t`, under a few decays. A rate is the decay beyond the true one.
+    """
+
+    def __init__(self, signal: ExpectedSignal, t: NDArray[Any], weight: NDArray[Any], tones: NDArray[Any]) -> None:
+        self.signal, self.t, self.weight = signal, t, weight / weight.max()
+        self.scale = weight.max()
+        self.true_decay = np.maximum(signal.envelope(t) / signal.contrast, 1e-15)
+        power = t ** (2 if signal.decay == "gaussian" else 1)
+        self.decay_shape = (power - power.min()) / np.ptp(power)  # What a unit of rate adds to the envelope's exponent.
+        self.rates = np.zeros(1)
+        if signal.decay != "none":
+            # From no decay at all, to a tone that is gone by the fourth sample.
+            undamped = math.log(self.true_decay.min() / self.true_decay.max())
+            fastest = 5 / max(np.sort(self.decay_shape)[:4].max(), 1e-3)
+            slower = [undamped] if undamped < -0.3 else []
+            self.rates = np.array([*slower, 0, *np.geomspace(2.5, fastest, 3 if fastest > 20 else 2)])
+            self.least_rate = undamped
+        self._grid = self.bases((self.envelope(self.rates)[:, None] * tones).reshape(-1, len(t)))
+
+    def lengths(self, vectors: NDArray[Any]) -> NDArray[Any]:
+        """The length of the best fit to each vector, by vector, rate and tone. It is negative where none fits."""
+        first, *second = (vectors.astype(np.float32) @ basis.T for basis in self._grid)
+        lengths = np.sqrt(first**2 + second[0] ** 2) if second else first
+        return lengths.reshape(len(vectors), len(self.rates), -1)
+
+    def envelope(self, rates: NDArray[Any]) -> NDArray[Any]:
+        envelope = self.true_decay * np.exp(np.maximum(-rates[:, None] * self.decay_shape, -30))
+        return (envelope / envelope.max(axis=1, keepdims=True)).astype(np.float32)
+
+    def directions(self, tones: NDArray[Any]) -> NDArray[Any]:
+        """Complex tones as the real vectors that are measured, in units of the noise."""
+        weight = self.weight.astype(tones.real.dtype)
+        parts = [part * (weight * float(self.scale)) for part in self.signal.parts(tones)]
+        if self.signal.model == "general":  # A free offset hides whatever is constant.
+            parts = [part - (part @ weight)[..., None] * (weight / (weight @ weight)) for part in parts]
+        return np.concatenate(parts, axis=-1)
+
+    def bases(self, tones: NDArray[Any]) -> list[NDArray[Any]]:
+        """Orthonormal vectors that span each tone, at any phase if the model frees it."""
+        first = _normalised(self.directions(tones))
+        if self.signal.model == "correlation":
+            return [first]
+        second = self.directions(1j * tones)
+        return [first, _normalised(second - first * np.einsum("...i,...i", first, second)[..., None])]
+
+    def refined(self, truths: NDArray[Any], omegas: NDArray[Any], rates: NDArray[Any]) -> tuple[Any, Any]:
+        """The frequency and the length of each fit after a few Gauss–Newton steps."""
+        turn = 1j * self.t / self.t.max()
+        best, found = np.zeros(len(truths)), omegas
+        for _ in range(5):
+            tones = self.envelope(rates) * np.exp(1j * np.outer(omegas, self.t))
+            linear = [tones] if self.signal.model == "correlation" else [tones, 1j * tones]
+            amplitudes, cosine = self._solved(linear, truths)
+            cosine *= (amplitudes[:, 0] > 0) | (len(linear) > 1)  # A fixed phase allows no negative amplitude.
+            best, found = np.maximum(best, cosine), np.where(cosine > best, omegas, found)
+            fitted = tones * (amplitudes @ np.array([1, 1j])[: len(linear)])[:, None]
+            by_rate = -self.decay_shape * fitted if len(self.rates) > 1 else np.zeros_like(fitted)
+            steps = self._solved([*linear, turn * fitted, by_rate], truths)[0]
+            omegas = np.clip(omegas + steps[:, -2].clip(-1, 1) / self.t.max(), *self.signal.band)
+            if len(self.rates) > 1:
+                rates = np.clip(
+                    rates + np.clip(steps[:, -1], -2 - rates.clip(0) / 2, 2 + rates.clip(0)),
+                    self.least_rate,
+                    self.rates[-1],
+                )
+        return found, best
+
+    def _solved(self, columns: list[NDArray[Any]], truths: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The least-squares amplitudes of these columns for each truth, and the length of the fit."""
+        rows = self.directions(np.stack(columns, axis=1))
+        normal, right = rows @ rows.transpose(0, 2, 1), rows @ truths[..., None]
+        normal += np.eye(len(columns)) * (1e-10 * normal + 1e-100)
+        amplitudes = np.linalg.solve(normal, right)
+        return amplitudes[..., 0], np.sqrt(np.maximum((amplitudes * right).sum(axis=(1, 2)), 0))
+
+
+def _normalised(rows: NDArray[Any]) -> NDArray[Any]:
+    return rows / np.sqrt(np.einsum("...i,...i", rows, rows) + 1e-30)[..., None]
+
+
+class WrongFringes:
+    """The wrong fringes of some true frequencies and phases, for schedules that are drawn from `times`."""
+
+    def __init__(self, signal: ExpectedSignal, times: NDArray[Any], omegas: NDArray[Any], phases: NDArray[Any]) -> None:
+        self.signal, self.times, self.truths = signal, times, omegas
+        self.omegas, self.envelope = signal.frequencies(times.max()), signal.envelope(times)
+        self.true_tones = np.exp(1j * (np.outer(times, omegas) + phases))
+        self.tones = np.exp(1j * np.outer(times, self.omegas)).astype(np.complex64)
+        self.resolution = 2 * _PHASE_STEP / times.max()  # A fit nearer than this is on the true fringe.
+        self.beats = self.tones * self.tones[:, :1].conj()
+
+    def confusion(self, indices: Any, shots: NDArray[Any], *, refined: bool = False) -> tuple[Any, Any]:
+        """For each truth: the chance that another fringe fits better, and its mean squared cost.
+
+        Args:
+            refined: Whether to fit each close fringe's frequency and decay, in place of taking them from a grid.
+        """
+        fits = self._fits(indices, shots)
+        signals = fits.directions(self.envelope[indices] * self.true_tones[indices].T)
+        chance, loss = np.zeros((2, len(signals)))
+        for start in range(0, len(signals), _TRUTHS_AT_ONCE):
+            block, rates = slice(start, start + _TRUTHS_AT_ONCE), len(fits.rates)
+            strength, truths = np.linalg.norm(signals[block], axis=1), _normalised(signals[block])
+            # Each decay is taken by itself, since the broad peak of a fast one would hide the fringes of the others.
+            cosine = fits.lengths(truths).reshape(len(truths) * rates, -1)
+            row, column, peak = _peaks(cosine, strength.repeat(rates), _BETWEEN_RATES if refined else 0.0)
+            distance = self.omegas[column] - self.truths[block][row // rates]
+            own = np.rint(column - distance / (self.omegas[1] - self.omegas[0])).astype(int)
+            # Under another decay the true fringe peaks a little to one side, with no dip on the way there.
+            other = (np.abs(distance) > self.resolution) & _dips(cosine, row, own, column)
+            row, column, peak, distance = row[other], column[other], peak[other], distance[other]
+            if refined and len(row):
+                close = np.argsort(-peak)[:_MOST_REFINED]
+                truth, rate = np.divmod(row[close], rates)
+                omegas, peak[close] = fits.refined(truths[truth], self.omegas[column[close]], fits.rates[rate])
+                distance[close] = omegas - self.truths[block][truth]
+            wins = _chance(strength[row // rates], peak) * (np.abs(distance) > self.resolution)
+            for total, part in ((chance, wins), (loss, wins * distance**2)):
+                total[block] = np.bincount(row, part, len(cosine)).reshape(-1, rates).max(axis=1)
+        return chance, loss
+
+    def simulated_errors(self, shots: NDArray[Any], rng: np.random.Generator) -> NDArray[Any]:
+        """For each truth, the error of a fit to one draw of all the times, to within the step of the frequencies.
+
+        Where wrong fringes are common, this finds the many ways to one that `confusion` leaves out.
+        """
+        fits, outcomes = self._fits(np.arange(len(self.times)), shots), shots * self.signal.outcomes_per_shot
+        exact = self.envelope * self.true_tones.T
+        x, y = (
+            2 * rng.binomial(outcomes, (1 + part.clip(-1, 1)) / 2) / outcomes - 1 for part in (exact.real, exact.imag)
+        )
+        drawn = _normalised(
+            fits.directions(x + 1j * y + rng.normal(0, self.signal.added_noise, (*x.shape, 2)) @ [1, 1j])
+        )
+        # The true tone lies between the points of the grid, so it competes as it is.
+        own = np.linalg.norm([np.sum(drawn * basis, axis=1) for basis in fits.bases(exact)], axis=0)
+        errors = np.zeros(len(drawn))
+        for start in range(0, len(drawn), _TRUTHS_AT_ONCE):
+            block = slice(start, start + _TRUTHS_AT_ONCE)
+            lengths = fits.lengths(drawn[block]).max(axis=1)
+            beaten = lengths.max(axis=1) > own[block] + 1e-6
+            errors[block] = (self.omegas[lengths.argmax(axis=1)] - self.truths[block]) * beaten
+        return errors
+
+    def rough_confusion(self, kept: Any, shots: Any, candidates: Any, their_shots: Any) -> NDArray[Any]:
+        """The mean squared cost with each candidate added, as if ρ depended only on the distance between two tones."""
+        power, added = (
+            ((self.envelope[indices] * self._weight(indices, count)) ** 2).astype(np.float32)
+            for indices, count in ((kept, shots), (candidates, their_shots))
+        )
+        total = np.maximum(power.sum() + added, 1e-30)
+        sums = (power @ self.beats[kept] + added[:, None] * self.beats[candidates]) / total[:, None]
+        strength = np.sqrt(total * len(self.signal.quadratures) / 2)
+        row, column, peak = _peaks(sums.real if self.signal.model == "correlation" else np.abs(sums), strength, 0.0)
+        distance = self.omegas[column] - self.omegas[0]
+        cost = 2 * (1 - distance / self.signal.width) * distance**2
+        return np.bincount(row, _chance(strength[row], peak) * cost, len(candidates))
+
+    def _fits(self, indices: Any, shots: NDArray[Any]) -> _ToneFits:
+        return _ToneFits(self.signal, self.times[indices], self._weight(indices, shots), self.tones[indices].T)
+
+    def _weight(self, indices: Any, shots: NDArray[Any]) -> NDArray[Any]:
+        variance = fringe_variance(self.envelope[indices]) / (shots * self.signal.outcomes_per_shot)
+        return 1 / np.sqrt(variance + self.signal.added_noise**2)
+
+
+def fringe_variance(visibility: Any) -> Any:
+    """The variance of a shot's parity, averaged over a fringe as it counts in telling two fringes apart."""
+    return (1 + np.sqrt(np.maximum(1 - visibility**2, 0))) / 2
+
+
+def _peaks(cosine: NDArray[Any], strength: NDArray[Any], margin: float) -> tuple[Any, Any, Any]:
+    """The row, the column and the height of each local maximum that could win."""
+    nearest = 1 - _PHASE_STEP**2 / 4 - margin - 2 * (_NEVER / np.maximum(strength, 1)) ** 2
+    padded = np.concatenate([cosine[:, 1:2], cosine, cosine[:, -2:-1]], axis=1)  # A rise towards an end is a peak.
+    is_peak = (cosine > padded[:, :-2]) & (cosine >= padded[:, 2:]) & (cosine > nearest[:, None].astype(np.float32))
+    row, column = np.divmod(np.flatnonzero(is_peak), cosine.shape[1])
+    left, middle, right = (padded[row, column + shift].astype(float) for shift in range(3))
+    return row, column, middle + (right - left) ** 2 / (8 * (2 * middle - left - right))  # The parabola's top.
+
+
+def _dips(cosine: NDArray[Any], row: Any, start: Any, end: Any) -> NDArray[Any]:
+    """Whether a row falls anywhere on the way from one column to another, judged at a few places."""
+    way = np.rint(start + np.outer([0, 0.13, 0.29, 0.5, 0.76, 1], end - start)).astype(int)
+    return (np.diff(cosine[row, way], axis=0) < -1e-6).any(axis=0)
+
+
+def _chance(strength: NDArray[Any], cosine: NDArray[Any]) -> NDArray[Any]:
+    square = strength**2 * np.maximum(1 - cosine, 0) / 2
+    # Each fit also follows some noise of its own, which adds to the scatter of the difference in χ².
+    return ndtr(-square / np.sqrt(square + np.clip(1 - cosine**2, 1e-12, 1)))

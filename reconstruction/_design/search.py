@@ -8,9 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from .expected import ExpectedSignal
-from .forecast import information, variances
-from .fringes import WrongFringes
+from .forecast import ExpectedSignal, WrongFringes, information, variances
 
 MAX_PLANNED_POINTS = 64
 MAX_FRINGES = 64  # Over the band, at the last time.
@@ -67,8 +65,8 @@ def best_schedule(
     """
     if points < signal.least_points:
         raise ValueError(
-            f"points must be at least {signal.least_points} for ml to fit the {signal.model} model, not {points}. "
-            "Raise points, or measure both quadratures."
+            f"`points` must be at least {signal.least_points} for ml to fit the {signal.model} model, not {points}. "
+            "Raise `points`, or measure both quadratures."
         )
     decay = signal.rate + signal.gaussian_rate
     useful = min(2 / decay if decay else math.inf, longest or math.inf)
@@ -96,7 +94,7 @@ def best_schedule(
     shots, price = np.floor(search.shots(indices, shares)).astype(np.int64).clip(1), search.price[indices]
     if price.sum() > budget.total:
         raise ValueError(
-            f"total_{budget.unit} leaves a point without a shot: it pays for {budget.total / price.mean():.2g} of "
+            f"`total_{budget.unit}` leaves a point without a shot: it pays for {budget.total / price.mean():.2g} of "
             f"{points}. Raise it, or use fewer points."
         )
     while shots @ price > budget.total * (1 + 1e-12):  # The points that were rounded up are paid for by the dearest.

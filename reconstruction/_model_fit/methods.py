@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import as_rows, from_rows
 from .._estimators import Estimate, Preparation
-from .._notice import Notice
+from .._notice import Code, Notice
 from .._psd import reconstruct
 from .interval import QUANTILE, assess
 from .problem import CONTRAST, EXPONENT, OFFSET_X, OFFSET_Y, RATE, THETA, Minimum, ModelProblem
@@ -75,7 +75,7 @@ class Observed:
 def estimate_parameter(
     table: ModelTable, observed: Observed, methods: Sequence[str], *, intervals: bool = True
 ) -> dict[str, Estimate]:
-    """Minimum the model by each method, over all of its range. θ stands in each estimate's `omega`.
+    """Fit the model by each method, over all of its range. θ stands in each estimate's `omega`.
 
     "ml" is maximum likelihood on the raw samples, with contrast and decay free. The others are plain least squares:
     "direct" on the raw samples and "psd" on the minimum-trace reconstruction, both without decay, and "psd_lines" on
@@ -113,7 +113,7 @@ def _by_likelihood(table: ModelTable, observed: Observed, intervals: bool) -> Es
     problem = observed.problem(table)
     if problem.freedom < 0 or len(table.t) < 2:
         message = f"{len(problem.values)} numbers cannot fix α and the {problem.free.sum() - 1} other parameters."
-        return Estimate(method="ml", warnings=(Notice("too_few_samples", f"{message} Add points."),))
+        return Estimate(method="ml", warnings=(Notice(Code.TOO_FEW_SAMPLES, f"{message} Add `points`."),))
     minima = problem.minima()
     if observed.binomial is not None:
         # Errors that come from the samples themselves favour those that strayed outwards, so take the model's.
@@ -130,7 +130,7 @@ def _by_likelihood(table: ModelTable, observed: Observed, intervals: bool) -> Es
             "Every α in the range fits equally well: at these times the signal does not depend on α, or it is lost "
             "in the noise. Choose an observable or state that the generator changes, longer times or more shots."
         )
-        return Estimate(method="ml", warnings=(Notice("not_identifiable", message),))
+        return Estimate(method="ml", warnings=(Notice(Code.NOT_IDENTIFIABLE, message),))
     found = _summarise("ml", problem, best)
     if intervals:
         interval, stderr, notices = assess(problem, minima)
@@ -143,7 +143,7 @@ def _by_comparison(method: str, table: ModelTable, observed: Observed, likelihoo
         return replace(likelihood, method=method)
     if method not in MODEL_METHODS:
         message = f"{method} finds tones, and has no way from a spectrum of many lines to α."
-        return Estimate(method=method, warnings=(Notice("method_failed", message),))
+        return Estimate(method=method, warnings=(Notice(Code.METHOD_FAILED, message),))
     if method != "direct" and observed.not_positive is not None:
         return Estimate(method=method, warnings=(observed.not_positive,))
     values, preparation = observed.values, None
@@ -156,14 +156,14 @@ def _by_comparison(method: str, table: ModelTable, observed: Observed, likelihoo
         elif method == "psd_lines":
             values = observed.spectrum.curve(table.t)
     except (ValueError, RuntimeError) as error:
-        return Estimate(method=method, warnings=(Notice("method_failed", f"{method} does not apply: {error}."),))
+        return Estimate(method=method, warnings=(Notice(Code.METHOD_FAILED, f"{method} does not apply: {error}."),))
     even = np.full(len(as_rows(values)), np.sqrt(np.mean(as_rows(observed.sigma) ** 2)))
     problem = ModelProblem(
         table, as_rows(values), even, observed.model, observed.decay if method == "psd_lines" else "none"
     )
     best = problem.minima()[0]
     if not best.parameters[CONTRAST]:
-        return Estimate(method=method, warnings=(Notice("no_oscillation", f"{method} finds no signal to fit."),))
+        return Estimate(method=method, warnings=(Notice(Code.NO_OSCILLATION, f"{method} finds no signal to fit."),))
     found = replace(_summarise(method, problem, best), preparation=preparation)
     if likelihood.stderr is None:
         return found

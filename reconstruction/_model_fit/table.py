@@ -53,7 +53,7 @@ class ModelTable:
         if self.cells * len(t) > MAX_ENTRIES:
             raise ValueError(
                 f"the range {limits[0]:g} to {limits[1]:g} holds {self.cells:,} distinct signals at these times, past "
-                f"the limit of {MAX_ENTRIES // len(t):,}: narrow alpha_range, or use shorter times"
+                f"the limit of {MAX_ENTRIES // len(t):,}: narrow `alpha_range`, or use shorter times"
             )
         self.spacing = (limits[1] - limits[0]) / (self.cells * _NODES_PER_CELL)
         self._nodes: dict[int, np.ndarray] = {}
