@@ -154,7 +154,7 @@ SEVERAL = {
 @pytest.mark.parametrize("name", SEVERAL)
 def test_several_traces_have_names_and_are_never_pooled(name):
     source = SEVERAL[name]()
-    with pytest.raises(ValueError, match=r"3 traces.*`trace`.*`analyze_all`"):
+    with pytest.raises(ValueError, match=r"3 traces.*`trace`.*--all"):
         read_lab_file(source)
     for qubit, expected in QUBITS.items():
         np.testing.assert_array_equal(read_lab_file(source, trace=qubit).samples.values, expected)
