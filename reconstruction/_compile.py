@@ -43,7 +43,11 @@ def inner(function: Function) -> Function:
 
 
 def entry(function: Function) -> Function:
-    """Compile a function that Python calls, and keep the machine code on disk if there is a place for it."""
+    """Compile a function that Python calls, and keep the machine code on disk if there is a place for it.
+
+    It must not return an array inside a tuple. Numba runs Python code to hand an array over, and if Ctrl-C arrives
+    there while it is filling a tuple, it raises SystemError in place of KeyboardInterrupt.
+    """
     # Numba notices a change to the function's own file, but not to those of the functions that it calls.
     sources = b"".join((Path(__file__).parent / name).read_bytes() for name in _COMPILED_FILES)
     function.__qualname__ += f"_{zlib.crc32(sources):08x}"

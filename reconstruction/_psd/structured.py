@@ -34,8 +34,9 @@ def solve(problem: PsdProblem, radius: float | None) -> Solution:
             return fit
 
     g0 = -1.0 if problem.g0 is None else problem.g0
-    tones, sequence, *figures = _iterate(target, weight, size, math.inf if radius is None else radius, g0, project)
-    fit = Solution(tones[:, FREQUENCY], tones[:, MASS], sequence, *figures)
+    sequence, figures = np.empty(len(target)), np.empty(3)
+    tones = _iterate(target, weight, size, math.inf if radius is None else radius, g0, project, sequence, figures)
+    fit = Solution(tones[:, FREQUENCY], tones[:, MASS], sequence, *figures.tolist())
     if fit.residual <= NEGLIGIBLE and project:
         # An exact fit gives no reason to drop tones that have all but vanished, and they would inflate the rank.
         tidy = fit_sequence(problem, fit.sequence, 1e-10 * size)
@@ -78,9 +79,19 @@ def _is_psd(target: np.ndarray, weight: np.ndarray, size: int) -> bool:
 
 @entry
 def _iterate(
-    target: np.ndarray, weight: np.ndarray, size: int, radius: float, g0: float, project: bool
-) -> tuple[np.ndarray, np.ndarray, float, float, float]:
-    """The tones, their sequence, its residual and the two lower bounds. A negative g0 is an unknown one."""
+    target: np.ndarray,
+    weight: np.ndarray,
+    size: int,
+    radius: float,
+    g0: float,
+    project: bool,
+    sequence: np.ndarray,
+    figures: np.ndarray,
+) -> np.ndarray:
+    """The tones. It fills in their `sequence`, and as `figures` its residual and the two lower bounds.
+
+    A negative g0 is an unknown one.
+    """
     rows = len(target)
     grid, peaks = make_grid(size, rows), np.empty((rows + 2, 2))
     tones = np.zeros((1 if g0 > 0 else 0, 3))
@@ -128,7 +139,8 @@ def _iterate(
                 tones[j, MASS] *= stretch
             remainder = take_away(tones, target, weight, size)
 
-    sequence = take_away(tones, np.zeros(rows), np.full(rows, -1.0), size)
+    total = take_away(tones, np.zeros(rows), np.full(rows, -1.0), size)
     for k in range(rows):
-        remainder[k] = target[k] - weight[k] * sequence[k]
-    return tones, sequence, math.sqrt(dot(remainder, remainder)), least_residual, least_g0
+        sequence[k], remainder[k] = total[k], target[k] - weight[k] * total[k]
+    figures[0], figures[1], figures[2] = math.sqrt(dot(remainder, remainder)), least_residual, least_g0
+    return tones

@@ -1,5 +1,8 @@
 """Several methods in one call: the same results, one likelihood fit, and failures that stay where they are."""
 
+import signal
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -75,3 +78,28 @@ def test_a_fit_runs_on_one_thread_and_gives_the_others_back():
         before = threads()
         estimate_all(t, np.cos(t), methods=["ml"], intervals=False, progress=lambda *_: during.append(threads()))
         assert (during[0], threads()) == ({1}, before)
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer signal")
+def test_ctrl_c_inside_compiled_code_is_never_taken_for_a_failed_method():
+    interrupts = []
+
+    def interrupt(*_):
+        interrupts.append(1)
+        raise KeyboardInterrupt
+
+    def fit():
+        return estimate(STEPS, VALUES, sigma=0.02, method="psd", model="correlation", intervals=False)
+
+    fit()
+    previous = signal.signal(signal.SIGALRM, interrupt)
+    try:
+        for delay in np.linspace(1e-4, 1e-3, 200):
+            interrupts.clear()
+            with suppress(KeyboardInterrupt):
+                signal.setitimer(signal.ITIMER_REAL, delay)
+                while not interrupts:
+                    assert fit().warnings == ()
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
