@@ -61,13 +61,15 @@ def cramer_rao_bound(
     omega, phase, offset = as_number(omega, "omega"), as_number(phase, "phase"), as_number(offset, "offset")
     amplitude, decay_rate = as_number(amplitude, "amplitude"), as_number(decay_rate, "decay_rate", least=0)
     if sigma is None and shots is None:
-        raise ValueError("the bound depends on the noise: give sigma, shots or both")
+        raise ValueError("the bound depends on the noise: give `sigma`, `shots` or both")
     if decay == "none" and decay_rate:
-        raise ValueError("decay 'none' has no decay_rate: choose 'exponential' or 'gaussian', or leave the rate at 0")
+        raise ValueError(
+            "`decay='none'` has no `decay_rate`: choose 'exponential' or 'gaussian', or leave the rate at 0"
+        )
     power = 2.0 if decay == "gaussian" else 1.0
     if exponent is not None:
         if decay not in EXPONENTS and exponent != power:
-            raise ValueError(f"decay {decay!r} fixes the exponent: choose 'stretched', or leave the exponent out")
+            raise ValueError(f"`decay={decay!r}` fixes the exponent: choose 'stretched', or leave `exponent` out")
         power = as_number(exponent, "exponent", least=0.1)
     if not t.any():
         return math.inf
@@ -83,7 +85,7 @@ def cramer_rao_bound(
     if shots is not None:
         if np.abs(signal).max() > 1 + 1e-9:
             raise ValueError(
-                f"with shots G is a parity, but it reaches {np.abs(signal).max():.6g}: lower the amplitude"
+                f"with `shots` G is a parity, but it reaches {np.abs(signal).max():.6g}: lower `amplitude`"
             )
         spread = 1 - signal**2
         variance += np.where(spread > 1e-13, spread, 0.0) / as_shots(shots, len(t), both)

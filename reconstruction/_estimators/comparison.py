@@ -7,18 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._notice import Notice
+from .._notice import Code, Notice, say
 from .columns import FITTED, INFORMATION
-from .model import Fit, make_problem
+from .inputs import FitSamples
+from .model import ToneFit, make_problem
 from .noise import NoiseLevel, noise_of, understated
 from .results import NotApplicableError, Preparation
-from .samples import Samples
 from .search import search
 from .uncertainty import Uncertainty
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class MethodFit:
     """The fit of a method that `ml` is compared with, and the means to repeat it.
 
     Attributes:
@@ -27,7 +27,7 @@ class Comparison:
         reconstructs: Whether the method takes the samples for a correlation function.
     """
 
-    fit: Fit
+    fit: ToneFit
     repeat: Callable[[np.ndarray], np.ndarray]
     replicates: int
     preparation: Preparation | None = None
@@ -35,7 +35,7 @@ class Comparison:
     reconstructs: bool = False
 
 
-def direct(samples: Samples, tones: int, band: tuple[float, float] | None) -> Comparison:
+def direct(samples: FitSamples, tones: int, band: tuple[float, float] | None) -> MethodFit:
     """Unweighted least squares of A·cos(ωt + φ) + c, with one cosine for each tone."""
     problem = make_problem(samples, model="general", envelope="none", band=band, weighted=False)
     problem.require(tones)
@@ -44,11 +44,11 @@ def direct(samples: Samples, tones: int, band: tuple[float, float] | None) -> Co
     def repeat(values: np.ndarray) -> np.ndarray:
         return np.sort(problem.with_values(values).refine(fit.parameters, rough=True).omegas)
 
-    return Comparison(fit, repeat, replicates=200 if len(samples.t) <= 500 else 50)
+    return MethodFit(fit, repeat, replicates=200 if len(samples.t) <= 500 else 50)
 
 
 def bootstrap(
-    comparison: Comparison, reference: Fit, likely: Uncertainty, generator: np.random.Generator
+    comparison: MethodFit, reference: ToneFit, likely: Uncertainty, generator: np.random.Generator
 ) -> Uncertainty:
     """Intervals from the method's RMS error on samples simulated from the likelihood fit `reference`.
 
@@ -62,7 +62,7 @@ def bootstrap(
             errors.append(comparison.repeat(values) - reference.omegas)
     if len(errors) < comparison.replicates / 4:
         raise NotApplicableError(
-            "no_interval",
+            Code.NO_INTERVAL,
             f"The method failed on {comparison.replicates - len(errors)} of "
             f"{comparison.replicates} simulated repeats of these data. Use ml.",
         )
@@ -76,16 +76,17 @@ def bootstrap(
     if likely.notices or likely.notes or disjoint or assumes_phase or reference.problem.model.envelope == "stretched":
         found = found.covering(likely.ends, *likely.notices)
     if not likely.notices and np.abs(comparison.fit.omegas - reference.omegas).max() > math.pi / 2:
-        message = (
-            f"This method is over a quarter of a Fourier bin from the likelihood fit, {reference.describe()}. Use ml."
+        message = say(
+            "This method is over a quarter of a Fourier bin from the likelihood fit, {fit}. Use ml.",
+            fit=reference.describe(),
         )
-        found = found.noting(Notice("methods_disagree", message))
+        found = found.noting(Notice(Code.METHODS_DISAGREE, message))
     if not reference.problem.samples.is_complex:
         np.maximum(found.ends, 0.0, out=found.ends)
     return found
 
 
-def _simulate(fit: Fit, noise: NoiseLevel, count: int, generator: np.random.Generator) -> np.ndarray:
+def _simulate(fit: ToneFit, noise: NoiseLevel, count: int, generator: np.random.Generator) -> np.ndarray:
     """One row of values, in the input's units, for each repeat of the experiment."""
     fitted, shots = fit.linear[:, FITTED], fit.problem.samples.shots
     shape = (count, len(fitted))

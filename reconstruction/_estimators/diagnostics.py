@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._notice import Notice
-from .choices import with_choices
+from .._notice import Code, Frequency, Message, Notice, say
 from .columns import PER_TONE, SHOTS, WEIGHT
 from .exponent import plausible_exponents
 from .inputs import FitOptions
-from .intervals import likelihood_intervals, with_rivals
+from .intervals import likelihood_intervals, with_choices, with_other_minima
 from .likelihood import Selection
-from .model import Fit, make_problem
+from .model import ToneFit, make_problem
 from .noise import (
     beyond_improvement,
     chance_of_needless,
@@ -26,15 +25,13 @@ from .noise import (
     understated,
 )
 from .outliers import find_outliers
-from .profile import Plausible, profile
-from .scan import MAX_FREQUENCIES, peaks
-from .search import search
-from .uncertainty import Uncertainty
+from .search import MAX_FREQUENCIES, peaks, search
+from .uncertainty import PlausibleFit, Uncertainty, profile
 
 REJECTED = 0.002  # the chance that one test rejects a model that is right
 
 # A fit that explains the samples better than the result does, and the warning that says so.
-Cause = tuple[Fit, Notice]
+Cause = tuple[ToneFit, Notice]
 
 
 def assess(selection: Selection, options: FitOptions) -> Uncertainty:
@@ -47,30 +44,30 @@ def assess(selection: Selection, options: FitOptions) -> Uncertainty:
         causes, pattern = [outside], None
     found = likelihood_intervals(selection.minima[0], variance, _remedy(fit, bool(causes), misfits))
     if selection.decay:
-        decay = Plausible.of(fit, noise_of(fit, cautious=True).at_least(variance))
-        found = with_choices(_as_decay(with_rivals(found, selection.minima), decay), (), options.decay)
+        decay = PlausibleFit.of(fit, noise_of(fit, cautious=True).at_least(variance))
+        found = with_choices(_as_decay(with_other_minima(found, selection.minima), decay), (), options.decay)
     else:
-        found = with_rivals(with_choices(found, selection.others, options.decay), selection.minima)
-    if selection.rival_decay:
-        found = _with_rival_decay(found, selection.rival_decay, options.decay)
+        found = with_other_minima(with_choices(found, selection.others, options.decay), selection.minima)
+    if selection.possible_decay:
+        found = _with_possible_decay(found, selection.possible_decay, options.decay)
     found = _with_extra_terms(found, fit).noting(*_contradicted_noise(fit))
     if understated(fit):
-        found = found.allowing(Plausible.of(_unweighted(fit)))
+        found = found.allowing(PlausibleFit.of(_unweighted(fit)))
     if pattern:
-        found = found.noting(Notice("model_rejected", _rejection(fit, pattern, options, explained=bool(causes))))
+        found = found.noting(Notice(Code.MODEL_REJECTED, _rejection(fit, pattern, options, explained=bool(causes))))
     for better, notice in causes:
-        other = Plausible.of(better)
+        other = PlausibleFit.of(better)
         found = found.allowing(other, notice)
         found = found.covering(profile(other)) if found.absent else found  # it may lie outside the band
     return found
 
 
-def _remedy(fit: Fit, explained: bool, misfits: bool) -> str:
+def _remedy(fit: ToneFit, explained: bool, misfits: bool) -> str:
     """What to do about a tone that is not significant."""
     if explained:
         return "Mend the cause that the first warning names"
     if misfits:
-        return "The samples vary more than noise explains, so more shots will not help: check them, or fit more tones"
+        return "The samples vary more than noise explains, so more shots will not help: check them, or fit more `tones`"
     return (
         "Take more shots or samples"
         if fit.problem.samples.shots is not None
@@ -78,20 +75,23 @@ def _remedy(fit: Fit, explained: bool, misfits: bool) -> str:
     )
 
 
-def _rejection(fit: Fit, pattern: str, options: FitOptions, *, explained: bool) -> str:
+def _rejection(fit: ToneFit, pattern: str, options: FitOptions, *, explained: bool) -> Message:
     remedies = {
-        "fit more tones": fit.problem.model.oscillating,
-        "fit a stretched decay" if options.decay == "unknown" else "try another decay": options.decay != "stretched",
+        "fit more `tones`": fit.problem.model.oscillating,
+        "use `decay='stretched'`" if options.decay == "unknown" else "try another `decay`": options.decay
+        != "stretched",
         "leave out rows that are not signal": True,
     }
-    advice = ", or ".join(words for words, fits in remedies.items() if fits).capitalize()
-    return (
-        f"The residuals reject the model: {pattern}. The result may be off by more than its interval. "
-        f"{'Mend the cause that the first warning names' if explained else advice}."
+    advice = ", or ".join(words for words, fits in remedies.items() if fits)
+    advice = advice[0].upper() + advice[1:]
+    return say(
+        "The residuals reject the model: {pattern}. The result may be off by more than its interval. {advice}.",
+        pattern=pattern,
+        advice="Mend the cause that the first warning names" if explained else advice,
     )
 
 
-def _as_decay(oscillating: Uncertainty, decay: Plausible) -> Uncertainty:
+def _as_decay(oscillating: Uncertainty, decay: PlausibleFit) -> Uncertainty:
     """The uncertainty of a plain decay. Its ω reaches from zero to the most that an oscillating fit allows."""
     problem, span = decay.fit.problem, decay.fit.problem.model.span
     slowest, fastest = decay.rates(0)
@@ -104,34 +104,34 @@ def _as_decay(oscillating: Uncertainty, decay: Plausible) -> Uncertainty:
         )
     message = f"There is no significant oscillation: a plain decay fits the samples, and ω is given as 0. {advice}."
     ends = np.array([[0.0, max(oscillating.ends[0, 1], math.pi / 2 / span)]])
-    return Uncertainty(ends, decay.quantile, (decay,), (Notice("no_oscillation", message),))
+    return Uncertainty(ends, decay.quantile, (decay,), (Notice(Code.NO_OSCILLATION, message),))
 
 
-def _with_rival_decay(found: Uncertainty, rival: Fit, decay: str) -> Uncertainty:
+def _with_possible_decay(found: Uncertainty, plain: ToneFit, decay: str) -> Uncertainty:
     """Stretch the intervals over a plain decay, at every exponent that the data leave open."""
-    for other in plausible_exponents(Plausible.of(rival), decay)[0]:
+    for other in plausible_exponents(PlausibleFit.of(plain), decay)[0]:
         found = found.allowing(other)
-    if any(notice.code == "no_oscillation" for notice in found.notices):
+    if any(notice.code == Code.NO_OSCILLATION for notice in found.notices):
         return found
     message = (
         "There is no significant oscillation: a plain decay with a steeper envelope fits about as well, so the "
         "interval reaches down to zero. State `decay` if you know it, or sample for longer."
     )
-    return found.noting(Notice("no_oscillation", message))
+    return found.noting(Notice(Code.NO_OSCILLATION, message))
 
 
-def _with_extra_terms(found: Uncertainty, fit: Fit) -> Uncertainty:
+def _with_extra_terms(found: Uncertainty, fit: ToneFit) -> Uncertainty:
     model = fit.problem.model
     if model.harmonics:
         shares = (fit.harmonics / fit.amplitudes[0]).tolist()
-        listed = " and ".join(f"{share:.1%} at {order}ω" for order, share in enumerate(shares, 2))
-        note = Notice("harmonics", f"The fringe is not a pure cosine, so its harmonics were fitted too: {listed}.")
+        sizes = " and ".join(f"{share:.1%} at {order}ω" for order, share in enumerate(shares, 2))
+        note = Notice(Code.HARMONICS, f"The fringe is not a pure cosine, so its harmonics were fitted too: {sizes}.")
         found = replace(found, notes=(note, *found.notes))
     message = f"The baseline drifts, so a polynomial of degree {model.drift} was fitted in place of a constant offset."
-    return found.noting(Notice("drift", message)) if model.drift else found
+    return found.noting(Notice(Code.DRIFT, message)) if model.drift else found
 
 
-def _contradicted_noise(fit: Fit) -> list[Notice]:
+def _contradicted_noise(fit: ToneFit) -> list[Notice]:
     source = "the stated sigma" if fit.problem.samples.shots is None else "shot noise"
     ratio = math.sqrt(chi_square(fit) / max(fit.freedom, 1))
     if understated(fit):
@@ -139,24 +139,24 @@ def _contradicted_noise(fit: Fit) -> list[Notice]:
             f"The residuals are {ratio:.3g} times as large as {source} allows, on {fit.freedom} degrees of freedom: "
             "there is more noise than that, or the model is wrong. The interval is widened to match."
         )
-        return [Notice("sigma_too_small", message)]
+        return [Notice(Code.SIGMA_TOO_SMALL, message)]
     if overstated(fit):
         message = (
             f"The residuals are only {ratio:.2g} times {source}. The interval follows sigma, and may be too wide: "
-            "leave sigma out to use the scatter instead."
+            "leave `sigma` out to use the scatter instead."
         )
-        return [Notice("sigma_too_large", message)]
+        return [Notice(Code.SIGMA_TOO_LARGE, message)]
     return []
 
 
-def _unweighted(fit: Fit) -> Fit:
+def _unweighted(fit: ToneFit) -> ToneFit:
     """The nearest fit with equal weights, which are the right ones if the noise that sigma omits is even."""
     table = fit.problem.table.copy()
     table[:, WEIGHT], table[:, SHOTS] = 1.0, 0.0
     return replace(fit.problem, table=table, stated=False).refine(fit.parameters).sorted()
 
 
-def _pattern(fit: Fit) -> tuple[str | None, float]:
+def _pattern(fit: ToneFit) -> tuple[str | None, float]:
     """What the residuals hold besides white noise, in words, and their variance at the frequencies of the tones."""
     problem = fit.problem
     if is_exact(fit) or fit.freedom < problem.per_tone + 2:
@@ -174,12 +174,14 @@ def _pattern(fit: Fit) -> tuple[str | None, float]:
         problem = problem.varied(oscillating=True)
         richer = problem.refine(start, np.hstack([problem.bounds(1)[:, :PER_TONE], fit.problem.bounds(1)]), rough=True)
     if trials_factor(problem) * chance_of_needless(richer, fit.deviance - richer.deviance, problem.per_tone) < REJECTED:
-        omega = richer.omegas[0] / problem.model.span
-        return f"a further term at ω = {omega:.4g} fits significantly better", fit.deviance / fit.freedom
+        omega = Frequency(richer.omegas[0] / problem.model.span)
+        return say(
+            "a further term at ω = {omega:.4g} fits significantly better", omega=omega
+        ), fit.deviance / fit.freedom
     return None, 0.0
 
 
-def _freer_model(fit: Fit, options: FitOptions) -> Cause | None:
+def _freer_model(fit: ToneFit, options: FitOptions) -> Cause | None:
     """The fit of the general model, if it is significantly better than one that fixes the phase or the offset."""
     model, tones = fit.problem.model, len(fit.tones)
     if model.has_offset or beyond_improvement(fit, tones * model.fixed_phase + model.quadratures, REJECTED):
@@ -195,17 +197,20 @@ def _freer_model(fit: Fit, options: FitOptions) -> Cause | None:
     if trials * chance_of_needless(general, fit.deviance - general.deviance, added) > REJECTED:
         return None
     if model.fixed_phase:
-        code, cause = "not_a_correlation_function", "are not a correlation function"
+        code, cause, freed = Code.NOT_A_CORRELATION_FUNCTION, "a correlation function", "a phase and an offset"
     else:
-        code, cause = "model_rejected", "are not a parity about zero"
-    message = (
-        f"The data {cause}: they fit significantly better with {'a phase and ' * model.fixed_phase}an offset, at "
-        f"{general.describe()}. The interval reaches over that. Use model 'general'."
+        code, cause, freed = Code.MODEL_REJECTED, "a parity about zero", "an offset"
+    message = say(
+        "The data are not {cause}: they fit significantly better with {freed}, at {fit}. The interval reaches over "
+        "that. Use `model='general'`.",
+        cause=cause,
+        freed=freed,
+        fit=general.describe(),
     )
     return general, Notice(code, message)
 
 
-def _outside_band(fit: Fit, options: FitOptions) -> Cause | None:
+def _outside_band(fit: ToneFit, options: FitOptions) -> Cause | None:
     """The best fit at any frequency that the times resolve, if the user's band keeps a much better one out."""
     if options.band is None or beyond_improvement(fit, fit.problem.per_tone, REJECTED):
         return None
@@ -220,22 +225,24 @@ def _outside_band(fit: Fit, options: FitOptions) -> Cause | None:
     at_edge = np.abs(free.omegas - fit.omegas).max() < math.pi and np.isin(fit.omegas, fit.problem.band).any()
     if inside or at_edge or trials_factor(everywhere) * chance > REJECTED:
         return None
-    message = (
-        f"The signal lies outside the band: the samples fit significantly better at {free.describe()}, or an alias of "
-        "it. The interval reaches over that. Correct the band, which is in rad per unit of time, or leave it out."
+    message = say(
+        "The signal lies outside the band: the samples fit significantly better at {fit}, or an alias of it. The "
+        "interval reaches over that. Correct `band`, which is in rad per unit of time, or leave it out.",
+        fit=free.describe(),
     )
-    return free, Notice("outside_band", message)
+    return free, Notice(Code.OUTSIDE_BAND, message)
 
 
-def _outliers(fit: Fit) -> Cause | None:
+def _outliers(fit: ToneFit) -> Cause | None:
     outliers = find_outliers(fit)
     if outliers is None:
         return None
     rows, rest = outliers[0], outliers[1].sorted()
     words, numbers = fit.problem.samples.describe_rows(rows)
-    message = (
-        f"Far from the curve through the other samples: {words}. The estimate includes every row, and the interval "
-        f"reaches over the fit without these, {rest.describe()}. Leave them out if they are calibration points or "
-        "glitches."
+    message = say(
+        "Far from the curve through the other samples: {words}. The estimate includes them, and the interval reaches "
+        "over the fit without them, {fit}. Leave them out if they are calibration points or glitches.",
+        words=words,
+        fit=rest.describe(),
     )
-    return rest, Notice("outliers", message, numbers)
+    return rest, Notice(Code.OUTLIERS, message, numbers)

@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from .columns import RATE
-from .model import Fit
+from .model import ToneFit
 from .noise import beyond_improvement, evidence, noise_of
-from .profile import Plausible
+from .uncertainty import PlausibleFit
 
 # The exponents that each choice of `decay` leaves open.
 EXPONENTS = {"unknown": (1.0, 2.0), "auto": (1.0, 2.0), "stretched": (0.5, 4.0)}
@@ -20,17 +20,17 @@ NOT_GAUSSIAN = 3.84  # and then for a Gaussian: 5%
 SLICES, SLICE_MARGIN = (-0.85, -0.45, 0.45, 0.85), 1.03
 
 
-def is_open(fit: Fit, decay: str) -> bool:
+def is_open(fit: ToneFit, decay: str) -> bool:
     """Whether the exponent of this fit is the data's to decide."""
     return decay in EXPONENTS and fit.problem.model.envelope != "one_sided"
 
 
-def open_exponents(fit: Fit, decay: str) -> tuple[float, float]:
+def open_exponents(fit: ToneFit, decay: str) -> tuple[float, float]:
     """The lowest and highest exponent. An echo, which does not oscillate, is often steeper than a Gaussian."""
     return EXPONENTS[decay][0], EXPONENTS[decay if fit.problem.model.oscillating else "stretched"][1]
 
 
-def choose_exponent(fit: Fit, decay: str) -> Fit:
+def choose_exponent(fit: ToneFit, decay: str) -> ToneFit:
     """The fit under the envelope that `decay` calls for, from the fit under an exponential one."""
     if not is_open(fit, decay):
         return fit
@@ -47,7 +47,7 @@ def choose_exponent(fit: Fit, decay: str) -> Fit:
     return gaussian if evidence(best, gaussian) < NOT_GAUSSIAN else best
 
 
-def best_exponent(fit: Fit, decay: str, *known: Fit, least_gain: float = 0.0) -> Fit:
+def best_exponent(fit: ToneFit, decay: str, *known: ToneFit, least_gain: float = 0.0) -> ToneFit:
     """The fit at the best exponent, by parabolas through the three best so far.
 
     It gives up once a parabola shows that the evidence against `fit` will stay under `least_gain`.
@@ -69,7 +69,7 @@ def best_exponent(fit: Fit, decay: str, *known: Fit, least_gain: float = 0.0) ->
     return _stretched(best, best.problem.model.exponent)
 
 
-def _next_exponent(tried: dict[float, Fit], best: float, low: float, high: float) -> tuple[float, float]:
+def _next_exponent(tried: dict[float, ToneFit], best: float, low: float, high: float) -> tuple[float, float]:
     """The exponent to try next, and the fall in deviance that is expected there."""
     exponents = sorted(tried)
     middle = min(max(exponents.index(best), 1), len(exponents) - 2)
@@ -83,7 +83,7 @@ def _next_exponent(tried: dict[float, Fit], best: float, low: float, high: float
     return exponent, -step * (slope + curvature * step)
 
 
-def _stretched(fit: Fit, exponent: float, envelope: str = "stretched") -> Fit:
+def _stretched(fit: ToneFit, exponent: float, envelope: str = "stretched") -> ToneFit:
     nearest = fit.varied(envelope=envelope, exponent=exponent)
     if fit.problem.model.oscillating or nearest.tones[0, RATE] > 0.01:
         return nearest
@@ -93,7 +93,7 @@ def _stretched(fit: Fit, exponent: float, envelope: str = "stretched") -> Fit:
     return min(nearest, nearest.problem.refine(start), key=lambda one: one.deviance)
 
 
-def plausible_exponents(chosen: Plausible, decay: str) -> tuple[list[Plausible], tuple[float, float]]:
+def plausible_exponents(chosen: PlausibleFit, decay: str) -> tuple[list[PlausibleFit], tuple[float, float]]:
     """Fits at exponents across their 95% interval, and that interval.
 
     Each fit gets what its own rise in deviance leaves of the 95% limit. The union of their intervals for any other
@@ -108,5 +108,5 @@ def plausible_exponents(chosen: Plausible, decay: str) -> tuple[list[Plausible],
     for fit in [best.fit, *(_stretched(best.fit, exponent) for exponent in sorted(exponents - {centre}))]:
         left = (SLICE_MARGIN * best.quantile) ** 2 - (fit.deviance - best.fit.deviance) / best.noise.variance
         if left > 0.01:
-            slices.append(Plausible(fit, best.noise, min(math.sqrt(left), best.quantile)))
+            slices.append(PlausibleFit(fit, best.noise, min(math.sqrt(left), best.quantile)))
     return slices, (ends[0], ends[1])

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import as_rows, from_rows
-from .._notice import Notice
+from .._notice import Code, Message, Notice, Time, say
 from .._psd import MAX_SIZE
 from .grid import distinct, find_grid
-from .model import Fit
+from .inputs import FitSamples, shot_noise
+from .model import ToneFit
 from .noise import noise_of
 from .results import NotApplicableError, Preparation
-from .samples import Samples, shot_noise
 
 PHASE_SLACK = 0.15  # rad by which a tone may miss its extremum at the origin, besides its error
 MAX_PHASE_SLACK = 0.5
@@ -50,11 +50,11 @@ class Preparer:
         first: For each index, the first sample that has it.
     """
 
-    def __init__(self, samples: Samples, frame: Frame | None, likelihood: Callable[[], Fit]) -> None:
+    def __init__(self, samples: FitSamples, frame: Frame | None, likelihood: Callable[[], ToneFit]) -> None:
         """`likelihood` gives the fit that an offset, and noise that is not stated, are estimated from."""
         if frame is None or np.abs(samples.times[[0, -1]] - frame.origin).max() >= (MAX_SIZE - 0.5) * frame.step:
             raise NotApplicableError(
-                "uneven_times",
+                Code.UNEVEN_TIMES,
                 f"The reconstruction needs times on an even grid of at most {MAX_SIZE} points from the origin, gaps "
                 "allowed. Use ml.",
             )
@@ -97,28 +97,29 @@ class Preparer:
             values=prepared.values,
             sigma=prepared.sigma,
             epsilon=epsilon,
-            description=_describe(self.frame, mirrors=self.mirrors, averages=self.averages),
+            description=str(_describe(self.frame, mirrors=self.mirrors, averages=self.averages)),
         )
 
     def notices(self, method: str) -> tuple[Notice, ...]:
         if self.frame.origin in (0.0, self.samples.times[0]):
             return ()
-        message = (
+        message = say(
             "As given, the data are not a correlation function: they have no extremum at t = 0 or at the first sample. "
-            f"{method} was applied after this preparation: "
-            f"{_describe(self.frame, mirrors=self.mirrors, averages=self.averages)}."
+            "{method} was applied after this preparation: {steps}.",
+            method=method,
+            steps=_describe(self.frame, mirrors=self.mirrors, averages=self.averages),
         )
-        return (Notice("not_a_correlation_function", message),)
+        return (Notice(Code.NOT_A_CORRELATION_FUNCTION, message),)
 
     def _mirrored(self, values: np.ndarray) -> np.ndarray:
         return np.where(self.lags < 0, values.conj(), values) if self.mirrors else values  # G(−t) = G(t)*
 
 
-def make_preparer(samples: Samples, model: str, likelihood: Callable[[], Fit]) -> Preparer:
+def make_preparer(samples: FitSamples, model: str, likelihood: Callable[[], ToneFit]) -> Preparer:
     """The samples as they are under "correlation", and otherwise in the frame that the likelihood fit shows."""
     if len(samples.times) > MAX_OBSERVED:
         message = f"The reconstruction is limited to {MAX_OBSERVED} times, and there are {len(samples.times)}. Use ml."
-        raise NotApplicableError("too_many_samples", message)
+        raise NotApplicableError(Code.TOO_MANY_SAMPLES, message)
     return Preparer(samples, from_zero(samples) if model == "correlation" else find_frame(likelihood()), likelihood)
 
 
@@ -139,7 +140,7 @@ def _averaged(values: np.ndarray, sigma: np.ndarray | None, groups: np.ndarray) 
     return quadratures @ means, None if sigma is None else quadratures @ (unit / np.sqrt(totals))
 
 
-def from_zero(samples: Samples) -> Frame | None:
+def from_zero(samples: FitSamples) -> Frame | None:
     """The grid that holds t = 0 and every |t|, if there is one."""
     if samples.times[0] == 0:
         grid = samples.grid
@@ -149,7 +150,7 @@ def from_zero(samples: Samples) -> Frame | None:
     return None if grid is None else Frame(0.0, grid.step)
 
 
-def find_frame(fit: Fit) -> Frame | None:
+def find_frame(fit: ToneFit) -> Frame | None:
     """The least change of origin, sign and offset after which every tone of `fit` starts at its maximum."""
     samples, grid = fit.problem.samples, fit.problem.samples.grid
     if grid is None:
@@ -176,26 +177,27 @@ def find_frame(fit: Fit) -> Frame | None:
             if np.all(np.abs(np.angle(np.exp(1j * phase) / sign)) <= allowed):
                 return replace(frame, sign=sign, offset=fit.offset if _has_offset(fit, variance) else 0.0)
     raise NotApplicableError(
-        "not_a_correlation_function",
+        Code.NOT_A_CORRELATION_FUNCTION,
         "The reconstruction does not apply: the data are not a correlation function, and no offset, sign or time "
         "origin on their grid makes them one, since at none are all the tones at an extremum together. Use ml.",
     )
 
 
-def _has_offset(fit: Fit, variance: float) -> bool:
+def _has_offset(fit: ToneFit, variance: float) -> bool:
     if not fit.problem.model.has_offset:
         return False
     constants = slice(fit.tones.size, fit.tones.size + fit.problem.model.quadratures)
     return bool(np.any(fit.parameters[constants] ** 2 > ERRORS**2 * variance * fit.covariance.diagonal()[constants]))
 
 
-def _describe(frame: Frame, *, mirrors: bool, averages: bool) -> str:
+def _describe(frame: Frame, *, mirrors: bool, averages: bool) -> Message:
     rotated = isinstance(frame.sign, complex)
     steps = {
         f"offset {frame.offset:.6g} subtracted": frame.offset != 0,
         f"phase {np.angle(frame.sign):.3f} rad removed" if rotated else "sign flipped": frame.sign != 1,
-        f"time counted from t = {frame.origin:.6g}": frame.origin != 0,
+        "time counted from t = {origin:.6g}": frame.origin != 0,
         "negative times mirrored": mirrors,
         "samples at the same time averaged": averages,
     }
-    return ", ".join(words for words, done in steps.items() if done) or "none: the samples were used as given"
+    template = ", ".join(words for words, done in steps.items() if done) or "none: the samples were used as given"
+    return say(template, origin=Time(frame.origin))

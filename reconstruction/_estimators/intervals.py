@@ -1,4 +1,8 @@
-"""The intervals of the frequencies, and the cases in which the likelihood does not single out one frequency."""
+"""The intervals of the frequencies.
+
+They are stretched where the likelihood does not single out one frequency, and over the choices that were made from the
+data: envelope, drift, harmonics and number of tones.
+"""
 
 import math
 from dataclasses import replace
@@ -6,27 +10,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._notice import Notice
+from .._notice import Code, Frequency, Notice, listed, say
 from .columns import OMEGA, PER_TONE, RATE
-from .model import MARGIN, Fit
+from .exponent import EXPONENTS, is_open, plausible_exponents
+from .model import MARGIN, ToneFit
 from .noise import NoiseLevel, noise_of, trials_factor
-from .profile import Plausible
 from .search import log_odds
-from .uncertainty import Uncertainty
+from .uncertainty import PlausibleFit, Uncertainty
 
 SIGNIFICANT = 0.015  # the false-alarm probability below which an oscillation counts
 AS_GOOD = 0.99  # a frequency that cannot be rejected at this level fits about as well as the best
 
+# Factors by which a choice can widen an interval: not at all, enough for a note, and enough for a warning.
+NEGLIGIBLE, NOTED, WARNED = 1.05, 1.15, 1.5
+
 
 class _Doubt(NamedTuple):
-    """Frequencies that a tone's interval must reach, in rad per record, and which field of Uncertainty lists it."""
+    """Frequencies that a tone's interval must reach, in rad per record, and what else is in doubt of that tone."""
 
     ends: tuple[float, float]
     notice: Notice
-    kind: str | None = None
+    absent: bool = False
+    degenerate: bool = False
 
 
-def likelihood_intervals(fit: Fit, least_variance: float, remedy: str) -> Uncertainty:
+def likelihood_intervals(fit: ToneFit, least_variance: float, remedy: str) -> Uncertainty:
     """The profile intervals of a fit, stretched wherever one of its tones is in doubt.
 
     Args:
@@ -34,7 +42,7 @@ def likelihood_intervals(fit: Fit, least_variance: float, remedy: str) -> Uncert
         remedy: The advice to give if a lone tone is not significant.
     """
     noise, scatter = (noise_of(fit, cautious=cautious).at_least(least_variance) for cautious in (True, False))
-    best = Plausible.of(fit, noise)
+    best = PlausibleFit.of(fit, noise)
     own = np.tile(fit.omegas[:, np.newaxis], 2) / fit.problem.model.span
     found = Uncertainty(own, best.quantile, (best,))
     for tone in range(len(fit.tones)):
@@ -47,16 +55,19 @@ def likelihood_intervals(fit: Fit, least_variance: float, remedy: str) -> Uncert
             ends = found.ends.copy()
             ends[tone] = np.divide(doubt.ends, fit.problem.model.span)
             found = found.covering(ends, doubt.notice)
-            found = replace(found, **{doubt.kind: getattr(found, doubt.kind) | {tone}}) if doubt.kind else found
+            if doubt.absent:
+                found = replace(found, absent=found.absent | {tone})
+            if doubt.degenerate:
+                found = replace(found, degenerate=found.degenerate | {tone})
     return _with_unresolved(found, own)
 
 
-def _whole_band(fit: Fit) -> tuple[float, float]:
+def _whole_band(fit: ToneFit) -> tuple[float, float]:
     low, high = fit.problem.band
     return 0.0 if 0 < low <= MARGIN else low, high
 
 
-def _insignificant(fit: Fit, tone: int, noise: NoiseLevel, remedy: str) -> _Doubt | None:
+def _insignificant(fit: ToneFit, tone: int, noise: NoiseLevel, remedy: str) -> _Doubt | None:
     # The other tones may adjust, but if one could take this one's place they would both seem needless.
     fall = fit.without(tone, leeway=math.pi).deviance - fit.deviance
     chance = trials_factor(fit.problem) * noise.chance(fall, fit.problem.per_tone + 2 * fit.problem.model.harmonics)
@@ -65,13 +76,16 @@ def _insignificant(fit: Fit, tone: int, noise: NoiseLevel, remedy: str) -> _Doub
     odds = f"noise alone would fit as well {'often' if chance > 0.3 else f'about {chance:.0%} of the time'}"
     cause = "There is no significant oscillation"
     if len(fit.tones) > 1:
-        cause = f"The tone at ω = {fit.omegas[tone] / fit.problem.model.span:.6g} is not significant"
-        remedy = "Fit fewer tones"
-    message = f"{cause}: {odds}. The interval is the whole band searched. {remedy}."
-    return _Doubt(_whole_band(fit), Notice("no_oscillation", message), "absent")
+        omega = Frequency(fit.omegas[tone] / fit.problem.model.span)
+        cause = say("The tone at ω = {omega:.6g} is not significant", omega=omega)
+        remedy = "Fit fewer `tones`"
+    message = say(
+        "{cause}: {odds}. The interval is the whole band searched. {remedy}.", cause=cause, odds=odds, remedy=remedy
+    )
+    return _Doubt(_whole_band(fit), Notice(Code.NO_OSCILLATION, message), absent=True)
 
 
-def _decays_at_once(best: Plausible, tone: int) -> _Doubt | None:
+def _decays_at_once(best: PlausibleFit, tone: int) -> _Doubt | None:
     """Whether a tone fits about as well at the highest decay rate, where that limit sets ω and the data do not."""
     fit, index = best.fit, PER_TONE * tone + RATE
     max_rate = fit.problem.max_rate
@@ -83,10 +97,10 @@ def _decays_at_once(best: Plausible, tone: int) -> _Doubt | None:
         "There is no significant oscillation: a signal that is gone by the fourth sample fits about as well. The "
         "interval is the whole band searched. Use a shorter step."
     )
-    return _Doubt(_whole_band(fit), Notice("no_oscillation", message), "absent")
+    return _Doubt(_whole_band(fit), Notice(Code.NO_OSCILLATION, message), absent=True)
 
 
-def _degenerate(best: Plausible, tone: int) -> _Doubt | None:
+def _degenerate(best: PlausibleFit, tone: int) -> _Doubt | None:
     """Whether a tone fits about as well where it merges with something else.
 
     A real tone merges with its mirror image at ω = 0 and at multiples of Nyquist, and a complex one with the offset.
@@ -104,29 +118,30 @@ def _degenerate(best: Plausible, tone: int) -> _Doubt | None:
     if problem.samples.is_complex:
         message = (
             "ω is not identifiable: a tone so near ω = 0 trades off against the offset, and the interval reaches over "
-            "zero. Use model 'parity' if the signal has no offset."
+            "zero. Use `model='parity'` if the signal has no offset."
         )
-        return _Doubt((-math.pi / 2, math.pi / 2), Notice("not_identifiable", message), "degenerate")
+        return _Doubt((-math.pi / 2, math.pi / 2), Notice(Code.NOT_IDENTIFIABLE, message), degenerate=True)
     # With the phase fixed there is no second quadrature for the amplitude to hide in.
-    kind = None if problem.model.fixed_phase else "degenerate"
+    degenerate = not problem.model.fixed_phase
     if fold == 0:
-        remedy = "Fit fewer tones" if len(fit.tones) > 1 else "Sample for longer"
+        remedy = "Fit fewer `tones`" if len(fit.tones) > 1 else "Sample for longer"
         if len(fit.tones) == 1 and fit.tones[tone, RATE] > 3:
             remedy = "The signal decays within the record, so only a larger detuning would show a fringe"
         message = (
             "There is no significant oscillation: a curve that does not oscillate (ω = 0) fits about as well, so the "
             f"interval reaches down to zero. {remedy}."
         )
-        return _Doubt((0.0, math.pi / 2), Notice("no_oscillation", message), kind)
-    message = (
-        f"ω is not identifiable: it cannot be told from {fold / problem.model.span:.6g}, where the samples fall a "
-        "whole number of half periods apart (Nyquist) and frequency, phase and amplitude trade off. Use another step."
+        return _Doubt((0.0, math.pi / 2), Notice(Code.NO_OSCILLATION, message), degenerate=degenerate)
+    message = say(
+        "ω is not identifiable: it cannot be told from {fold:.6g}, where the samples fall a whole number of half "
+        "periods apart (Nyquist) and frequency, phase and amplitude trade off. Use another step.",
+        fold=Frequency(fold / problem.model.span),
     )
     reach = max(abs(best.omegas(tone)[int(omega > fold)] - fold), math.pi / 2)
-    return _Doubt((fold - reach, fold + reach), Notice("not_identifiable", message), kind)
+    return _Doubt((fold - reach, fold + reach), Notice(Code.NOT_IDENTIFIABLE, message), degenerate=degenerate)
 
 
-def _at_band_edge(fit: Fit, tone: int) -> _Doubt | None:
+def _at_band_edge(fit: ToneFit, tone: int) -> _Doubt | None:
     """Whether the band, and not the data, has stopped a tone. Then the interval reaches to where it would go."""
     problem, omega = fit.problem, fit.omegas[tone]
     if min(omega - problem.band[0], problem.band[1] - omega) > 1e-9:
@@ -134,11 +149,12 @@ def _at_band_edge(fit: Fit, tone: int) -> _Doubt | None:
     beyond = math.pi / problem.reach
     wider = (problem.band[0] - beyond, problem.band[1] + beyond)
     freed = replace(problem, band=wider if problem.samples.is_complex else (max(wider[0], MARGIN), wider[1]))
-    message = (
-        f"The best fit lies at the edge of the band searched, ω = {omega / problem.model.span:.6g}, and the true "
-        "frequency may lie outside it. Widen the band."
+    message = say(
+        "The best fit lies at the edge of the band searched, ω = {omega:.6g}, and the true frequency may lie outside "
+        "it. Widen `band`.",
+        omega=Frequency(omega / problem.model.span),
     )
-    return _Doubt(Plausible.of(freed.refine(fit.parameters)).omegas(tone), Notice("band_edge", message))
+    return _Doubt(PlausibleFit.of(freed.refine(fit.parameters)).omegas(tone), Notice(Code.BAND_EDGE, message))
 
 
 def _with_unresolved(found: Uncertainty, own: np.ndarray) -> Uncertainty:
@@ -146,30 +162,90 @@ def _with_unresolved(found: Uncertainty, own: np.ndarray) -> Uncertainty:
     fit = found.fits[0].fit
     omegas = fit.omegas / fit.problem.model.span
     for tone in np.flatnonzero(own[:-1, 1] > own[1:, 0]).tolist():
-        message = (
-            f"The tones at ω = {omegas[tone]:.6g} and {omegas[tone + 1]:.6g} are not resolved. Their intervals "
-            "overlap, and their amplitudes mean little. Fit fewer tones, or sample for longer."
+        message = say(
+            "The tones at ω = {low:.6g} and {high:.6g} are not resolved. Their intervals overlap, and their amplitudes "
+            "mean little. Fit fewer `tones`, or sample for longer.",
+            low=Frequency(omegas[tone]),
+            high=Frequency(omegas[tone + 1]),
         )
         found = replace(found, degenerate=found.degenerate | {tone, tone + 1})
-        found = found.noting(Notice("not_identifiable", message))
+        found = found.noting(Notice(Code.NOT_IDENTIFIABLE, message))
     return found
 
 
-def with_rivals(found: Uncertainty, minima: list[Fit]) -> Uncertainty:
+def with_other_minima(found: Uncertainty, minima: list[ToneFit]) -> Uncertainty:
     """Stretch the intervals over other minima that fit about as well."""
     best, span, noise = minima[0], minima[0].problem.model.span, found.fits[0].noise
     limit = noise.evidence(noise.variance * noise.quantile(AS_GOOD) ** 2)
-    rivals: list[float] = []
+    elsewhere: list[Frequency] = []
     for fit in minima[1:]:
         omegas = fit.omegas / span
         apart = (omegas < found.ends[:, 0]) | (omegas > found.ends[:, 1])
         if apart.any() and log_odds(fit, best, noise) < limit:
-            rivals.append(omegas[apart][0])
-            found = found.allowing(Plausible.of(fit, noise))
-    if not rivals:
+            elsewhere.append(Frequency(omegas[apart][0]))
+            found = found.allowing(PlausibleFit.of(fit, noise))
+    if not elsewhere:
         return found
-    message = (
-        f"A rival frequency or alias fits about as well: ω = {', '.join(f'{omega:.6g}' for omega in rivals[:3])}. The "
-        "interval reaches over it. Restrict the band if you know which is right, or add samples at other times."
+    message = say(
+        "Another frequency or an alias fits about as well: ω = {omegas}. The interval reaches over it. Give `band` if "
+        "you know which is right, or add samples at other times.",
+        omegas=listed(".6g", elsewhere[:3]),
     )
-    return found.noting(Notice("rival_frequency", message))
+    return found.noting(Notice(Code.RIVAL_FREQUENCY, message))
+
+
+def with_choices(found: Uncertainty, others: tuple[ToneFit, ...], decay: str) -> Uncertainty:
+    """Stretch the intervals over the models that were not chosen and are not ruled out, and say if that matters."""
+    chosen = found.fits[0]
+    groups: dict[str, list[PlausibleFit]] = {}
+    if is_open(chosen.fit, decay) and len(found.absent) < len(chosen.fit.tones):
+        slices, exponents = plausible_exponents(chosen, decay)
+        found = replace(found, exponents=exponents)
+        if decay == "stretched":  # the user asked for the exponent as a parameter, so its cost is no news
+            for other in slices:
+                found = found.allowing(other)
+        else:
+            low, high = (f"{end:.2g}" for end in exponents)
+            span = f"exponents from {low} to {high}" if exponents != EXPONENTS[decay] else "exponential and Gaussian"
+            cause = (
+                f"the envelope of the decay is not known, and {span} fit about as well. State `decay` if you know it"
+            )
+            groups[cause] = slices
+    for fit in others:
+        other = PlausibleFit.of(fit)
+        groups.setdefault(_difference(fit, chosen.fit), []).append(other)
+    for cause, group in groups.items():
+        found = _widened(found, group, cause)
+    return found
+
+
+def _widened(found: Uncertainty, group: list[PlausibleFit], cause: str) -> Uncertainty:
+    wider, fit = found, found.fits[0].fit
+    for other in group:
+        wider = wider.allowing(other)
+    omegas = fit.omegas[:, np.newaxis] / fit.problem.model.span
+    before, after = (np.abs(one.ends - omegas) for one in (found, wider))
+    unit = before.max(axis=1, keepdims=True) + 1e-300
+    if (1 + (after - before) / unit).max() < NEGLIGIBLE:
+        return replace(wider, ends=found.ends)
+    factor = float((after / unit).max())
+    notice = Notice(
+        Code.MODEL_UNCERTAIN,
+        say("The error of ω is {factor:.2g} times that of the fitted model: {cause}.", factor=factor, cause=cause),
+    )
+    if factor >= WARNED:
+        return wider.noting(notice)
+    return replace(wider, notes=(*wider.notes, notice)) if factor >= NOTED else wider
+
+
+def _difference(other: ToneFit, chosen: ToneFit) -> str:
+    """What the data leave open between two fits, and what would settle it."""
+    first, second = other.problem.model, chosen.problem.model
+    if len(other.tones) != len(chosen.tones):
+        template = "there may be a further tone, as in the fit with {fit}. State `tones` if you know it"
+        return say(template, fit=other.describe())
+    if first.drift != second.drift:
+        return "the data leave open how the baseline drifts. More periods, or times taken in random order, would help"
+    if first.harmonics != second.harmonics:
+        return "the data leave open which harmonics the fringe has. More periods would tell them from a change in ω"
+    return "the signal may decay from t = 0 or from the first sample. Count time from the start of the evolution"

@@ -9,11 +9,10 @@ from scipy.special import chdtri
 
 from .columns import BASELINE, RATE
 from .exponent import NOT_EXPONENTIAL, best_exponent, choose_exponent, is_open
-from .inputs import MAX_TONES, FitOptions
-from .lines import line_guesses
-from .model import Fit, FitProblem, make_problem
+from .inputs import MAX_TONES, FitOptions, FitSamples
+from .model import FitProblem, ToneFit, make_problem
 from .noise import beyond_improvement, chance_of_needless, colour, evidence, noise_of, trials_factor
-from .samples import Samples
+from .reconstructed import line_guesses
 from .search import LONG_RECORD, Search, moved
 
 EXTRA_TERM = 1e-3  # the false-alarm probability at which a further tone, a drift or a harmonic is accepted
@@ -37,22 +36,22 @@ class Selection(NamedTuple):
         minima: Its local minima, best first.
         others: Fits with another baseline, other harmonics or a further tone, which the data do not rule out.
         decay: The fit of a plain decay, if the data need no oscillation. It is then the result.
-        rival_decay: That of a plain decay which is not the result, and not ruled out either.
+        possible_decay: That of a plain decay which is not the result, and not ruled out either.
     """
 
-    minima: list[Fit]
-    others: tuple[Fit, ...] = ()
-    decay: Fit | None = None
-    rival_decay: Fit | None = None
+    minima: list[ToneFit]
+    others: tuple[ToneFit, ...] = ()
+    decay: ToneFit | None = None
+    possible_decay: ToneFit | None = None
 
     @property
-    def fit(self) -> Fit:
+    def fit(self) -> ToneFit:
         return self.decay or self.minima[0]
 
 
-def maximise_likelihood(samples: Samples, options: FitOptions, progress: Progress) -> Selection:
+def maximise_likelihood(samples: FitSamples, options: FitOptions, progress: Progress) -> Selection:
     """Choose the model, and fit it."""
-    chooser = _Chooser(samples, options)
+    chooser = _ModelChooser(samples, options)
     problem, tones = chooser.searches[0].problem, options.tones
     problem.require(tones or 1, spare=(not problem.stated) + (options.decay == "stretched"))
     if tones is None:
@@ -67,10 +66,10 @@ def maximise_likelihood(samples: Samples, options: FitOptions, progress: Progres
     return _with_plain_decay(chosen, options.decay)
 
 
-class _Chooser:
+class _ModelChooser:
     """Chooses among the models of one set of samples. It keeps its searches from one number of tones to the next."""
 
-    def __init__(self, samples: Samples, options: FitOptions) -> None:
+    def __init__(self, samples: FitSamples, options: FitOptions) -> None:
         self.decay = options.decay
         envelopes = [options.decay if options.decay in ("gaussian", "none") else "exponential"]
         # Times on both sides of zero may be lags, which decay away from zero, or a record with an arbitrary origin.
@@ -80,7 +79,7 @@ class _Chooser:
         self.searches = [Search(problem, line_guesses) for problem in problems]
         self.drifting: dict[str, Search] = {}
 
-    def steady(self, tones: int) -> list[list[Fit]]:
+    def steady(self, tones: int) -> list[list[ToneFit]]:
         """The minima on a constant baseline, for each side that the envelope can decay from. The best side is first."""
         # Rounding keeps to the first envelope where there is no decay to tell them apart.
         found = [search.minima(tones) for search in self.searches]
@@ -93,14 +92,14 @@ class _Chooser:
         others = [side[0] for side in sides if evidence(plain, side[0]) < AS_LIKELY]
         extended = list(self._extensions(minima, plain))
         if not extended:
-            return Selection(_under(plain, minima), tuple(others))
+            return Selection(_refitted_as(plain, minima), tuple(others))
 
         base = evidence(plain, minima[0])
 
-        def score(fit: Fit, level: float) -> float:
+        def score(fit: ToneFit, level: float) -> float:
             # What a further term gains counts for less while the noise that it leaves is correlated.
             gain = evidence(fit, minima[0])
-            return min(gain, base) + max(gain - base, 0.0) / colour(fit, 0.0) - _price(fit, level, self.decay)
+            return min(gain, base) + max(gain - base, 0.0) / colour(fit, 0.0) - _evidence_needed(fit, level, self.decay)
 
         eligible = [(plain, minima), *(pair for pair in extended if _resolves_drift(pair[0]))]
         best, origin = max(eligible, key=lambda pair: score(pair[0], EXTRA_TERM))
@@ -108,9 +107,9 @@ class _Chooser:
             margin = -AS_LIKELY if not _resolves_drift(fit) else 0 if best is plain else AS_LIKELY
             if fit is not best and score(fit, POSSIBLE_TERM) > score(best, POSSIBLE_TERM) - margin:
                 others.append(fit)
-        return Selection(_under(best, origin), tuple(others))
+        return Selection(_refitted_as(best, origin), tuple(others))
 
-    def _extensions(self, minima: list[Fit], plain: Fit) -> Iterator[tuple[Fit, list[Fit]]]:
+    def _extensions(self, minima: list[ToneFit], plain: ToneFit) -> Iterator[tuple[ToneFit, list[ToneFit]]]:
         """Fits with a drift or harmonics that improve on `plain`, each with the minima that it started from."""
         steady, problem = minima[0], minima[0].problem
         if not problem.model.has_offset or beyond_improvement(plain, 1, POSSIBLE_TERM):
@@ -130,10 +129,10 @@ class _Chooser:
                 continue
             yield choose_exponent(fit, self.decay), origin
             # Both kinds of term together are tried only where the drift is needed anyway.
-            if drift and not count and evidence(fit, steady) > _price(fit, EXTRA_TERM, self.decay):
+            if drift and not count and evidence(fit, steady) > _evidence_needed(fit, EXTRA_TERM, self.decay):
                 shapes += [(drift, more, origin) for more in range(1, harmonics + 1) if fit.freedom - 2 * more >= 6]
 
-    def _on_drift(self, minima: list[Fit]) -> list[Fit]:
+    def _on_drift(self, minima: list[ToneFit]) -> list[ToneFit]:
         """Where to start the fits with a drift.
 
         A drift that is larger than the signal has captured a tone, so the search is repeated on a polynomial baseline.
@@ -150,12 +149,12 @@ class _Chooser:
         return found if _significant(found[0], found[0].without(weakest)) else minima
 
 
-def _under(fit: Fit, minima: list[Fit]) -> list[Fit]:
+def _refitted_as(fit: ToneFit, minima: list[ToneFit]) -> list[ToneFit]:
     """All the minima, refitted under the model of `fit`, which is one of them."""
     return minima if fit is minima[0] else moved([fit, *minima[1:]], fit.problem)
 
 
-def _price(fit: Fit, level: float, decay: str) -> float:
+def _evidence_needed(fit: ToneFit, level: float, decay: str) -> float:
     """The evidence that the optional terms of a fit must bring, to be significant at `level`."""
     model = fit.problem.model
     # Each kind of term is tried in several sizes, which share the level.
@@ -166,7 +165,7 @@ def _price(fit: Fit, level: float, decay: str) -> float:
     return price
 
 
-def _is_sound(fit: Fit, start: Fit) -> bool:
+def _is_sound(fit: ToneFit, start: ToneFit) -> bool:
     """Whether the drift and the harmonics are additions to the tones of `start`, and have not taken their place."""
     model = fit.problem.model
     if model.harmonics and fit.harmonics.max() > WEAK * fit.amplitudes[0]:
@@ -175,7 +174,7 @@ def _is_sound(fit: Fit, start: Fit) -> bool:
     return bool(fit.oscillates(cycles).all() and np.abs(fit.omegas - start.omegas).max() < math.pi)
 
 
-def _resolves_drift(fit: Fit) -> bool:
+def _resolves_drift(fit: ToneFit) -> bool:
     """Whether a drift can be the result, or only widen the intervals.
 
     Under a single fringe even a slope trades off against ω. Over a few, so does a weak polynomial, and it makes a
@@ -189,7 +188,7 @@ def _resolves_drift(fit: Fit) -> bool:
     return bool(swing > WEAK * fit.amplitudes.max() and fit.oscillates(1.5).all())
 
 
-def _count_tones(chooser: _Chooser, progress: Progress) -> Selection:
+def _count_tones(chooser: _ModelChooser, progress: Progress) -> Selection:
     """The selection with the most tones of which the last is significant and all are distinct."""
     problem = chooser.searches[0].problem
     progress("Searching for tones", 0, MAX_TONES)
@@ -210,7 +209,7 @@ def _count_tones(chooser: _Chooser, progress: Progress) -> Selection:
     return chosen
 
 
-def _with_any_envelope(fit: Fit) -> Fit:
+def _with_any_envelope(fit: ToneFit) -> ToneFit:
     """Two close tones can mimic one with another envelope, so they must beat that one too."""
     shapes = (("exponential", 1.0), ("gaussian", 2.0))
     return min(
@@ -218,12 +217,12 @@ def _with_any_envelope(fit: Fit) -> Fit:
     )
 
 
-def _significant(richer: Fit, simpler: Fit, level: float = EXTRA_TERM) -> bool:
+def _significant(richer: ToneFit, simpler: ToneFit, level: float = EXTRA_TERM) -> bool:
     fall, added = simpler.deviance - richer.deviance, max(simpler.freedom - richer.freedom, richer.problem.per_tone)
     return trials_factor(richer.problem) * chance_of_needless(richer, fall, added) < level
 
 
-def _may_be_a_beat(richer: Fit, simpler: Fit) -> bool:
+def _may_be_a_beat(richer: ToneFit, simpler: ToneFit) -> bool:
     """Whether a steep envelope may be the beat of two close tones. They lie at a known place, so took no search."""
     if simpler.problem.model.exponent == 1 or np.diff(richer.omegas).min() > math.tau:
         return False
@@ -231,7 +230,7 @@ def _may_be_a_beat(richer: Fit, simpler: Fit) -> bool:
     return chance_of_needless(richer, simpler.deviance - richer.deviance, added) < POSSIBLE_TERM
 
 
-def _distinct_tones(fit: Fit) -> bool:
+def _distinct_tones(fit: ToneFit) -> bool:
     """Whether the tones are lines of their own, and not a way to bend the baseline or another tone's envelope."""
     model = fit.problem.model
     half_widths = (fit.tones[:, RATE] / model.decay_span) ** (1 / model.exponent)
@@ -251,23 +250,23 @@ def _with_plain_decay(chosen: Selection, decay: str) -> Selection:
     if noise_of(plain).chance(flat.deviance - plain.deviance, plain.problem.per_tone) > EXTRA_TERM:
         return chosen
 
-    def will_do(one: Fit) -> bool:
+    def fits_well_enough(one: ToneFit) -> bool:
         return chance_of_needless(fit, one.deviance - fit.deviance, max(one.freedom - fit.freedom, 1)) > NEEDLESS_FRINGE
 
-    if not will_do(plain) and is_open(plain, decay):
+    if not fits_well_enough(plain) and is_open(plain, decay):
         plain = best_exponent(plain, decay)
-    if not will_do(plain):
+    if not fits_well_enough(plain):
         return chosen
     # The top of a cosine looks like a steeper envelope, which must therefore fit better. Of a parity or a correlation
     # function a fringe is expected, so there it must fit clearly better.
     needed = 0.0 if problem.model.has_offset else AS_LIKELY
     cosine = fit.varied(drift=0, harmonics=0).holding(RATE, 0.0)
     if plain.problem.model.exponent > 1 and decay != "gaussian" and evidence(plain, cosine) < needed:
-        return chosen._replace(rival_decay=plain)
+        return chosen._replace(possible_decay=plain)
     return chosen._replace(decay=plain)
 
 
-def _fit_decay(problem: FitProblem, decay: str) -> Fit:
+def _fit_decay(problem: FitProblem, decay: str) -> ToneFit:
     if problem.model.envelope != "one_sided" and decay != "gaussian":
         problem = problem.varied(envelope="exponential", exponent=1.0)
     problem = problem.varied(oscillating=False, drift=0, harmonics=0)

@@ -8,20 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import as_number, check_choice, from_rows
-from .._notice import Notice
+from .._notice import Code, Notice, say
 from .._threads import one_thread
-from .comparison import Comparison, bootstrap, direct
+from .comparison import MethodFit, bootstrap, direct
 from .diagnostics import assess
 from .exponent import EXPONENTS
 from .frame import make_preparer
-from .inputs import FitOptions, make_options
+from .inputs import FitOptions, FitSamples, make_options, make_samples, require_variation
 from .likelihood import Progress, maximise_likelihood
-from .model import Fit, FitProblem, make_problem
+from .model import FitProblem, ToneFit, make_problem
 from .noise import chi_square
 from .pencil import pencil
 from .reconstructed import from_lines, reconstructed
 from .results import Estimate, NotApplicableError, SearchTooLargeError
-from .samples import Samples, make_samples, require_variation
 from .summary import summarise, with_decay_of, with_errors
 from .uncertainty import Uncertainty
 
@@ -146,16 +145,16 @@ def estimate_all(
         {'ml': 1.3, 'psd_lines': 1.3}
     """
     if isinstance(methods, str) or not len(methods):
-        raise ValueError(f"methods must be a list of one or more of {', '.join(METHODS)}, not {methods!r}")
+        raise ValueError(f"`methods` must be a list of one or more of {', '.join(METHODS)}, not {methods!r}")
     for method in methods:
-        check_choice("method", method, ("ml", *_COMPARISONS))
+        check_choice("method", method, ("ml", *_OTHER_METHODS))
     samples = make_samples(t, values, sigma, shots)
     options = make_options(model, tones, decay, band, samples.is_complex)
     epsilon = None if epsilon is None else as_number(epsilon, "epsilon", least=0)
     if not isinstance(seed, np.random.Generator) and not (isinstance(seed, int | np.integer) and seed >= 0):
-        raise ValueError(f"seed must be a whole number from 0 up or a NumPy Generator, not {seed!r}")
+        raise ValueError(f"`seed` must be a whole number from 0 up or a NumPy Generator, not {seed!r}")
     progress = progress or _silent
-    analysis, names, found = _Analysis(samples, options, epsilon, progress), list(dict.fromkeys(methods)), {}
+    analysis, names, found = _Methods(samples, options, epsilon, progress), list(dict.fromkeys(methods)), {}
     with one_thread():
         for done, method in enumerate(names):
             progress("Estimating", done, len(names))
@@ -168,7 +167,7 @@ def _silent(stage: str, done: int, total: int) -> None:
     """Report no progress."""
 
 
-class _Once(Generic[Value]):
+class _SharedStep(Generic[Value]):
     """A step that several methods need. It runs on first use, and gives its result, or its failure, to each."""
 
     def __init__(self, step: Callable[[], Value]) -> None:
@@ -187,19 +186,19 @@ class _Once(Generic[Value]):
         return self.outcome[0]
 
 
-class _Analysis:
+class _Methods:
     """The methods on one set of samples."""
 
-    def __init__(self, samples: Samples, options: FitOptions, epsilon: float | None, progress: Progress) -> None:
+    def __init__(self, samples: FitSamples, options: FitOptions, epsilon: float | None, progress: Progress) -> None:
         self.samples, self.options, self.epsilon = samples, options, epsilon
         sigma = None if samples.sigma is None else from_rows(samples.sigma, len(samples.t))
         self.shown = samples.t, from_rows(samples.values, len(samples.t)), sigma
-        self.selection = _Once(lambda: maximise_likelihood(samples, options, progress))
-        self.uncertainty = _Once(lambda: assess(self.selection(), options))
-        self.with_errors = _Once(lambda: with_errors(self._by_likelihood(intervals=True), self.uncertainty()))
-        self.preparer = _Once(lambda: make_preparer(samples, options.model, self.fit))
+        self.selection = _SharedStep(lambda: maximise_likelihood(samples, options, progress))
+        self.uncertainty = _SharedStep(lambda: assess(self.selection(), options))
+        self.with_errors = _SharedStep(lambda: with_errors(self._by_likelihood(intervals=True), self.uncertainty()))
+        self.preparer = _SharedStep(lambda: make_preparer(samples, options.model, self.fit))
 
-    def fit(self) -> Fit:
+    def fit(self) -> ToneFit:
         return self.selection().fit
 
     def tones(self) -> int:
@@ -210,7 +209,7 @@ class _Analysis:
         found = None
         try:
             require_variation(self.samples, self.options.model if method == "ml" else "general")
-            comparison = None if method == "ml" else _COMPARISONS[method](self)
+            comparison = None if method == "ml" else _OTHER_METHODS[method](self)
             found = self._by_likelihood(intervals=False) if comparison is None else _compared(method, comparison)
             if generator is not None:
                 found = self.with_errors() if comparison is None else self._bootstrapped(method, comparison, generator)
@@ -233,13 +232,13 @@ class _Analysis:
         notices, notes = (uncertainty.notices, uncertainty.notes) if uncertainty else ((), ())
         return summarise("ml", fit, uncertainty, reduced_chi_square=reduced, warnings=notices, notes=notes)
 
-    def _bootstrapped(self, method: str, comparison: Comparison, generator: np.random.Generator) -> Estimate:
+    def _bootstrapped(self, method: str, comparison: MethodFit, generator: np.random.Generator) -> Estimate:
         likely = self.uncertainty()
         uncertainty = replace(bootstrap(comparison, self.fit(), likely, generator), degenerate=likely.undetermined)
         return with_decay_of(_compared(method, comparison, uncertainty), self.with_errors())
 
 
-_COMPARISONS: dict[str, Callable[[_Analysis], Comparison]] = {
+_OTHER_METHODS: dict[str, Callable[[_Methods], MethodFit]] = {
     "psd": lambda run: reconstructed(run.preparer(), run.tones(), run.options.band, run.epsilon),
     "direct": lambda run: direct(run.samples, run.tones(), run.options.band),
     "pencil": lambda run: pencil(run.samples, run.tones(), run.options),
@@ -247,17 +246,16 @@ _COMPARISONS: dict[str, Callable[[_Analysis], Comparison]] = {
 }
 
 
-def _compared(method: str, comparison: Comparison, uncertainty: Uncertainty | None = None) -> Estimate:
+def _compared(method: str, comparison: MethodFit, uncertainty: Uncertainty | None = None) -> Estimate:
     notices = comparison.notices + (uncertainty.notices if uncertainty else ())
     return summarise(method, comparison.fit, uncertainty, warnings=notices, preparation=comparison.preparation)
 
 
 def _failed(method: str, found: Estimate | None, error: Exception) -> Estimate:
     """What is left of a method after an error: its number without an error bar, if it got that far."""
-    notice = Notice("method_failed", f"{method} failed with {type(error).__name__}: {error}. Please report this.")
+    notice = Notice(Code.METHOD_FAILED, f"{method} failed with {type(error).__name__}: {error}. Please report this.")
     notice = error.notice if isinstance(error, NotApplicableError) else notice
     if found is None:
         return Estimate(method=method, warnings=(notice,))
-    return replace(
-        found, warnings=(*found.warnings, Notice("no_interval", f"{method} has no error bar. {notice.message}"))
-    )
+    message = say("{method} has no error bar. {cause}", method=method, cause=notice.message)
+    return replace(found, warnings=(*found.warnings, Notice(Code.NO_INTERVAL, message)))

@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import from_rows
+from .._notice import Code, Frequency, Message, listed, say
 from . import columns as col
 from .grid import distinct
+from .inputs import FitSamples
 from .results import NotApplicableError
-from .samples import Samples
 
 # At ω = 0 and at Nyquist a real tone loses a quadrature, so the search stops this far short, in rad per record.
 MARGIN = 0.01
@@ -111,16 +112,16 @@ class FitProblem:
         stated: Whether the weights are true inverse variances, from sigma or shots.
         max_rate: The highest decay rate.
         band: The frequencies to search.
-        usual: The highest frequency that is expected. Above it a fit must be clearly better to be preferred.
+        highest_expected: The highest frequency that is expected. Above it a fit must be clearly better to be preferred.
     """
 
-    samples: Samples
+    samples: FitSamples
     model: SignalModel
     table: np.ndarray
     stated: bool
     max_rate: float
     band: tuple[float, float]
-    usual: float
+    highest_expected: float
 
     @property
     def reach(self) -> float:
@@ -149,10 +150,11 @@ class FitProblem:
 
     def require(self, tones: int, spare: int = 0) -> None:
         if not self.can_fit(tones, spare):
+            unknowns = "parameters and the noise" if spare else "parameters"
             raise NotApplicableError(
-                "too_few_samples",
+                Code.TOO_FEW_SAMPLES,
                 f"{len(self.samples.times)} distinct times are too few to fit {len(self.table) - self.freedom(tones)} "
-                f"parameters{' and the noise' * (spare > 0)}. Take more samples, or fit a simpler model.",
+                f"{unknowns}. Take more samples, or fit a simpler model.",
             )
 
     def bounds(self, tones: int) -> np.ndarray:
@@ -165,7 +167,7 @@ class FitProblem:
         upper = [band[1], self.max_rate, math.inf, sine] * tones + [math.inf] * model.terms
         return np.array([lower, upper])
 
-    def descend(self, starts: np.ndarray, bounds: np.ndarray | None = None, *, rough: bool = False) -> list[Fit]:
+    def descend(self, starts: np.ndarray, bounds: np.ndarray | None = None, *, rough: bool = False) -> list[ToneFit]:
         """The local minimum nearest to each row of `starts`, best first.
 
         A `rough` descent stops once a step gains under a thousandth of what noise adds to the deviance for each row.
@@ -175,12 +177,12 @@ class FitProblem:
         ends = np.minimum(np.maximum(starts, bounds[0]), bounds[1], order="C")
         tolerance = 1e-3 / len(self.table) if rough else 1e-10
         deviances = kernels().descend(self.table, self.model.harmonics, ends, bounds, tolerance).tolist()
-        return sorted(map(Fit, repeat(self), ends, deviances), key=attrgetter("deviance"))
+        return sorted(map(ToneFit, repeat(self), ends, deviances), key=attrgetter("deviance"))
 
-    def refine(self, parameters: np.ndarray, bounds: np.ndarray | None = None, *, rough: bool = False) -> Fit:
+    def refine(self, parameters: np.ndarray, bounds: np.ndarray | None = None, *, rough: bool = False) -> ToneFit:
         return self.descend(parameters[np.newaxis], bounds, rough=rough)[0]
 
-    def fit_baseline(self) -> Fit:
+    def fit_baseline(self) -> ToneFit:
         """The fit with no tone."""
         return self.refine(np.zeros(self.model.terms))
 
@@ -188,7 +190,7 @@ class FitProblem:
         """The same problem for other values, in the input's units."""
         table = self.table.copy()
         table[:, col.VALUE] = values / self.model.scale
-        return FitProblem(self.samples, self.model, table, self.stated, self.max_rate, self.band, self.usual)
+        return FitProblem(self.samples, self.model, table, self.stated, self.max_rate, self.band, self.highest_expected)
 
     def varied(self, **changes: Any) -> FitProblem:
         """The same samples under a model with these fields changed."""
@@ -199,10 +201,10 @@ class FitProblem:
             return replace(self, model=model)  # these need no new table
         model, table, max_rate = _tabulate(model, self.samples)
         table[:, col.VALUE : col.BASELINE] = self.table[:, col.VALUE : col.BASELINE]
-        return FitProblem(self.samples, model, table, self.stated, max_rate, self.band, self.usual)
+        return FitProblem(self.samples, model, table, self.stated, max_rate, self.band, self.highest_expected)
 
 
-class Fit:
+class ToneFit:
     """Parameters for a problem, and their deviance. `tones` holds the tones' parameters, one row for each."""
 
     def __init__(self, problem: FitProblem, parameters: np.ndarray, deviance: float) -> None:
@@ -274,9 +276,10 @@ class Fit:
         levels = (model.scale * self.parameters[self.tones.size :]).tolist() if model.has_offset else [0.0, 0.0]
         return levels[0] if model.quadratures == 1 else complex(*levels[:2])
 
-    def describe(self) -> str:
+    def describe(self) -> Message:
         """The frequencies in the input's units, for a message."""
-        return "ω = " + ", ".join(f"{omega:.6g}" for omega in self.omegas / self.problem.model.span)
+        omegas = [Frequency(omega) for omega in self.omegas / self.problem.model.span]
+        return say("ω = {omegas}", omegas=listed(".6g", omegas))
 
     def phases(self, t: float | np.ndarray) -> np.ndarray:
         """The phase of each tone (last axis) at the times `t`, not wrapped."""
@@ -296,14 +299,14 @@ class Fit:
             variances.append(self.variance(col.PER_TONE * index, [time, 0.0, -sine / square, cosine / square]))
         return np.array(variances)
 
-    def sorted(self) -> Fit:
+    def sorted(self) -> ToneFit:
         """The same fit with its tones in order of frequency."""
         if len(self.tones) < 2:
             return self
         tones = self.tones[self.omegas.argsort()]
-        return Fit(self.problem, np.append(tones, self.parameters[tones.size :]), self.deviance)
+        return ToneFit(self.problem, np.append(tones, self.parameters[tones.size :]), self.deviance)
 
-    def without(self, tone: int, *, leeway: float = math.inf) -> Fit:
+    def without(self, tone: int, *, leeway: float = math.inf) -> ToneFit:
         """The nearest fit that lacks one of the tones, with the others' frequencies moved by at most `leeway`."""
         problem = self.problem.varied(harmonics=0)
         start = np.delete(self.start_for(problem), slice(col.PER_TONE * tone, col.PER_TONE * (tone + 1)))
@@ -312,7 +315,7 @@ class Fit:
         bounds[:, omegas] = np.clip(bounds[:, omegas], start[omegas] - leeway, start[omegas] + leeway)
         return problem.refine(start, bounds, rough=True)
 
-    def holding(self, index: int, value: float) -> Fit:
+    def holding(self, index: int, value: float) -> ToneFit:
         """The nearest fit in which one parameter has this value."""
         bounds = self.problem.bounds(len(self.tones))
         bounds[:, index] = value
@@ -327,7 +330,7 @@ class Fit:
         start[:shared] = self.parameters[:shared]
         return start
 
-    def varied(self, **changes: Any) -> Fit:
+    def varied(self, **changes: Any) -> ToneFit:
         """The nearest fit under a model with these fields changed."""
         problem = self.problem.varied(**changes)
         return problem.refine(self.start_for(problem))
@@ -338,7 +341,7 @@ class Fit:
 
 
 def make_problem(
-    samples: Samples, *, model: str, envelope: str, band: tuple[float, float] | None, weighted: bool = True
+    samples: FitSamples, *, model: str, envelope: str, band: tuple[float, float] | None, weighted: bool = True
 ) -> FitProblem:
     """Set up the fit of a model to samples: by its sigma or shots, or if not `weighted` by plain least squares."""
     binomial = weighted and samples.shots is not None
@@ -362,7 +365,7 @@ def make_problem(
     return FitProblem(samples, shape, table, stated, max_rate, *_frequencies(samples, band))
 
 
-def _tabulate(model: SignalModel, samples: Samples) -> tuple[SignalModel, np.ndarray, float]:
+def _tabulate(model: SignalModel, samples: FitSamples) -> tuple[SignalModel, np.ndarray, float]:
     """The model with the range of its envelope's time filled in, its empty table, and the highest decay rate."""
     make = _kept_empty_table if len(samples.t) <= 512 else _empty_table
     table, decay_origin, decay_span, max_rate = make(model._replace(scale=1.0), samples.t.tobytes())
@@ -381,16 +384,18 @@ def _empty_table(model: SignalModel, packed_times: bytes) -> tuple[np.ndarray, f
 _kept_empty_table = lru_cache(maxsize=64)(_empty_table)  # repeated trials share their times
 
 
-def _frequencies(samples: Samples, band: tuple[float, float] | None) -> tuple[tuple[float, float], float]:
+def _frequencies(samples: FitSamples, band: tuple[float, float] | None) -> tuple[tuple[float, float], float]:
     """The band to search and the highest usual frequency, in rad per record."""
     if band is not None:
         low, high = band[0] * samples.span, band[1] * samples.span
         return (low if samples.is_complex else max(low, min(MARGIN, high / 2)), high), math.inf
     count = len(samples.times) - 1
     if samples.grid is not None and samples.grid.steps <= 2 * count:
-        top = usual = math.pi * samples.grid.steps
+        top = highest_expected = math.pi * samples.grid.steps
     else:
         # Uneven times can tell apart frequencies far above the Nyquist frequency of their typical spacing.
-        usual = math.pi * min(max(samples.span / float(np.median(np.diff(samples.times))), count), 16 * count)
-        top = math.pi * samples.grid.steps if samples.grid else usual * min(max(2000 / count, 1), 8)
-    return ((-top, top) if samples.is_complex else (MARGIN, top - MARGIN)), usual
+        highest_expected = math.pi * min(
+            max(samples.span / float(np.median(np.diff(samples.times))), count), 16 * count
+        )
+        top = math.pi * samples.grid.steps if samples.grid else highest_expected * min(max(2000 / count, 1), 8)
+    return ((-top, top) if samples.is_complex else (MARGIN, top - MARGIN)), highest_expected

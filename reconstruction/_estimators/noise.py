@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import chdtr, chdtrc, fdtrc, ndtr, stdtrit
 
 from .columns import INFORMATION, QUADRATURE, RATE, TIME, WEIGHT
-from .model import Fit, FitProblem
+from .model import FitProblem, ToneFit
 
 KNOWN = 1e6  # the degrees of freedom of a variance that is stated, not estimated
 UNDERSTATED = 0.01  # the chance of so large a χ², below which a stated sigma is contradicted
@@ -41,17 +41,17 @@ class NoiseLevel:
         return self.freedom * math.log1p(rise / (self.variance * self.freedom))
 
 
-def chi_square(fit: Fit) -> float:
+def chi_square(fit: ToneFit) -> float:
     """The deviance, or Pearson's χ² if that is less: with few shots either alone can be large by chance."""
     return min(fit.deviance, float(fit.linear[:, INFORMATION] @ fit.misfit**2))
 
 
-def _freedom(fit: Fit) -> int:
+def _freedom(fit: ToneFit) -> int:
     """The degrees of freedom in the residuals. A decay rate that stops at zero has not used one up."""
     return fit.freedom + (fit.tones[:, RATE].tolist().count(0.0) if fit.problem.max_rate else 0)
 
 
-def understated(fit: Fit) -> bool:
+def understated(fit: ToneFit) -> bool:
     """Whether the residuals are too large for the stated sigma or shots."""
     return (
         fit.problem.stated
@@ -61,20 +61,20 @@ def understated(fit: Fit) -> bool:
     )
 
 
-def overstated(fit: Fit) -> bool:
+def overstated(fit: ToneFit) -> bool:
     """Whether the residuals are too small for the stated sigma. Shot noise is not a matter of opinion."""
     sigma_only = fit.problem.stated and fit.problem.samples.shots is None
     return sigma_only and fit.freedom > 0 and chdtr(fit.freedom, fit.deviance) < OVERSTATED
 
 
-def noise_of(fit: Fit, *, cautious: bool = False) -> NoiseLevel:
+def noise_of(fit: ToneFit, *, cautious: bool = False) -> NoiseLevel:
     """The stated noise, unless the residuals contradict it. If `cautious`, they may raise it but not lower it."""
     if fit.problem.stated and not understated(fit) and (cautious or not overstated(fit)):
         return NoiseLevel(1.0, KNOWN)
     return _scatter(fit)
 
 
-def _scatter(fit: Fit) -> NoiseLevel:
+def _scatter(fit: ToneFit) -> NoiseLevel:
     """The noise as the residuals show it."""
     freedom = max(_freedom(fit), 1)
     rounding = (
@@ -83,7 +83,7 @@ def _scatter(fit: Fit) -> NoiseLevel:
     return NoiseLevel(max(fit.deviance / freedom, rounding), freedom)
 
 
-def chance_of_needless(richer: Fit, fall: float | np.ndarray, parameters: int) -> Any:
+def chance_of_needless(richer: ToneFit, fall: float | np.ndarray, parameters: int) -> Any:
     """The chance that parameters added to a sound model lower its deviance by `fall`, to that of `richer`.
 
     Under too small a sigma any addition looks significant, and the smaller residuals then seem to confirm that
@@ -92,14 +92,14 @@ def chance_of_needless(richer: Fit, fall: float | np.ndarray, parameters: int) -
     return np.maximum(noise_of(richer).chance(fall, parameters), _scatter(richer).chance(fall, parameters) / 10)
 
 
-def evidence(richer: Fit, simpler: Fit) -> float:
+def evidence(richer: ToneFit, simpler: ToneFit) -> float:
     """Twice the log likelihood ratio for `richer` against `simpler`, with the caution of `chance_of_needless`."""
     fall = simpler.deviance - richer.deviance
     by_scatter = math.copysign(_scatter(richer).evidence(abs(fall)), fall)
     return min(fall, by_scatter + 2 * math.log(10)) if noise_of(richer).freedom == KNOWN else by_scatter
 
 
-def neighbour_correlation(fit: Fit) -> float:
+def neighbour_correlation(fit: ToneFit) -> float:
     """The correlation of residuals that are neighbours in time, or 0 if it is not significantly positive."""
     table, residuals = fit.problem.table, fit.residuals
     if is_exact(fit):
@@ -109,18 +109,18 @@ def neighbour_correlation(fit: Fit) -> float:
     return correlation if ndtr(-correlation * math.sqrt(len(residuals))) < CORRELATED else 0.0
 
 
-def colour(fit: Fit, omega: float) -> float:
+def colour(fit: ToneFit, omega: float) -> float:
     """The noise's power at ω, in rad per record, over that of white noise: at least 1, as for an AR(1) process."""
     correlation, turn = neighbour_correlation(fit), math.cos(omega / (len(fit.problem.samples.t) - 1))
     return max((1 - correlation**2) / (1 - 2 * correlation * turn + correlation**2), 1.0)
 
 
-def is_exact(fit: Fit) -> bool:
+def is_exact(fit: ToneFit) -> bool:
     """Whether the residuals are only rounding, which has patterns of its own."""
     return bool(fit.deviance < 1e-10 * fit.problem.table[:, WEIGHT].sum())
 
 
-def beyond_improvement(fit: Fit, parameters: int, level: float) -> bool:
+def beyond_improvement(fit: ToneFit, parameters: int, level: float) -> bool:
     """Whether even a perfect fit with so many more parameters would not be significant, so that none need be tried."""
     return fit.problem.stated and chdtrc(parameters, fit.deviance) > level and noise_of(fit).freedom == KNOWN
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .columns import INFORMATION, TIME, VALUE
-from .model import Fit
+from .model import ToneFit
 from .noise import beyond_improvement, chance_of_needless, understated
 from .search import search, well_sampled
 
@@ -14,7 +14,7 @@ MAX_OUTLIERS = 12
 MIN_FREEDOM = 3
 
 
-def find_outliers(fit: Fit) -> tuple[np.ndarray, Fit] | None:
+def find_outliers(fit: ToneFit) -> tuple[np.ndarray, ToneFit] | None:
     """The outlying rows and the fit without them, or None if there are none.
 
     Outliers pull the fit towards themselves and so hide each other. Therefore suspects are set aside together,
@@ -44,7 +44,7 @@ def find_outliers(fit: Fit) -> tuple[np.ndarray, Fit] | None:
     return min(found, key=lambda verdict: verdict[1].deviance / verdict[1].freedom, default=None)
 
 
-def _refit(fit: Fit, rows: np.ndarray | np.integer, *, afresh: bool) -> Fit:
+def _refit(fit: ToneFit, rows: np.ndarray | np.integer, *, afresh: bool) -> ToneFit:
     """The fit without some rows of its problem."""
     problem = replace(fit.problem, table=np.delete(fit.problem.table, rows, axis=0))
     nearest = problem.refine(fit.parameters, rough=True)
@@ -53,12 +53,12 @@ def _refit(fit: Fit, rows: np.ndarray | np.integer, *, afresh: bool) -> Fit:
     return min(nearest, search(problem, len(fit.tones))[0], key=lambda found: found.deviance)
 
 
-def _leverage(rows: Fit, basis: Fit) -> np.ndarray:
+def _leverage(rows: ToneFit, basis: ToneFit) -> np.ndarray:
     """The variance of the prediction of `basis` at each row of `rows`, over that of the row's own noise."""
     return rows.linear[:, INFORMATION] * np.sum(rows.jacobian @ basis.covariance * rows.jacobian, axis=1)
 
 
-def _worst_fitted(fit: Fit, count: int) -> np.ndarray:
+def _worst_fitted(fit: ToneFit, count: int) -> np.ndarray:
     """The rows that go when the one with the largest studentised residual is dropped, `count` times over."""
     rows, dropped = np.arange(len(fit.problem.table)), []
     for _ in range(count):
@@ -68,11 +68,11 @@ def _worst_fitted(fit: Fit, count: int) -> np.ndarray:
     return np.array(dropped)
 
 
-def _judge(fit: Fit, suspects: np.ndarray, *, afresh: bool) -> tuple[np.ndarray, Fit] | None:
+def _judge(fit: ToneFit, suspects: np.ndarray, *, afresh: bool) -> tuple[np.ndarray, ToneFit] | None:
     """Readmit suspects until all that remain are outliers."""
     while len(suspects):
         rest = _refit(fit, suspects, afresh=afresh)
-        fit, afresh = Fit(fit.problem, rest.parameters, np.nan), False
+        fit, afresh = ToneFit(fit.problem, rest.parameters, np.nan), False
         squares = fit.residuals**2
         if understated(rest):  # then the differences between the sigmas are in doubt as well
             misfit = fit.misfit**2

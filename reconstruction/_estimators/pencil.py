@@ -5,38 +5,39 @@ import math
 import numpy as np
 
 from .._arrays import from_rows
+from .._notice import Code
 from .columns import OMEGA, PER_TONE, RATE
-from .comparison import Comparison
+from .comparison import MethodFit
 from .grid import alias_in_band
-from .inputs import FitOptions
-from .model import Fit, FitProblem, make_problem
+from .inputs import FitOptions, FitSamples
+from .model import FitProblem, ToneFit, make_problem
 from .noise import noise_of
 from .results import NotApplicableError
-from .samples import Samples
 
 MAX_PENCIL_TIMES = 1024
 MAX_PENCIL_WIDTH = 128
 OFFSET = 0.002  # the chance of spending a pole on an offset that is not there
 
 
-def pencil(samples: Samples, tones: int, options: FitOptions) -> Comparison:
+def pencil(samples: FitSamples, tones: int, options: FitOptions) -> MethodFit:
     """Two poles for each real tone or one for each complex tone, and one for an offset if it is significant."""
     grid, count = samples.grid, len(samples.times)
     if count > MAX_PENCIL_TIMES:
         raise NotApplicableError(
-            "too_many_samples", f"pencil is limited to {MAX_PENCIL_TIMES} times, and there are {count}. Use ml."
+            Code.TOO_MANY_SAMPLES, f"pencil is limited to {MAX_PENCIL_TIMES} times, and there are {count}. Use ml."
         )
     indices = grid.indices(samples.t) if grid else np.zeros(0, dtype=int)
     repeats = np.bincount(indices)
     if grid is None or not repeats.all():
-        raise NotApplicableError("uneven_times", "pencil needs evenly spaced times with no gaps. Use ml.")
+        raise NotApplicableError(Code.UNEVEN_TIMES, "pencil needs evenly spaced times with no gaps. Use ml.")
     order = tones if samples.is_complex else 2 * tones
     if len(repeats) < 2 * order:
         raise NotApplicableError(
-            "too_few_samples", f"pencil needs {2 * order} times for {order} poles, and there are {len(repeats)}."
+            Code.TOO_FEW_SAMPLES, f"pencil needs {2 * order} times for {order} poles, and there are {len(repeats)}."
         )
     problem = make_problem(samples, model="general", envelope="one_sided", band=options.band, weighted=False)
-    band = problem.band if options.band else (-math.pi * grid.steps * samples.is_complex, math.pi * grid.steps)
+    nyquist = math.pi * grid.steps
+    band = problem.band if options.band else (-nyquist if samples.is_complex else 0.0, nyquist)
 
     def solve(values: np.ndarray, poles: int) -> np.ndarray:
         sequence = np.zeros(len(repeats), dtype=complex if samples.is_complex else float)
@@ -56,7 +57,7 @@ def pencil(samples: Samples, tones: int, options: FitOptions) -> Comparison:
     if len(fits) == 2:
         fall = fits[order].deviance - fits[order + 1].deviance
         poles += noise_of(fits[order + 1]).chance(fall, samples.quadratures) < OFFSET
-    return Comparison(fits[poles], lambda values: solve(values, poles)[:, OMEGA], replicates=150 if count <= 64 else 50)
+    return MethodFit(fits[poles], lambda values: solve(values, poles)[:, OMEGA], replicates=150 if count <= 64 else 50)
 
 
 def _poles(sequence: np.ndarray, order: int) -> np.ndarray:
@@ -76,18 +77,18 @@ def _tones(poles: np.ndarray, tones: int, steps: int, band: tuple[float, float],
     poles = poles[np.abs(np.log(np.abs(poles) + 1e-300)) * steps < 300][:tones]
     if len(poles) < tones:
         raise NotApplicableError(
-            "no_oscillation", f"pencil found {len(poles)} oscillating tones where {tones} were asked for. Use ml."
+            Code.NO_OSCILLATION, f"pencil found {len(poles)} oscillating tones where {tones} were asked for. Use ml."
         )
     found = []
     for pole in poles.tolist():
         omega = alias_in_band(math.atan2(pole.imag, pole.real) * steps, math.tau * steps, band, is_complex)
         if omega is None:
-            raise NotApplicableError("outside_band", "pencil found a tone with no alias in the band. Use ml.")
+            raise NotApplicableError(Code.OUTSIDE_BAND, "pencil found a tone with no alias in the band. Use ml.")
         found.append((omega, -math.log(abs(pole)) * steps))
     return np.array(sorted(found))
 
 
-def _amplitudes(problem: FitProblem, tones: np.ndarray, *, offset: bool) -> Fit:
+def _amplitudes(problem: FitProblem, tones: np.ndarray, *, offset: bool) -> ToneFit:
     """Least squares for the amplitudes and phases, with the poles held."""
     bounds = problem.bounds(len(tones))
     for index in (OMEGA, RATE):

@@ -7,8 +7,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._display import Displayed, Summary, draw_fits, draw_panels, number, plus_minus, span, user_axes
-from .._notice import Notice
+from .._display import (
+    Displayed,
+    Document,
+    Line,
+    Picture,
+    Section,
+    Table,
+    draw_fits,
+    draw_panels,
+    number,
+    plus_minus,
+    span,
+    user_axes,
+)
+from .._notice import Code, Notice
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -170,13 +183,28 @@ class Estimate(Displayed):
             draw_fits(panel, *self._samples, curves, max((abs(tone.omega) for tone in self.tones), default=0.0))
         panel.set(xlabel="t", ylabel="signal")
 
-    def _figure(self) -> Any:
-        return None if self._samples is None else draw_panels([self._draw], simulated=None)
+    def _document(self) -> Document:
+        remarks = [Line("note", notice.message) for notice in self.notes]
+        if self.reduced_chi_square:
+            remarks.insert(0, Line("χ² per degree of freedom", number(self.reduced_chi_square)))
+        picture = Picture("signal", lambda: draw_panels([self._draw], simulated=None))
+        return Document(
+            heading=f"{self.method}: {self._headline()}",
+            remarks=remarks,
+            warnings=self.warnings,
+            table=self._table() if self.tones else None,
+            sections=[] if self._samples is None else [Section("The samples and the fit", pictures=[picture])],
+        )
 
-    def _summary(self) -> Summary:
-        found = f"ω = {plus_minus(self.omega, self.stderr)} rad per unit of t" if self.tones else "no estimate"
-        lines = [("χ² per degree of freedom", number(self.reduced_chi_square))] * bool(self.reduced_chi_square)
-        lines += [(f"warning, {notice.code}", notice.message) for notice in self.warnings]
+    def _headline(self) -> str:
+        if not self.tones:
+            return "no estimate"
+        tone = self.tones[0]
+        if self.omega == 0 and tone.decay_time:
+            return f"decay time {plus_minus(tone.decay_time, tone.decay_time_stderr)}, in the unit of t"
+        return f"ω = {plus_minus(self.omega, self.stderr)} rad per unit of t"
+
+    def _table(self) -> Table:
         rows = [
             [
                 plus_minus(tone.omega, tone.stderr),
@@ -187,9 +215,7 @@ class Estimate(Displayed):
             ]
             for tone in self.tones
         ]
-        return Summary(
-            f"{self.method}: {found}", lines, ["ω", "95% interval", "amplitude", "phase", "decay time"], rows
-        )
+        return Table("", ["ω", "95% interval", "amplitude", "phase", "decay time"], rows, labels=0)
 
     def curve(self, t: ArrayLike) -> np.ndarray:
         """The fitted model at the times `t`, in the units of the values.
@@ -219,7 +245,7 @@ class Estimate(Displayed):
 class NotApplicableError(Exception):
     """A method cannot give a number for these samples. `estimate` turns it into a warning."""
 
-    def __init__(self, code: str, message: str) -> None:
+    def __init__(self, code: Code, message: str) -> None:
         super().__init__(message)
         self.notice = Notice(code, message)
 

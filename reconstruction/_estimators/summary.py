@@ -6,10 +6,9 @@ from dataclasses import replace
 from functools import partial
 
 from .columns import PER_TONE, RATE
-from .model import Fit
-from .profile import Plausible
+from .model import ToneFit
 from .results import Estimate, Tone
-from .uncertainty import Uncertainty, pair_tones
+from .uncertainty import PlausibleFit, Uncertainty, pair_tones
 
 MAX_DECAYS = 20  # between t = 0 and the samples, past which the amplitude at t = 0 means nothing
 MAX_AMPLITUDE = (
@@ -17,7 +16,7 @@ MAX_AMPLITUDE = (
 )
 
 
-def summarise(method: str, fit: Fit, uncertainty: Uncertainty | None, **fields: object) -> Estimate:
+def summarise(method: str, fit: ToneFit, uncertainty: Uncertainty | None, **fields: object) -> Estimate:
     """What every method reports. `fields` are further ones of the estimate."""
     model = fit.problem.model
     tones = tuple(_tone(fit, index, uncertainty) for index in range(len(fit.tones)))
@@ -36,7 +35,7 @@ def summarise(method: str, fit: Fit, uncertainty: Uncertainty | None, **fields: 
     )
 
 
-def _tone(fit: Fit, index: int, uncertainty: Uncertainty | None) -> Tone:
+def _tone(fit: ToneFit, index: int, uncertainty: Uncertainty | None) -> Tone:
     model, (omega, rate, cosine, sine) = fit.problem.model, fit.tones[index].tolist()
     phase = math.atan2(sine, cosine) - omega * model.origin / model.span
     omega, stderr, interval = omega / model.span, None, None
@@ -58,7 +57,7 @@ def _tone(fit: Fit, index: int, uncertainty: Uncertainty | None) -> Tone:
     )
 
 
-def _amplitude(fit: Fit, index: int) -> float | None:
+def _amplitude(fit: ToneFit, index: int) -> float | None:
     model, (_, rate, cosine, sine) = fit.problem.model, fit.tones[index].tolist()
     decays = rate * model.decay_origin / model.decay_span
     return model.scale * math.hypot(cosine, sine) * math.exp(decays) if abs(decays) <= MAX_DECAYS else None
@@ -67,7 +66,7 @@ def _amplitude(fit: Fit, index: int) -> float | None:
 def with_errors(found: Estimate, uncertainty: Uncertainty) -> Estimate:
     """The estimate of `ml` with the errors of everything besides ω. Each allows for all the plausible fits."""
     chosen = uncertainty.fits[0]
-    counterparts: list[list[tuple[Plausible, int]]] = [[] for _ in found.tones]
+    counterparts: list[list[tuple[PlausibleFit, int]]] = [[] for _ in found.tones]
     for other in uncertainty.fits:
         for index, counterpart in pair_tones(chosen.fit, other.fit):
             counterparts[index].append((other, counterpart))
@@ -100,7 +99,7 @@ def with_decay_of(found: Estimate, likelihood: Estimate) -> Estimate:
     return replace(found, tones=tuple(tones))
 
 
-def _stderr(quantile: float, reaches: Iterable[tuple[Plausible, float, float]]) -> float:
+def _stderr(quantile: float, reaches: Iterable[tuple[PlausibleFit, float, float]]) -> float:
     """The standard error that covers every fit's (distance from the result, variance for unit noise)."""
     ends = (
         abs(shift) + other.quantile * math.sqrt(other.noise.variance * variance) for other, shift, variance in reaches
@@ -108,7 +107,7 @@ def _stderr(quantile: float, reaches: Iterable[tuple[Plausible, float, float]]) 
     return max(ends) / quantile
 
 
-def _with_shape_errors(tone: Tone, pairs: list[tuple[Plausible, int]], degenerate: bool) -> Tone:
+def _with_shape_errors(tone: Tone, pairs: list[tuple[PlausibleFit, int]], degenerate: bool) -> Tone:
     """The errors of the amplitude and the phase."""
     chosen, index = pairs[0]
     amplitude, amplitude_stderr, phase_stderr = _amplitude(chosen.fit, index), None, None
@@ -132,7 +131,7 @@ def _with_shape_errors(tone: Tone, pairs: list[tuple[Plausible, int]], degenerat
     return replace(tone, amplitude=amplitude, amplitude_stderr=amplitude_stderr, phase_stderr=phase_stderr)
 
 
-def _amplitude_reach(fit: Fit, index: int, reported: float) -> tuple[float, float]:
+def _amplitude_reach(fit: ToneFit, index: int, reported: float) -> tuple[float, float]:
     """How far a fit's amplitude at t = 0 is from the one reported, and its variance for unit noise."""
     model, (_, _, cosine, sine) = fit.problem.model, fit.tones[index].tolist()
     amplitude, square = _amplitude(fit, index), cosine**2 + sine**2 + 1e-100
@@ -142,7 +141,7 @@ def _amplitude_reach(fit: Fit, index: int, reported: float) -> tuple[float, floa
     return amplitude - reported, amplitude**2 * fit.variance(PER_TONE * index, gradient)
 
 
-def _with_decay_errors(tone: Tone, pairs: list[tuple[Plausible, int]], absent: bool) -> Tone:
+def _with_decay_errors(tone: Tone, pairs: list[tuple[PlausibleFit, int]], absent: bool) -> Tone:
     chosen = pairs[0][0]
     if not chosen.fit.problem.max_rate:
         return tone
@@ -164,7 +163,7 @@ def _with_decay_errors(tone: Tone, pairs: list[tuple[Plausible, int]], absent: b
     return replace(tone, decay_time_stderr=_stderr(chosen.quantile, reaches), decay_time_interval=(low, high))
 
 
-def _decay_reach(fit: Fit, index: int, reported: float) -> tuple[float, float]:
+def _decay_reach(fit: ToneFit, index: int, reported: float) -> tuple[float, float]:
     model, rate = fit.problem.model, float(fit.tones[index, RATE])
     time = model.decay_time(rate)
     return time - reported, fit.variance(PER_TONE * index + RATE, [time / (model.exponent * rate)])

@@ -1,15 +1,83 @@
-"""The intervals of a fit, with the other fits that they allow for and the reasons."""
+"""The profile intervals of a fit, with the other fits that they allow for and the reasons."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .._notice import Notice
-from .model import Fit
-from .profile import Plausible
+from .._profile import profile_end
+from .columns import OMEGA, PER_TONE, RATE
+from .model import ToneFit
+from .noise import NoiseLevel, noise_of
+
+
+class PlausibleFit(NamedTuple):
+    """A fit that the intervals must allow for, out to `quantile` standard errors of `noise` around it."""
+
+    fit: ToneFit
+    noise: NoiseLevel
+    quantile: float
+
+    @classmethod
+    def of(cls, fit: ToneFit, noise: NoiseLevel | None = None) -> PlausibleFit:
+        """A fit with its whole 95% intervals."""
+        noise = noise or noise_of(fit, cautious=True)
+        return cls(fit, noise, noise.quantile())
+
+    def stderr(self, index: int) -> float:
+        """The standard error of a parameter from the Fisher information."""
+        return math.sqrt(self.noise.variance * abs(self.fit.covariance[index, index]))
+
+    def omegas(self, tone: int) -> tuple[float, float]:
+        """The interval of a tone's frequency, in rad per record."""
+        if not self.fit.problem.model.oscillating:
+            return 0.0, 0.0
+        # The stride is short enough never to step over a fringe.
+        return self._ends(PER_TONE * tone + OMEGA, self.fit.problem.band, 0.5 / self.fit.problem.reach)
+
+    def rates(self, tone: int) -> tuple[float, float]:
+        """The interval of a tone's decay rate."""
+        index = PER_TONE * tone + RATE
+        return self._ends(index, (0.0, self.fit.problem.max_rate), 1 + self.fit.parameters[index] / 2)
+
+    def _ends(self, index: int, limits: tuple[float, float], stride: float) -> tuple[float, float]:
+        start, step = float(self.fit.parameters[index]), min(self.quantile * self.stderr(index), stride)
+        low, high = (
+            self.walk(lambda fit, value: fit.holding(index, value), start, end, step, stride) for end in limits
+        )
+        return low, high
+
+    def walk(
+        self, hold: Callable[[ToneFit, float], ToneFit], start: float, limit: float, step: float, stride: float
+    ) -> float:
+        """Go from `start` towards `limit`, to where the root of the deviance has risen by the quantile.
+
+        Args:
+            hold: Gives the fit nearest to another in which the parameter has a value.
+            step: The first distance to try.
+            stride: The longest further step, until the distance itself is longer.
+        """
+        inside = self.fit
+
+        def share_at(value: float) -> float:
+            nonlocal inside
+            held = hold(inside, value)
+            share = math.sqrt(max(held.deviance - self.fit.deviance, 0.0) / self.noise.variance) / self.quantile
+            inside = held if share <= 1 else inside  # a fit beyond the end may have left the valley
+            return share
+
+        return profile_end(share_at, start, limit, step, stride, tolerance=0.02)
+
+
+def profile(plausible: PlausibleFit) -> np.ndarray:
+    """One row (low, high) of frequencies for each tone, in rad per unit of t."""
+    fit = plausible.fit
+    return np.array([plausible.omegas(tone) for tone in range(len(fit.tones))]) / fit.problem.model.span
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +97,7 @@ class Uncertainty:
 
     ends: np.ndarray
     quantile: float
-    fits: tuple[Plausible, ...] = ()
+    fits: tuple[PlausibleFit, ...] = ()
     notices: tuple[Notice, ...] = ()
     notes: tuple[Notice, ...] = ()
     absent: frozenset[int] = frozenset()
@@ -46,7 +114,7 @@ class Uncertainty:
         low, high = np.minimum(self.ends, ends)[:, 0], np.maximum(self.ends, ends)[:, 1]
         return replace(self, ends=np.column_stack([low, high]), notices=notices + self.notices)
 
-    def allowing(self, other: Plausible, *notices: Notice) -> Uncertainty:
+    def allowing(self, other: PlausibleFit, *notices: Notice) -> Uncertainty:
         """Intervals stretched over those of another fit, for the reasons given."""
         ends = self.ends.copy()
         for tone, counterpart in pair_tones(self.fits[0].fit, other.fit):
@@ -60,7 +128,7 @@ class Uncertainty:
         return replace(self, notices=notices + self.notices) if notices else self
 
 
-def pair_tones(fit: Fit, other: Fit) -> list[tuple[int, int]]:
+def pair_tones(fit: ToneFit, other: ToneFit) -> list[tuple[int, int]]:
     """Pairs of a tone of `fit` and a tone of `other` that stands for it.
 
     If `other` has more tones, a tone may have split in two. So it also gets each further tone that has it as the

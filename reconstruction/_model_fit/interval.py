@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtri, stdtrit
 
 from .._notice import Notice
+from .._profile import profile_end
 from .problem import THETA, Minimum, ModelProblem
 
 QUANTILE = float(ndtri(0.975))
@@ -60,21 +61,13 @@ def assess(problem: ModelProblem, minima: list[Minimum]) -> Uncertainty:
 
 def _profile_end(problem: ModelProblem, best: Minimum, side: int, rise: float) -> float:
     """The θ on one side at which χ², at its best over the other parameters, has risen by so much."""
-    limit = problem.table.limits[side > 0]
-    room, start = abs(limit - best.theta), best.parameters.copy()
-    inside, outside = 0.0, math.inf
+    start = best.parameters.copy()
+
+    def share_at(theta: float) -> float:
+        start[THETA] = theta
+        return math.sqrt(max(problem.solve(start, hold_theta=True).chi_square - best.chi_square, 0) / rise)
+
     slope = float(np.linalg.norm(problem.information(start)))
     # Where the signal is level in θ, the curvature would overshoot by far.
-    distance = min(math.sqrt(rise) / max(slope, 1e-100), 16 * problem.table.spacing)
-    for _ in range(40):
-        distance = min(distance, room)
-        start[THETA] = best.theta + side * distance
-        ratio = math.sqrt(max(problem.solve(start, hold_theta=True).chi_square - best.chi_square, 0) / rise)
-        if ratio < 1 and distance == room:
-            return limit
-        if abs(ratio - 1) < 0.01:
-            return best.theta + side * min(distance / ratio, room)
-        inside, outside = (distance, outside) if ratio < 1 else (inside, distance)
-        guess, gap = distance / max(ratio, 0.3), outside - inside
-        distance = guess if gap == math.inf or inside + gap / 20 < guess < outside - gap / 20 else inside + gap / 2
-    return best.theta + side * min(outside, room)
+    step = min(math.sqrt(rise) / max(slope, 1e-100), 16 * problem.table.spacing)
+    return profile_end(share_at, best.theta, problem.table.limits[side > 0], step, math.inf, tolerance=0.01)

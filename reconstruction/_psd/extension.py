@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import as_number
-from .gram import decompose, gram_matrix
-from .inputs import as_count, as_sequence
+from .sequence import as_count, as_sequence, decompose, gram_matrix
 
 MAX_STEPS = 100_000
 # Relative to the trace: eigenvalues under ROUNDING are zero, and those down to −NEGATIVE pass as rounded input.

@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import as_column, as_number, as_rows, from_rows
-from .gram import decompose
-from .inputs import as_positions, as_sequence
+from .sequence import as_positions, as_sequence, decompose
 
 # A sample is trusted at most this many times more than the median one, so that a sigma of zero has a finite weight.
 MAX_WEIGHT = 1e3

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays import as_number, from_rows
-from .._display import Displayed, Summary, draw_fits, draw_panels, number, user_axes
-from .gram import gram_eigenvalues
+from .._display import Displayed, Document, Line, Picture, Section, Table, draw_fits, draw_panels, number, user_axes
 from .problem import NEGLIGIBLE, PsdProblem, Solution, make_psd_problem, scale_problem
+from .sequence import gram_eigenvalues
 
 # What an answer must be proved to, relative to the largest sample: its duality gap, and how far it may lie past ε.
 TOLERANCE = {"structured": 1e-7, "cvxpy": 1e-5}
@@ -44,8 +44,8 @@ class InfeasibleError(ValueError):
 
     def __str__(self) -> str:
         return (
-            f"no positive semidefinite sequence lies within epsilon={self.epsilon} of the data: the smallest feasible "
-            f"epsilon is {self.smallest_epsilon}. Use at least that, or leave epsilon out to have it chosen"
+            f"no positive semidefinite sequence lies within `epsilon={self.epsilon}` of the data: the smallest "
+            f"feasible epsilon is {self.smallest_epsilon}. Use at least that, or leave `epsilon` out to have it chosen"
         )
 
 
@@ -123,16 +123,19 @@ class Reconstruction(Displayed):
         draw_fits(panel, places, samples, None, {"PSD reconstruction": curve}, math.pi, window=whole)
         panel.set(xlabel="index k", ylabel="G")
 
-    def _figure(self) -> Any:
-        return draw_panels([self._draw], simulated=None)
-
-    def _summary(self) -> Summary:
+    def _document(self) -> Document:
         strongest = np.argsort(-self.weights, kind="stable")[:8]
-        heading = f"PSD reconstruction of {len(self.values)} points ({self.objective}), of rank {self.rank}"
-        lines = [("residual", f"{number(self.residual)}, with ε = {number(self.epsilon)}")]
-        lines.append(("solver", f"{self.solver}, within {number(self.gap, 1)} of the optimum"))
         rows = [[number(self.frequencies[line], 6), number(self.weights[line], 4)] for line in strongest]
-        return Summary(heading, lines, ["strongest lines (rad per step)", "weight"], rows)
+        picture = Picture("reconstruction", lambda: draw_panels([self._draw], simulated=None))
+        return Document(
+            heading=f"PSD reconstruction of {len(self.values)} points ({self.objective}), of rank {self.rank}",
+            answer=[
+                Line("residual", f"{number(self.residual)}, with ε = {number(self.epsilon)}"),
+                Line("solver", f"{self.solver}, within {number(self.gap, 1)} of the optimum"),
+            ],
+            table=Table("", ["strongest lines (rad per step)", "weight"], rows, labels=0) if rows else None,
+            sections=[Section("The samples and their reconstruction", pictures=[picture])],
+        )
 
     @cached_property
     def min_eigenvalue(self) -> float:
@@ -202,7 +205,7 @@ def reconstruct(
     fits_cvxpy = problem.size <= MAX_CVXPY_SIZE
     if solver == "cvxpy" and not fits_cvxpy:
         raise ValueError(
-            f"cvxpy is limited to {MAX_CVXPY_SIZE} grid points, and this grid has {problem.size}: use solver='auto'"
+            f"cvxpy is limited to {MAX_CVXPY_SIZE} grid points, and this grid has {problem.size}: use `solver='auto'`"
         )
     try:
         return _reconstruct(problem, epsilon, objective, "structured" if solver == "auto" else solver, None)
@@ -210,7 +213,7 @@ def reconstruct(
         if solver != "auto":
             raise
         if not fits_cvxpy:
-            raise RuntimeError(f"{error}, and the grid is too large for cvxpy: try a larger epsilon") from error
+            raise RuntimeError(f"{error}, and the grid is too large for cvxpy: try a larger `epsilon`") from error
         return _reconstruct(problem, epsilon, objective, "cvxpy", str(error))
 
 

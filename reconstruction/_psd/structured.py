@@ -10,9 +10,9 @@ import numpy as np
 from .._arrays import from_rows
 from .._compile import copy, dot, entry
 from .certificate import bounds, make_grid, scan
-from .gram import gram_eigenvalues
 from .newton import advance
 from .problem import NEGLIGIBLE, PsdProblem, Solution, fit_sequence
+from .sequence import gram_eigenvalues
 from .tones import FREQUENCY, MASS, add_peaks, merge, take_away, total_mass
 
 MAX_ITERATIONS = 300

@@ -85,10 +85,10 @@ def test_is_infinite_where_omega_is_not_identifiable(t, omega, options):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({}, "give sigma, shots"),
+        ({}, "give `sigma`, `shots`"),
         ({"shots": 100, "amplitude": 1.5}, "parity"),
         ({"sigma": 0.1, "decay_rate": -1}, "decay_rate"),
-        ({"sigma": 0.1, "decay": "none", "decay_rate": 1}, "no decay_rate"),
+        ({"sigma": 0.1, "decay": "none", "decay_rate": 1}, "no `decay_rate`"),
         ({"sigma": 0.1, "quadratures": "z"}, "quadratures"),
         ({"sigma": 0.1, "phase": math.nan}, "phase"),
     ],

@@ -246,7 +246,7 @@ def test_any_samples_give_finite_numbers_or_a_reason(method, data, size, model):
         ({"tones": 1.5}, "tones"),
         ({"band": (2, 1)}, "low < high"),
         ({"band": (0, math.inf)}, "finite"),
-        ({"band": (0, 1e9)}, "narrower band"),
+        ({"band": (0, 1e9)}, "narrower `band`"),
         ({"epsilon": -1}, "epsilon"),
         ({"seed": -1}, "seed"),
     ],
