@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import j0, j1
 
 from .._arrays import as_column, as_number, as_rows, check_choice
 from .exponent import EXPONENTS
@@ -24,6 +25,7 @@ def cramer_rao_bound(
     decay: str = "exponential",
     quadratures: str = "x",
     exponent: float | None = None,
+    carrier: str = "cosine",
 ) -> float:
     """The least standard deviation of an unbiased estimate of ω from G(t) = A·envelope(t)·cos(ωt + φ) + c.
 
@@ -42,6 +44,7 @@ def cramer_rao_bound(
             Under "stretched", "unknown" and "auto" it is e^(−|Γt|^p), and the exponent p is unknown as well.
         quadratures: "x" for G alone, or "xy" for A·envelope(t)·sin(ωt + φ) as well.
         exponent: The true p, where that is unknown. By default 1.
+        carrier: "bessel" puts J₀(ωt) in place of the cosine. It has no phase, and no second quadrature.
 
     Returns:
         The bound, in rad per unit of t. It is infinite if ω is not identifiable.
@@ -57,6 +60,9 @@ def cramer_rao_bound(
     check_choice("model", model, MODELS)
     check_choice("decay", decay, DECAYS)
     check_choice("quadratures", quadratures, ("x", "xy"))
+    check_choice("carrier", carrier, ("cosine", "bessel"))
+    if carrier == "bessel" and (phase or quadratures == "xy"):
+        raise ValueError("`carrier='bessel'` has no phase and one quadrature: leave out `phase` and `quadratures`")
     t, both = as_column(t, "t"), quadratures == "xy"
     omega, phase, offset = as_number(omega, "omega"), as_number(phase, "phase"), as_number(offset, "offset")
     amplitude, decay_rate = as_number(amplitude, "amplitude"), as_number(decay_rate, "decay_rate", least=0)
@@ -75,8 +81,11 @@ def cramer_rao_bound(
         return math.inf
 
     window = float(np.abs(t).max())
-    unit = np.exp(1j * (omega * t + phase) - np.abs(decay_rate * t) ** power)
+    envelope = np.exp(-(np.abs(decay_rate * t) ** power))
+    unit = envelope * (j0(omega * t) + 0j if carrier == "bessel" else np.exp(1j * (omega * t + phase)))
     derivatives = tone_derivatives(unit, t / window, model, decay, power if decay_rate else None, both)
+    if carrier == "bessel":  # being real, it has no derivative by a phase, and that by ω is its own
+        derivatives[0] = envelope * j1(omega * t) * t / window
     columns = np.column_stack([amplitude * unit + offset, *derivatives])
     columns = as_rows(columns) if both else columns.real
     signal, jacobian = columns[:, 0], columns[:, 1:]

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._notice import Code, Notice, say
 from .columns import FITTED, INFORMATION
-from .inputs import FitSamples
+from .inputs import FitOptions, FitSamples
 from .model import ToneFit, make_problem
 from .noise import NoiseLevel, noise_of, understated
 from .results import NotApplicableError, Preparation
@@ -35,9 +35,11 @@ class MethodFit:
     reconstructs: bool = False
 
 
-def direct(samples: FitSamples, tones: int, band: tuple[float, float] | None) -> MethodFit:
-    """Unweighted least squares of A·cos(ωt + φ) + c, with one cosine for each tone."""
-    problem = make_problem(samples, model="general", envelope="none", band=band, weighted=False)
+def direct(samples: FitSamples, tones: int, options: FitOptions) -> MethodFit:
+    """Unweighted least squares of A·cos(ωt + φ) + c, with one cosine, multiplet or J₀ for each tone."""
+    problem = make_problem(
+        samples, model="general", envelope="none", band=options.band, weighted=False, waveform=options.waveform
+    )
     problem.require(tones)
     fit = search(problem, tones)[0]
 

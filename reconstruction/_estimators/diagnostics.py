@@ -42,11 +42,17 @@ def assess(selection: Selection, options: FitOptions) -> Uncertainty:
     causes = [cause for cause in (_freer_model(fit, options), _outliers(fit)) if cause]
     if outside := _outside_band(fit, options):
         causes, pattern = [outside], None
-    found = likelihood_intervals(selection.minima[0], variance, _remedy(fit, bool(causes), misfits))
+    remedy = _remedy(fit, bool(causes), misfits)
     if selection.decay:
         decay = PlausibleFit.of(fit, noise_of(fit, cautious=True).at_least(variance))
-        found = with_choices(_as_decay(with_other_minima(found, selection.minima), decay), (), options.decay)
+        if options.waveform.carrier == "none":
+            found = _stated_decay(decay)
+        else:
+            found = likelihood_intervals(selection.minima[0], variance, remedy)
+            found = _as_decay(with_other_minima(found, selection.minima), decay)
+        found = with_choices(found, (), options.decay)
     else:
+        found = likelihood_intervals(selection.minima[0], variance, remedy)
         found = with_other_minima(with_choices(found, selection.others, options.decay), selection.minima)
     if selection.possible_decay:
         found = _with_possible_decay(found, selection.possible_decay, options.decay)
@@ -93,18 +99,32 @@ def _rejection(fit: ToneFit, pattern: str, options: FitOptions, *, explained: bo
 
 def _as_decay(oscillating: Uncertainty, decay: PlausibleFit) -> Uncertainty:
     """The uncertainty of a plain decay. Its ω reaches from zero to the most that an oscillating fit allows."""
-    problem, span = decay.fit.problem, decay.fit.problem.model.span
-    slowest, fastest = decay.rates(0)
-    advice = "Its decay time is the result, unless these samples are only the start of a slow fringe"
-    if slowest == 0:
-        advice = "It is too slow for this record, which gives only a lower limit on the decay time. Sample for longer"
-    elif fastest == problem.max_rate:
-        advice = (
-            "It is over by the fourth sample, which gives only an upper limit on the decay time. Use a shorter step"
-        )
+    advice = (
+        _only_a_limit(decay) or "Its decay time is the result, unless these samples are only the start of a slow fringe"
+    )
     message = f"There is no significant oscillation: a plain decay fits the samples, and ω is given as 0. {advice}."
-    ends = np.array([[0.0, max(oscillating.ends[0, 1], math.pi / 2 / span)]])
+    ends = np.array([[0.0, max(oscillating.ends[0, 1], math.pi / 2 / decay.fit.problem.model.span)]])
     return Uncertainty(ends, decay.quantile, (decay,), (Notice(Code.NO_OSCILLATION, message),))
+
+
+def _stated_decay(decay: PlausibleFit) -> Uncertainty:
+    """The uncertainty of a signal that is known not to oscillate."""
+    found, limit = Uncertainty(np.zeros((1, 2)), decay.quantile, (decay,)), _only_a_limit(decay)
+    return (
+        found.noting(Notice(Code.NOT_IDENTIFIABLE, f"The samples do not settle the decay. {limit}."))
+        if limit
+        else found
+    )
+
+
+def _only_a_limit(decay: PlausibleFit) -> str | None:
+    """Why the samples bound the time of a plain decay on one side only, if they do."""
+    slowest, fastest = decay.rates(0)
+    if slowest == 0:
+        return "It is too slow for this record, which gives only a lower limit on the decay time. Sample for longer"
+    if fastest == decay.fit.problem.max_rate:
+        return "It is over by the fourth sample, which gives only an upper limit on the decay time. Use a shorter step"
+    return None
 
 
 def _with_possible_decay(found: Uncertainty, plain: ToneFit, decay: str) -> Uncertainty:
@@ -186,7 +206,9 @@ def _freer_model(fit: ToneFit, options: FitOptions) -> Cause | None:
     model, tones = fit.problem.model, len(fit.tones)
     if model.has_offset or beyond_improvement(fit, tones * model.fixed_phase + model.quadratures, REJECTED):
         return None
-    problem = make_problem(fit.problem.samples, model="general", envelope=model.envelope, band=options.band)
+    problem = make_problem(
+        fit.problem.samples, model="general", envelope=model.envelope, band=options.band, waveform=model.waveform
+    )
     problem = problem.varied(exponent=model.exponent)
     if not problem.can_fit(tones, spare=1):
         return None
@@ -196,8 +218,9 @@ def _freer_model(fit: ToneFit, options: FitOptions) -> Cause | None:
         added, trials = max(added, problem.per_tone), trials_factor(problem)
     if trials * chance_of_needless(general, fit.deviance - general.deviance, added) > REJECTED:
         return None
-    if model.fixed_phase:
+    if model.positive:
         code, cause, freed = Code.NOT_A_CORRELATION_FUNCTION, "a correlation function", "a phase and an offset"
+        freed = freed if model.waveform.carrier == "cosine" else "an offset"
     else:
         code, cause, freed = Code.MODEL_REJECTED, "a parity about zero", "an offset"
     message = say(
@@ -212,10 +235,16 @@ def _freer_model(fit: ToneFit, options: FitOptions) -> Cause | None:
 
 def _outside_band(fit: ToneFit, options: FitOptions) -> Cause | None:
     """The best fit at any frequency that the times resolve, if the user's band keeps a much better one out."""
-    if options.band is None or beyond_improvement(fit, fit.problem.per_tone, REJECTED):
+    if (
+        options.band is None
+        or options.waveform.carrier == "none"
+        or beyond_improvement(fit, fit.problem.per_tone, REJECTED)
+    ):
         return None
     model = fit.problem.model
-    everywhere = make_problem(fit.problem.samples, model=model.name, envelope=model.envelope, band=None)
+    everywhere = make_problem(
+        fit.problem.samples, model=model.name, envelope=model.envelope, band=None, waveform=model.waveform
+    )
     if (everywhere.band[1] - everywhere.band[0]) * everywhere.reach > MAX_FREQUENCIES / 10:
         return None
     free = search(everywhere.varied(exponent=model.exponent), len(fit.tones))[0]

@@ -4,42 +4,95 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import as_column, as_rows, check_choice, require_rows
+from .._arrays import as_column, as_number, as_rows, check_choice, require_rows
 from .._notice import Code, Message, Notice, Time, say
 from .grid import Grid, distinct, find_grid
 from .results import NotApplicableError
 
 MODELS = ("general", "parity", "correlation")
 DECAYS = ("exponential", "gaussian", "none", "auto", "stretched", "unknown")
+CARRIERS = ("cosine", "bessel", "none")
 MAX_TONES = 8
 MAX_SAMPLES = 100_000
 MAX_NAMED_RUNS = 12
 
 
+class Waveform(NamedTuple):
+    """What one fitted frequency stands for.
+
+    Attributes:
+        carrier: "cosine", "bessel" for J₀, or "none" for a plain decay.
+        lines: The number of lines that lie `splitting` apart about the frequency, in rad per unit of t.
+    """
+
+    carrier: str = "cosine"
+    lines: int = 1
+    splitting: float = 0.0
+
+    @property
+    def shifts(self) -> np.ndarray:
+        """How far each line is from the centre, ascending."""
+        return (np.arange(self.lines) - (self.lines - 1) / 2) * self.splitting
+
+
+ONE_COSINE = Waveform()
+
+
 @dataclass(frozen=True, kw_only=True)
 class FitOptions:
-    """What is to be fitted. `tones` is None for an automatic count, and `band` is in rad per unit of t."""
+    """What is to be fitted.
+
+    Attributes:
+        tones: The number of frequencies, or None for an automatic count. A multiplet has one.
+        band: In rad per unit of t.
+    """
 
     model: str
     tones: int | None
     decay: str
     band: tuple[float, float] | None
+    waveform: Waveform
 
 
 def make_options(
-    model: str, tones: int | str, decay: str, band: Sequence[float] | None, is_complex: bool
+    samples: "FitSamples",
+    *,
+    model: str,
+    tones: int | str,
+    decay: str,
+    band: Sequence[float] | None,
+    carrier: str,
+    splitting: float | None,
 ) -> FitOptions:
     check_choice("model", model, MODELS)
     check_choice("decay", decay, DECAYS)
+    check_choice("carrier", carrier, CARRIERS)
     counted = isinstance(tones, Integral) and not isinstance(tones, bool) and 1 <= int(tones) <= MAX_TONES
     if not counted and tones != "auto":
         raise ValueError(f"`tones` must be a whole number from 1 to {MAX_TONES} or 'auto', not {tones!r}")
-    searched = None if band is None else _as_band(band, is_complex)
-    return FitOptions(model=model, tones=int(tones) if counted else None, decay=decay, band=searched)
+    count, waveform = int(tones) if counted else None, Waveform(carrier)
+    if carrier != "cosine":
+        if samples.is_complex:
+            raise ValueError(f"`carrier={carrier!r}` has no second quadrature: give only the real values")
+        if count != 1 or splitting is not None:
+            raise ValueError(f"`carrier={carrier!r}` fits one term: leave out `tones` and `splitting`")
+        if carrier == decay == "none":
+            raise ValueError("`carrier='none'` with `decay='none'` leaves nothing to fit: drop one of them")
+    if splitting is not None:
+        if count is None or count < 2:
+            raise ValueError("`splitting` ties several tones: give their number too, such as `tones=3` for ¹⁴N")
+        if as_number(splitting, "splitting") <= 0:
+            raise ValueError(
+                f"`splitting` is the distance between neighbouring tones, and must be over 0, not {splitting}"
+            )
+        count, waveform = 1, Waveform(carrier, count, as_number(splitting, "splitting"))
+    searched = None if band is None else _as_band(band, samples.is_complex)
+    return FitOptions(model=model, tones=count, decay=decay, band=searched, waveform=waveform)
 
 
 def as_sigma(given: ArrayLike, length: int, is_complex: bool) -> np.ndarray:

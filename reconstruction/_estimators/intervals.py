@@ -70,7 +70,7 @@ def _whole_band(fit: ToneFit) -> tuple[float, float]:
 def _insignificant(fit: ToneFit, tone: int, noise: NoiseLevel, remedy: str) -> _Doubt | None:
     # The other tones may adjust, but if one could take this one's place they would both seem needless.
     fall = fit.without(tone, leeway=math.pi).deviance - fit.deviance
-    chance = trials_factor(fit.problem) * noise.chance(fall, fit.problem.per_tone + 2 * fit.problem.model.harmonics)
+    chance = trials_factor(fit.problem) * noise.chance(fall, fit.problem.per_tone + 2 * fit.problem.model.satellites)
     if chance <= SIGNIFICANT:
         return None
     odds = f"noise alone would fit as well {'often' if chance > 0.3 else f'about {chance:.0%} of the time'}"
@@ -246,6 +246,8 @@ def _difference(other: ToneFit, chosen: ToneFit) -> str:
         return say(template, fit=other.describe())
     if first.drift != second.drift:
         return "the data leave open how the baseline drifts. More periods, or times taken in random order, would help"
+    if first.is_multiplet and first.satellites != second.satellites:
+        return "the data leave open whether the lines have the same amplitude and phase"
     if first.harmonics != second.harmonics:
         return "the data leave open which harmonics the fringe has. More periods would tell them from a change in ω"
     return "the signal may decay from t = 0 or from the first sample. Count time from the start of the evolution"

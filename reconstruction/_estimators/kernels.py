@@ -3,6 +3,7 @@
 They are a Levenberg–Marquardt descent of the deviance, and the picking of a periodogram's peaks.
 """
 
+import cmath
 import math
 
 import numpy as np
@@ -33,12 +34,33 @@ def _binomial(value: float, fitted: float, shots: float) -> tuple[float, float, 
 
 
 @inner
-def _add_harmonics(row: np.ndarray, parameters: np.ndarray, tone: int, first: int, jacobian: np.ndarray) -> float:
-    """The sum of a tone's harmonics in one row of a table. Their derivatives go into that row's `jacobian`."""
+def _bessel(x: float) -> tuple[float, float]:
+    """J₀(x) and J₁(x), to 1e-11. SciPy's cannot be called from code that is kept on disk."""
+    size = abs(x)
+    if size < 14:  # the means of cos(x·sin θ) and sin θ·sin(x·sin θ) over θ, by the midpoint rule
+        zeroth = first = 0.0
+        for node in range(10):
+            sine = math.sin((node + 0.5) * math.pi / 20)
+            zeroth, first = zeroth + math.cos(x * sine) / 10, first + sine * math.sin(x * sine) / 10
+        return zeroth, first
+    # Hankel's series, in which J_n is the real part of √(2/πx)·e^(i(x − nπ/2 − π/4))·Σ terms.
+    term_0 = term_1 = sum_0 = sum_1 = math.sqrt(2 / (math.pi * size)) * cmath.exp(1j * (size - math.pi / 4))
+    for order in range(1, 18):
+        odd, factor = (2 * order - 1) ** 2, 1j / (8 * order * size)
+        term_0, term_1 = term_0 * factor * -odd, term_1 * factor * (4 - odd)
+        sum_0, sum_1 = sum_0 + term_0, sum_1 + term_1
+    return sum_0.real, sum_1.imag if x > 0 else -sum_1.imag
+
+
+@inner
+def _add_satellites(
+    row: np.ndarray, satellites: np.ndarray, parameters: np.ndarray, tone: int, jacobian: np.ndarray
+) -> float:
+    """The sum of a tone's satellites in one row of a table. Their derivatives go into that row's `jacobian`."""
     envelope, total = math.exp(-parameters[tone + col.RATE] * row[col.ENVELOPE]), 0.0
-    for place in range(first, len(parameters), 2):
-        time = (2 + (place - first) // 2) * row[col.TIME]
-        angle = parameters[tone + col.OMEGA] * time - row[col.QUADRATURE]
+    for line in range(len(satellites)):
+        place, time = len(parameters) - 2 * (len(satellites) - line), satellites[line, col.MULTIPLE] * row[col.TIME]
+        angle = parameters[tone + col.OMEGA] * time + satellites[line, col.SHIFT] * row[col.TIME] - row[col.QUADRATURE]
         cos, sin = envelope * math.cos(angle), envelope * math.sin(angle)
         jacobian[place], jacobian[place + 1] = cos, -sin
         jacobian[tone + col.OMEGA] -= time * (parameters[place] * sin + parameters[place + 1] * cos)
@@ -48,17 +70,22 @@ def _add_harmonics(row: np.ndarray, parameters: np.ndarray, tone: int, first: in
 
 
 @entry
-def linearise(table: np.ndarray, harmonics: int, parameters: np.ndarray, linear: np.ndarray) -> float:
+def linearise(
+    table: np.ndarray, satellites: np.ndarray, bessel: bool, parameters: np.ndarray, linear: np.ndarray
+) -> float:
     """Fill `linear` with the model's linearisation at `parameters`, and return the deviance (χ² if Gaussian)."""
     terms = table.shape[1] - col.BASELINE
-    first_term = len(parameters) - terms - 2 * harmonics
+    first_term = len(parameters) - terms - 2 * len(satellites)
     deviance = 0.0
     for index in range(len(table)):
         fitted = 0.0
         for tone in range(0, first_term, col.PER_TONE):
             angle = parameters[tone + col.OMEGA] * table[index, col.TIME] - table[index, col.QUADRATURE]
             envelope = math.exp(-parameters[tone + col.RATE] * table[index, col.ENVELOPE])
-            cos, sin = envelope * math.cos(angle), envelope * math.sin(angle)
+            envelope *= table[index, col.MODULATION]
+            # The slope of J₀ is −J₁, as that of cos is −sin, and a Bessel carrier has no sine part.
+            cos, sin = _bessel(angle) if bessel else (math.cos(angle), math.sin(angle))
+            cos, sin = envelope * cos, envelope * sin
             cosine, sine = parameters[tone + col.COSINE], parameters[tone + col.SINE]
             part = cosine * cos - sine * sin
             linear[index, col.JACOBIAN + tone + col.OMEGA] = -table[index, col.TIME] * (cosine * sin + sine * cos)
@@ -69,9 +96,9 @@ def linearise(table: np.ndarray, harmonics: int, parameters: np.ndarray, linear:
         for term in range(terms):
             linear[index, col.JACOBIAN + first_term + term] = table[index, col.BASELINE + term]
             fitted += parameters[first_term + term] * table[index, col.BASELINE + term]
-        if harmonics:
+        if len(satellites):
             jacobian = linear[index, col.JACOBIAN :]
-            fitted += _add_harmonics(table[index], parameters, first_term - col.PER_TONE, first_term + terms, jacobian)
+            fitted += _add_satellites(table[index], satellites, parameters, first_term - col.PER_TONE, jacobian)
         value, weight = table[index, col.VALUE], table[index, col.WEIGHT]
         loss, information, curvature = weight * (value - fitted) ** 2, weight, weight
         if table[index, col.SHOTS] > 0:
@@ -144,19 +171,21 @@ def _step(
 
 
 @entry
-def descend(table: np.ndarray, harmonics: int, starts: np.ndarray, bounds: np.ndarray, tolerance: float) -> np.ndarray:
+def descend(
+    table: np.ndarray, satellites: np.ndarray, bessel: bool, starts: np.ndarray, bounds: np.ndarray, tolerance: float
+) -> np.ndarray:
     """Move each row of `starts` to its local minimum within `bounds` (lower, upper), and return the deviances.
 
     A descent ends when a step promises less than the share `tolerance` of the deviance.
     """
     size = starts.shape[1]
-    tones_end = size - (table.shape[1] - col.BASELINE) - 2 * harmonics
+    tones_end = size - (table.shape[1] - col.BASELINE) - 2 * len(satellites)
     nothing = size - size  # not a literal, for which Numba would compile _step a second time
     linear, trial_linear = np.zeros((len(table), col.JACOBIAN + size)), np.zeros((len(table), col.JACOBIAN + size))
     deviances, trial = np.zeros(len(starts)), np.zeros(size)
     for start in range(len(starts)):
         parameters = starts[start]
-        deviance, damping = linearise(table, harmonics, parameters, linear), 1e-6
+        deviance, damping = linearise(table, satellites, bessel, parameters, linear), 1e-6
         for iteration in range(MAX_ITERATIONS):
             for index in range(size):
                 trial[index] = parameters[index]
@@ -165,11 +194,11 @@ def descend(table: np.ndarray, harmonics: int, starts: np.ndarray, bounds: np.nd
             promise = _step(table, linear, trial, bounds, 0.0 if first else damping, tones_end if first else nothing)
             if not first and promise <= tolerance * deviance + 1e-30:
                 break
-            reached = linearise(table, harmonics, trial, trial_linear)
+            reached = linearise(table, satellites, bessel, trial, trial_linear)
             if not first and not reached < deviance - promise / 2:
                 # Near ω = 0 or Nyquist the valley bends, and refitting the amplitudes leads back into it.
                 _step(table, trial_linear, trial, bounds, 0.0, tones_end)
-                reached = linearise(table, harmonics, trial, trial_linear)
+                reached = linearise(table, satellites, bessel, trial, trial_linear)
             damping = damping / 10 if reached < deviance - promise / 4 else damping * 10
             if reached < deviance:
                 for index in range(size):
@@ -182,12 +211,12 @@ def descend(table: np.ndarray, harmonics: int, starts: np.ndarray, bounds: np.nd
 
 
 @entry
-def periodogram(overlap: np.ndarray, form: np.ndarray, fixed_phase: bool, gains: np.ndarray) -> None:
+def periodogram(overlap: np.ndarray, form: np.ndarray, positive: bool, gains: np.ndarray) -> None:
     """Fill `gains` with the quadratic form a·x² + b·y² + c·x·y of each overlap x + iy. `form` holds a, b and c."""
     for rate in range(len(gains)):
         for index in range(gains.shape[1]):
             x, y = overlap[rate, index].real, overlap[rate, index].imag
-            x = max(x, 0.0) if fixed_phase else x  # the amplitude cannot be negative
+            x = max(x, 0.0) if positive else x  # the amplitude cannot be negative
             gain = form[0, rate, index] * x * x + form[1, rate, index] * y * y + form[2, rate, index] * x * y
             gains[rate, index] = gain if gain > 0 else 0.0
 

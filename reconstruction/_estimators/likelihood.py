@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from .columns import BASELINE, RATE
+from .columns import BASELINE, OMEGA, RATE
 from .exponent import NOT_EXPONENTIAL, best_exponent, choose_exponent, is_open
 from .inputs import MAX_TONES, FitOptions, FitSamples
 from .model import FitProblem, ToneFit, make_problem
 from .noise import beyond_improvement, chance_of_needless, colour, evidence, noise_of, trials_factor
 from .reconstructed import line_guesses
-from .search import LONG_RECORD, Search, moved
+from .search import LONG_RECORD, Search, moved, ranked, search
 
 EXTRA_TERM = 1e-3  # the false-alarm probability at which a further tone, a drift or a harmonic is accepted
 POSSIBLE_TERM = 0.05  # and at which the intervals allow for one
+UNEQUAL_LINES = 0.01  # and at which the lines of a multiplet get their own amplitudes and phases
 AS_LIKELY = 4.0  # the evidence by which another explanation of an accepted term may lose, and still be allowed for
 NEEDLESS_FRINGE = 0.01  # the chance of its gain, above which an oscillation gives way to a plain decay
 DRIFT_DEGREE = 4
@@ -54,6 +55,9 @@ def maximise_likelihood(samples: FitSamples, options: FitOptions, progress: Prog
     chooser = _ModelChooser(samples, options)
     problem, tones = chooser.searches[0].problem, options.tones
     problem.require(tones or 1, spare=(not problem.stated) + (options.decay == "stretched"))
+    if not problem.model.oscillating:
+        plain = choose_exponent(chooser.steady(1)[0][0], options.decay)
+        return Selection([plain], decay=plain)
     if tones is None:
         chosen = _count_tones(chooser, progress)
     else:
@@ -73,16 +77,20 @@ class _ModelChooser:
         self.decay = options.decay
         envelopes = [options.decay if options.decay in ("gaussian", "none") else "exponential"]
         # Times on both sides of zero may be lags, which decay away from zero, or a record with an arbitrary origin.
-        if options.model != "correlation" and self.decay in ("exponential", "auto", "unknown") and samples.times[0] < 0:
+        free_origin = options.model != "correlation" and options.waveform.carrier != "bessel"
+        if free_origin and self.decay in ("exponential", "auto", "unknown") and samples.times[0] < 0:
             envelopes.append("one_sided")
-        problems = [make_problem(samples, model=options.model, envelope=name, band=options.band) for name in envelopes]
+        problems = [
+            make_problem(samples, model=options.model, envelope=name, band=options.band, waveform=options.waveform)
+            for name in envelopes
+        ]
         self.searches = [Search(problem, line_guesses) for problem in problems]
         self.drifting: dict[str, Search] = {}
 
     def steady(self, tones: int) -> list[list[ToneFit]]:
         """The minima on a constant baseline, for each side that the envelope can decay from. The best side is first."""
         # Rounding keeps to the first envelope where there is no decay to tell them apart.
-        found = [search.minima(tones) for search in self.searches]
+        found = [one.minima(tones) for one in self.searches]
         return found if len(found) == 1 else sorted(found, key=lambda minima: float(f"{minima[0].deviance:.6e}"))
 
     def select(self, tones: int) -> Selection:
@@ -110,27 +118,25 @@ class _ModelChooser:
         return Selection(_refitted_as(best, origin), tuple(others))
 
     def _extensions(self, minima: list[ToneFit], plain: ToneFit) -> Iterator[tuple[ToneFit, list[ToneFit]]]:
-        """Fits with a drift or harmonics that improve on `plain`, each with the minima that it started from."""
+        """Fits with a drift or satellites that improve on `plain`, each with the minima that it started from."""
         steady, problem = minima[0], minima[0].problem
-        if not problem.model.has_offset or beyond_improvement(plain, 1, POSSIBLE_TERM):
+        model = problem.model
+        if not (model.has_offset or model.is_multiplet) or beyond_improvement(plain, 1, POSSIBLE_TERM):
             return
-        degrees = DRIFT_DEGREE if steady.freedom >= 6 + DRIFT_DEGREE * problem.model.quadratures else 0
-        # Above Nyquist a harmonic could not be told from an unrelated line at its alias.
-        resolved = int(min(problem.nyquist / max(abs(steady.omegas[0]), 1.0), 10)) - 1
-        harmonics = min(HARMONICS, resolved, (steady.freedom - 4) // 2) if len(steady.tones) == 1 else 0
-        shapes = [(0, count, minima) for count in range(1, harmonics + 1)]
-        if degrees:
+        counts = _satellite_counts(steady)
+        shapes = [(0, count, _unequal_minima(minima) if model.is_multiplet else minima) for count in counts]
+        if model.has_offset and steady.freedom >= 6 + DRIFT_DEGREE * model.quadratures:
             origin = self._on_drift(minima)
-            shapes += [(degree, 0, origin) for degree in range(1, degrees + 1)]
+            shapes += [(degree, 0, origin) for degree in range(1, DRIFT_DEGREE + 1)]
         for drift, count, origin in shapes:  # grows while it is read
-            fit = origin[0].varied(drift=drift, harmonics=count)
+            fit = origin[0].varied(drift=drift, satellites=count)
             useful = evidence(fit, steady) > chdtri(fit.problem.model.terms - problem.model.terms, 2 * POSSIBLE_TERM)
             if not useful or not _is_sound(fit, origin[0]):
                 continue
             yield choose_exponent(fit, self.decay), origin
             # Both kinds of term together are tried only where the drift is needed anyway.
             if drift and not count and evidence(fit, steady) > _evidence_needed(fit, EXTRA_TERM, self.decay):
-                shapes += [(drift, more, origin) for more in range(1, harmonics + 1) if fit.freedom - 2 * more >= 6]
+                shapes += [(drift, more, origin) for more in counts if fit.freedom - 2 * more >= 6]
 
     def _on_drift(self, minima: list[ToneFit]) -> list[ToneFit]:
         """Where to start the fits with a drift.
@@ -149,6 +155,30 @@ class _ModelChooser:
         return found if _significant(found[0], found[0].without(weakest)) else minima
 
 
+def _satellite_counts(fit: ToneFit) -> list[int]:
+    """The numbers of satellites that are worth trying beside the tone of a fit."""
+    model, affordable = fit.problem.model, (fit.freedom - 4) // 2
+    if model.is_multiplet:
+        return [model.waveform.lines - 1] if model.waveform.lines - 1 <= affordable else []
+    if len(fit.tones) > 1 or model.is_bessel:
+        return []
+    # Above Nyquist a harmonic could not be told from an unrelated line at its alias.
+    resolved = int(min(fit.problem.nyquist / max(abs(fit.omegas[0]), 1.0), 10)) - 1
+    return list(range(1, min(HARMONICS, resolved, affordable) + 1))
+
+
+def _unequal_minima(minima: list[ToneFit]) -> list[ToneFit]:
+    """The minima of a multiplet whose lines differ. Any of its lines may be the one that the equal lines settled on."""
+    model = minima[0].problem.model
+    others = model.waveform.lines - 1
+    problem = minima[0].problem.varied(satellites=others)
+    starts = np.repeat([fit.start_for(problem) for fit in minima], 2 * others + 1, axis=0)
+    starts[:, OMEGA] += np.tile(np.arange(-others, others + 1), len(minima)) * model.waveform.splitting * model.span
+    if not problem.samples.is_complex:
+        starts[:, OMEGA] = np.abs(starts[:, OMEGA])
+    return ranked(problem.descend(starts))
+
+
 def _refitted_as(fit: ToneFit, minima: list[ToneFit]) -> list[ToneFit]:
     """All the minima, refitted under the model of `fit`, which is one of them."""
     return minima if fit is minima[0] else moved([fit, *minima[1:]], fit.problem)
@@ -159,10 +189,12 @@ def _evidence_needed(fit: ToneFit, level: float, decay: str) -> float:
     model = fit.problem.model
     # Each kind of term is tried in several sizes, which share the level.
     kinds = ((model.drift * model.quadratures, DRIFT_DEGREE), (2 * model.harmonics, HARMONICS))
-    price = sum(float(chdtri(parameters, level / sizes)) for parameters, sizes in kinds if parameters)
+    needed = sum(float(chdtri(parameters, level / sizes)) for parameters, sizes in kinds if parameters)
+    if model.is_multiplet and model.satellites:
+        needed += float(chdtri(2 * model.satellites, max(level, UNEQUAL_LINES)))
     if decay == "unknown" and model.exponent != 1 and level == EXTRA_TERM:
-        price += NOT_EXPONENTIAL
-    return price
+        needed += NOT_EXPONENTIAL
+    return needed
 
 
 def _is_sound(fit: ToneFit, start: ToneFit) -> bool:
@@ -170,7 +202,7 @@ def _is_sound(fit: ToneFit, start: ToneFit) -> bool:
     model = fit.problem.model
     if model.harmonics and fit.harmonics.max() > WEAK * fit.amplitudes[0]:
         return False
-    cycles = CYCLES_FOR_DRIFT[model.drift]
+    cycles = 0.0 if model.is_multiplet and not model.drift else CYCLES_FOR_DRIFT[model.drift]
     return bool(fit.oscillates(cycles).all() and np.abs(fit.omegas - start.omegas).max() < math.pi)
 
 
@@ -243,7 +275,7 @@ def _with_plain_decay(chosen: Selection, decay: str) -> Selection:
     fit, problem = chosen.fit, chosen.fit.problem
     if problem.samples.is_complex or len(fit.tones) > 1 or decay == "none" or fit.oscillates(ONE_FRINGE).all():
         return chosen
-    if problem.band[0] > math.pi / 2:  # the user has said that it oscillates
+    if problem.band[0] > math.pi / 2 or problem.model.is_multiplet:  # the user has said that it oscillates
         return chosen
     plain = _fit_decay(problem, decay)
     flat = plain.without(0)
@@ -260,7 +292,7 @@ def _with_plain_decay(chosen: Selection, decay: str) -> Selection:
     # The top of a cosine looks like a steeper envelope, which must therefore fit better. Of a parity or a correlation
     # function a fringe is expected, so there it must fit clearly better.
     needed = 0.0 if problem.model.has_offset else AS_LIKELY
-    cosine = fit.varied(drift=0, harmonics=0).holding(RATE, 0.0)
+    cosine = fit.varied(drift=0, satellites=0).holding(RATE, 0.0)
     if plain.problem.model.exponent > 1 and decay != "gaussian" and evidence(plain, cosine) < needed:
         return chosen._replace(possible_decay=plain)
     return chosen._replace(decay=plain)
@@ -269,7 +301,4 @@ def _with_plain_decay(chosen: Selection, decay: str) -> Selection:
 def _fit_decay(problem: FitProblem, decay: str) -> ToneFit:
     if problem.model.envelope != "one_sided" and decay != "gaussian":
         problem = problem.varied(envelope="exponential", exponent=1.0)
-    problem = problem.varied(oscillating=False, drift=0, harmonics=0)
-    starts = np.zeros((4, len(problem.bounds(1).T)))
-    starts[:, RATE] = 0.3, 2, 10, 50
-    return choose_exponent(problem.descend(starts)[0], decay)
+    return choose_exponent(search(problem.varied(oscillating=False, drift=0, satellites=0), 1)[0], decay)

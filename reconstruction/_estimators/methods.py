@@ -14,14 +14,14 @@ from .comparison import MethodFit, bootstrap, direct
 from .diagnostics import assess
 from .exponent import EXPONENTS
 from .frame import make_preparer
-from .inputs import FitOptions, FitSamples, make_options, make_samples, require_variation
+from .inputs import ONE_COSINE, FitOptions, FitSamples, Waveform, make_options, make_samples, require_variation
 from .likelihood import Progress, maximise_likelihood
 from .model import FitProblem, ToneFit, make_problem
 from .noise import chi_square
 from .pencil import pencil
 from .reconstructed import from_lines, reconstructed
 from .results import Estimate, NotApplicableError, SearchTooLargeError
-from .summary import summarise, with_decay_of, with_errors
+from .summary import summarise, with_decay_of, with_errors, with_lines
 from .uncertainty import Uncertainty
 
 METHODS = ("ml", "psd", "psd_lines", "direct", "pencil")
@@ -43,6 +43,8 @@ def estimate(
     epsilon: float | None = None,
     intervals: bool = True,
     seed: int | np.random.Generator = 0,
+    carrier: str = "cosine",
+    splitting: float | None = None,
 ) -> Estimate:
     """Estimate the angular frequency ω of an oscillation, with no starting guess.
 
@@ -69,6 +71,10 @@ def estimate(
             from the noise, and the samples are weighted by it.
         intervals: False gives the same ω sooner, with no standard error, no interval and no check of the fit.
         seed: The source of randomness for the bootstrap that every method but `ml` gets its interval from.
+        carrier: What oscillates under the envelope. "bessel" is J₀(ωt), the mean of cos(ωt·cos φ) over a random φ, as
+            an AC field of random phase gives. "none" is a plain decay, such as an echo, whose ω is 0.
+        splitting: The known distance in ω between neighbouring tones, such as the hyperfine lines of an NV centre. It
+            ties `tones` of them under one envelope, and ω and `band` are then those of their centre.
 
     Returns:
         ω in rad per unit of t, with its standard error, 95% interval and warnings. Where the method does not apply
@@ -98,6 +104,8 @@ def estimate(
         epsilon=epsilon,
         intervals=intervals,
         seed=seed,
+        carrier=carrier,
+        splitting=splitting,
     )
     return found[method]
 
@@ -117,11 +125,13 @@ def estimate_all(
     epsilon: float | None = None,
     intervals: bool = True,
     seed: int | np.random.Generator = 0,
+    carrier: str = "cosine",
+    splitting: float | None = None,
 ) -> dict[str, Estimate]:
     """Run several methods on the same samples. The likelihood is fitted once for all of them.
 
     With an integer `seed`, each result equals that of `estimate`, which describes `sigma`, `shots`, `model`, `tones`,
-    `decay`, `band`, `epsilon` and `intervals`.
+    `decay`, `band`, `epsilon`, `intervals`, `carrier` and `splitting`.
 
     Args:
         t: The sample times.
@@ -149,7 +159,9 @@ def estimate_all(
     for method in methods:
         check_choice("method", method, ("ml", *_OTHER_METHODS))
     samples = make_samples(t, values, sigma, shots)
-    options = make_options(model, tones, decay, band, samples.is_complex)
+    options = make_options(
+        samples, model=model, tones=tones, decay=decay, band=band, carrier=carrier, splitting=splitting
+    )
     epsilon = None if epsilon is None else as_number(epsilon, "epsilon", least=0)
     if not isinstance(seed, np.random.Generator) and not (isinstance(seed, int | np.integer) and seed >= 0):
         raise ValueError(f"`seed` must be a whole number from 0 up or a NumPy Generator, not {seed!r}")
@@ -206,9 +218,10 @@ class _Methods:
 
     def run(self, method: str, generator: np.random.Generator | None) -> Estimate:
         """One method's estimate, with intervals if there is a `generator` for them."""
-        found = None
+        found, comparison = None, None
         try:
             require_variation(self.samples, self.options.model if method == "ml" else "general")
+            _require_waveform(method, self.options.waveform)
             comparison = None if method == "ml" else _OTHER_METHODS[method](self)
             found = self._by_likelihood(intervals=False) if comparison is None else _compared(method, comparison)
             if generator is not None:
@@ -217,6 +230,8 @@ class _Methods:
             raise
         except Exception as error:  # whatever goes wrong here must not cost the other methods, or this one's number
             found = _failed(method, found, error)
+        if self.options.waveform.lines > 1 and found.tones:
+            found = with_lines(found, self.fit() if comparison is None else comparison.fit)
         return replace(found, warnings=self.samples.notices + found.warnings, _samples=self.shown)
 
     def damped_problem(self) -> FitProblem:
@@ -224,7 +239,7 @@ class _Methods:
         options = self.options
         if options.model == "correlation" and options.decay not in EXPONENTS:
             return make_problem(self.samples, model=options.model, envelope=options.decay, band=options.band)
-        return self.fit().problem.varied(harmonics=0, oscillating=True)
+        return self.fit().problem.varied(satellites=0, oscillating=True)
 
     def _by_likelihood(self, *, intervals: bool) -> Estimate:
         fit, uncertainty = self.fit(), self.uncertainty() if intervals else None
@@ -239,11 +254,20 @@ class _Methods:
 
 
 _OTHER_METHODS: dict[str, Callable[[_Methods], MethodFit]] = {
-    "psd": lambda run: reconstructed(run.preparer(), run.tones(), run.options.band, run.epsilon),
-    "direct": lambda run: direct(run.samples, run.tones(), run.options.band),
+    "psd": lambda run: reconstructed(run.preparer(), run.tones(), run.options, run.epsilon),
+    "direct": lambda run: direct(run.samples, run.tones(), run.options),
     "pencil": lambda run: pencil(run.samples, run.tones(), run.options),
     "psd_lines": lambda run: from_lines(run.preparer(), run.damped_problem(), run.tones()),
 }
+
+
+def _require_waveform(method: str, waveform: Waveform) -> None:
+    """Refuse a method that cannot fit this waveform."""
+    if waveform.carrier == "none" and method != "ml":
+        raise NotApplicableError(Code.METHOD_FAILED, f"{method} finds frequencies, and a plain decay has none. Use ml.")
+    if waveform != ONE_COSINE and method in ("pencil", "psd_lines"):
+        signal = "a Bessel function" if waveform.carrier == "bessel" else "tied tones"
+        raise NotApplicableError(Code.METHOD_FAILED, f"{method} reads single lines, and cannot fit {signal}. Use ml.")
 
 
 def _compared(method: str, comparison: MethodFit, uncertainty: Uncertainty | None = None) -> Estimate:

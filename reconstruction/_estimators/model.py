@@ -16,11 +16,12 @@ from .._arrays import from_rows
 from .._notice import Code, Frequency, Message, listed, say
 from . import columns as col
 from .grid import distinct
-from .inputs import FitSamples
+from .inputs import ONE_COSINE, FitSamples, Waveform
 from .results import NotApplicableError
 
 # At ω = 0 and at Nyquist a real tone loses a quadrature, so the search stops this far short, in rad per record.
 MARGIN = 0.01
+_NO_SATELLITES = np.zeros((0, 2))
 
 
 @cache
@@ -43,7 +44,8 @@ class SignalModel(NamedTuple):
         decay_origin: The least `envelope_time` of the samples, where the fitted envelope is 1.
         decay_span: The range of their `envelope_time`. A rate counts the decay over that range.
         drift: The degree of the baseline's polynomial.
-        harmonics: The number of harmonics of the tone, from the second on.
+        satellites: The number of the tone's harmonics, from the second on. For a multiplet it is 0 while the lines
+            are alike, and otherwise one less than there are lines.
         oscillating: False for a plain decay, which is a tone held at ω = 0.
     """
 
@@ -57,13 +59,40 @@ class SignalModel(NamedTuple):
     decay_origin: float = 0.0
     decay_span: float = 1.0
     drift: int = 0
-    harmonics: int = 0
+    satellites: int = 0
     oscillating: bool = True
+    waveform: Waveform = ONE_COSINE
 
     @property
     def fixed_phase(self) -> bool:
         """Whether the phase at t = 0 is zero."""
+        return self.positive or self.is_bessel
+
+    @property
+    def positive(self) -> bool:
+        """Whether a tone must start at its maximum."""
         return self.name == "correlation"
+
+    @property
+    def is_bessel(self) -> bool:
+        return self.waveform.carrier == "bessel"
+
+    @property
+    def is_multiplet(self) -> bool:
+        return self.waveform.lines > 1
+
+    @property
+    def harmonics(self) -> int:
+        return 0 if self.is_multiplet else self.satellites
+
+    @property
+    def satellite_places(self) -> np.ndarray:
+        """One row (multiple, shift) for each satellite, in rad per record."""
+        if not self.satellites:
+            return _NO_SATELLITES
+        if self.is_multiplet:
+            return np.column_stack([np.ones(self.satellites), self.waveform.shifts[1:] * self.span])
+        return np.array([(multiple + 2.0, 0.0) for multiple in range(self.satellites)])
 
     @property
     def has_offset(self) -> bool:
@@ -75,8 +104,8 @@ class SignalModel(NamedTuple):
 
     @property
     def terms(self) -> int:
-        """The number of parameters after the tones': those of the baseline and of the harmonics."""
-        return self.baseline_terms + 2 * self.harmonics
+        """The number of parameters after the tones': those of the baseline and of the satellites."""
+        return self.baseline_terms + 2 * self.satellites
 
     def envelope_time(self, t: np.ndarray) -> np.ndarray:
         """The function of time that the envelope decays exponentially in."""
@@ -91,6 +120,7 @@ class SignalModel(NamedTuple):
         table = np.zeros((self.quadratures, len(t), col.BASELINE + self.baseline_terms))
         table[:, :, col.TIME] = time = (t - self.origin) / self.span
         table[:, :, col.ENVELOPE] = (self.envelope_time(t) - self.decay_origin) / self.decay_span
+        table[:, :, col.MODULATION] = np.cos(np.outer(t, self.waveform.shifts)).mean(axis=1) if self.is_multiplet else 1
         table[1:, :, col.QUADRATURE] = math.pi / 2
         for term in range(self.baseline_terms):
             power, quadrature = divmod(term, self.quadratures)
@@ -99,9 +129,13 @@ class SignalModel(NamedTuple):
 
     def curve(self, parameters: np.ndarray, t: np.ndarray) -> np.ndarray:
         """The model at the times `t`, in the input's units."""
-        linear = np.empty((self.quadratures * len(t), col.JACOBIAN + len(parameters)))
-        kernels().linearise(self.table(t), self.harmonics, parameters, linear)
-        return from_rows(self.scale * linear[:, col.FITTED], len(t))
+        return from_rows(self.scale * self.linearise(self.table(t), parameters)[:, col.FITTED], len(t))
+
+    def linearise(self, table: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+        """The fitted value, deviance, weights and Jacobian of each row of a table."""
+        linear = np.empty((len(table), col.JACOBIAN + len(parameters)))
+        kernels().linearise(table, self.satellite_places, self.is_bessel, parameters, linear)
+        return linear
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +195,7 @@ class FitProblem:
         """The lower and the upper bound of each parameter."""
         model = self.model
         band = self.band if model.oscillating else (0.0, 0.0)
-        cosine = 0.0 if model.fixed_phase else -math.inf
+        cosine = 0.0 if model.positive else -math.inf
         sine = math.inf if model.oscillating and not model.fixed_phase else 0.0
         lower = [band[0], 0.0, cosine, -sine] * tones + [-math.inf] * model.terms
         upper = [band[1], self.max_rate, math.inf, sine] * tones + [math.inf] * model.terms
@@ -176,7 +210,11 @@ class FitProblem:
             bounds = self.bounds((starts.shape[1] - self.model.terms) // col.PER_TONE)
         ends = np.minimum(np.maximum(starts, bounds[0]), bounds[1], order="C")
         tolerance = 1e-3 / len(self.table) if rough else 1e-10
-        deviances = kernels().descend(self.table, self.model.harmonics, ends, bounds, tolerance).tolist()
+        deviances = (
+            kernels()
+            .descend(self.table, self.model.satellite_places, self.model.is_bessel, ends, bounds, tolerance)
+            .tolist()
+        )
         return sorted(map(ToneFit, repeat(self), ends, deviances), key=attrgetter("deviance"))
 
     def refine(self, parameters: np.ndarray, bounds: np.ndarray | None = None, *, rough: bool = False) -> ToneFit:
@@ -197,7 +235,7 @@ class FitProblem:
         model = self.model._replace(**changes)
         if model == self.model:
             return self
-        if model._replace(harmonics=self.model.harmonics, oscillating=self.model.oscillating) == self.model:
+        if model._replace(satellites=self.model.satellites, oscillating=self.model.oscillating) == self.model:
             return replace(self, model=model)  # these need no new table
         model, table, max_rate = _tabulate(model, self.samples)
         table[:, col.VALUE : col.BASELINE] = self.table[:, col.VALUE : col.BASELINE]
@@ -231,10 +269,7 @@ class ToneFit:
 
     @cached_property
     def linear(self) -> np.ndarray:
-        """The fitted value, deviance, weights and Jacobian of each row."""
-        linear = np.empty((len(self.problem.table), col.JACOBIAN + len(self.parameters)))
-        kernels().linearise(self.problem.table, self.problem.model.harmonics, self.parameters, linear)
-        return linear
+        return self.problem.model.linearise(self.problem.table, self.parameters)
 
     @property
     def misfit(self) -> np.ndarray:
@@ -308,7 +343,7 @@ class ToneFit:
 
     def without(self, tone: int, *, leeway: float = math.inf) -> ToneFit:
         """The nearest fit that lacks one of the tones, with the others' frequencies moved by at most `leeway`."""
-        problem = self.problem.varied(harmonics=0)
+        problem = self.problem.varied(satellites=0)
         start = np.delete(self.start_for(problem), slice(col.PER_TONE * tone, col.PER_TONE * (tone + 1)))
         bounds = problem.bounds(len(self.tones) - 1)
         omegas = slice(col.OMEGA, self.tones.size - col.PER_TONE, col.PER_TONE)
@@ -341,7 +376,13 @@ class ToneFit:
 
 
 def make_problem(
-    samples: FitSamples, *, model: str, envelope: str, band: tuple[float, float] | None, weighted: bool = True
+    samples: FitSamples,
+    *,
+    model: str,
+    envelope: str,
+    band: tuple[float, float] | None,
+    weighted: bool = True,
+    waveform: Waveform = ONE_COSINE,
 ) -> FitProblem:
     """Set up the fit of a model to samples: by its sigma or shots, or if not `weighted` by plain least squares."""
     binomial = weighted and samples.shots is not None
@@ -350,9 +391,13 @@ def make_problem(
         envelope=envelope,
         exponent=2.0 if envelope == "gaussian" else 1.0,
         quadratures=samples.quadratures,
-        origin=0.0 if model == "correlation" else float(samples.times[0]) + samples.span / 2,
+        origin=0.0
+        if model == "correlation" or waveform.carrier == "bessel"
+        else float(samples.times[0]) + samples.span / 2,
         span=samples.span,
         scale=1.0 if binomial else samples.height,
+        oscillating=waveform.carrier != "none",
+        waveform=waveform,
     )
     shape, table, max_rate = _tabulate(shape, samples)
     table[:, col.VALUE] = samples.values / shape.scale

@@ -16,6 +16,7 @@ from .columns import ENVELOPE, OMEGA, PER_TONE, RATE, WEIGHT
 from .comparison import MethodFit, direct
 from .frame import MAX_OBSERVED, Prepared, Preparer, from_zero
 from .grid import alias_in_band
+from .inputs import FitOptions
 from .model import MARGIN, FitProblem, ToneFit
 from .results import NotApplicableError
 
@@ -28,7 +29,7 @@ SPARE_LINES = 2  # how many lines beyond the strongest a search may put in their
 GUESSED_RATES = (0.0, 1.0)
 
 
-def reconstructed(preparer: Preparer, tones: int, band: tuple[float, float] | None, epsilon: float | None) -> MethodFit:
+def reconstructed(preparer: Preparer, tones: int, options: FitOptions, epsilon: float | None) -> MethodFit:
     """The paper's method."""
 
     def denoise(prepared: Prepared) -> np.ndarray:
@@ -39,7 +40,7 @@ def reconstructed(preparer: Preparer, tones: int, band: tuple[float, float] | No
         return plain.repeat(denoise(preparer.prepare(values, weighted=epsilon is None)))
 
     prepared = preparer.prepare(preparer.samples.values, weighted=epsilon is None)
-    plain = direct(replace(preparer.samples, values=denoise(prepared)), tones, band)
+    plain = direct(replace(preparer.samples, values=denoise(prepared)), tones, options)
     preparation, notices = preparer.record(prepared, epsilon), preparer.notices("psd")
     return MethodFit(plain.fit, repeat, _replicates(preparer), preparation, notices, reconstructs=True)
 

@@ -10,6 +10,7 @@ from operator import itemgetter
 
 import numpy as np
 from scipy import fft
+from scipy.special import j0
 
 from . import columns as col
 from .columns import COSINE, OMEGA, PER_TONE, SINE
@@ -21,10 +22,13 @@ from .results import SearchTooLargeError
 Guesses = Callable[[FitProblem, int], list[np.ndarray]]
 
 LONG_RECORD = 200  # distinct times
+_PLAIN_DECAYS = np.array([(0.0, 0.3), (0.0, 2.0), (0.0, 10.0), (0.0, 50.0)])  # the (ω, rate) that their fits start at
 
 MAX_FREQUENCIES = 4_000_000
 MAX_KEPT_FREQUENCIES = 40_000  # a larger periodogram is taken one rate at a time and not kept, to save memory
 MAX_DIRECT_TERMS = 400_000  # samples × frequencies, past which the sums go through an FFT
+
+MAX_BESSEL_TERMS = 20_000_000  # samples × frequencies for a Bessel carrier, whose sums have no FFT
 
 # From terms[..., k] to Σ_k terms[..., k]·e^(iω·time_k), for evenly spaced ω.
 Transform = Callable[[np.ndarray], np.ndarray]
@@ -68,7 +72,7 @@ class Search:
 
 def search(problem: FitProblem, tones: int) -> list[ToneFit]:
     """Every local minimum that comes near the best, best first."""
-    return moved(Search(problem.varied(harmonics=0) if problem.model.harmonics else problem).minima(tones), problem)
+    return moved(Search(problem.varied(satellites=0) if problem.model.satellites else problem).minima(tones), problem)
 
 
 def moved(minima: list[ToneFit], problem: FitProblem) -> list[ToneFit]:
@@ -97,7 +101,7 @@ def log_odds(fit: ToneFit, best: ToneFit, noise: NoiseLevel) -> float:
 
 
 def _add_tone(fit: ToneFit) -> list[ToneFit]:
-    tones, count = peaks(fit), len(fit.tones)
+    tones, count = peaks(fit) if fit.problem.model.oscillating else _PLAIN_DECAYS, len(fit.tones)
     starts = np.zeros((len(tones) + count, PER_TONE + len(fit.parameters)))
     starts[:, PER_TONE:] = fit.parameters
     starts[: len(tones), :COSINE] = tones
@@ -146,7 +150,7 @@ def peaks(fit: ToneFit) -> np.ndarray:
 
     They are all the peaks that may be the highest once refined, or as good within the noise, best first.
     """
-    problem = fit.problem
+    problem, model = fit.problem, fit.problem.model
     # At this spacing a peak between two grid points looks at most 4% lower than it is.
     count = max(math.ceil((problem.band[1] - problem.band[0]) * problem.reach * 8 / math.pi), 8)
     if count > MAX_FREQUENCIES:
@@ -156,8 +160,15 @@ def peaks(fit: ToneFit) -> np.ndarray:
             f"`band`{far_from_zero}"
         )
     design = kernels().without_values(problem.table)  # which repeated trials have in common
-    make = _kept_periodogram if count <= MAX_KEPT_FREQUENCIES else _Periodogram
-    periodogram = make(design.tobytes(), len(design), problem.band, count, problem.max_rate, problem.model.fixed_phase)
+    if model.is_bessel and count * len(design) > MAX_BESSEL_TERMS:
+        raise SearchTooLargeError(
+            f"a Bessel carrier is limited to {MAX_BESSEL_TERMS:.0e} samples × frequencies, and this search has "
+            f"{count * len(design):.2g}: give a narrower `band`, or average neighbouring samples"
+        )
+    make = _kept_periodogram if count <= MAX_KEPT_FREQUENCIES and not model.is_bessel else _Periodogram
+    periodogram = make(
+        design.tobytes(), len(design), problem.band, count, problem.max_rate, model.positive, model.is_bessel
+    )
 
     found, total = periodogram.summits(fit.misfit)
     highest = sorted(found.tolist(), key=itemgetter(2), reverse=True)[: min(max(2000 // len(design), 5), 100)]
@@ -174,21 +185,35 @@ class _Periodogram:
     """
 
     def __init__(
-        self, design: bytes, rows: int, band: tuple[float, float], count: int, max_rate: float, fixed_phase: bool
+        self,
+        design: bytes,
+        rows: int,
+        band: tuple[float, float],
+        count: int,
+        max_rate: float,
+        positive: bool,
+        bessel: bool,
     ) -> None:
         table = np.frombuffer(design).reshape(rows, -1)
-        self.fixed_phase, self.exact = fixed_phase, count * rows <= MAX_DIRECT_TERMS
+        self.positive, self.fixed_phase, self.exact = (
+            positive,
+            positive or bessel,
+            bessel or count * rows <= MAX_DIRECT_TERMS,
+        )
         self.omegas = band[0] + (np.arange(count) + 0.5) * ((band[1] - band[0]) / count)
         self.rates = np.zeros(1)
         if max_rate:
             self.rates = np.append(self.rates, 1.2 * 3.0 ** np.arange(math.log(min(max_rate, 1e4) / 1.2, 3)))
         self.root = np.sqrt(table[:, col.WEIGHT])
         self.basis = _orthonormal(table[:, col.BASELINE :].T * self.root)
-        self.carriers = self.root * np.exp(
+        self.carriers = (self.root * table[:, col.MODULATION]) * np.exp(
             -np.outer(self.rates, table[:, col.ENVELOPE]) - 1j * table[:, col.QUADRATURE]
         )
-        sums = _direct_sums if self.exact else _gridded_sums
-        self.transform, self.doubled = (sums(table[:, col.TIME], factor * self.omegas) for factor in (1, 2))
+        if bessel:
+            self.transform, self.doubled = _bessel_sums(table[:, col.TIME], self.omegas)
+        else:
+            sums = _direct_sums if self.exact else _gridded_sums
+            self.transform, self.doubled = (sums(table[:, col.TIME], factor * self.omegas) for factor in (1, 2))
         self.form = self._form(self.carriers) if count <= MAX_KEPT_FREQUENCIES else None
 
     def summits(self, residuals: np.ndarray) -> tuple[np.ndarray, float]:
@@ -198,10 +223,10 @@ class _Periodogram:
             target -= (self.basis @ target) @ self.basis
         gains = np.empty((len(self.rates), len(self.omegas)))
         if self.form is not None:
-            kernels().periodogram(self.transform(target * self.carriers), self.form, self.fixed_phase, gains)
+            kernels().periodogram(self.transform(target * self.carriers), self.form, self.positive, gains)
         else:
             for carrier, row in zip(self.carriers[:, np.newaxis], gains[:, np.newaxis], strict=True):
-                kernels().periodogram(self.transform(target * carrier), self._form(carrier), self.fixed_phase, row)
+                kernels().periodogram(self.transform(target * carrier), self._form(carrier), self.positive, row)
         return kernels().summits(gains, self.omegas, self.rates), float(target @ target)
 
     def _form(self, carriers: np.ndarray) -> np.ndarray:
@@ -242,6 +267,13 @@ def _direct_sums(time: np.ndarray, omegas: np.ndarray) -> Transform:
         return np.ascontiguousarray(sums.reshape(len(terms), -1)[:, : len(omegas)])
 
     return transform
+
+
+def _bessel_sums(time: np.ndarray, omegas: np.ndarray) -> tuple[Transform, Transform]:
+    """The sums with J₀ in place of a cosine, and with 2·J₀² − 1 in place of the cosine of twice the angle."""
+    waves = j0(np.outer(time, omegas))
+    doubled = 2 * waves**2 - 1
+    return lambda terms: terms.real @ waves + 0j, lambda terms: terms.real @ doubled + 0j
 
 
 def _gridded_sums(time: np.ndarray, omegas: np.ndarray) -> Transform:

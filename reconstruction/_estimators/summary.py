@@ -1,9 +1,12 @@
 """A fit and its uncertainty as an `Estimate`, in the input's units."""
 
+import cmath
 import math
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+
+import numpy as np
 
 from .columns import PER_TONE, RATE
 from .model import ToneFit
@@ -39,7 +42,7 @@ def _tone(fit: ToneFit, index: int, uncertainty: Uncertainty | None) -> Tone:
     model, (omega, rate, cosine, sine) = fit.problem.model, fit.tones[index].tolist()
     phase = math.atan2(sine, cosine) - omega * model.origin / model.span
     omega, stderr, interval = omega / model.span, None, None
-    if uncertainty is not None:
+    if uncertainty is not None and model.waveform.carrier != "none":
         low, high = uncertainty.ends[index].tolist()
         stderr, interval = max(high - omega, omega - low) / uncertainty.quantile, (low, high)
     # An amplitude far beyond anything in the samples is carried by a quadrature that they hardly see.
@@ -84,6 +87,33 @@ def with_errors(found: Estimate, uncertainty: Uncertainty) -> Estimate:
         # A decay that may not have begun to bend does not show the level that it ends at.
         return replace(found, tones=tones, offset=None, exponent_stderr=exponent_stderr)
     return replace(found, tones=tones, offset_stderr=_offset_stderr(uncertainty), exponent_stderr=exponent_stderr)
+
+
+def with_lines(found: Estimate, fit: ToneFit) -> Estimate:
+    """The estimate of a multiplet with a tone for each of its lines, in place of the one at their centre."""
+    model, (centre,), (_, _, cosine, sine) = fit.problem.model, found.tones, fit.tones[0].tolist()
+    shifts, tones = model.waveform.shifts, []
+    # Each line's complex amplitude at t = 0, as a share of that of the whole multiplet.
+    shares = np.full(len(shifts), 1 / len(shifts), dtype=complex)
+    if model.satellites:
+        differences = fit.parameters[-2 * model.satellites :].reshape(-1, 2) @ [1, 1j]
+        shares[1:] += differences * np.exp(-1j * shifts[1:] * model.origin) / (complex(cosine, sine) or 1e-100)
+    for shift, share in zip(shifts.tolist(), shares.tolist(), strict=True):
+        line = replace(
+            centre,
+            omega=centre.omega + shift,
+            interval=centre.interval and (centre.interval[0] + shift, centre.interval[1] + shift),
+            amplitude=centre.amplitude and centre.amplitude * abs(share),
+            phase=math.remainder(centre.phase + cmath.phase(share), math.tau),
+            amplitude_stderr=centre.amplitude_stderr and centre.amplitude_stderr * abs(share),
+        )
+        if model.satellites:  # the errors of the centre are then those of no single line
+            amplitude = _amplitude(fit, 0)
+            line = replace(
+                line, amplitude=amplitude and amplitude * abs(share), amplitude_stderr=None, phase_stderr=None
+            )
+        tones.append(line)
+    return replace(found, tones=tuple(tones))
 
 
 def with_decay_of(found: Estimate, likelihood: Estimate) -> Estimate:
