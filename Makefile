@@ -33,15 +33,15 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# The three folders install under one namespace, so mypy and import-linter read them through links laid out that way.
-build/types/ghzsense:
-	mkdir -p $@
-	for part in circuits reconstruction pipelines; do ln -sfn ../../../$$part $@/$$part; done
+# The folders install as one package, so mypy and import-linter read them through links laid out that way.
+build/types/ghzsense/__init__.py:
+	mkdir -p $(@D)
+	for part in circuits reconstruction pipelines package/__init__.py; do ln -sfn ../../../$$part $(@D)/$${part##*/}; done
 
-types: $(VENV)/.installed-dev | build/types/ghzsense
+types: $(VENV)/.installed-dev | build/types/ghzsense/__init__.py
 	cd build/types && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml -p ghzsense
 
-imports: $(VENV)/.installed-dev | build/types/ghzsense
+imports: $(VENV)/.installed-dev | build/types/ghzsense/__init__.py
 	cd build/types && PYTHONPATH=../../.ci $(abspath $(BIN))/lint-imports --no-cache --no-logo ../../pyproject.toml
 
 $(BIN)/python:

@@ -15,7 +15,6 @@ from qiskit_aer import AerSimulator
 
 from ghzsense import circuits
 from ghzsense.pipelines import run
-from ghzsense.pipelines._analysis import alpha_bound, schedule_notices
 from ghzsense.pipelines._core import trial_generator
 from ghzsense.pipelines._executors import simulate
 from ghzsense.pipelines._settings import load_experiment, resolve
@@ -72,8 +71,8 @@ def trials(count: int, source: Any = EXAMPLE, *, lines: bool = True, **settings:
     setup, distribution, _ = simulate(resolve(load_experiment(source, settings | {"methods": ["ml"]})))
     truth = setup.apparatus.alpha if setup.estimation.knows_sign(signed=True) else abs(setup.apparatus.alpha)
     exact = diagonalised(1.0, GRID, *chain(4), SparsePauliOp("IIIX"), "ground") if lines else None
-    bound, rows = alpha_bound(setup, distribution) or np.nan, []
-    foreseen = any(notice.code not in ("not_stationary", "aliasing") for notice in schedule_notices(setup))
+    bound, rows = setup.bound(distribution) or np.nan, []
+    foreseen = any(notice.code not in ("not_stationary", "aliasing") for notice in setup.premises())
     for trial in range(count):
         samples = distribution.sample(trial_generator(setup.seed, trial))
         found = setup.estimation.apply(samples)["ml"]

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
 # ruff: noqa: F405
 __all__ = ["analyze", "collect", "paper", "plan", "run", "status", "submit", "sweep"]
-__all__ += ["Comparison", "Experiment", "Result", "Samples", "Score", "Sensitivity", "SweepResult"]
+__all__ += ["Answer", "Comparison", "Experiment", "Result", "Samples", "Score", "Sensitivity", "SweepResult"]
 __all__ += ["Adaptive", "AdaptiveResult", "Peak", "Setting", "adapt"]
 __all__ += ["JobPlan", "JobStatus", "Plan", "Prediction", "Status"]
 __all__ += ["TraceResults", "analyze_all", "list_traces"]

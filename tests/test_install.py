@@ -9,6 +9,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 PARTS = ("circuits", "reconstruction", "pipelines")
+TOP = ("package/__init__.py", "package/py.typed")
 
 
 def call(*words, **options):
@@ -24,7 +25,7 @@ def files(root):
 
 def test_a_wheel_and_a_git_url_install_the_whole_package_and_it_runs(tmp_path):
     source = tmp_path / "source"
-    for name in (*files(ROOT), "pyproject.toml", "README.md", "LICENSE"):
+    for name in (*files(ROOT), *TOP, "pyproject.toml", "README.md", "LICENSE"):
         (source / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(ROOT / name, source / name)
     for command in ("init -q", "add .", "-c user.name=test -c user.email=test@example.invalid commit -qm copy"):
@@ -37,7 +38,7 @@ def test_a_wheel_and_a_git_url_install_the_whole_package_and_it_runs(tmp_path):
 
     # The two hold the same files, so one run serves both. Uncompiled, it need not wait for a second compilation.
     away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "wheel"), "NUMBA_DISABLE_JIT": "1"}}
-    where = call(sys.executable, "-c", "import ghzsense.pipelines as found; print(found.__file__)", **away)
+    where = call(sys.executable, "-c", "import ghzsense; ghzsense.run; print(ghzsense.__file__)", **away)
     assert Path(where.strip()).is_relative_to(tmp_path / "wheel")
     printed = call(tmp_path / "wheel/bin/ghzsense", "run", "--seed", "1", "--out", "run", "--json", **away)
     assert abs(json.loads(printed)["estimates"]["ml"]["alpha"] - 1) < 0.01

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import click
 
+from .._interrupts import stoppable
 from . import adapt, analyze, jobs, plan, run, sweeps
 from .wording import with_flags
 
@@ -44,12 +45,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):  # A legacy code page has no α.
             stream.reconfigure(errors="backslashreplace")
     try:
-        return ghzsense.main(arguments, prog_name="ghzsense", standalone_mode=False) or 0
+        with stoppable():
+            return ghzsense.main(arguments, prog_name="ghzsense", standalone_mode=False) or 0
     except click.ClickException as error:
         error.show()
         return error.exit_code
-    except click.Abort:
-        click.echo("Stopped.", err=True)
+    except (click.Abort, KeyboardInterrupt) as stop:
+        click.echo(_last_words(stop), err=True)
         return 1
     except Exception as error:
         if os.environ.get("GHZSENSE_TRACEBACK"):
@@ -57,14 +59,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _explain(error)
 
 
+def _last_words(stop: BaseException | None) -> str:
+    """What a command said as it was interrupted. Click passes that on as the context of an error of its own."""
+    while stop is not None and not (isinstance(stop, KeyboardInterrupt) and stop.args):
+        stop = stop.__context__
+    return "Stopped." if stop is None else str(stop)
+
+
 def _explain(error: Exception) -> int:
     from numpy.linalg import LinAlgError
 
-    from .._report import printable
+    from ...reconstruction._display import printable
 
     bad_input = isinstance(error, ValueError) and not isinstance(error, LinAlgError)
     message = str(error)
     if not (bad_input or isinstance(error, RuntimeError | OSError)):
         message = f"unexpected {type(error).__name__}: {error}. Set GHZSENSE_TRACEBACK=1 to see where."
-    click.echo(f"Error: {printable(with_flags(message) if bad_input else message)}", err=True)
+    click.echo(f"Error: {printable(with_flags(message))}", err=True)
     return 2 if bad_input else 1

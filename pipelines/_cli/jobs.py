@@ -6,30 +6,32 @@ import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
-from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from .options import PATH, experiment_options, figures_option, given, json_option
+from .options import PATH, Command, device_flag, experiment_flags, flag, given, json_flag, out_flag, result_flags
 
 if TYPE_CHECKING:
     from .._workflows import JobPlan, Status
 
 _folder_argument = click.argument("folder", metavar="DIR", type=PATH)
-_backend_option = click.option(
-    "--backend", metavar="MODULE:NAME", help="Needed again if the run was submitted so: a folder never imports code."
+_backend_flag = flag(
+    "On a device",
+    "--backend",
+    metavar="MODULE:NAME",
+    help="Needed again if the run was submitted so: a folder never imports code.",
 )
 
 
-@click.command()
-@experiment_options
-@click.option("--out", type=PATH, metavar="DIR", help="The run folder, which records the jobs.")
-@click.option("--yes", is_flag=True, help="Send the jobs without asking.")
-@click.option("--dry-run", is_flag=True, help="Show what would be sent, and stop.")
-@click.option("--resubmit", is_flag=True, help="Send the failed jobs of the run in --out again.")
-@json_option
+@click.command(cls=Command)
+@experiment_flags
+@device_flag("--yes", "Send the jobs without asking.")
+@device_flag("--dry-run", "Show what would be sent, and stop.")
+@device_flag("--resubmit", "Send the failed jobs of the run in --out again.")
+@out_flag("The run folder, which records the jobs.")
+@json_flag
 def submit(
     file: Path | None, out: Path | None, yes: bool, dry_run: bool, resubmit: bool, as_json: bool, **flags: Any
 ) -> None:
@@ -44,10 +46,10 @@ def submit(
     show_submission(state, dry_run=dry_run, as_json=as_json)
 
 
-@click.command()
+@click.command(cls=Command)
 @_folder_argument
-@_backend_option
-@json_option
+@_backend_flag
+@json_flag
 def status(folder: Path, backend: str | None, as_json: bool) -> None:
     """Show where the jobs of a submitted run stand."""
     from .. import _workflows
@@ -57,23 +59,23 @@ def status(folder: Path, backend: str | None, as_json: bool) -> None:
     _show_status(state, as_json)
 
 
-@click.command()
+@click.command(cls=Command)
 @_folder_argument
-@_backend_option
-@click.option("--wait/--no-wait", default=True, help="Wait for unfinished jobs, or analyse what is there. [wait]")
-@figures_option
-@json_option
-def collect(folder: Path, backend: str | None, wait: bool, figures: Path | None, as_json: bool) -> None:
+@_backend_flag
+@flag("On a device", "--wait/--no-wait", default=True, help="Wait for unfinished jobs, or use what is there. [wait]")
+@result_flags
+def collect(folder: Path, backend: str | None, wait: bool, **flags: Any) -> None:
     """Fetch the counts of a submitted run, and analyse them.
 
     It never sends a job, and can be stopped and repeated.
     """
     from .. import _workflows
-    from .output import show_result
+    from .output import Output
 
-    with talking_to_service(folder, as_json):
+    output = Output.take(flags)
+    with talking_to_service(folder, output.as_json):
         result = _workflows.collect(folder, backend=backend, wait=wait)
-    show_result(result, as_json, folder, figures)
+    output.show_saved(result, folder)
 
 
 @contextmanager
@@ -91,9 +93,9 @@ def talking_to_service(folder: Path | None, as_json: bool) -> Iterator[None]:
     except KeyboardInterrupt:
         folder = folder and [folder, *round_folders(folder)][-1]
         if folder is None or not has_ledger(folder):
-            raise RuntimeError("Interrupted. Nothing was sent.") from None
+            raise KeyboardInterrupt("Interrupted. Nothing was sent.") from None
         look = next_command("status", folder, read_ledger(folder))
-        raise RuntimeError(f"Interrupted. No job was cancelled. To see where the run stands: {look}") from None
+        raise KeyboardInterrupt(f"Interrupted. No job was cancelled. To see where the run stands: {look}") from None
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
@@ -115,34 +117,10 @@ def asker(yes: bool) -> Callable[[JobPlan], bool]:
 
 
 def show_plan(plan: JobPlan) -> None:
-    from .._report import percent
-    from .output import print_facts, print_line, print_warnings
+    from .._executors import plan_document
+    from .output import print_document
 
-    times, contrast = zip(
-        *sorted(zip(plan.times, plan.predicted_contrast, strict=True), key=itemgetter(0)), strict=True
-    )
-    pull, left, predicted = plan.frequency_pull, plan.remaining_seconds, "unknown: the device gives no calibration"
-    if contrast[0] is not None:
-        predicted = f"{contrast[0]:.3g} at the shortest time, {contrast[-1]:.3g} at the longest"
-    modes = {"emulate": "programmed gates emulate the field", "sense": "the qubits' real detuning is sensed"}
-    print_line(f"Plan for {_device_label(plan.backend, plan.simulated)}", "bold")
-    print_facts(
-        [
-            *([("account", plan.account)] if plan.account else []),
-            ("mode", f"{plan.mode}: {modes[plan.mode]}"),
-            ("qubits", f"{len(plan.physical_qubits)} ({', '.join(map(str, plan.physical_qubits))})"),
-            ("two-qubit gates", f"{plan.two_qubit_gates}, at depth {plan.two_qubit_depth}"),
-            ("sensing times", f"{len(times)}, from {times[0]:g} to {times[-1]:g} {plan.time_unit}"),
-            ("predicted contrast", predicted),
-            *([("frequency pull", f"{percent(pull)} of |ω|, on the device's twin")] if pull is not None else []),
-            ("jobs", f"{plan.jobs}, with {plan.circuits} circuits"),
-            ("passes", f"{plan.passes}, shuffled" if plan.passes > 1 else "1, so a drift of α would not be seen"),
-            ("shots", f"{plan.shots:,}"),
-            ("device time", f"about {plan.device_seconds:,.{0 if plan.device_seconds >= 10 else 2}f} s, estimated"),
-            *([("quota", f"{left:,.0f} s left")] if left is not None else []),
-        ]
-    )
-    print_warnings((notice.code, notice.message) for notice in plan.warnings)
+    print_document(plan_document(plan))
 
 
 def show_submission(state: Status, *, dry_run: bool, as_json: bool) -> None:
@@ -161,22 +139,12 @@ def show_submission(state: Status, *, dry_run: bool, as_json: bool) -> None:
 
 
 def _show_status(state: Status, as_json: bool) -> None:
-    from .._executors import next_command, read_ledger
-    from .._report import Table
-    from .output import print_json, print_line, print_table, print_warnings
+    from .._executors import next_command, read_ledger, status_document
+    from .output import print_document, print_json, print_line
 
     if as_json:
         print_json(state.to_dict())
         return
-    rows = [
-        [str(job.number), job.state, ", ".join(job.ids), str(len(job.points)), f"{job.shots:,}"] for job in state.jobs
-    ]
-    title = f"Jobs on {_device_label(state.backend, state.simulated)}"
-    print_table(Table(title=title, header=["job", "state", "id", "points", "shots"], rows=rows, labels=3))
-    print_warnings((notice.code, notice.message) for notice in state.warnings)
+    print_document(status_document(state))
     if state.folder is not None and any(job.state not in ("unsent", "unconfirmed", "failed") for job in state.jobs):
         print_line(f"\nFor the result: {next_command('collect', state.folder, read_ledger(state.folder))}")
-
-
-def _device_label(name: str, simulated: bool | None) -> str:
-    return f"{name} (simulated)" if simulated else name

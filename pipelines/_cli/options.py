@@ -1,14 +1,38 @@
-"""Flags that several commands share."""
+"""The flags: those of the settings, made from their declarations, and those that several commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 import click
 
+from .._keys import EXPERIMENT, Declared
+from .wording import flag_of, with_flags
+
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
-DECAYS = ("unknown", "exponential", "gaussian", "stretched", "none")
 PATH = click.Path(path_type=Path)
+_OUTPUT = "Output"
+
+
+class _Flag(click.Option):
+    """An option that `--help` lists under the title of its group."""
+
+    def __init__(self, *arguments: Any, group: str, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.group = group
+
+
+class Command(click.Command):
+    """A command whose help lists its flags in groups."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                groups.setdefault(getattr(parameter, "group", _OUTPUT), []).append(record)
+        for title, records in groups.items():
+            with formatter.section(title):
+                formatter.write_dl(records)
 
 
 class _OneOrMany(click.ParamType):
@@ -25,7 +49,8 @@ class _OneOrMany(click.ParamType):
         try:
             numbers = tuple(self.kind(part) for part in parts)
         except ValueError:
-            self.fail(f"{value!r} is not a {'whole ' * (self.kind is int)}number, or several with commas", param, ctx)
+            number = "whole number" if self.kind is int else "number"
+            self.fail(f"{value!r} is not a {number}, or several with commas", param, ctx)
         return numbers if self.always_many or len(numbers) > 1 else numbers[0]
 
 
@@ -48,118 +73,110 @@ class _Quantity(click.ParamType):
             return value
 
 
-QUANTITY, _EACH_QUBIT = _Quantity(), _Quantity(per_qubit=True)
-WHOLE_NUMBERS = _OneOrMany(int, always_many=True)
+class _WholeOrWord(click.ParamType):
+    """A whole number, or one of a few words."""
+
+    name = "number"
+
+    def __init__(self, words: list[str]) -> None:
+        self.words = words
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value not in self.words and not str(value).isdecimal():
+            self.fail(f"{value!r} is neither a whole number nor {' or '.join(map(repr, self.words))}", param, ctx)
+        return value if value in self.words else int(value)
 
 
 def _names(text: str) -> tuple[str, ...]:
     return tuple(text.replace(",", " ").split())
 
 
-def _choice(*names: str) -> click.Choice[str]:
-    return click.Choice(names)
-
-
-# Every default is None, so that only the flags really given override a file.
-_FLAGS: dict[str, dict[str, Any]] = {
-    "qubits": {"type": int, "metavar": "N", "help": "Number of qubits. [10]"},
-    "alpha": {"type": _EACH_QUBIT, "metavar": "A", "help": "Field: 1.2MHz, 3uT, or bare in rad per unit of time. [1]"},
-    "spin": {"metavar": "NAME", "help": "electron, NV, proton or 13C: turns α into a field."},
-    "gyromagnetic_ratio": {
-        "type": QUANTITY,
-        "metavar": "γ",
-        "help": "In place of --spin: 28GHz/T, or bare in rad/s/T.",
-    },
-    "generator": {"metavar": "TERMS", "help": "Sense under H = α·H₁ + H₂, with this H₁: '0.5 Z0 + 0.5 Z1'."},
-    "interaction": {"metavar": "TERMS", "help": "H₂, in rad per unit of time: '0.4 X0 X1'."},
-    "observable": {"metavar": "TERMS", "help": "The O of the correlator ⟨O(t) O⟩: 'X0'."},
-    "state": {"metavar": "STATE", "help": "Under H: ground, mixed, ghz or an OpenQASM file. [ground]"},
-    "signal": {"type": _choice("correlator", "return_probability"), "help": "What is measured under H. [correlator]"},
-    "trotter_order": {"type": int, "metavar": "1|2|4", "help": "Order of the product formula. [2]"},
-    "trotter_steps": {"type": int, "metavar": "R", "help": "Trotter steps in each time step. [to suit the noise]"},
-    "trotter_error": {"type": float, "metavar": "E", "help": "Largest error of the signal, in place of the steps."},
-    "points": {"type": int, "metavar": "K", "help": "Number of sensing times. [12]"},
-    "step": {"type": QUANTITY, "metavar": "DT", "help": "Time step: t_k = k·DT. [one period over K points]"},
-    "periods": {"type": float, "metavar": "P", "help": "Window in periods of the signal, in place of --step."},
-    "shots": {"type": _OneOrMany(int), "metavar": "S", "help": "Shots a point, or one count each: 900,300,… [2500]"},
-    "total_time": {
-        "type": QUANTITY,
-        "metavar": "T",
-        "help": "In place of --shots: the sum of all sensing times and of any --dead-time that you give.",
-    },
-    "dead_time": {"type": QUANTITY, "metavar": "T", "help": "A shot's time besides sensing. [a device's own, or 0]"},
-    "passes": {
-        "type": int,
-        "metavar": "P",
-        "help": "Shuffled passes through the points. [4 on a device, or with drift]",
-    },
-    "witness": {"is_flag": True, "help": "Also measure the GHZ fidelity, which proves entanglement above ½."},
-    "trials": {"type": int, "metavar": "R", "help": "Repeat the sampling and compare the methods. [1]"},
-    "seed": {"type": int, "metavar": "X", "help": "Random seed. [drawn, and recorded]"},
-    "probe": {"type": _choice("ghz", "ramsey"), "help": "Entangled or unentangled qubits. [ghz]"},
-    "layout": {"type": _choice("chain", "tree"), "help": "GHZ preparation on Aer. [chain]"},
-    "quadratures": {"type": _choice("x", "xy"), "help": "xy also gives the sign of α. [x]"},
-    "dephasing": {"type": _EACH_QUBIT, "metavar": "RATE", "help": "Each qubit's dephasing rate γ."},
-    "t1": {"type": _EACH_QUBIT, "metavar": "T1", "help": "Each qubit's relaxation time."},
-    "t2": {"type": _EACH_QUBIT, "metavar": "T2", "help": "Each qubit's coherence time, such as 50us."},
-    "gate_error": {"type": float, "metavar": "P", "help": "Depolarizing parameter of each two-qubit gate."},
-    "readout_error": {"type": _OneOrMany(float), "metavar": "P", "help": "Flip probability, or P(1|0),P(0|1)."},
-    "collective_dephasing": {"type": QUANTITY, "metavar": "S", "help": "Spread of a detuning common to all qubits."},
-    "drift": {"type": QUANTITY, "metavar": "ΔA", "help": "Steady change of α from the first shot to the last."},
-    "imperfection": {"type": float, "metavar": "G", "help": "The paper's additive noise, of size 0.25·G."},
-    "noise_model": {"metavar": "FILE", "help": "An Aer NoiseModel saved as JSON."},
-    "backend": {"metavar": "NAME", "help": "aer, synthetic, fake_…, ibm_… or module:name. [aer]"},
-    "route": {"type": _choice("folded", "full"), "help": "How Aer runs the circuit. [folded]"},
-    "twin": {"is_flag": True, "help": "Simulate the device from its calibration, and send nothing."},
-    "time_unit": {
-        "type": _choice("s", "ms", "us", "ns"),
-        "help": "Unit of bare times and rates. [us, if any is needed]",
-    },
-    "mode": {"type": _choice("emulate", "sense"), "help": "Program the field, or sense a real one. [emulate]"},
-    "reference": {"type": QUANTITY, "metavar": "RATE", "help": "Known rotation added when sensing."},
-    "physical_qubits": {"type": WHOLE_NUMBERS, "metavar": "I,J,…", "help": "Qubits to use."},
-    "mitigate": {"is_flag": True, "help": "Undo each qubit's readout error on a device or its twin."},
-    "model": {
-        "type": _choice("correlation", "parity", "general"),
-        "help": "parity frees the phase, general the offset too.",
-    },
-    "decay": {"type": _choice(*DECAYS), "help": "The envelope that ml fits."},
-    "epsilon": {"type": float, "metavar": "E", "help": "Radius of psd's ball. [from the error bars]"},
-    "alpha_range": {"type": QUANTITY, "nargs": 2, "metavar": "LO HI", "help": "Where α is known to lie."},
-    "extend": {"type": int, "metavar": "STEPS", "help": "Continue the reconstruction past the window."},
-    "methods": {"type": _names, "metavar": "A,B,…", "help": "From ml, psd, psd_lines, direct and pencil. [all]"},
-    "title": {"metavar": "TEXT", "help": "A heading for the report."},
+_FORMS: dict[str, dict[str, object]] = {
+    "text": {},
+    "each qubit": {"type": _Quantity(per_qubit=True)},
+    "range": {"type": _Quantity(), "nargs": 2},
+    "number or list": {"type": _OneOrMany(float)},
+    "whole or list": {"type": _OneOrMany(int)},
+    "wholes": {"type": _OneOrMany(int, always_many=True)},
+    "names": {"type": _names},
+    "repeated": {"multiple": True},
 }
 
 
-KEYS = tuple(_FLAGS)
+def _how_written(setting: Declared) -> Mapping[str, Any]:
+    """Click's keywords for a setting's value, from its form, its unit or else its type."""
+    if setting.key.form is not None:
+        return _FORMS[setting.key.form]
+    if setting.key.unit is not None:
+        return {"type": _Quantity()}
+    kinds = list(_kinds(setting.type))
+    words, is_whole = [kind for kind in kinds if isinstance(kind, str)], int in kinds
+    if words:
+        return {"type": _WholeOrWord(words) if is_whole else click.Choice(words)}
+    return {"is_flag": True} if bool in kinds else {"type": int if is_whole else float if float in kinds else str}
 
 
-def setting_options(*keys: str, **helps: str) -> Decorator:
-    """The flags of these experiment keys; a keyword gives a key whose help text differs for the command."""
+def _kinds(hint: Any) -> Iterator[object]:
+    """The plain types and the words that a type allows."""
+    if get_origin(hint) is Literal:
+        yield from (value if isinstance(value, str) else type(value) for value in get_args(hint))
+    elif get_args(hint):
+        yield from (kind for part in get_args(hint) for kind in _kinds(part))
+    else:
+        yield hint
+
+
+def flag(group: str, *names: str, **options: Any) -> Decorator:
+    """`click.option`, for a flag that `--help` lists in a group."""
+    return click.option(*names, cls=_Flag, group=group, **options)
+
+
+def flags(*decorators: Decorator) -> Decorator:
+    """Several flags as one decorator, in this order."""
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
-        for key in reversed([*helps, *keys]):
-            flag: dict[str, Any] = _FLAGS[key] | ({"help": helps[key]} if key in helps else {})
-            name = key.replace("_", "-")
-            declaration = f"--{name}/--no-{name}" if flag.get("is_flag") else f"--{name}"
-            command = click.option(declaration, key, default=None, **flag)(command)
+        for decorator in reversed(decorators):
+            command = decorator(command)
         return command
 
     return decorate
 
 
-def experiment_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """An optional experiment file, passed as `file`, and a flag for each of its keys."""
-    file = click.argument("file", metavar="[EXPERIMENT.toml]", required=False, type=PATH)
-    return file(setting_options(*_FLAGS)(command))
+def setting_flags(settings: Mapping[str, Declared]) -> Decorator:
+    """A flag for each of these settings. Every default is None, so that only the flags really given override a file."""
+
+    def one(setting: Declared) -> Decorator:
+        written, spelling = _how_written(setting), flag_of(setting.name)
+        if written.get("is_flag") and setting.name in EXPERIMENT:  # So that it can undo a file's key.
+            spelling += "/" + flag_of(f"no_{setting.name}")
+        shown = {"help": with_flags(setting.key.help), "metavar": setting.key.metavar}
+        return flag(setting.group, spelling, setting.name, default=None, **shown, **written)
+
+    return flags(*(one(setting) for setting in settings.values() if setting.key.form != "none"))
 
 
-json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
-figures_option = click.option("--figures", type=PATH, metavar="DIR", help="Export the figures here, as PDF and SVG.")
-overwrite_option = click.option("--overwrite", is_flag=True, help="Replace what an earlier run left at --out.")
-
-
-def given(flags: dict[str, Any]) -> dict[str, Any]:
+def given(values: Mapping[str, Any]) -> dict[str, Any]:
     """The flags that the user set."""
-    return {key: value for key, value in flags.items() if value is not None}
+    return {key: value for key, value in values.items() if value is not None and value != ()}
+
+
+def out_flag(help_text: str, metavar: str = "DIR", *, required: bool = False) -> Decorator:
+    return click.option("--out", type=PATH, metavar=metavar, required=required, help=help_text)
+
+
+def device_flag(name: str, help_text: str) -> Decorator:
+    return flag("On a device", name, is_flag=True, help=help_text)
+
+
+experiment_flags = flags(
+    click.argument("file", metavar="[EXPERIMENT.toml]", required=False, type=PATH), setting_flags(EXPERIMENT)
+)
+runner_flags = flags(
+    flag("Parallel work", "--workers", type=int, metavar="N", help="Processes on this machine. [all cores]"),
+    flag("Parallel work", "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead."),
+)
+overwrite_flag = click.option("--overwrite", is_flag=True, help="Replace what an earlier run left at --out.")
+figures_flag = click.option("--figures", type=PATH, metavar="DIR", help="Export the figures here, as PDF and SVG.")
+verbose_flag = click.option("-v", "--verbose", is_flag=True, help="Print every table, and what was done.")
+json_flag = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+result_flags = flags(figures_flag, verbose_flag, json_flag)

@@ -1,130 +1,100 @@
 """What commands print: results on standard output, progress on standard error."""
 
 import json
+import shutil
+import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import click
-from rich import box, progress, table
-from rich.console import Console
-from rich.text import Text
 
+from ...reconstruction._display import Document, Style, as_text, printable
 from .._core import Progress
-from .._report import (
-    Table,
-    answer_lines,
-    estimate_table,
-    facts,
-    heading,
-    method_lines,
-    printable,
-    tables,
-    warning_lines,
-)
-from .._workflows import Result
+from .._document import Reported
 from .wording import with_flags
 
-# Without markup, brackets in a user's text are printed and not obeyed.
-console = Console(markup=False, highlight=False, emoji=False)
+_WIDEST = 110
 _SECONDS_BETWEEN_LINES = 5.0
 
 
-def print_json(content: dict[str, Any]) -> None:
+@dataclass(frozen=True)
+class Output:
+    """The flags that say how a result is printed and kept."""
+
+    out: Path | None = None
+    overwrite: bool = False
+    figures: Path | None = None
+    verbose: bool = False
+    as_json: bool = False
+
+    @classmethod
+    def take(cls, flags: dict[str, Any]) -> Self:
+        """Remove these flags from a command's, which leaves its settings."""
+        return cls(**{name: flags.pop(name) for name in cls.__dataclass_fields__ if name in flags})
+
+    def show(self, result: Any, ending: str, most_rows: int | None = None) -> None:
+        """Print any kind of result and a last line, and export its figures if a folder is named for them."""
+        if self.as_json:
+            print_json(result.to_dict())
+        else:
+            print_document(result._document(), whole=self.verbose, most_rows=None if self.verbose else most_rows)
+            print_line(f"\n{ending}")
+        if self.figures is not None:
+            click.echo(f"Figures: {len(result.save_figures(self.figures))} files in {self.figures}", err=True)
+
+    def show_saved(self, result: Reported, folder: Path | None) -> None:
+        """Print a result that is saved in `folder`, or not at all."""
+        if folder is not None:
+            self.show(result, f"Report: {folder / 'report.html'}")
+        elif self.verbose:
+            self.show(result, "Nothing was saved: add --out DIR for a report.")
+        else:
+            self.show(result, "Nothing was saved: add --out DIR for a report, or --verbose for more.")
+
+    def save_and_show(self, result: Reported) -> None:
+        """Save a result if asked to, and print it even if saving fails."""
+        try:
+            if self.out is not None:
+                result.save(self.out, overwrite=self.overwrite)
+        except Exception:
+            self.show(result, "Nothing was saved.")
+            raise
+        self.show_saved(result, self.out)
+
+
+def print_json(content: Mapping[str, Any]) -> None:
     """Print one object."""
     click.echo(json.dumps(content, indent=1, allow_nan=False))
 
 
-def print_line(text: str, style: str = "") -> None:
+def print_line(text: str) -> None:
     """Print text for the terminal to wrap, so that paths and commands can be copied whole."""
-    console.print(Text(printable(text), style=style), soft_wrap=True)
+    click.echo(printable(text))
 
 
-def print_facts(lines: Iterable[tuple[str, str]], *, verbatim: bool = False) -> None:
-    """Print labelled lines. Unless they are `verbatim`, they name flags in place of keywords."""
-    grid = table.Table.grid(padding=(0, 2))
-    grid.add_column(style="dim", no_wrap=True)
-    grid.add_column(overflow="fold")
-    for label, text in lines:
-        grid.add_row(Text(printable(label)), Text(printable(text if verbatim else with_flags(text))))
-    console.print(grid)
+def print_document(document: Document, *, whole: bool = False, most_rows: int | None = None) -> None:
+    """Print the brief form of a document, or the whole, with flags in place of keywords."""
+    width = min(shutil.get_terminal_size().columns, _WIDEST)
+    click.echo(as_text(document, whole=whole, width=width, most_rows=most_rows, spell=with_flags, paint=_paint))
 
 
-def print_table(content: Table) -> None:
-    """Print a table under its title."""
-    grid = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for position, name in enumerate(content.header):
-        grid.add_column(Text(printable(name)), justify="left" if position < content.labels else "right", no_wrap=True)
-    for row in content.rows:
-        grid.add_row(*(Text(printable(cell)) for cell in row))
-    # A narrow terminal may wrap a line, but must not cut digits off a number.
-    grid.width = console.measure(grid, options=console.options.update(max_width=10_000)).maximum
-    print_line(f"\n{content.title}", "bold")
-    console.print(grid, crop=False, width=None)
-    if content.caption:
-        console.print(content.caption, style="dim")
-
-
-def print_warnings(lines: Iterable[tuple[str, str]]) -> None:
-    """Print each warning's label and message."""
-    for label, message in lines:
-        console.print(
-            Text.assemble((f"\nWarning, {printable(label)}: ", "bold yellow"), printable(with_flags(message)))
-        )
-
-
-def show_result(result: Result, as_json: bool, folder: Path | None, figures: Path | None = None) -> None:
-    """Print a result and where it is saved, and export its figures if a folder is named for them."""
-    _print_result(result, as_json, folder)
-    export_figures(result, figures)
-
-
-def export_figures(result: Any, folder: Path | None) -> None:
-    """Save the figures of any kind of result, if a folder is named for them."""
-    if folder is not None:
-        click.echo(f"Figures: {len(result.save_figures(folder))} files in {folder}", err=True)
-
-
-def _print_result(result: Result, as_json: bool, folder: Path | None) -> None:
-    if as_json:
-        print_json(result.to_dict())
-        return
-    analysis = result._analysis
-    if result.experiment is not None and result.experiment.title:
-        print_line(result.experiment.title, "bold")
-    print_line(heading(analysis), "bold")
-    print_facts(answer_lines(analysis))
-    print_warnings(warning_lines(analysis))
-    print_table(estimate_table(analysis))
-    print_line("")
-    print_facts(method_lines(analysis))
-    for content in tables(analysis):
-        print_table(content)
-    print_line("\nWhat was done", "bold")
-    print_facts(facts(analysis), verbatim=True)
-    print_line(f"\nReport: {folder / 'report.html'}" if folder else "\nNothing was saved: add --out DIR for a report.")
-
-
-def save_and_show(
-    result: Result, out: Path | None, *, overwrite: bool, as_json: bool, figures: Path | None = None
-) -> None:
-    """Save a result if asked to, and print it even if saving fails."""
-    saved = None
-    try:
-        if out is not None:
-            result.save(out, overwrite=overwrite)
-            saved = out
-    finally:
-        show_result(result, as_json, saved, figures)
+def _paint(text: str, style: Style) -> str:
+    """Click drops the styles again where the output is no terminal."""
+    if style == "label":
+        return click.style(text, dim=True)
+    return click.style(text, bold=True, fg="yellow" if style == "warning" else None)
 
 
 @contextmanager
 def progress_display() -> Iterator[Progress]:
     """Show progress as a bar on a terminal, and as a line every few seconds in a log."""
-    errors = Console(stderr=True)
-    if errors.is_terminal:
+    if sys.stderr is not None and sys.stderr.isatty():
+        from rich import console, progress
+
         columns = (
             progress.SpinnerColumn(),
             progress.TextColumn("{task.description}"),
@@ -132,6 +102,7 @@ def progress_display() -> Iterator[Progress]:
             progress.MofNCompleteColumn(),
             progress.TimeElapsedColumn(),
         )
+        errors = console.Console(stderr=True)
         with progress.Progress(*columns, console=errors, transient=True, redirect_stdout=False) as bar:
             task = bar.add_task("Starting", total=None)
             yield lambda stage, done, total: bar.update(task, description=stage, completed=done, total=total)

@@ -1,86 +1,49 @@
 """ghzsense sweep and ghzsense paper."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from .options import PATH, figures_option, json_option
-
-if TYPE_CHECKING:
-    from .._workflows import SweepResult
+from .options import PATH, Command, flag, flags, out_flag, result_flags, runner_flags
 
 _PRINTED_ROWS = 60
+_sweep_flags = flags(runner_flags, out_flag("Where results go; a rerun resumes.", required=True), result_flags)
 
 
-def _sweep_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    for option in (
-        json_option,
-        figures_option,
-        click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
-        click.option("--workers", type=int, metavar="N", help="Processes on this machine. [all cores]"),
-        click.option("--out", type=PATH, required=True, metavar="DIR", help="Where results go; a rerun resumes."),
-    ):
-        command = option(command)
-    return command
-
-
-@click.command()
+@click.command(cls=Command)
 @click.argument("file", metavar="SWEEP.toml", type=PATH)
-@_sweep_options
-def sweep(as_json: bool, **arguments: Any) -> None:
+@_sweep_flags
+def sweep(**arguments: Any) -> None:
     """Run a grid of simulated experiments, with repeated trials."""
-    from .._workflows import sweep as run_sweep
+    from .. import _workflows
 
-    _run_and_show(run_sweep, arguments, as_json)
+    _run_and_show(_workflows.sweep, arguments)
 
 
-@click.command()
-@click.option(
+@click.command(cls=Command)
+@flag(
+    "The simulation",
     "--backend",
     type=click.Choice(["synthetic", "aer"]),
     default="synthetic",
     help="The paper's noise model, or Aer circuits. [synthetic]",
 )
-@click.option("--trials", type=int, default=200, metavar="R", help="Trials in each cell. [200]")
-@click.option("--seed", type=int, default=0, metavar="X", help="Random seed. [0]")
-@_sweep_options
-def paper(as_json: bool, **arguments: Any) -> None:
+@flag("The simulation", "--trials", type=int, default=200, metavar="R", help="Trials in each cell. [200]")
+@flag("The simulation", "--seed", type=int, default=0, metavar="X", help="The random seed. [0]")
+@_sweep_flags
+def paper(**arguments: Any) -> None:
     """Make every numerical figure of Kalev's paper."""
-    from .._workflows import paper as run_paper
+    from .. import _workflows
 
-    _run_and_show(run_paper, arguments, as_json)
+    _run_and_show(_workflows.paper, arguments)
 
 
-def _run_and_show(run: Callable[..., SweepResult], arguments: dict[str, Any], as_json: bool) -> None:
-    from .output import (
-        export_figures,
-        print_facts,
-        print_json,
-        print_line,
-        print_table,
-        print_warnings,
-        progress_display,
-    )
+def _run_and_show(run: Callable[..., Any], arguments: dict[str, Any]) -> None:
+    from .output import Output, progress_display
 
-    figures = arguments.pop("figures")
+    out, output = arguments["out"], Output.take(arguments)
     with progress_display() as progress:
-        result = run(progress=progress, **arguments)
-    export_figures(result, figures)
-    if as_json:
-        print_json(result.to_dict())
-        return
-    print_line(f"SIMULATED: {result.new_trials:,} new trials", "bold")
-    print_facts(result._premises)
-    for table in result._tables:
-        if len(table.rows) > _PRINTED_ROWS:
-            title = f"{table.title}: the first {_PRINTED_ROWS} of {len(table.rows)} rows"
-            table = replace(table, title=title, rows=table.rows[:_PRINTED_ROWS])
-        print_table(table)
-    print_warnings((notice.code, notice.message) for notice in result.warnings)
-    out: Path = arguments["out"]
-    print_line(f"\nTable: {out / 'results.csv'}\nReport: {out / 'report.html'}")
+        result = run(out=out, progress=progress, **arguments)
+    ending = f"Ran {result.new_trials:,} new trials.\nTable: {out / 'results.csv'}\nReport: {out / 'report.html'}"
+    output.show(result, ending, _PRINTED_ROWS)

@@ -1,42 +1,32 @@
-"""Messages are written once, in the keywords of Python and of files. On the command line they name the flags."""
+"""Messages name a setting by its keyword, in backticks. The command line shows the flag in its place."""
 
 import re
-from pathlib import Path
 
-from .options import KEYS
+from .._keys import ADAPT, ANALYZE, EXPERIMENT, PLAN
 
-# A key that is also a plain word counts as a key only where a message treats it as one.
-_BEFORE = r"(?:^|; |(?:[Gg]ive|[Dd]rop|[Ss]et|raise|lower|takes no|with) )"
-_AFTER = (
-    r"(?= must | = | lists | is required | needs a | has the unknown | is a (?:field|rotation)| is in \w+, | when | or "
-    r"| to '|[.,:](?!\S)|$)"
-)
-_ALL = (*KEYS, "total_shots", "max_time", "overhead", "tones", "band", "workers")
-_ALL += ("total_qubits", "target_precision", "time_step", "sizes", "rounds", "calibrated")
-_JOINED = "|".join(key for key in _ALL if "_" in key)
-_PLAIN = "|".join(key for key in _ALL if "_" not in key)
+_ARGUMENTS = ("out", "overwrite", "workers", "scheduler", "resubmit", "dry_run", "wait")
+_KEYWORDS = {*EXPERIMENT, *PLAN, *ADAPT, *ANALYZE, *_ARGUMENTS}
+_NAMED_OTHERWISE = {
+    "analyze_all": "--all",
+    "list_traces": "--list",
+    "confirm=True": "--yes",
+    "rounds=None": "--shot-by-shot",
+}
+
+
+def flag_of(keyword: str) -> str:
+    return "--" + keyword.replace("_", "-")
 
 
 def with_flags(message: str) -> str:
-    """The message with `gate_error` as `--gate-error`, and so on. One about a settings file keeps its keys."""
-    message = re.sub(r"`([a-z]\w*)(?:=([^`]*))?`", _as_flag, message)
-    if re.match(r".*?\.toml(?:: |, in the cell)", message):
-        return message
-    file, colon, rest = message.partition(": ")
-    if file in _ALL and Path(file).is_file():  # A message about a file starts with its name.
-        return file + colon + with_flags(rest)
-    message = re.sub(r"\b(model|decay) '(\w+)'(?=[.,]| for)", r"--\1 \2", message)
-    message = re.sub(rf"\b({_PLAIN})( and \w+ set the same thing)", r"--\1\2", message)
-    message = re.sub(rf"\b({_PLAIN})( set the same thing)", r"--\1\2", message)
-    message = re.sub(rf"({_BEFORE}|settings given: )({_PLAIN}){_AFTER}", r"\1--\2", message)
-    # Quotes, dots and slashes mark a name that the user wrote, such as a column's or a file's.
-    return re.sub(
-        rf"(?<![\w'\"./\\-])(?<! at )({_JOINED})(?![\w'\"/\\]|\.\w)",
-        lambda key: "--" + key[1].replace("_", "-"),
-        message,
-    )
+    """The message with `gate_error` as --gate-error, and `model='parity'` as --model parity. Other text stays."""
+    return re.sub(r"`((\w+)(?:=([^`]*))?)`", _as_flag, message)
 
 
 def _as_flag(match: re.Match[str]) -> str:
-    flag, value = "--" + match[1].replace("_", "-"), (match[2] or "").strip("'")
-    return f"{flag} {value}" if value not in ("", "True") else flag
+    marked, keyword, value = match.groups()
+    if marked in _NAMED_OTHERWISE or keyword not in _KEYWORDS:
+        return _NAMED_OTHERWISE.get(marked, match[0])
+    if value in (None, "True"):
+        return flag_of(keyword)
+    return flag_of(f"no_{keyword}") if value == "False" else flag_of(keyword) + " " + value.strip("'\"")

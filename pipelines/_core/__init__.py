@@ -1,14 +1,17 @@
-"""The few types that every step from settings to result shares."""
+"""What every step from settings to result shares: their types, units and the runner of trials."""
 
+from .analysis import Analysis, optional
+from .answer import Answer, answer_json, notices_json, plain, with_field
 from .batch import Batch
+from .details import DeviceFacts, Label
 from .environment import command_line, library_versions
-from .estimation import Decay, Estimation, Methods, Model, agreement_of
-from .loop import LoopSetup, Round
-from .model_estimation import ModelEstimation
-from .passes import Passes
-from .progress import Progress, silent
-from .resources import Envelope, Resources
+from .estimation import Estimation, agreement_of
+from .passes import Agreement, Passes
+from .precision import Precision, Resources, Sensitivity
+from .runner import Progress, Runner, silent
 from .samples import Dataset, Distribution, Samples, per_quadrature, trial_generator
-from .setup import Apparatus, Setup, of_first_qubits, qubit_lists, readout_pairs
-from .units import SECONDS, SPINS, Kind, gyromagnetic_ratio, has_unit, spin_name, to_number
-from .validation import LARGEST, Positive, Probability, Qubits, Rate, Real, Settings, Steps, unknown_key_message
+from .scales import Scale, Units, frequency_scale, prefixed, rate_scale, shown_unit, time_scale
+from .setup import Apparatus, Setup, Signal, of_first_qubits, qubit_lists, readout_pairs
+from .trials import TRIALS_PER_BLOCK, Comparison, Score, Tally, run_trials
+from .units import SECONDS, SPINS, gyromagnetic_ratio, has_unit, spin_name, to_number
+from .validation import Settings, unknown_key_message

@@ -15,7 +15,7 @@ class Batch:
 
     Attributes:
         indices: The places of the times on a grid.
-        step: The spacing of that grid, as it is asked of the executor.
+        step: The spacing of that grid, as it is asked of the executor. Zero where the times lie on no grid.
         step_is_default: Whether nobody chose the step, so that an executor may lengthen it to one that it can run.
         times: The sensing times: indices·step, until an executor has rounded them.
         phases: The phase that a programmed rotation adds to the signal, in rad, at all times or at each.
@@ -52,7 +52,9 @@ class Batch:
         """
         wanted, circuits = self._wanted_shots(), self.protocol.circuits_per_point
         if circuits > 1 and wanted.min() < circuits:
-            raise ValueError(f"observable takes {circuits} circuits at each time, so shots must be at least {circuits}")
+            raise ValueError(
+                f"`observable` takes {circuits} circuits at each time, so `shots` must be at least {circuits}"
+            )
         return wanted - wanted % circuits
 
     @property
@@ -66,7 +68,7 @@ class Batch:
         price = (self.times + self.dead_time).sum() * len(self.quadratures)
         if not 0 < price <= self.total_time <= 1e12 * price:
             raise ValueError(
-                f"total_time = {self.total_time:g} must pay for 1 to 1e12 shots at each point, "
+                f"`total_time` = {self.total_time:g} must pay for 1 to 1e12 shots at each point, "
                 f"and one shot at each takes {price:g}"
             )
         return np.full(self.times.shape, int(self.total_time / price), dtype=np.int64)
@@ -82,7 +84,7 @@ class Batch:
         """The keys that an executor may choose, as they stand."""
         if isinstance(self.protocol, HamiltonianProtocol) and self.protocol.trotter_steps is not None:
             return {"step": self.step, "trotter_steps": self.protocol.trotter_steps, "trotter_error": None}
-        return {"step": self.step}
+        return {"step": self.step or None}
 
     def as_settled(self, keys: dict[str, Any]) -> Self:
         """The batch with what an executor once chose for it, from the resolved keys of that run."""
@@ -90,6 +92,10 @@ class Batch:
         if isinstance(protocol, HamiltonianProtocol):
             protocol = replace(protocol, trotter_steps=keys["trotter_steps"], trotter_error=None)
         return replace(self, protocol=protocol, step=keys.get("step", self.step))
+
+    def with_points(self, count: int) -> Self:
+        """The first so many points of the grid."""
+        return replace(self, indices=np.arange(count), times=np.arange(count) * self.step)
 
     def with_step(self, step: float) -> Self:
         """The same grid points at another spacing."""

@@ -1,19 +1,17 @@
 """The choices that estimators are given, and the step from their ω to α. The true α is not among them."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from ...reconstruction import METHODS, Estimate, estimate_all
+from .._keys import Decay, Methods, Model, Positive, Qubits, Rate, Real, Steps
 from .passes import Agreement, compare_passes
-from .progress import Progress
+from .runner import Progress
 from .samples import Samples
-from .validation import Positive, Qubits, Rate, Real, Settings, Steps
-
-Model = Literal["correlation", "parity", "general"]
-Decay = Literal["unknown", "exponential", "gaussian", "stretched", "none"]
-Methods = Annotated[tuple[Literal["ml", "psd", "psd_lines", "direct", "pencil"], ...], Field(min_length=1)]
+from .validation import Settings
 
 
 class Estimation(Settings):
@@ -26,6 +24,16 @@ class Estimation(Settings):
         dead_time: What each shot took besides sensing, where the user states it.
         total_time: What the whole measurement took, where the user states it in place of shots and dead time.
     """
+
+    # What an estimate's `omega` is, and a sentence on each method.
+    fitted: ClassVar[str] = "ω"
+    sentences: ClassVar[dict[str, str]] = {
+        "ml": "Maximum likelihood for the formula of the fit. It is the one to quote.",
+        "psd": "The paper's method: reconstruct the PSD sequence of least trace, and fit an undamped cosine to it.",
+        "psd_lines": "Divide out the decay, reconstruct, and read the tones from the line spectrum.",
+        "direct": "Least squares of a cosine that does not decay, on the samples as they are.",
+        "pencil": "The matrix pencil, which finds damped tones in evenly spaced samples.",
+    }
 
     phase_gain: Qubits | None = Field(default=None, alias="qubits")
     reference: Real = 0.0
@@ -43,8 +51,20 @@ class Estimation(Settings):
     @model_validator(mode="after")
     def _check_band(self) -> Self:
         if self.band is not None and self.band[0] >= self.band[1]:
-            raise ValueError(f"band must go from low to high, not {list(self.band)}")
+            raise ValueError(f"`band` must go from low to high, not {list(self.band)}")
         return self
+
+    @property
+    def signal_name(self) -> str:
+        """What a run's values are, for the axis of a figure."""
+        return "parity G"
+
+    def highest_frequency(self, found: Estimate) -> float:
+        """The largest |ω| in an estimate's curve, which a figure must resolve."""
+        return max((abs(tone.omega) for tone in found.tones), default=0.0)
+
+    def prepare(self, t: NDArray[Any], is_complex: bool, progress: Progress | None) -> None:
+        """Do any long work that all fits at these times share. A tone needs none."""
 
     @property
     def assumed_sign(self) -> int:

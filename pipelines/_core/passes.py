@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...reconstruction import Estimate, Notice, fitted_slope
+from ...reconstruction import Estimate, Notice
+from ...reconstruction._model_fit import fitted_slope
+from ...reconstruction._notice import Code
 
 _FALSE_ALARMS = 0.01
 
@@ -63,7 +65,7 @@ class Agreement:
             "estimate is a mean over the run, and its error and interval are widened by that scatter."
         )
         tones = tuple(replace(tone, **widened(tone)) for tone in found.tones)
-        warnings = (*found.warnings, Notice("passes_disagree", message))
+        warnings = (*found.warnings, Notice(Code.PASSES_DISAGREE, message))
         return replace(found, tones=tones, warnings=warnings, **widened(found))
 
 

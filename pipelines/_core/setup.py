@@ -1,17 +1,25 @@
 """An experiment once it is resolved: every default filled in, and every setting in the one place that reads it."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
+from numpy.typing import NDArray
+
 from ...reconstruction import Notice
+from ...reconstruction._notice import Code
+from .._keys import EXPERIMENT
 from .batch import Batch
+from .details import DeviceFacts
 from .estimation import Estimation
+from .precision import Precision
+from .samples import Distribution, Samples
 from .units import SECONDS
 
-PER_QUBIT_KEYS = ("alpha", "dephasing", "t1", "t2", "readout_error")
+PER_QUBIT_KEYS = (*(name for name, one in EXPERIMENT.items() if one.key.form == "each qubit"), "readout_error")
 
 
-def qubit_lists(keys: dict[str, Any]) -> dict[str, tuple[Any, ...]]:
+def qubit_lists(keys: Mapping[str, Any]) -> dict[str, tuple[Any, ...]]:
     """The keys that list a value for each qubit. Two plain readout errors are the pair P(1|0), P(0|1) of all qubits."""
     lists = {key: tuple(keys[key]) for key in PER_QUBIT_KEYS if isinstance(keys.get(key), list | tuple)}
     if len(errors := lists.get("readout_error", ())) == 2 and not any(map(_is_pair, errors)):
@@ -19,7 +27,7 @@ def qubit_lists(keys: dict[str, Any]) -> dict[str, tuple[Any, ...]]:
     return lists
 
 
-def readout_pairs(keys: dict[str, Any], qubits: int) -> list[tuple[float, float]]:
+def readout_pairs(keys: Mapping[str, Any], qubits: int) -> list[tuple[float, float]]:
     """P(1|0) and P(0|1) of each qubit."""
     errors = qubit_lists(keys).get("readout_error") or [keys.get("readout_error", 0.0)] * qubits
     return [tuple(error) if _is_pair(error) else (error, error) for error in errors]
@@ -88,6 +96,23 @@ class Apparatus:
         return 0.25 * self.noise.get("imperfection", 0.0)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Signal:
+    """What is known of one kind of signal before it is measured: a probe's tone, or a Hamiltonian's dynamics.
+
+    Attributes:
+        premises: Every reason why the estimates from a setup's times and quadratures may be wrong.
+        harmless: The codes among those that leave α within reach.
+        bound: The Cramér–Rao bound on the error of α for samples like these, or None if α is not identifiable.
+        precision: What shots at these times cost, and the limits that they set. It holds no error yet.
+    """
+
+    premises: Callable[["Setup"], list[Notice]]
+    harmless: tuple[Code, ...] = ()
+    bound: Callable[["Setup", Samples], float | None]
+    precision: Callable[["Setup", NDArray[Any], NDArray[Any], DeviceFacts | None], Precision]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Setup:
     """What to measure, where, and how to analyse it.
@@ -95,11 +120,14 @@ class Setup:
     Attributes:
         given: The experiment's keys as the user gave them, for the record.
         filled: The same with every default filled in.
+        max_time: The longest sensing time that the apparatus allows any probe.
     """
 
     apparatus: Apparatus
     batch: Batch
+    signal: Signal
     estimation: Estimation
+    max_time: float
     trials: int
     seed: int | None
     title: str | None
@@ -116,6 +144,28 @@ class Setup:
     def omega(self) -> float:
         """The signed angular frequency that is simulated or programmed."""
         return self.batch.protocol.phase_gain * (self.apparatus.alpha + self.apparatus.reference)
+
+    @property
+    def true_alpha(self) -> float:
+        """The α that estimates are compared with: its magnitude, where nothing tells the sign."""
+        signed = self.estimation.knows_sign(signed=self.batch.quadratures == "xy")
+        return self.apparatus.alpha if signed else abs(self.apparatus.alpha)
+
+    def premises(self) -> list[Notice]:
+        """Every reason, known before a shot is spent, why the estimates may be wrong."""
+        return self.signal.premises(self)
+
+    def is_out_of_reach(self) -> bool:
+        """Whether a fault of the schedule keeps the estimators from α."""
+        return any(notice.code not in self.signal.harmless for notice in self.premises())
+
+    def bound(self, distribution: Distribution) -> float | None:
+        """The Cramér–Rao bound on the standard deviation of α under ml's model, or None if α is not identifiable."""
+        return self.signal.bound(self, distribution.expected)
+
+    def precision(self, t: Any, shots: Any, device: DeviceFacts | None, error: float | None) -> Precision:
+        """An error of α from these times and shots, with what it cost."""
+        return replace(self.signal.precision(self, t, shots, device), error=error)
 
     def with_shot_noise_alone(self) -> Self:
         """The same probe, times and shots in a simulation that has no other noise."""

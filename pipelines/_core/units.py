@@ -8,9 +8,9 @@ import math
 import re
 from functools import cache
 from tokenize import TokenError
-from typing import Any, Literal
+from typing import Any
 
-Kind = Literal["time", "rate", "field or rate", "gyromagnetic ratio"]
+from .._keys import Unit
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15, "min": 60.0, "h": 3600.0}
 # The magnitude of γ in rad/s/T. The first three are CODATA's and IUPAC's, and the NV centre has g = 2.0028.
@@ -43,10 +43,15 @@ def spin_name(text: Any) -> Any:
 def gyromagnetic_ratio(spin: str | None, stated: float | str | None) -> float | None:
     """γ in rad/s/T, from a spin's name or as it is stated."""
     if spin is not None and stated is not None:
-        raise ValueError("spin and gyromagnetic_ratio set the same thing: give only one of them")
+        raise ValueError("`spin` and `gyromagnetic_ratio` set the same thing: give only one of them")
     if spin is not None and spin_name(spin) not in SPINS:
-        raise ValueError(f"spin must be {', '.join(SPINS)}, not {spin!r}. For another, give gyromagnetic_ratio")
+        raise ValueError(f"`spin` must be {', '.join(SPINS)}, not {spin!r}. For another, give `gyromagnetic_ratio`")
     return SPINS[spin_name(spin)] if spin else to_number("gyromagnetic_ratio", stated, "gyromagnetic ratio", "s")
+
+
+def tesla_per_alpha(ratio: float | None, time_unit: str | None) -> float | None:
+    """The field that gives α = 1 rad per `time_unit`, if γ and that unit are known."""
+    return 1 / (ratio * SECONDS[time_unit]) if ratio and time_unit in SECONDS else None
 
 
 def has_unit(value: Any) -> bool:
@@ -56,7 +61,7 @@ def has_unit(value: Any) -> bool:
     return isinstance(value, str) or hasattr(value, "magnitude")
 
 
-def to_number(key: str, value: Any, kind: Kind, time_unit: str | None, ratio: float | None = None) -> Any:
+def to_number(key: str, value: Any, kind: Unit, time_unit: str | None, ratio: float | None = None) -> Any:
     """A setting, or each item of it, in `time_unit` or in rad per `time_unit`. A bare number is already.
 
     Args:
@@ -73,21 +78,22 @@ def to_number(key: str, value: Any, kind: Kind, time_unit: str | None, ratio: fl
 
     text, registry = str(value), _registry()
     if not (match := _QUANTITY.fullmatch(text.replace("−", "-"))) or "**" in text:
-        raise ValueError(f"{key} must be a number, or {_EXAMPLES[kind]}, not {text[:60]!r}")
+        raise ValueError(f"`{key}` must be a number, or {_EXAMPLES[kind]}, not {text[:60]!r}")
     unit = match[2].strip()
+    spelled = f"1{unit}" if unit.startswith("/") else unit
     try:
-        quantity = registry.Quantity(float(match[1]), registry.parse_units("1" * unit.startswith("/") + unit))
+        quantity = registry.Quantity(float(match[1]), registry.parse_units(spelled))
     except (pint.PintError, ArithmeticError, AssertionError, SyntaxError, TypeError, ValueError, TokenError):
-        raise ValueError(f"{key} has the unknown unit {unit!r}: give {_EXAMPLES[kind]}. Case matters") from None
+        raise ValueError(f"`{key}` has the unknown unit {unit!r}: give {_EXAMPLES[kind]}. Case matters") from None
     if kind == "field or rate" and quantity.check("[field]"):
         if ratio is None:
-            raise ValueError(f"{key} is a field, in {unit}, so it needs a spin: give spin or gyromagnetic_ratio")
+            raise ValueError(f"`{key}` is a field, in {unit}, so it needs a spin: give `spin` or `gyromagnetic_ratio`")
         quantity *= registry.Quantity(ratio, "1/s/T")
     target = {"time": "s", "gyromagnetic ratio": "1/s/T"}.get(kind, "1/s")
     if not quantity.is_compatible_with(target):
-        raise ValueError(f"{key} must be {_EXAMPLES[kind]}, but {unit} is a unit of another kind")
+        raise ValueError(f"`{key}` must be {_EXAMPLES[kind]}, but {unit} is a unit of another kind")
     if time_unit not in SECONDS:
-        raise ValueError(f"{key} is in {unit}, but the samples' times have no unit of time: give time_unit")
+        raise ValueError(f"`{key}` is in {unit}, but the samples' times have no unit of time: give `time_unit`")
     scale = SECONDS[time_unit] ** (-1 if kind == "time" else 1)
     # Rounding makes 50us, 0.05ms and 50000ns the very same number.
     return float(f"{quantity.m_as(target) * scale:.14g}")

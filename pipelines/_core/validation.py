@@ -3,18 +3,10 @@
 import difflib
 import os
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
-
-LARGEST = 1e30  # Keeps squares and products of settings inside floating point.
-Positive = Annotated[float, Field(gt=0, le=LARGEST)]
-Rate = Annotated[float, Field(ge=0, le=LARGEST)]
-Real = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
-Probability = Annotated[float, Field(ge=0, le=1)]
-Qubits = Annotated[int, Field(ge=1, le=10_000)]
-Steps = Annotated[int, Field(ge=0, le=10_000)]
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 
 
 def unknown_key_message(key: str, known: Iterable[str]) -> str:
@@ -62,11 +54,11 @@ class Settings(BaseModel):
         if problem["type"] == "extra_forbidden":
             return unknown_key_message(key, cls.model_fields)
         if problem["type"] == "missing":
-            return f"{key} lacks a value" if len(problem["loc"]) > 1 else f"{key} is required"
+            return f"`{key}` lacks a value" if len(problem["loc"]) > 1 else f"`{key}` is required"
         demand = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
         demand = demand.replace("a valid tuple", "a list").replace("Tuple should", "must").replace("a valid ", "a ")
         demand = demand.replace("a integer", "a whole number").split(" after validation")[0]
-        return f"{key} {demand.replace('String should', 'must')}, not {repr(problem['input'])[:60]}"
+        return f"`{key}` {demand.replace('String should', 'must')}, not {repr(problem['input'])[:60]}"
 
     def _with(self, **changes: Any) -> Self:
         """A checked copy with some settings changed."""

@@ -11,9 +11,11 @@ from .jobs import (
     approve,
     check_unused,
     has_ledger,
+    look_up_jobs,
     next_command,
+    plan_document,
     read_ledger,
     service_notices,
+    status_document,
 )
-from .rounds import Counted, by_probe, counted, round_batch
 from .simulators import Simulator, simulate

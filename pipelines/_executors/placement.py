@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from ... import circuits
 from ...reconstruction import Notice
+from ...reconstruction._notice import Code
 from .._core import Apparatus, Batch
 
 
@@ -48,12 +49,12 @@ class Placement(BaseModel, extra="forbid"):
         """What the device leaves unknown. A result repeats only those that bear on its figures."""
         name, found = self.calibration.get("backend"), {}
         if self.missing and (planning or apparatus.kind == "twin"):
-            found["contrast_unknown"] = (
+            found[Code.CONTRAST_UNKNOWN] = (
                 f"{name} states no {' or '.join(self.missing)}, so its contrast is unknown, and the qubits were chosen "
                 "without them. A twin takes them as ideal."
             )
         if self.waits and self.calibration.get("dt") is None and (planning or apparatus.mode == "sense"):
-            found["delay_rounding_unknown"] = (
+            found[Code.DELAY_ROUNDING_UNKNOWN] = (
                 f"{name} states no clock step (dt), so it may round the delays unseen, as IQM's devices do. "
                 + (
                     "A sensed α is then off by the same share as the times. Choose a step that its clock divides."
@@ -62,7 +63,7 @@ class Placement(BaseModel, extra="forbid"):
                 )
             )
         if not self.waits and planning and self.two_qubit_gates is None:
-            found["no_delay"] = (
+            found[Code.NO_DELAY] = (
                 f"{name} has no delay instruction, so the qubits do not wait: a time only sets the programmed angle. "
                 "The run shows no decay, and gives no sensitivity."
             )
@@ -98,7 +99,9 @@ def place(
         probe=batch.probe_protocol.probe,
         wait=wait,
     )
-    dead_time = lowered.durations.mean() - wait * lowered.times.mean() + provider.limits().seconds_between_shots
+    dead_time = (
+        lowered.durations.mean() - (lowered.times.mean() if wait else 0) + provider.limits().seconds_between_shots
+    )
     times = lowered.times / unit
     return replace(batch, times=times), _placement(lowered, times, dead_time / unit), lowered
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ... import circuits
-from .._analysis import is_out_of_reach
+from ...reconstruction._notice import Code
 from .._core import Samples, Setup, per_quadrature
 from .placement import Placement, simulate_twin
 
@@ -28,7 +28,7 @@ def frequency_pull(
     if not setup.omega and apparatus.mode == "sense":
         apparatus = replace(apparatus, alpha=math.tau / (batch.protocol.phase_gain * float(batch.times.max())))
         setup, simulation = replace(setup, apparatus=apparatus), None
-    if not setup.omega or is_out_of_reach(replace(setup, apparatus=replace(apparatus, kind="twin"))):
+    if not setup.omega or replace(setup, apparatus=replace(apparatus, kind="twin")).is_out_of_reach():
         return None
     if simulation is None:
         if isinstance(lowered, circuits.RoutedCircuits) and lowered.twin_seconds > _MOST_SECONDS:
@@ -42,6 +42,6 @@ def frequency_pull(
         found = setup.estimation._with(methods=["ml"]).apply(exact, intervals=False)["ml"]
     except ValueError:  # Too few points for this model. The analysis will say so.
         return None
-    if not found.omega or any(notice.code == "no_oscillation" for notice in found.warnings):
+    if not found.omega or any(notice.code == Code.NO_OSCILLATION for notice in found.warnings):
         return None
     return abs(found.omega / setup.omega) - 1

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ... import circuits
 from ...reconstruction import Notice
+from ...reconstruction._notice import Code
 from .._core import Batch, Dataset, Distribution, Progress, Samples, Setup, per_quadrature, silent, trial_generator
 from .._storage import read_json
 from .drifting import InPasses, drifted_phases, passes_of
@@ -79,7 +80,7 @@ class Simulator:
         with warnings.catch_warnings(record=True) as caught:
             warnings.filterwarnings("always", message=".*noise_model")
             dataset = self._on_aer()
-        notices = tuple(Notice("noise_unused", f"{w.message}.") for w in caught if "noise_model" in str(w.message))
+        notices = tuple(Notice(Code.NOISE_UNUSED, f"{w.message}.") for w in caught if "noise_model" in str(w.message))
         if batch.witness:
             progress = partial(self.progress, "Simulating the witness")
             exact = circuits.aer_fidelity(batch.probe_protocol, apparatus.layout, self._noise, progress)
@@ -121,7 +122,7 @@ class Simulator:
         noise, batch, protocol = self.setup.apparatus.noise, self.setup.batch, self.setup.batch.probe_protocol
         if foreign := [key for key in noise if key not in ("dephasing", "drift", "imperfection")]:
             raise ValueError(
-                f"the synthetic backend has no {foreign[0]}, only dephasing, drift and imperfection. Use aer."
+                f"the synthetic backend has no `{foreign[0]}`, only `dephasing`, `drift` and `imperfection`. Use aer."
             )
         rate = 1j * self.setup.omega - protocol.group_size * noise.get("dephasing", 0.0)
 

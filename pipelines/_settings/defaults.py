@@ -1,13 +1,16 @@
 """What the keys that an experiment leaves open come to. The defaults of a released format never change."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...circuits import HamiltonianProtocol, Protocol
-from .._core import LARGEST, Batch
-from .hamiltonians import hamiltonian_protocol
+from .._core import Batch
+from .._features.hamiltonian import hamiltonian_protocol
+from .._keys import LARGEST
 from .quantities import in_numbers
 
 FORMAT = 2
@@ -69,7 +72,7 @@ def with_defaults(keys: dict[str, Any], version: int = FORMAT) -> dict[str, Any]
     return keys | override(DEFAULTS[version](keys), {key: value for key, value in keys.items() if value is not None})
 
 
-def sensed_field(keys: dict[str, Any]) -> float:
+def sensed_field(keys: Mapping[str, Any]) -> float:
     """α, or for a list of each qubit's field, the one field that would turn the probe as fast."""
     if not isinstance(keys["alpha"], tuple):
         return keys["alpha"]
@@ -79,30 +82,37 @@ def sensed_field(keys: dict[str, Any]) -> float:
     return float(by_place[:unflipped].sum() - by_place[unflipped:].sum()) / protocol.phase_gain
 
 
-def batch_of(keys: dict[str, Any]) -> Batch:
-    """The batch that filled-in keys ask for. Without a step, the grid divides `periods` periods evenly."""
+def unscheduled_batch(keys: Mapping[str, Any]) -> Batch:
+    """The protocol that filled-in keys ask for, at no times yet: the planner and the loop choose those."""
     protocol: Protocol | HamiltonianProtocol
-    step, quadratures = keys["step"], keys["quadratures"]
+    quadratures = keys["quadratures"]
     if keys["generator"] is None:
         protocol = Protocol.of(keys["probe"], keys["qubits"])
-        gain: float = protocol.phase_gain
     else:
         protocol = hamiltonian_protocol(keys)
-        gain, quadratures = protocol.system.bare_gain, "x" if protocol.is_real else quadratures
-    indices = np.arange(keys["points"]) if keys["indices"] is None else np.array(keys["indices"])
-    if step is None:
-        if (omega := abs(gain * (sensed_field(keys) + keys["reference"]))) < 1 / LARGEST:
-            raise ValueError("step is required when the signal does not oscillate (alpha + reference = 0)")
-        step = float(keys["periods"] * 2 * math.pi / omega / (indices[-1] + 1))
+        quadratures = "x" if protocol.is_real else quadratures
     return Batch(
         protocol=protocol,
         quadratures=quadratures,
-        indices=indices,
-        step=step,
-        times=indices * step,
-        fixed_shots=keys["shots"],
-        total_time=keys["total_time"],
+        indices=np.arange(0),
+        step=0.0,
+        times=np.empty(0),
+        fixed_shots=1,
+        total_time=None,
         dead_time=keys["dead_time"] or 0.0,
         passes=keys["passes"],
         witness=keys["witness"],
     )
+
+
+def batch_of(keys: Mapping[str, Any]) -> Batch:
+    """The same at its times and shots. Without a step, the grid divides `periods` periods evenly."""
+    batch, step = unscheduled_batch(keys), keys["step"]
+    indices = np.arange(keys["points"]) if keys["indices"] is None else np.array(keys["indices"])
+    if step is None:
+        protocol = batch.protocol
+        gain = protocol.phase_gain if isinstance(protocol, Protocol) else protocol.system.bare_gain
+        if (omega := abs(gain * (sensed_field(keys) + keys["reference"]))) < 1 / LARGEST:
+            raise ValueError("`step` is required when the signal does not oscillate (alpha + reference = 0)")
+        step = float(keys["periods"] * 2 * math.pi / omega / (indices[-1] + 1))
+    return replace(batch, indices=indices, fixed_shots=keys["shots"], total_time=keys["total_time"]).with_step(step)

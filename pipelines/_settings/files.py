@@ -6,10 +6,10 @@ from typing import Any
 
 import tomli_w
 
+from .._features.hamiltonian import names_file
 from .._storage import read_versioned_toml
 from .defaults import FORMAT, override, with_defaults
 from .experiment import Experiment
-from .hamiltonians import names_file
 from .resolution import keeping, resolve
 
 ExperimentSource = Experiment | str | os.PathLike[str] | None
@@ -20,9 +20,7 @@ def load_experiment(source: ExperimentSource, changes: dict[str, Any]) -> Experi
 
     A BackendV2 among the changes stands for its name. A file keeps the defaults of the format that it is in.
     """
-    # Asked of the class, since reading a target may call a service, and only a provider keeps tokens out of errors.
-    if hasattr(type(backend := changes.get("backend")), "target"):
-        changes = changes | {"backend": str(getattr(backend, "name", None) or type(backend).__name__)}
+    changes = with_backend_named(changes)
     if source is None or isinstance(source, Experiment):
         # Only the keys that were stated, so that a Hamiltonian among the changes may still set the qubits.
         stated = {} if source is None else {key: value for key, value in source if key in source.model_fields_set}
@@ -31,13 +29,27 @@ def load_experiment(source: ExperimentSource, changes: dict[str, Any]) -> Experi
     keys, version = read_versioned_toml(file, FORMAT)
     if ":" in str(keys.get("backend")) and "backend" not in changes:
         raise ValueError(
-            f"{file}: backend names Python code to import, which a file may not do. If you trust it, pass it as "
-            "--backend."
+            f"{file}: backend names Python code to import, which a file may not do. If you trust it, give it as "
+            "`backend`."
         )
     try:
         return read_experiment(override(anchor_paths(keys, file), changes), version)
     except ValueError as error:
-        raise ValueError(f"{file}{' with the settings given' if changes else ''}: {error}") from None
+        message = f"{file} with the settings given: {error}" if changes else f"{file}: {as_file_keys(error)}"
+        raise ValueError(message) from None
+
+
+def with_backend_named(settings: dict[str, Any]) -> dict[str, Any]:
+    """The settings with the name of a BackendV2 in its place."""
+    # Asked of the class, since reading a target may call a service, and only a provider keeps tokens out of errors.
+    if not hasattr(type(backend := settings.get("backend")), "target"):
+        return settings
+    return settings | {"backend": str(getattr(backend, "name", None) or type(backend).__name__)}
+
+
+def as_file_keys(message: object) -> str:
+    """A message about a settings file, whose keys lose the marks by which the command line would make them flags."""
+    return str(message).replace("`", "")
 
 
 def read_experiment(keys: dict[str, Any], written_in: int, read_in: int = FORMAT) -> Experiment:

@@ -1,36 +1,44 @@
-"""The keys of an experiment that may carry a unit, and their values as plain numbers."""
+"""The keys that may carry a unit, and their values as plain numbers."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from ...reconstruction import Notice
-from .._core import Kind, gyromagnetic_ratio, has_unit, to_number
+from ...reconstruction._notice import Code
+from .._core import gyromagnetic_ratio, has_unit, to_number
+from .._keys import EXPERIMENT_GROUPS, LoopKeys, PlanKeys, Unit, declared
 
 # Every experiment that names a unit, or a spin, and no time_unit is worked out in this one, as on a device.
 WORKING_UNIT = "us"
-KINDS: dict[str, Kind] = {
-    **dict.fromkeys(("step", "total_time", "dead_time", "t1", "t2"), "time"),
-    **dict.fromkeys(("alpha", "alpha_range", "reference", "collective_dephasing", "drift"), "field or rate"),
-    "dephasing": "rate",
+_GROUPS = (*EXPERIMENT_GROUPS, PlanKeys, LoopKeys)
+_KINDS: dict[str, Unit] = {
+    name: unit for name, one in declared(*_GROUPS).items() if (unit := one.key.unit) and unit != "gyromagnetic ratio"
 }
 
 
+def any_unit(keys: Mapping[str, Any]) -> bool:
+    """Whether any of the keys is given with a unit."""
+    return any(has_unit(keys.get(key)) for key in (*_KINDS, "gyromagnetic_ratio"))
+
+
 def in_numbers(keys: dict[str, Any]) -> dict[str, Any]:
-    """All the keys of an experiment, with its times in `time_unit` and its rates and fields in rad per `time_unit`."""
+    """All the keys, with their times in `time_unit` and their rates and fields in rad per `time_unit`."""
     ratio = gyromagnetic_ratio(keys["spin"], keys["gyromagnetic_ratio"])
-    if ratio is None and not any(has_unit(keys[key]) for key in KINDS):
+    if ratio is None and not any_unit(keys):
         return keys
     unit = keys["time_unit"] or WORKING_UNIT
-    numbers = {key: to_number(key, keys[key], kind, unit, ratio) for key, kind in KINDS.items()}
+    numbers = {key: to_number(key, keys[key], kind, unit, ratio) for key, kind in _KINDS.items() if key in keys}
     return keys | numbers | {"time_unit": unit, "gyromagnetic_ratio": None if keys["spin"] else ratio}
 
 
 def bare_number_notices(keys: dict[str, Any]) -> list[Notice]:
     """Warn of bare numbers whose unit nobody chose, because other keys have units and `time_unit` is open."""
-    items = {key: keys[key] if isinstance(keys[key], tuple) else (keys[key],) for key in KINDS}
-    bare = [key for key in KINDS if any(item and not has_unit(item) for item in items[key])]
-    bare += ["interaction"] * (keys["interaction"] is not None)
+    items = {key: keys[key] if isinstance(keys[key], tuple) else (keys[key],) for key in _KINDS if key in keys}
+    bare = [key for key in items if any(item and not has_unit(item) for item in items[key])]
+    if keys["interaction"] is not None:
+        bare.append("interaction")
     if not bare or keys["time_unit"] or not in_numbers(keys)["time_unit"]:
         return []
-    listed = ", ".join(f"{key} = {str(keys[key])[:60]}" for key in bare)
-    message = f"Times are taken in µs and rates in rad/µs where no unit is given: {listed}. Add it, or give time_unit."
-    return [Notice("unit_assumed", message)]
+    named = ", ".join(f"`{key}` = {str(keys[key])[:60]}" for key in bare)
+    message = f"Times are taken in µs and rates in rad/µs where no unit is given: {named}. Add it, or give `time_unit`."
+    return [Notice(Code.UNIT_ASSUMED, message)]

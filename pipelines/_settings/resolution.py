@@ -1,37 +1,41 @@
 """From an `Experiment` to the `Setup` that every later step works on. No key is read anywhere else."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
 from ...reconstruction import Notice
+from ...reconstruction._notice import Code
 from .._core import Apparatus, Estimation, Setup, gyromagnetic_ratio, qubit_lists
-from .defaults import FORMAT, batch_of, names_device, sensed_field, with_defaults
-from .experiment import Experiment
-from .hamiltonians import model_estimation
+from .._features.hamiltonian import MODEL_SIGNAL, model_estimation
+from .._features.tone_truth import TONE_SIGNAL
+from .._keys import NoiseKeys, declared
+from .defaults import FORMAT, names_device, sensed_field, with_defaults
+from .experiment import Experiment, Unscheduled
 from .quantities import bare_number_notices
 
 _ANALYSIS_KEYS = ("reference", "model", "decay", "epsilon", "extend", "methods", "dead_time")
-CHANNEL_KEYS = ("dephasing", "t1", "t2", "gate_error", "readout_error", "collective_dephasing")
-_NOISE_KEYS = (*CHANNEL_KEYS, "drift", "imperfection", "noise_model")
+_NOISE_KEYS = tuple(declared(NoiseKeys))
 PHASE_ASSUMED = Notice(
-    "phase_assumed",
+    Code.PHASE_ASSUMED,
     "The correlation model assumes that the signal has no phase offset. A real detuning also acts while the state is "
-    "prepared, which gives it one, and α can then be off by many standard errors. Use --model parity, and if the "
+    "prepared, which gives it one, and α can then be off by many standard errors. Use `model='parity'`, and if the "
     "times come from a plan, make that again with it.",
 )
 
 
-def resolve(experiment: Experiment, version: int = FORMAT, *, send: bool = False) -> Setup:
+def resolve(experiment: Unscheduled, version: int = FORMAT, *, send: bool = False) -> Setup:
     """Fill in the defaults of a format. With `send`, a fake device gets jobs in place of being simulated.
 
     Raises:
         ValueError: A setting needs another backend.
     """
     keys = with_defaults(dict(experiment), version)
-    filled, apparatus = Experiment(**keys), _apparatus(keys, _kind(experiment, send))
+    filled, apparatus = type(experiment)(**keys), _apparatus(keys, _kind(experiment, send))
     if not apparatus.has_device:
         apparatus = replace(apparatus, notices=tuple(bare_number_notices(dict(experiment))))
-    batch = replace(batch_of(keys), step_is_default=experiment.step is None and experiment.periods is None)
+    batch, signal = experiment._batch(keys), TONE_SIGNAL
     gain = batch.protocol.phase_gain
     low, high = (gain * (alpha + keys["reference"]) for alpha in keys["alpha_range"] or (0, 0))
     estimation = Estimation(
@@ -41,11 +45,13 @@ def resolve(experiment: Experiment, version: int = FORMAT, *, send: bool = False
         **{key: keys[key] for key in _ANALYSIS_KEYS if keys[key] is not None},
     )
     if keys["generator"] is not None:
-        estimation = model_estimation(estimation, batch, apparatus.alpha)
+        signal, estimation = MODEL_SIGNAL, model_estimation(estimation, batch, apparatus.alpha)
     return Setup(
         apparatus=apparatus,
         batch=batch,
+        signal=signal,
         estimation=estimation,
+        max_time=keys["max_time"] or math.inf,
         trials=filled.trials,
         seed=filled.seed,
         title=filled.title,
@@ -74,30 +80,41 @@ def is_local(backend: str) -> bool:
     return not names_device(backend) or (backend.startswith("fake_") and ":" not in backend)
 
 
-def _kind(experiment: Experiment, send: bool) -> Literal["aer", "synthetic", "twin", "device"]:
+def _kind(experiment: Unscheduled, send: bool) -> Literal["aer", "synthetic", "twin", "device"]:
     if names_device(experiment.backend) or send:
         return "twin" if (is_local(experiment.backend) or experiment.twin) and not send else "device"
     for key in ("mitigate", "physical_qubits", "twin"):
         if getattr(experiment, key):
-            raise ValueError(f"{key} needs a device: add --backend fake_fez or another device, or drop {key}.")
+            raise ValueError(f"`{key}` needs a device: give `backend='fake_fez'` or another one, or drop `{key}`.")
     return "aer" if experiment.backend == "aer" else "synthetic"
 
 
-def _apparatus(keys: dict[str, Any], kind: Literal["aer", "synthetic", "twin", "device"]) -> Apparatus:
+def _apparatus(keys: Mapping[str, Any], kind: Literal["aer", "synthetic", "twin", "device"]) -> Apparatus:
     noise = {key: value for key in _NOISE_KEYS if (value := keys[key]) not in (None, 0, (0, 0))}
     shared = ("backend", "reference", "mode", "time_unit", "layout", "route", "physical_qubits", "mitigate")
     lists = qubit_lists(keys)
     if unlike := [key for key in lists if kind == "synthetic" or (key == "alpha" and kind != "aer")]:
-        raise ValueError(f"{unlike[0]} lists a value for each qubit, which only the backend aer simulates: give one")
-    field: dict[str, Any] = {"alpha": sensed_field(keys), "fields": lists.get("alpha")}
-    apparatus = Apparatus(kind=kind, noise=noise, notices=(), **field, **{key: keys[key] for key in shared})
+        raise ValueError(f"`{unlike[0]}` lists a value for each qubit, which only the backend aer simulates: give one")
+    apparatus = Apparatus(
+        kind=kind,
+        alpha=sensed_field(keys),
+        fields=lists.get("alpha"),
+        noise=noise,
+        notices=(),
+        **{key: keys[key] for key in shared},
+    )
     if not apparatus.has_device:
         return apparatus
     # These are dropped with a warning, and not refused, because one experiment file serves Aer and a device alike.
-    unused = [*noise, *["route"] * (keys["route"] != "folded"), *["trials"] * (kind == "device" and keys["trials"] > 1)]
-    message = f"Not used on {keys['backend']}: {', '.join(unused)}. A device brings its own noise"
-    warning = Notice("settings_unused", message + (" and is measured once." if kind == "device" else "."))
-    notices = [warning] * bool(unused)
+    unused, notices = list(noise), []
+    if keys["route"] != "folded":
+        unused.append("route")
+    if kind == "device" and keys["trials"] > 1:
+        unused.append("trials")
+    if unused:
+        reason = "brings its own noise and is measured once" if kind == "device" else "brings its own noise"
+        named = ", ".join(f"`{key}`" for key in unused)
+        notices.append(Notice(Code.SETTINGS_UNUSED, f"Not used on {keys['backend']}: {named}. A device {reason}."))
     if keys["model"] == "correlation" and (kind == "device" or keys["mode"] == "sense"):
         notices.append(PHASE_ASSUMED)
     return replace(apparatus, noise={}, layout="tree", route="folded", notices=tuple(notices))

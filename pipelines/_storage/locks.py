@@ -7,7 +7,7 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
-from .writing import check_writable
+from .writing import check_writable, clear_leftovers
 
 _LOCK_SECONDS = 120
 
@@ -30,6 +30,7 @@ def locked(folder: Path) -> Iterator[None]:
         advice = f" This file system has no locks, so if no other process is running, delete {marker}."
         lock = _acquire(SoftFileLock(marker), folder, advice)
     try:
+        clear_leftovers(folder)
         yield
     finally:
         lock.release()

@@ -3,7 +3,6 @@
 import pytest
 
 from ghzsense.pipelines import run
-from ghzsense.pipelines._workflows import comparing
 
 
 @pytest.mark.parametrize(
@@ -38,14 +37,13 @@ def test_chosen_methods_give_what_they_give_among_all(ghzsense):
     assert "psd_lines fit" in ghzsense("run --trials 2 --methods psd_lines --out a").out
 
 
-def test_trials_give_the_same_bits_on_any_number_of_cores(monkeypatch):
-    monkeypatch.setattr(comparing, "_SECONDS_TO_START_WORKERS", 0)
-    settings = {"backend": "synthetic", "imperfection": 0.1, "trials": 230, "methods": ["ml"], "seed": 1}
+def test_trials_give_the_same_bits_on_any_number_of_cores():
+    settings = {"backend": "synthetic", "imperfection": 0.1, "trials": 210, "methods": ["ml"], "seed": 1}
     assert run(workers=2, **settings).comparison == run(workers=1, **settings).comparison
 
 
 @pytest.mark.parametrize(
-    "step", ["_analysis.denoised.reconstruct", "_analysis.denoised.extend", "_analysis.analysis.alpha_bound"]
+    "step", ["_features.denoised.reconstruct", "_features.denoised.extend", "_features.tone_truth.cramer_rao_bound"]
 )
 def test_a_failed_optional_step_leaves_the_estimates(monkeypatch, tmp_path, step):
     whole = run(extend=3, seed=1)
@@ -54,7 +52,7 @@ def test_a_failed_optional_step_leaves_the_estimates(monkeypatch, tmp_path, step
         raise RuntimeError("the solver gave up")
 
     monkeypatch.setattr(f"ghzsense.pipelines.{step}", fail)
-    monkeypatch.setattr("ghzsense.pipelines._report.run_figures._residuals", fail)
+    monkeypatch.setattr("ghzsense.pipelines._features.fit_figures._residual_figure", fail)
     result = run(extend=3, seed=1, out=tmp_path)
     assert result.estimates == whole.estimates and result.warnings == ()
     assert [note.code for note in result.notes if "gave up" in note.message] == ["step_failed"]

@@ -7,8 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from ghzsense.pipelines import Experiment, collect, run, submit
-from ghzsense.pipelines._analysis import Tally
-from ghzsense.pipelines._core import trial_generator
+from ghzsense.pipelines._core import Tally, trial_generator
 from ghzsense.pipelines._executors import simulate
 from ghzsense.pipelines._settings import resolve
 from ghzsense.reconstruction import cramer_rao_bound

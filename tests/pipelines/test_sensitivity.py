@@ -8,7 +8,7 @@ import pytest
 
 from ghzsense.circuits import Noise, Protocol, simulate
 from ghzsense.pipelines import collect, plan, run, submit, sweep
-from ghzsense.pipelines._core import Envelope
+from ghzsense.pipelines._features.sensitivity import envelope_of
 
 HUELGA = math.sqrt(2 * math.e / (20 * 50e-6)) / 1.76085963e11
 
@@ -43,7 +43,7 @@ def test_the_information_on_a_slope_is_that_of_the_circuit_on_aer(probe):
     alpha = math.pi / 2 / (protocol.phase_gain * t)
     low, middle, high = (simulate(4, alpha + d, [t], probe=probe, noise=Noise(**noise)) for d in (-1e-5, 0, 1e-5))
     information = ((high.exact - low.exact) / 2e-5) ** 2 / middle.variance
-    assert Envelope.from_noise(protocol, noise).information(t) == pytest.approx(information[0], rel=1e-6)
+    assert envelope_of(protocol, noise).information(t) == pytest.approx(information[0], rel=1e-6)
 
 
 def test_a_quoted_sensitivity_matches_the_scatter_of_trials():

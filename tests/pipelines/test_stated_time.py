@@ -56,5 +56,5 @@ def test_many_traces_have_their_fields_and_sensitivities(tmp_path):
 def test_a_file_named_like_a_flag_keeps_its_name(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "band").touch()
-    assert with_flags("shots.csv: counts need more. Give shots.") == "shots.csv: counts need more. Give --shots."
+    assert with_flags("shots.csv: counts need more. Give `shots`.") == "shots.csv: counts need more. Give --shots."
     assert with_flags("band: it is empty.") == "band: it is empty."

@@ -39,7 +39,7 @@ def test_a_full_disk_leaves_the_earlier_run_whole_and_is_named(results, tmp_path
 
 @pytest.mark.parametrize("killed", [False, True])
 def test_a_failure_or_a_kill_at_any_rename_leaves_one_whole_run(results, tmp_path, monkeypatch, killed):
-    monkeypatch.setattr("ghzsense.pipelines._workflows.result.render_run", lambda analysis: "page")
+    monkeypatch.setattr("ghzsense.pipelines._document.reported.render_page", lambda document: "page")
     rename = writing._rename
     for step in itertools.count():
         results[0].save(tmp_path, overwrite=True)

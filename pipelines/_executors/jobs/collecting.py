@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ....reconstruction import Notice
+from ....reconstruction._notice import Code
 from ..._core import Dataset, Setup
 from ..._storage import locked, log
 from .costing import LEAST_POINTS
@@ -28,8 +29,10 @@ def gather(folder: Path, backend: Any, wait: bool) -> list[Notice]:
             _poll(folder, ledger, backend, wait)
     except RuntimeError as failure:
         if not wait:
-            return [Notice("service_unreachable", f"{failure} Only the counts stored earlier are used.")]
-        advice = "No job is lost. Try again" + ", or add --no-wait to use what is stored" * (not ledger.is_round)
+            return [Notice(Code.SERVICE_UNREACHABLE, f"{failure} Only the counts stored earlier are used.")]
+        advice = "No job is lost. Try again"
+        if not ledger.is_round:
+            advice += ", or add `wait=False` to use what is stored"
         raise RuntimeError(f"{failure} {advice}: {next_command('collect', folder, ledger)}") from None
     return []
 
@@ -67,7 +70,7 @@ def stored_dataset(folder: Path, setup: Setup, notices: list[Notice]) -> Dataset
     notices = [*notices, *job_notices(folder, ledger)]
     if ledger.can_retrieve and (unfinished := [job for job in ledger.jobs if job.state in UNDER_WAY]):
         again = next_command("collect", folder, ledger)
-        notices.append(Notice("jobs_unfinished", f"Not finished: {name_jobs(unfinished)}. Later, run: {again}"))
+        notices.append(Notice(Code.JOBS_UNFINISHED, f"Not finished: {name_jobs(unfinished)}. Later, run: {again}"))
     if ledger.is_round and any(job.state != "collected" for job in ledger.jobs):
         raise RuntimeError(
             " ".join(["The loop cannot go on until this round is whole.", *(one.message for one in notices)])

@@ -11,7 +11,7 @@ import numpy as np
 
 from ....circuits import Limits, Provider, scan_angles, witness_shots
 from ....reconstruction import Notice
-from ..._analysis import schedule_notices
+from ....reconstruction._notice import Code
 from ..._core import Setup
 from ..placement import place
 from ..pull import frequency_pull
@@ -79,7 +79,7 @@ class JobPlan:
 def new_ledger(setup: Setup, provider: Provider, address: str | None) -> tuple[Ledger, list[Any], str]:
     """A new run's ledger, its circuits, and those packed for storing."""
     if len(setup.batch.times) < LEAST_POINTS and not setup.batch.is_round:
-        raise ValueError(f"A frequency needs at least {LEAST_POINTS} sensing times: raise points before spending.")
+        raise ValueError(f"A frequency needs at least {LEAST_POINTS} sensing times: raise `points` before spending.")
     batch, placement, lowered = place(setup.batch, setup.apparatus, provider)
     circuits = list(lowered.circuits)
     records = [
@@ -95,7 +95,10 @@ def new_ledger(setup: Setup, provider: Provider, address: str | None) -> tuple[L
         batch.shots[[circuit.metadata["point"] for circuit in circuits]] // batch.protocol.circuits_per_point
     ).tolist()
     # The first point without its delay bounds the length of a circuit that does not sense.
-    seconds, most = records[0].seconds - placement.waits * placement.times[0] * setup.apparatus.seconds, max(shots)
+    seconds, most = (
+        records[0].seconds - (placement.times[0] * setup.apparatus.seconds if placement.waits else 0),
+        max(shots),
+    )
     if setup.apparatus.mitigate:
         circuits += lowered.readout_circuits
         records += [Circuit(role="zeros", seconds=seconds), Circuit(role="ones", seconds=seconds)]
@@ -174,18 +177,18 @@ def service_notices(provider: Provider, seconds: float, remaining: float | None)
             f"These jobs need about {seconds:,.0f} s, and the account has {remaining:,.0f} s left. Those that do not "
             "fit will wait, or be cut off and lost. Ask for fewer shots, or add time to the instance."
         )
-        notices.append(Notice("quota_exceeded", message))
+        notices.append(Notice(Code.QUOTA_EXCEEDED, message))
     if outage := provider.outage():
         message = (
             f"{provider.name} is offline or paused (its status is: {outage}). Jobs will wait until it is back, by "
             "when the calibration that chose the qubits may have changed."
         )
-        notices.append(Notice("device_offline", message))
+        notices.append(Notice(Code.DEVICE_OFFLINE, message))
     return notices
 
 
 def _notices(setup: Setup, ledger: Ledger) -> tuple[Notice, ...]:
-    notices = [*setup.apparatus.notices, *(() if setup.batch.is_round else schedule_notices(setup))]
+    notices = [*setup.apparatus.notices, *(() if setup.batch.is_round else setup.premises())]
     notices += ledger.placement.notices(setup.apparatus, planning=True)
     outcomes = setup.batch.shots * setup.batch.protocol.groups
     # Each quadrature holds half of the power: SNR² = Σ shots·contrast²/2 for each.
@@ -195,11 +198,11 @@ def _notices(setup: Setup, ledger: Ledger) -> tuple[Notice, ...]:
             f"The predicted signal of the whole run is only {math.sqrt(power):.2g} times its shot noise, too little to "
             "find a frequency. Use fewer qubits, shorter times or more shots."
         )
-        notices.append(Notice("low_predicted_contrast", message))
+        notices.append(Notice(Code.LOW_PREDICTED_CONTRAST, message))
     if not ledger.can_retrieve:
         message = (
             f"{ledger.device} cannot retrieve jobs later. This process will wait for each "
             "job in turn and store its counts. If it is stopped, the job it is waiting for is lost."
         )
-        notices.append(Notice("no_job_retrieval", message))
+        notices.append(Notice(Code.NO_JOB_RETRIEVAL, message))
     return tuple(notices)

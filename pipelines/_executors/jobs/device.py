@@ -43,7 +43,7 @@ class DeviceExecutor:
             if self.folder is not None:
                 check_unused(self.folder)
             elif not self.dry_run:
-                raise ValueError("A run on a device needs a folder to record its jobs in. Add --out DIR.")
+                raise ValueError("A run on a device needs a folder to record its jobs in. Give `out`.")
             name, given = self.setup.apparatus.backend, self.backend is not None
             provider = circuits.open_provider(self.backend if given else name, allow_import=given)
             # An IBM device opens by its name, however it was given.
@@ -68,16 +68,6 @@ class DeviceExecutor:
                 self.setup = replace(self.setup, seed=ledger.seed)
             yield stored_dataset(self.folder, self.setup, notices)
 
-    def status(self) -> Status:
-        """Ask the service where the jobs stand, and change nothing."""
-        assert self.folder is not None
-        ledger = read_ledger(self.folder)
-        if jobs := open_jobs(ledger):
-            provider = reconnect(ledger, self.backend)
-            for job in jobs:
-                look_up(provider, ledger, job)
-        return summarize(self.folder, ledger)
-
     def _begin(self, provider: circuits.Provider, ledger: Ledger, lowered: Any, packed: Any) -> Status:
         plan = self._approved(provider, ledger, ledger.jobs, lowered)
         if self.folder is None or self.dry_run:
@@ -88,7 +78,7 @@ class DeviceExecutor:
                 send_all(provider, self.folder, ledger, ledger.jobs, lowered)
                 return summarize(self.folder, ledger, plan)
         if read_ledger(self.folder).resolved != ledger.resolved:
-            raise ValueError(f"Another process has just begun another experiment in {self.folder}. Choose a new --out.")
+            raise ValueError(f"Another process has just begun another experiment in {self.folder}. Choose a new `out`.")
         self.prepare(self.setup.batch)
         return self._carry_on()
 
@@ -113,3 +103,13 @@ class DeviceExecutor:
         if not self.dry_run:
             approve(provider, plan, self.confirm)
         return plan
+
+
+def look_up_jobs(folder: Path, backend: Any) -> Status:
+    """Ask the service where the jobs in a folder stand, and change nothing."""
+    ledger = read_ledger(folder)
+    if jobs := open_jobs(ledger):
+        provider = reconnect(ledger, backend)
+        for job in jobs:
+            look_up(provider, ledger, job)
+    return summarize(folder, ledger)

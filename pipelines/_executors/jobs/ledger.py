@@ -163,7 +163,7 @@ class Ledger(_Record):
         shots = [0] * len(self.placement.times)
         for job in self.jobs:
             for circuit in (self.circuits[index] for index in job.circuits):
-                shots[circuit.point or 0] += job.shots * (circuit.role == "x")
+                shots[circuit.point or 0] += job.shots if circuit.role == "x" else 0
         return shots
 
     def points(self, job: Job) -> list[int]:
@@ -200,8 +200,8 @@ def check_unused(folder: Path) -> None:
     ours = {_CIRCUITS_FILE} if any(name.startswith(".jobs.") for name in names) else set()
     if others := [name for name in names if not name.startswith(".") and name not in ours]:
         raise ValueError(
-            f"{folder} already holds other files ({', '.join(others[:3])}{', …' * (len(others) > 3)}), and a run on "
-            "a device never overwrites anything. Choose a new or empty folder for --out."
+            f"{folder} already holds other files ({', '.join(others[:3])}{', …' if others[3:] else ''}), and a run on "
+            "a device never overwrites anything. Choose a new or empty folder for `out`."
         )
 
 
@@ -213,7 +213,7 @@ def read_ledger(folder: Path) -> Ledger:
                 f"{folder} holds an adaptive loop. Carry on with: {command_line('adapt', '--out', folder)} "
                 f"To look at its latest jobs: {command_line('status', rounds[-1])}"
             )
-        raise ValueError(f"{folder} has no {LEDGER}, so nothing was sent from it. Give the --out of a submit.")
+        raise ValueError(f"{folder} has no {LEDGER}, so nothing was sent from it. Give the `out` of a submit.")
     ledger = _read(folder / LEDGER, Ledger)
     for job in ledger.jobs:
         for copy in job.copies:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ....reconstruction import Notice
+from ....reconstruction._notice import Code
 from ..._core import command_line
 from .costing import JobPlan
 from .ledger import UNDER_WAY, WITH_COUNTS, Copy, Job, JobState, Ledger, has_ledger
@@ -102,7 +103,9 @@ def job_notices(folder: Path, ledger: Ledger) -> tuple[Notice, ...]:
         name = f"Job {job.number} of {len(ledger.jobs)}"
         if job.state == "failed":
             reasons = "; ".join(_describe(copy) for copy in job.copies)
-            notices.append(Notice("job_failed", f"{name} failed ({reasons}). Send it again with: {finish} --resubmit"))
+            notices.append(
+                Notice(Code.JOB_FAILED, f"{name} failed ({reasons}). Send it again with: {finish} --resubmit")
+            )
         elif job.state == "unconfirmed":
             notices.append(unconfirmed_notice(folder, ledger, job))
         elif job.state in UNDER_WAY and not ledger.can_retrieve:
@@ -110,17 +113,17 @@ def job_notices(folder: Path, ledger: Ledger) -> tuple[Notice, ...]:
                 f"{name} ({job.copies[-1].id}) was sent, and {ledger.device} can return it only to the process that "
                 f"sent it. If that has ended, send it again, at the same cost, with: {finish} --resubmit"
             )
-            notices.append(Notice("job_not_retrievable", message))
+            notices.append(Notice(Code.JOB_NOT_RETRIEVABLE, message))
         if len(job.copies) > 1 + job.resubmissions:
             paid = sum(copy.state in (*WITH_COUNTS, "done", "running") for copy in job.copies)
             message = (
                 f"{name} reached the service more than once ({'; '.join(_describe(copy) for copy in job.copies)}). "
                 + ("The shots of every copy that ran are used." if paid > 1 else "No more than one copy has run.")
             )
-            notices.append(Notice("job_duplicated", message))
+            notices.append(Notice(Code.JOB_DUPLICATED, message))
     if unsent := [job for job in ledger.jobs if job.state == "unsent"]:
         message = f"Not sent yet: {name_jobs(unsent)} of {len(ledger.jobs)}. Carry on with: {finish}"
-        notices.append(Notice("jobs_unsent", message))
+        notices.append(Notice(Code.JOBS_UNSENT, message))
     return tuple(notices)
 
 
@@ -131,7 +134,7 @@ def unconfirmed_notice(folder: Path, ledger: Ledger, job: Job) -> Notice:
     else:
         advice = f"Look in the provider's own list of jobs. If it is not there, send it with: {finish} --resubmit"
     message = f"Job {job.number} of {len(ledger.jobs)} may or may not have reached {ledger.device}. {advice}"
-    return Notice("job_unconfirmed", message)
+    return Notice(Code.JOB_UNCONFIRMED, message)
 
 
 def next_command(command: str, folder: Path, ledger: Ledger) -> str:
@@ -144,7 +147,7 @@ def next_command(command: str, folder: Path, ledger: Ledger) -> str:
 
 
 def name_jobs(jobs: list[Job]) -> str:
-    return f"job{'s' * (len(jobs) > 1)} {', '.join(str(job.number) for job in jobs)}"
+    return f"{'jobs' if jobs[1:] else 'job'} {', '.join(str(job.number) for job in jobs)}"
 
 
 def _describe(copy: Copy) -> str:

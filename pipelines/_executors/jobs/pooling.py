@@ -15,6 +15,7 @@ from ....circuits import (
     signal_from_counts,
 )
 from ....reconstruction import Notice
+from ....reconstruction._notice import Code
 from ..._core import Batch, Dataset, Passes, Samples, Setup
 from .ledger import WITH_COUNTS, Ledger, read_counts
 
@@ -100,10 +101,10 @@ def dataset_from_counts(passes: list[Pooled], ledger: Ledger, setup: Setup) -> D
 
     if absent := sorted(set(range(len(batch.times))) - set(points)):
         message = f"Only {len(points)} of {len(batch.times)} points have counts. Missing: {_listed(absent)}."
-        notices.append(Notice("points_missing", message))
+        notices.append(Notice(Code.POINTS_MISSING, message))
     if short := np.array(points)[shots < batch.shots[points]].tolist():
         message = f"Fewer shots came back than were asked for at {_listed(short)}. The error bars allow for that."
-        notices.append(Notice("shots_missing", message))
+        notices.append(Notice(Code.SHOTS_MISSING, message))
     if not isinstance(protocol, HamiltonianProtocol) and protocol.group_size > 1:
         blank = [point for point, row in zip(points, table, strict=True) if any(_all_zero(counts) for (counts,) in row)]
         if blank:
@@ -111,11 +112,11 @@ def dataset_from_counts(passes: list[Pooled], ledger: Ledger, setup: Setup) -> D
                 f"Every shot read all zeros at {_listed(blank)}, which a GHZ state cannot give. The device probably "
                 "did not run the circuit: do not trust this result."
             )
-            notices.append(Notice("all_zero_counts", message))
+            notices.append(Notice(Code.ALL_ZERO_COUNTS, message))
     fidelity = _fidelity(pooled, protocol.qubits, errors) if batch.witness else None
     if batch.witness and fidelity is None:
         message = "Some circuits of the witness have no counts, so there is no fidelity. It needs every one of them."
-        notices.append(Notice("witness_incomplete", message))
+        notices.append(Notice(Code.WITNESS_INCOMPLETE, message))
     return Dataset(samples, tuple(notices), details, fidelity=fidelity)
 
 
@@ -150,7 +151,7 @@ def _readout(pooled: Pooled, ledger: Ledger, groups: int) -> tuple[NDArray[Any] 
     if ("zeros", None) not in pooled or ("ones", None) not in pooled:
         message = "The circuits that measure the readout errors have no counts, so the calibration's figures are used."
         errors = np.array(ledger.placement.readout_errors)
-        return errors, [Notice("readout_not_measured", message)], {"readout_mitigation": "from the calibration"}
+        return errors, [Notice(Code.READOUT_NOT_MEASURED, message)], {"readout_mitigation": "from the calibration"}
     zeros, ones = pooled["zeros", None], pooled["ones", None]
     errors = np.column_stack([_share_of_ones(zeros), 1 - _share_of_ones(ones)])
     contrast = 1 - errors.sum(axis=1)
@@ -159,7 +160,7 @@ def _readout(pooled: Pooled, ledger: Ledger, groups: int) -> tuple[NDArray[Any] 
             f"Qubit {ledger.placement.physical_qubits[contrast.argmin()]} read no better than a coin toss, which "
             "cannot be undone. The samples are not mitigated: leave that qubit out of the next run."
         )
-        return None, [Notice("mitigation_failed", message)], {}
+        return None, [Notice(Code.MITIGATION_FAILED, message)], {}
     # One factor common to all points, which a fit's amplitude absorbs; so it is reported and is not part of sigma.
     scale_error = np.sqrt(_readout_variance(pooled, errors)) / groups
     details = {
@@ -181,4 +182,4 @@ def _all_zero(counts: Counter[str]) -> bool:
 
 
 def _listed(points: list[int]) -> str:
-    return f"point{'s' * (len(points) > 1)} {', '.join(map(str, points[:20]))}{', …' * (len(points) > 20)}"
+    return f"{'points' if points[1:] else 'point'} {', '.join(map(str, points[:20]))}{', …' if points[20:] else ''}"

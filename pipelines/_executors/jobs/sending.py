@@ -122,7 +122,7 @@ def _send_patiently(provider: Provider, folder: Path, ledger: Ledger, job: Job, 
             write_ledger(folder, ledger)
             pause = getattr(refusal, "retry_after", None)
             if pause is None or attempt == _MOST_REFUSALS or time.monotonic() + pause > deadline:
-                again = next_command("submit --out", folder, ledger) + " --resubmit" * bool(job.copies)
+                again = next_command("submit --out", folder, ledger) + (" --resubmit" if job.copies else "")
                 advice = f"Job {job.number} of {len(ledger.jobs)} was refused and cost nothing. To carry on: {again}"
                 raise (RuntimeError if isinstance(refusal, Refusal) else ValueError)(f"{refusal} {advice}") from None
         log.info("The service asks for fewer jobs a minute. Trying again in %.0f s. It is safe to stop.", pause)

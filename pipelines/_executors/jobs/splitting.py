@@ -51,7 +51,8 @@ def plan_jobs(
         visits = shuffled(per_point, count, seed)
         if len(visits) * len(at_point[0]) <= _MOST_CIRCUITS_IN_PASSES and len(single) * count < MAX_JOBS:
             jobs, uneven = jobs_of(visits), len({visit.shots for visit in visits}) > 1
-            choices += [jobs] * (len(jobs) <= len(single) + uneven)
+            if len(jobs) <= len(single) + uneven:
+                choices.append(jobs)
     return min(choices, key=lambda jobs: len(jobs) > len(single), default=single)
 
 

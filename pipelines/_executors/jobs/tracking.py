@@ -17,8 +17,8 @@ def reconnect(ledger: Ledger, backend: Any) -> Provider:
     """The provider that holds the run's jobs. Code is imported only if the caller names it, never the ledger."""
     if backend is None and ledger.address is None:
         raise ValueError(
-            f"This run was sent to the Python object {ledger.device!r}. Give it again: backend=… in Python, or "
-            "--backend package.module:name."
+            f"This run was sent to the Python object {ledger.device!r}. Give it again as `backend`: the object, or "
+            "package.module:name."
         )
     given = backend is not None
     provider = open_provider(backend if given else ledger.address, instance=ledger.instance, allow_import=given)

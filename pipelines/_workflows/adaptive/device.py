@@ -13,26 +13,20 @@ from pathlib import Path
 from typing import Any
 
 from .... import circuits
-from ....reconstruction import Circuits, Notice
-from ..._analysis import LoopAnalysis
+from ....reconstruction import Notice
+from ....reconstruction._adaptive import Circuits
+from ....reconstruction._notice import Code
 from ..._core import SECONDS, Dataset, Setup, command_line
-from ..._executors import Confirm, DeviceExecutor, JobPlan, approve, check_unused, counted, has_ledger, service_notices
-from ..._report import render_loop
-from ..._settings import LoopKeys, given_keys
-from ..._storage import (
-    LOOP_STATE,
-    DeviceRecord,
-    LoopState,
-    locked,
-    log,
-    loop_state_text,
-    read_loop_state,
-    write_atomically,
-    write_loop_folder,
-)
-from .apparatus import Bench, set_up
+from ..._document import write_folder
+from ..._executors import Confirm, DeviceExecutor, JobPlan, approve, check_unused, has_ledger, service_notices
+from ..._storage import LOOP_STATE, locked, log, write_atomically
+from .analysis import LoopAnalysis
+from .apparatus import PlacedLoop, counts_of, set_up
 from .loop import Adaptive
+from .settings import LoopSettings
+from .showing import loop_document
 from .simulating import lasting_details
+from .storage import DeviceRecord, LoopState, loop_state_text, read_loop_state, result_files
 
 MOST_ROUNDS = 100
 _JOBS_A_ROUND = 2  # Its circuits have two shot counts, and a job has one.
@@ -43,54 +37,54 @@ def has_device_loop(folder: Path | None) -> bool:
     return folder is not None and (folder / LOOP_STATE).is_file() and read_loop_state(folder).device is not None
 
 
-def costed(keys: LoopKeys, setup: Setup, backend: Any) -> tuple[circuits.Provider, Bench, JobPlan]:
+def costed(keys: LoopSettings, setup: Setup, backend: Any) -> tuple[circuits.Provider, PlacedLoop, JobPlan]:
     """Open the device, resolve the loop for it, and work out the cost of the whole budget. Nothing is sent."""
     if keys.rounds is None or keys.rounds > MOST_ROUNDS:
-        raise ValueError(f"rounds must be from 1 to {MOST_ROUNDS} on a device, where each waits in the queue.")
+        raise ValueError(f"`rounds` must be from 1 to {MOST_ROUNDS} on a device, where each waits in the queue.")
     provider = circuits.open_provider(setup.apparatus.backend if backend is None else backend, allow_import=True)
-    bench = set_up(keys, setup, backend)
-    first = Adaptive._of(LoopState(bench.loop, (), None))._ask()
+    placed = set_up(keys, setup, backend)
+    first = Adaptive._of(LoopState(placed.loop, (), None))._ask()
     assert first is not None
-    executor = DeviceExecutor(bench.setups(first, 0, send=True)[0], None, backend, dry_run=True)
+    executor = DeviceExecutor(placed.setups(first, 0, send=True)[0], None, backend, dry_run=True)
     executor.prepare(executor.setup.batch)
     executor.submit()
     assert executor.state.plan is not None
-    return provider, bench, _whole_plan(executor.state.plan, bench, provider)
+    return provider, placed, _whole_plan(executor.state.plan, placed, provider)
 
 
-def begin(keys: LoopKeys, setup: Setup, folder: Path, backend: Any, confirm: Confirm) -> None:
+def begin(keys: LoopSettings, setup: Setup, folder: Path, backend: Any, confirm: Confirm) -> None:
     """Store a new loop, if its whole budget is confirmed. Nothing is sent."""
     check_unused(folder)
     if has_ledger(folder):
-        raise ValueError(f"{folder} holds the jobs of a fixed experiment. Choose a new --out.")
-    provider, bench, plan = costed(keys, setup, backend)
+        raise ValueError(f"{folder} holds the jobs of a fixed experiment. Choose a new `out`.")
+    provider, placed, plan = costed(keys, setup, backend)
     approve(provider, plan, confirm)
     given = setup.apparatus.backend if backend is None else backend
     record = DeviceRecord(
         name=provider.name,
         opens_by_name=provider.instance is not None or (isinstance(given, str) and ":" not in given),
-        experiment=bench.experiment,
-        physical_qubits=bench.physical_qubits,
+        experiment=placed.experiment,
+        physical_qubits=placed.physical_qubits,
         simulated=provider.simulated,
         details={"job_ids": []},
     )
     with locked(folder):
         if (folder / LOOP_STATE).exists():
-            raise ValueError(f"Another process has just begun a loop in {folder}. Choose a new --out.")
-        _store(folder, Adaptive._of(LoopState(bench.loop, (), None)), record)
+            raise ValueError(f"Another process has just begun a loop in {folder}. Choose a new `out`.")
+        _store(folder, Adaptive._of(LoopState(placed.loop, (), None)), record)
 
 
-def check_same_loop(keys: LoopKeys, setup: Setup, folder: Path, seeded: bool) -> None:
+def check_same_loop(keys: LoopSettings, folder: Path, seeded: bool) -> None:
     """Raise ValueError unless these are the settings that the loop in the folder began with."""
-    there, here = read_loop_state(folder).setup.given, given_keys(keys, setup)
+    there, here = read_loop_state(folder).setup.given, keys.recorded()
     differences = [
-        f"{key} is {there.get(key, 'unset')} there and {here.get(key, 'unset')} here"
+        f"`{key}` is {there.get(key, 'unset')} there and {here.get(key, 'unset')} here"
         for key in sorted(there.keys() | here.keys())
         if there.get(key) != here.get(key) and (seeded or key != "seed")
     ]
     if differences:
         raise ValueError(
-            f"{folder} holds the jobs of another loop: {'; '.join(differences)}. Choose a new --out, or carry on with "
+            f"{folder} holds the jobs of another loop: {'; '.join(differences)}. Choose a new `out`, or carry on with "
             f"that one: {command_line('adapt', '--out', folder)}"
         )
 
@@ -108,15 +102,15 @@ def carry_on(folder: Path, backend: Any, resubmit: bool) -> LoopAnalysis:
             _store(folder, loop, record)
         if backend is None and not record.opens_by_name:
             raise ValueError(
-                f"This loop runs on the Python object {record.name!r}. Give it again: backend=… in Python, or "
-                "--backend package.module:name."
+                f"This loop runs on the Python object {record.name!r}. Give it again as `backend`: the object, or "
+                "package.module:name."
             )
-        bench = Bench(state.setup, record.experiment, record.physical_qubits, backend)
-        datasets = _measure(bench, record, asked, len(state.rounds), folder, resubmit)
-        even, shots, times = counted(asked, datasets)
+        placed = PlacedLoop(state.setup, record.experiment, record.physical_qubits, backend)
+        datasets = _measure(placed, record, asked, len(state.rounds), folder, resubmit)
+        even, shots, times = counts_of(asked, datasets)
         loop.tell(even, shots=shots, times=times)
         ids = [*record.details["job_ids"], *(job for dataset in datasets for job in dataset.details["job_ids"])]
-        record.details = lasting_details(bench, datasets[0]) | record.details | {"job_ids": ids}
+        record.details = lasting_details(placed, datasets[0]) | record.details | {"job_ids": ids}
         record.notices = list(
             dict.fromkeys([*record.notices, *(one for dataset in datasets for one in dataset.notices)])
         )
@@ -127,7 +121,7 @@ def carry_on(folder: Path, backend: Any, resubmit: bool) -> LoopAnalysis:
 
 
 def _measure(
-    bench: Bench, record: DeviceRecord, asked: Circuits, done: int, folder: Path, resubmit: bool
+    placed: PlacedLoop, record: DeviceRecord, asked: Circuits, done: int, folder: Path, resubmit: bool
 ) -> list[Dataset]:
     """Send what is unsent of every probe's jobs, and then wait for them all."""
 
@@ -137,9 +131,9 @@ def _measure(
         return True
 
     executors, datasets = [], []
-    for setup in bench.setups(asked, done, send=True):
+    for setup in placed.setups(asked, done, send=True):
         place = folder / f"round-{done + 1}" / f"{setup.batch.protocol.qubits}-qubits"
-        executors.append(executor := DeviceExecutor(setup, place, bench.backend, is_confirmed, resubmit=resubmit))
+        executors.append(executor := DeviceExecutor(setup, place, placed.backend, is_confirmed, resubmit=resubmit))
         executor.prepare(setup.batch)
         executor.submit()
     for executor in executors:
@@ -148,9 +142,9 @@ def _measure(
     return datasets
 
 
-def _whole_plan(first: JobPlan, bench: Bench, provider: circuits.Provider) -> JobPlan:
+def _whole_plan(first: JobPlan, placed: PlacedLoop, provider: circuits.Provider) -> JobPlan:
     """The plan of the first round's largest probe, with the most that all rounds can take."""
-    strategy, limits = bench.loop.strategy, provider.limits()
+    strategy, limits = placed.loop.strategy, provider.limits()
     sensor, budget, unit = strategy.sensor, strategy.budget, SECONDS[first.time_unit]
     assert strategy.rounds is not None
     shots = math.floor(budget.total / strategy.least_price)
@@ -162,9 +156,9 @@ def _whole_plan(first: JobPlan, bench: Bench, provider: circuits.Provider) -> Jo
         f"This confirms up to {strategy.rounds} rounds and {shots:,} shots at once, and nothing is asked again. "
         "The jobs and the device time are estimates for them all. The qubits and times are those of the first round."
     )
-    notices = [Notice("whole_budget", message), *bench.loop.notices]
+    notices = [Notice(Code.WHOLE_BUDGET, message), *placed.loop.notices]
     notices += [
-        *(one for one in first.warnings if one.code != "quota_exceeded"),
+        *(one for one in first.warnings if one.code != Code.QUOTA_EXCEEDED),
         *service_notices(provider, seconds, first.remaining_seconds),
     ]
     circuit_count = first.circuits * strategy.rounds * len(sensor.sizes)
@@ -192,5 +186,5 @@ def _conclude(folder: Path, loop: Adaptive, record: DeviceRecord) -> LoopAnalysi
         details=record.details,
         true_alpha=record.experiment["alpha"] if emulated else None,
     )
-    write_loop_folder(analysis, render_loop(analysis), folder, with_state=False)
+    write_folder(folder, loop_document(analysis), result_files(analysis))
     return analysis

@@ -8,12 +8,19 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ....reconstruction import Circuits, Displayed, Marginal, Notice, Peak, Posterior, Summary
-from ..._analysis import LoopAnalysis, loop_warnings
-from ..._core import Round, trial_generator
-from ..._settings import SENSOR_KEYS, read_loop, resolve, resolve_loop
-from ..._storage import LoopState, check_writable, loop_state_text, read_loop_state, write_atomically
+from ....reconstruction import Notice
+from ....reconstruction._adaptive import Circuits, Marginal, Peak, Posterior
+from ....reconstruction._display import Displayed, Document
+from ..._core import Answer, trial_generator
+from ..._keys import LOOP, documents
+from ..._settings import resolve
+from ..._storage import write_file
+from .analysis import LoopAnalysis, loop_answer, loop_warnings
+from .records import Round
 from .result import AdaptiveResult
+from .settings import read_loop, resolve_loop
+from .showing import loop_document
+from .storage import LoopState, loop_state_text, read_loop_state
 
 _CHOICE_STREAM = 102
 
@@ -39,28 +46,16 @@ class Setting:
     shots: int
 
 
+@documents(LOOP)
 class Adaptive(Displayed):
     """Measures α in rounds, each chosen from the exact posterior of those before it. You run the circuits.
 
-    Times, rates and fields may carry units, as in `Experiment`.
+    Times, rates and fields may carry units, as in `Experiment`. At a fixed `time`, an `alpha_range` of one full
+    period is a circle.
 
     Args:
-        alpha_range: The lowest and highest α that may occur. At a fixed `time`, one full period is a circle.
-        qubits: The size of the GHZ probe. 10 by default.
-        sizes: In place of `qubits`: the sizes to choose from, for a cascade.
-        total_shots: The budget, in shots.
-        total_time: The budget in time instead: each shot takes its sensing time plus `dead_time`.
-        total_qubits: The budget in qubits instead: each shot takes as many as its probe has.
-        rounds: How many rounds to spend it in. None decides shot by shot.
-        target_precision: Stop once the standard error of α is this small.
-        calibrated: Whether contrast and decay are exactly as stated, and there is no phase offset.
-        contrast: The contrast at zero time, apart from what `gate_error` and `readout_error` take.
-        time: The sensing time, if it cannot be chosen.
-        max_time: The longest sensing time allowed.
-        time_step: The step of your clock, of which every time will be a multiple.
-        seed: The random seed. By default one is drawn, and saved with the loop.
-        **settings: These keys of an `Experiment`: dephasing, t1, t2, gate_error, readout_error, collective_dephasing,
-            dead_time, spin, gyromagnetic_ratio and time_unit.
+        {settings}
+        **settings: Those of the keys above that the signature does not name.
 
     Raises:
         ValueError: A setting is bad, leaves no signal, or leaves no way to tell α from the phase offset.
@@ -99,8 +94,8 @@ class Adaptive(Displayed):
         **settings: Any,
     ) -> None:
         given = {name: value for name, value in locals().items() if name not in ("self", "settings")}
-        keys, experiment = read_loop(given | settings, SENSOR_KEYS)
-        self._begin(LoopState(resolve_loop(keys, resolve(experiment)), (), None))
+        keys = read_loop(given | settings, LOOP)
+        self._begin(LoopState(resolve_loop(keys, resolve(keys)), (), None))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -121,6 +116,11 @@ class Adaptive(Displayed):
             0.0
         """
         return cls._of(read_loop_state(Path(path)))
+
+    @property
+    def answer(self) -> Answer:
+        """α and the field as they stand, with their errors, as every kind of result gives them."""
+        return loop_answer(self._setup, self._marginal, "bayes")
 
     @property
     def alpha(self) -> float:
@@ -234,9 +234,7 @@ class Adaptive(Displayed):
         """
         if (file := Path(path)).is_dir():
             raise ValueError(f"{file} is a folder. Name a file to save the loop in, such as {file / 'loop.json'}.")
-        check_writable(file.parent)
-        file.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(file, loop_state_text(self._state()))
+        write_file(file, loop_state_text(self._state()))
 
     @classmethod
     def _of(cls, state: LoopState) -> Self:
@@ -277,11 +275,10 @@ class Adaptive(Displayed):
         rounds = tuple(self._rounds)
         return LoopAnalysis(setup=self._setup, rounds=rounds, marginal=self._marginal, warnings=self.warnings)
 
-    def _summary(self) -> Summary:
-        return self.result()._summary() if self._rounds else Summary("Adaptive loop, with no counts yet")
-
-    def _figure(self) -> Any:
-        return self.result()._figure() if self._rounds else None
+    def _document(self) -> Document:
+        return (
+            loop_document(self._analysis()) if self._rounds else Document(heading="Adaptive loop, with no counts yet")
+        )
 
 
 def _column(name: str, given: ArrayLike, size: int, most: Any, *, whole: bool = True) -> NDArray[Any]:
@@ -296,10 +293,9 @@ def _column(name: str, given: ArrayLike, size: int, most: Any, *, whole: bool = 
         )
     if not (good := (values >= 0) & (values <= most) & (not whole or np.floor(values + 0.0) == values)).all():
         place = int(good.argmin())
+        advice = " Give the shots that read even, not their share." if name == "counts" else ""
         raise ValueError(
-            f"{name} must be {'whole ' * whole}numbers, but setting {place + 1} has {values[place]}, and allows 0 to "
-            f"{np.broadcast_to(most, size)[place]:g}."
-            + " Give the shots that read even, not their share."
-            * (name == "counts")
+            f"{name} must be {'whole numbers' if whole else 'numbers'}, but setting {place + 1} has {values[place]}, "
+            f"and allows 0 to {np.broadcast_to(most, size)[place]:g}.{advice}"
         )
     return values.astype(np.int64 if whole else float)

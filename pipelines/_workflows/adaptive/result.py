@@ -1,30 +1,25 @@
 """What came out of an adaptive loop, as users see it."""
 
-import os
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
-from ....reconstruction import Displayed, Notice, Peak, Summary, user_axes
-from ..._analysis import Comparison, LoopAnalysis, Sensitivity
-from ..._report import (
-    draw_loop,
-    draw_loop_error,
-    loop_answer_lines,
-    loop_heading,
-    loop_tables,
-    render_loop,
-    save_figures,
-)
-from ..._storage import check_destination, write_loop_folder
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from ....reconstruction import Notice
+from ....reconstruction._adaptive import Peak
+from ....reconstruction._display import Document, user_axes
+from ..._core import Answer, Comparison, Sensitivity
+from ..._document import Reported
+from ..._storage import LOOP_STATE
+from .analysis import LoopAnalysis
+from .figures import draw_loop_error
+from .showing import loop_document
+from .storage import LoopState, loop_state_text, result_files
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class AdaptiveResult(Displayed):
+class AdaptiveResult(Reported):
     """The answer of an adaptive loop. It prints as a short summary, and shows with a plot in a notebook.
+
+    `answer` holds the numbers to quote. `save` writes adaptive.json, samples.csv, run.json and report.html.
 
     Attributes:
         alpha: The posterior mean of α, in rad per unit of time.
@@ -39,7 +34,7 @@ class AdaptiveResult(Displayed):
 
     Example:
         >>> result = adapt(qubits=4, alpha=0.6, alpha_range=(0, 1), dephasing=0.05, total_shots=3000, seed=1)
-        >>> round(result.alpha, 1), len(result.peaks), result.stderr < 2 * result.bound
+        >>> round(result.answer.alpha, 1), len(result.peaks), result.stderr < 2 * result.bound
         (0.6, 1, True)
     """
 
@@ -68,6 +63,11 @@ class AdaptiveResult(Displayed):
         )
 
     @property
+    def answer(self) -> Answer:
+        """α and the field, with their errors, as every kind of result gives them."""
+        return self._analysis.answer
+
+    @property
     def sensitivity(self) -> Sensitivity | None:
         """The answer's sensitivity, with the quantum limits. None if the times have no unit."""
         return self._analysis.precision.sensitivity
@@ -75,7 +75,7 @@ class AdaptiveResult(Displayed):
     @property
     def rows(self) -> list[dict[str, Any]]:
         """A row for each circuit, ready for `pandas.DataFrame`: round, qubits, t, phase, shots and even."""
-        return self._analysis.rows()
+        return [row._asdict() for row in self._analysis.rows]
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it.
@@ -104,60 +104,9 @@ class AdaptiveResult(Displayed):
         """
         return user_axes(ax, lambda panel: draw_loop_error(panel, self._analysis), self._analysis.simulated)
 
-    def figures(self) -> "dict[str, Figure]":
-        """Draw the report's figures, each one journal column (3.4 in) wide.
+    def _document(self) -> Document:
+        return loop_document(self._analysis)
 
-        Returns:
-            Matplotlib figures: "posterior", "error" and "settings".
-
-        Example:
-            >>> list(adapt(qubits=2, alpha_range=(0, 1), t2=20, total_shots=900, rounds=1).figures())
-            ['posterior', 'error', 'settings']
-        """
-        return draw_loop(self._analysis)
-
-    def save_figures(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write each of `figures` as PDF, with embedded TrueType fonts, and as SVG.
-
-        Args:
-            folder: Where they go. Earlier figures of the same names are replaced.
-
-        Returns:
-            The files.
-
-        Raises:
-            ValueError: The folder cannot be written.
-
-        Example:
-            >>> adapt(qubits=2, alpha_range=(0, 1), t2=20, total_shots=900, rounds=1).save_figures("figures")[0].name
-            'posterior.pdf'
-        """
-        return save_figures(self.figures(), Path(folder))
-
-    def save(self, out: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write adaptive.json, samples.csv, run.json and report.html, all or none.
-
-        Args:
-            out: The folder.
-            overwrite: Whether it may hold an earlier run. Other files in it are left alone.
-
-        Raises:
-            ValueError: The folder cannot be written, or is not empty and `overwrite` is not set.
-            OSError: Writing failed. An earlier run is then still whole.
-
-        Example:
-            >>> adapt(qubits=2, alpha_range=(0, 1), t2=20, total_shots=900, rounds=1).save("saved")
-            >>> Adaptive.load("saved").spent
-            900.0
-        """
-        page = render_loop(self._analysis)
-        check_destination(Path(out), overwrite=overwrite)
-        write_loop_folder(self._analysis, page, Path(out), with_state=True)
-
-    def _summary(self) -> Summary:
-        table, lines = loop_tables(self._analysis)[0], loop_answer_lines(self._analysis)
-        lines = [line for line in lines if line[0] not in ("time counted", "limits")]
-        return Summary(loop_heading(self._analysis), lines, table.header, table.rows)
-
-    def _figure(self) -> Any:
-        return draw_loop(self._analysis, ["error"])["error"]
+    def _files(self) -> dict[str, str]:
+        state = LoopState(self._analysis.setup, self._analysis.rounds, None)
+        return {LOOP_STATE: loop_state_text(state), **result_files(self._analysis)}

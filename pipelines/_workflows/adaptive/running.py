@@ -4,25 +4,28 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..._core import Progress, silent
+from ..._core import Progress, Runner, silent
 from ..._executors import Confirm, JobPlan
-from ..._settings import SENSOR_KEYS, Experiment, LoopKeys, read_loop, resolve
+from ..._interrupts import stoppable
+from ..._keys import ADAPT
+from ..._settings import is_local, resolve
 from ..._storage import LOOP_STATE, check_destination
 from .apparatus import set_up
 from .device import begin, carry_on, check_same_loop, costed, has_device_loop
 from .result import AdaptiveResult
+from .settings import LoopSettings, read_loop
 from .simulating import compare_loops, simulate_loop
 
-_APPARATUS_KEYS = ("alpha", "trials", "title", "backend", "twin", "mode", "physical_qubits", "layout", "route")
-_KEYS = (*SENSOR_KEYS, *_APPARATUS_KEYS, "noise_model")
 
-
+@stoppable()
 def adapt(
     *,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     confirm: Confirm = False,
     resubmit: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
     progress: Progress = silent,
     **settings: Any,
 ) -> AdaptiveResult:
@@ -37,6 +40,8 @@ def adapt(
         confirm: On a device: True to spend, or a function that is shown a `JobPlan` of the whole budget, once, and
             returns whether to.
         resubmit: On a device, send the failed jobs of the current round again.
+        workers: The processes that share many trials. All cores by default. The result does not depend on it.
+        scheduler: The address of a Dask scheduler to run the trials on instead.
         progress: Called with the name of a stage, its steps done and its steps in all.
         **settings: The arguments of `Adaptive`, and these keys of an `Experiment`: alpha, trials, title, backend,
             twin, mode, physical_qubits, layout, route and noise_model. The loop is never told `alpha`. Without
@@ -51,52 +56,52 @@ def adapt(
 
     Example:
         >>> result = adapt(qubits=10, alpha=7.3, alpha_range=(0, 10), dephasing=0.016, total_shots=1000, seed=1)
-        >>> round(result.alpha, 1), result.warnings
+        >>> round(result.answer.alpha, 1), result.warnings
         (7.3, ())
     """
     folder, backend = None if out is None else Path(out), settings.get("backend")
     if folder is not None and has_device_loop(folder):
         if settings.keys() - {"backend"}:
-            keys, experiment = read_loop(settings, _KEYS)
-            check_same_loop(keys, resolve(experiment), folder, seeded=settings.get("seed") is not None)
+            check_same_loop(read_loop(settings, ADAPT), folder, seeded=settings.get("seed") is not None)
         return AdaptiveResult._of(carry_on(folder, backend, resubmit))
     if resubmit:
-        raise ValueError(f"There is no loop on a device in {out} to resubmit jobs of. Check --out, or drop --resubmit.")
-    keys, experiment = _read(settings, folder)
-    if (setup := resolve(experiment)).apparatus.kind == "device":
+        raise ValueError(f"There is no loop on a device in {out} to resubmit jobs of. Check `out`, or drop `resubmit`.")
+    keys, runner = _read(settings, folder), Runner(workers, scheduler, progress)
+    if (setup := resolve(keys)).apparatus.kind == "device":
         if folder is None:
-            raise ValueError("A run on a device needs a folder to record its jobs in. Add --out DIR.")
+            raise ValueError("A run on a device needs a folder to record its jobs in. Give `out`.")
         begin(keys, setup, folder, backend, confirm)
         return AdaptiveResult._of(carry_on(folder, backend, resubmit))
     if folder is not None:
         check_destination(folder, overwrite=overwrite)
-    bench = set_up(keys, setup, backend)
-    analysis = simulate_loop(bench, progress)
-    if experiment.trials > 1:
-        analysis = compare_loops(bench, analysis, experiment.trials, progress)
+    placed = set_up(keys, setup, backend)
+    analysis = simulate_loop(placed, progress)
+    if keys.trials > 1:
+        by_name = is_local(keys.backend) and (backend is None or isinstance(backend, str))
+        analysis = compare_loops(placed, analysis, keys.trials, runner, opens_by_name=by_name)
     result = AdaptiveResult._of(analysis)
     if folder is not None:
         result.save(folder, overwrite=overwrite)
     return result
 
 
-def _read(settings: dict[str, Any], folder: Path | None) -> tuple[LoopKeys, Experiment]:
+def _read(settings: dict[str, Any], folder: Path | None) -> LoopSettings:
     if not settings and folder is not None and (folder / LOOP_STATE).is_file():
         raise ValueError(
             f"{folder} holds a loop that did not run on a device, so there are no jobs to carry on with. Its result is "
             f"in {folder / 'report.html'}."
         )
-    return read_loop(settings, _KEYS)
+    return read_loop(settings, ADAPT)
 
 
 def sends_jobs(folder: Path | None, settings: dict[str, Any]) -> bool:
     """Whether `adapt` would go to a device, and not simulate."""
-    return has_device_loop(folder) or resolve(_read(settings, folder)[1]).apparatus.kind == "device"
+    return has_device_loop(folder) or resolve(_read(settings, folder)).apparatus.kind == "device"
 
 
 def cost_of_loop(settings: dict[str, Any]) -> JobPlan:
     """What the whole budget would take on a device, real or fake."""
-    keys, experiment = read_loop(settings, _KEYS)
-    if not resolve(experiment).apparatus.has_device:
-        raise ValueError("--dry-run shows what would be sent to a device: add --backend NAME, or drop it.")
-    return costed(keys, resolve(experiment, send=True), settings.get("backend"))[2]
+    keys = read_loop(settings, ADAPT)
+    if not resolve(keys).apparatus.has_device:
+        raise ValueError("`dry_run` shows what would be sent to a device: give `backend`, or drop it.")
+    return costed(keys, resolve(keys, send=True), settings.get("backend"))[2]

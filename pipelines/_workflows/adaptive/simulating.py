@@ -1,26 +1,41 @@
 """A loop on Aer or a twin, and its trials beside those of schedules that do not adapt."""
 
-from collections.abc import Callable
+from collections import defaultdict
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
+from .... import circuits
 from ....reconstruction import Notice
-from ..._analysis import Comparison, LoopAnalysis, Tally, run_trials
-from ..._core import Dataset, LoopSetup, Progress, silent, trial_generator
-from ..._executors import Simulator, counted
-from ..._settings import SENSOR_KEYS, resolve
-from ..._storage import LoopState
+from ....reconstruction._notice import Code
+from ..._core import Comparison, Dataset, Progress, Runner, Tally, run_trials, silent, trial_generator
+from ..._executors import Simulator
+from ..._interrupts import stop_if_interrupted
+from ..._keys import ADAPT, PLAN
+from ..._settings import Experiment, resolve
 from ..planning import plan
-from .apparatus import Bench
+from .analysis import LoopAnalysis
+from .apparatus import PlacedLoop, counts_of
 from .loop import Adaptive
+from .records import LoopSetup
+from .storage import LoopState
 
 _TRIAL_STREAM = 101
-_PLANNER_KEYS = {*SENSOR_KEYS, "mode", "physical_qubits", "backend", "twin"} - {"seed", "dead_time"}
+_TRIALS_PER_TASK = 5
+_PLANNER_KEYS = (ADAPT.keys() & PLAN.keys() | {"twin"}) - {"dead_time", "max_time"}
 
 
-def simulate_loop(bench: Bench, progress: Progress = silent) -> LoopAnalysis:
+class _Trials(NamedTuple):
+    """Some trials of each strategy: loops by their names, and the fixed plan if there is one."""
+
+    placed: PlacedLoop
+    loops: dict[str, LoopSetup]
+    fixed: Experiment | None
+    numbers: range
+
+
+def simulate_loop(placed: PlacedLoop, progress: Progress = silent) -> LoopAnalysis:
     """Run the loop once, in the field that its experiment has."""
-    loop, datasets = _run(bench, bench.experiment["alpha"], progress)
+    loop, datasets = _run(placed, placed.experiment["alpha"], progress)
     analysis = loop._analysis()
     notices = dict.fromkeys([*analysis.warnings, *(notice for dataset in datasets for notice in dataset.notices)])
     return replace(
@@ -28,50 +43,77 @@ def simulate_loop(bench: Bench, progress: Progress = silent) -> LoopAnalysis:
         warnings=tuple(notices),
         source=datasets[0].samples.source,
         simulated=True,
-        details=lasting_details(bench, datasets[0]),
-        true_alpha=bench.experiment["alpha"],
+        details=lasting_details(placed, datasets[0]),
+        true_alpha=placed.experiment["alpha"],
     )
 
 
-def lasting_details(bench: Bench, dataset: Dataset) -> dict[str, Any]:
+def lasting_details(placed: PlacedLoop, dataset: Dataset) -> dict[str, Any]:
     """The facts of a dataset that hold for the whole loop."""
     details = {key: value for key, value in dataset.details.items() if key in ("calibration", "left_out", "submitted")}
-    return details | ({"physical_qubits": bench.physical_qubits[-1]} if bench.physical_qubits else {})
+    return details | ({"physical_qubits": placed.physical_qubits[-1]} if placed.physical_qubits else {})
 
 
-def compare_loops(bench: Bench, analysis: LoopAnalysis, trials: int, progress: Progress) -> LoopAnalysis:
-    """Add the scores of the loop, of the same in one round, and of the fixed plan, on the same fields."""
-    strategy, notes = bench.loop.strategy, []
-    rivals: dict[str, Callable[[int, float], Tally]] = {"bayes": _loop_trial(bench, bench.loop)}
+def compare_loops(
+    placed: PlacedLoop, analysis: LoopAnalysis, trials: int, runner: Runner, *, opens_by_name: bool
+) -> LoopAnalysis:
+    """Add the scores of the loop, of the same in one round, and of the fixed plan, on the same fields.
+
+    Unless the backend `opens_by_name`, the trials stay in this process: the object may hold an account's token.
+    """
+    if not opens_by_name and (runner.scheduler is not None or (runner.workers or 1) > 1):
+        raise ValueError("the twin of this backend runs in one process only: drop `workers` and `scheduler`.")
+    strategy, loops, fixed, notes = placed.loop.strategy, {"bayes": placed.loop}, None, []
     if strategy.rounds != 1:
-        rivals["one_round"] = _loop_trial(bench, replace(bench.loop, strategy=replace(strategy, rounds=1, target=None)))
+        loops["one_round"] = replace(placed.loop, strategy=replace(strategy, rounds=1, target=None))
     try:
-        rivals["fixed_plan"] = _plan_trial(bench, progress)
+        fixed = _fixed_plan(placed, runner.progress)
     except ValueError as refusal:
-        notes.append(Notice("no_fixed_plan", f"There is no fixed plan to compare: {refusal}"))
+        notes.append(Notice(Code.NO_FIXED_PLAN, f"There is no fixed plan to compare: {refusal}"))
     if strategy.target:
-        notes.append(Notice("unequal_budget", "Only the adaptive loop stops at the target, and so may spend less."))
-    tallies = dict.fromkeys(rivals, Tally())
-    for trial in range(trials):
-        progress("Trials", trial, trials)
-        rng = trial_generator(bench.loop.seed, trial, _TRIAL_STREAM)
-        alpha = bench.experiment["alpha"] if "alpha" in bench.loop.given else rng.uniform(*strategy.sensor.alpha_range)
-        tallies = {name: tallies[name] + run(int(rng.integers(2**48)), alpha) for name, run in rivals.items()}
+        notes.append(Notice(Code.UNEQUAL_BUDGET, "Only the adaptive loop stops at the target, and so may spend less."))
+    if opens_by_name:
+        placed = placed._replace(backend=None)
+    else:
+        runner = replace(runner, workers=1)
+    blocks = [range(first, min(first + _TRIALS_PER_TASK, trials)) for first in range(0, trials, _TRIALS_PER_TASK)]
+    tasks = [_Trials(placed, loops, fixed, block) for block in blocks]
+    tallies = runner.map("Trials", _run_trials, tasks, sizes=list(map(len, blocks)))
     bound = strategy.bound(strategy.budget.total)
-    scores = {name: tally.score(bound, intervals=True) for name, tally in tallies.items()}
+    scores = {name: sum((one[name] for one in tallies), Tally()).score(bound, intervals=True) for name in tallies[0]}
     return replace(analysis, comparison=Comparison(scores, None), notes=tuple(notes))
 
 
-def _run(bench: Bench, alpha: float, progress: Progress = silent) -> tuple[Adaptive, list[Dataset]]:
+def _run_trials(task: _Trials) -> dict[str, Tally]:
+    placed, tallies = task.placed, defaultdict[str, Tally](Tally)
+    if placed.physical_qubits and placed.backend is None:
+        placed = placed._replace(backend=circuits.open_provider(placed.experiment["backend"]).backend)
+    for number in task.numbers:
+        rng, sensor = trial_generator(placed.loop.seed, number, _TRIAL_STREAM), placed.loop.strategy.sensor
+        alpha = placed.experiment["alpha"] if "alpha" in placed.loop.given else rng.uniform(*sensor.alpha_range)
+        for name, setup in task.loops.items():
+            loop = _run(placed._replace(loop=replace(setup, seed=int(rng.integers(2**48)))), alpha)[0]
+            error, (low, high) = float(sensor.separation(loop.alpha, alpha)), loop.interval
+            tallies[name] += Tally.of(error, covered=low <= loop.alpha - error <= high)
+        if task.fixed is not None:
+            experiment = task.fixed._with(alpha=alpha, seed=int(rng.integers(2**48)))
+            distribution = _measured(simulator := Simulator(resolve(experiment), placed.backend)).distribution
+            assert distribution is not None
+            tallies["fixed_plan"] += run_trials(simulator.setup, distribution, [0], intervals=True)["ml"]
+        stop_if_interrupted()
+    return dict(tallies)
+
+
+def _run(placed: PlacedLoop, alpha: float, progress: Progress = silent) -> tuple[Adaptive, list[Dataset]]:
     """The finished loop, and its first round's datasets. α goes to the simulator, and never to the loop."""
-    loop = Adaptive._of(LoopState(bench.loop, (), None))
+    loop = Adaptive._of(LoopState(placed.loop, (), None))
     first: list[Dataset] = []
     while (asked := loop._ask()) is not None:
-        progress("Measuring, in % of the budget", round(100 * loop.spent / bench.loop.strategy.budget.total), 100)
+        progress("Measuring, in % of the budget", round(100 * loop.spent / placed.loop.strategy.budget.total), 100)
         datasets = []
-        for setup in bench.setups(asked, len(loop._rounds), alpha=alpha):
-            datasets.append(_measured(Simulator(setup, bench.backend)))
-        even, shots, times = counted(asked, datasets)
+        for setup in placed.setups(asked, len(loop._rounds), alpha=alpha):
+            datasets.append(_measured(Simulator(setup, placed.backend)))
+        even, shots, times = counts_of(asked, datasets)
         loop.tell(even, shots=shots, times=times)
         first = first or datasets
     return loop, first
@@ -84,25 +126,16 @@ def _measured(simulator: Simulator) -> Dataset:
         return dataset
 
 
-def _loop_trial(bench: Bench, setup: LoopSetup) -> Callable[[int, float], Tally]:
-    def trial(seed: int, alpha: float) -> Tally:
-        loop = _run(bench._replace(loop=replace(setup, seed=seed)), alpha)[0]
-        error, (low, high) = float(setup.strategy.sensor.separation(loop.alpha, alpha)), loop.interval
-        return Tally(1, 0, int(low <= loop.alpha - error <= high), error, abs(error), error**2, error**4)
-
-    return trial
-
-
-def _plan_trial(bench: Bench, progress: Progress) -> Callable[[int, float], Tally]:
+def _fixed_plan(placed: PlacedLoop, progress: Progress) -> Experiment:
     """What `plan` makes of the same budget and knowledge.
 
     Raises:
         ValueError: The planner cannot plan for this.
     """
-    sensor, budget = bench.loop.strategy.sensor, bench.loop.strategy.budget
+    sensor, budget = placed.loop.strategy.sensor, placed.loop.strategy.budget
     if len(sensor.sizes) > 1 or sensor.time_is_fixed:
         raise ValueError("the planner varies the time of one probe. The single round is the fixed cascade.")
-    keys = {key: value for key, value in bench.experiment.items() if key in _PLANNER_KEYS}
+    keys = {key: value for key, value in placed.experiment.items() if key in _PLANNER_KEYS}
     if budget.unit == "time":
         keys |= {"total_time": budget.total, "dead_time": budget.dead_time}
     else:
@@ -112,14 +145,7 @@ def _plan_trial(bench: Bench, progress: Progress) -> Callable[[int, float], Tall
         model="correlation" if sensor.calibrated else "parity",
         max_time=sensor.longest,
         progress=progress,
-        **keys | ({} if bench.backend is None else {"backend": bench.backend}),
+        **keys | ({} if placed.backend is None else {"backend": placed.backend}),
     ).experiment
-    simulated = {key: bench.experiment[key] for key in ("noise_model", "layout", "route") if key in bench.experiment}
-
-    def trial(seed: int, alpha: float) -> Tally:
-        experiment = fixed._with(**simulated, alpha=alpha, seed=seed, methods=("ml",))
-        distribution = _measured(simulator := Simulator(resolve(experiment), bench.backend)).distribution
-        assert distribution is not None
-        return run_trials(simulator.setup, distribution, [0], intervals=True)["ml"]
-
-    return trial
+    simulated = {key: placed.experiment[key] for key in ("noise_model", "layout", "route") if key in placed.experiment}
+    return fixed._with(**simulated, methods=("ml",))

@@ -1,4 +1,4 @@
-"""Grids of simulated experiments: their cells, workers, folders and reports, and the paper's figures."""
+"""Grids of simulated experiments: their cells, folders and reports, and the paper's figures."""
 
 from .grid import sweep
 from .paper_report import paper

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-import threading
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property, lru_cache
 from importlib import metadata
@@ -13,20 +13,19 @@ from threadpoolctl import threadpool_limits
 
 from .... import circuits
 from ....reconstruction import METHODS, Notice
-from ..._analysis import TRIALS_PER_BLOCK, alpha_bound, model_notices, precision_of, run_trials, schedule_notices
-from ..._core import Dataset, Distribution, Setup
+from ....reconstruction._notice import Code
+from ..._core import TRIALS_PER_BLOCK, Dataset, DeviceFacts, Distribution, Setup, Units, run_trials
 from ..._executors import simulate
+from ..._features.trials import systematic_error
 from ..._settings import Experiment, is_local, resolve
 from ..._storage import read_json
 
-FORMAT = 2
+FOLDER_FORMAT = 2
 # A cell's keys are always read under the defaults of format 1, and state whatever differs from those. So a cell keeps
 # its identity, and its stored trials, when a later format changes a default.
 CELL_DEFAULTS = 1
 DEFAULT_METHODS = {1: ("ml", "psd", "direct", "pencil"), 2: METHODS}
 _ANALYSIS_KEYS = ("model", "decay", "epsilon", "extend", "spin", "gyromagnetic_ratio")
-# Thread limits and solver caches belong to the process, and a Dask worker may run several threads in one.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,37 +75,39 @@ class Cell:
         ]
 
 
-def describe(labels: dict[str, Any]) -> str:
+def describe(labels: Mapping[str, object]) -> str:
     """Labels in words."""
     return ", ".join(str(value) if key == "case" else f"{key} = {value}" for key, value in labels.items())
 
 
-def digest(content: dict[str, Any]) -> str:
+def digest(content: Mapping[str, object]) -> str:
     """The identity of some inputs."""
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:32]
 
 
 def run_part(part: dict[str, Any]) -> dict[str, Any]:
     """Run a part's trials, in whichever process, and return the record to store."""
-    with _ONE_AT_A_TIME:
-        setup, distribution, dataset = simulate_cell(json.dumps(part["settings"]))
-        with threadpool_limits(1):
-            setup = replace(setup, estimation=setup.estimation._with(methods=part["methods"]))
-            tallies = run_trials(setup, distribution, range(part["first"], part["last"]), intervals=part["intervals"])
-            bound = alpha_bound(setup, distribution)
-            biases = model_notices(setup, distribution, bound)
-    notices = [*dataset.notices, *setup.apparatus.notices, *schedule_notices(setup), *biases]
+    setup, distribution, dataset = simulate_cell(json.dumps(part["settings"]))
+    with threadpool_limits(1):
+        setup = replace(setup, estimation=setup.estimation._with(methods=part["methods"]))
+        tallies = run_trials(setup, distribution, range(part["first"], part["last"]), intervals=part["intervals"])
+        bound = setup.bound(distribution)
+        biases = systematic_error(setup, distribution, bound)
+    notices = [*dataset.notices, *setup.apparatus.notices, *setup.premises(), *biases]
+    units = Units.of(setup.apparatus.time_unit, time=None, rate=None)
     if setup.batch.witness:
-        notices.append(Notice("settings_unused", "A sweep scores α and gives no fidelity, so witness is not used."))
+        notices.append(Notice(Code.SETTINGS_UNUSED, "A sweep scores α and gives no fidelity, so witness is not used."))
     return {
-        "format": FORMAT,
+        "format": FOLDER_FORMAT,
         "ghzsense": metadata.version("ghzsense"),
         "inputs": part,
         "resolved": setup.resolved,
         "source": dataset.samples.source,
         "bound": bound,
-        "precision": asdict(precision_of(setup, setup.batch.times, setup.batch.shots, dataset.details, None)),
-        "warnings": {notice.code: notice.message for notice in notices},
+        "precision": asdict(
+            setup.precision(setup.batch.times, setup.batch.shots, DeviceFacts.of(dataset.details), None)
+        ),
+        "warnings": {notice.code: units.worded(notice).message for notice in notices},
         "tallies": {method: asdict(tally) for method, tally in tallies.items()},
     }
 

@@ -8,8 +8,9 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from ....reconstruction import METHODS
-from ..._core import Methods, Settings, unknown_key_message
-from ..._settings import FORMAT, Experiment, anchor_paths, override, read_experiment
+from ..._core import Settings, unknown_key_message
+from ..._keys import Methods
+from ..._settings import FORMAT, Experiment, anchor_paths, as_file_keys, override, read_experiment
 from ..._storage import read_versioned_toml
 from .cells import CELL_DEFAULTS, DEFAULT_METHODS, Cell, describe
 
@@ -50,7 +51,7 @@ def read_sweep(path: Path) -> tuple[SweepFile, list[Cell]]:
     try:
         sweep = SweepFile(**content)
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise ValueError(f"{path}: {as_file_keys(error)}") from None
     methods = tuple(method for method in METHODS if method in (sweep.methods or DEFAULT_METHODS[version]))
     cells = []
     for (name, case), *values in itertools.product(sweep.cases.items() or [(None, {})], *sweep.grid.values()):
@@ -61,5 +62,5 @@ def read_sweep(path: Path) -> tuple[SweepFile, list[Cell]]:
             experiment = read_experiment(anchor_paths(settings, path), version, CELL_DEFAULTS)
             cells.append(Cell(labels, experiment, methods, sweep.intervals))
         except ValueError as error:
-            raise ValueError(f"{path}, in the cell ({describe(labels)}): {error}") from None
+            raise ValueError(f"{path}, in the cell ({describe(labels)}): {as_file_keys(error)}") from None
     return sweep, cells

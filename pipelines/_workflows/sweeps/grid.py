@@ -3,16 +3,28 @@
 import os
 from pathlib import Path
 
-from ....reconstruction import draw_panels
-from ..._core import Progress, silent
-from ..._report import Section, render_page
-from .charts import MAX_PANELS, sweep_panels
+from ....reconstruction._display import Document, Line, Section, draw_panels, plus_minus
+from ..._core import Progress, Runner, silent
+from ..._document import write_folder
+from ..._interrupts import stoppable
+from ..._storage import rows_text
+from .charts import LIMITS_TEXT, MAX_PANELS, sweep_panels
 from .file import read_sweep
-from .series import scaling_exponents
-from .store import run_cells, tidy_rows, write_results
-from .summary import SweepResult, across_probes, cell_warnings, exponent_table, score_table, sources
+from .series import along, scaling_exponents
+from .store import run_cells, tidy_rows
+from .summary import (
+    MAX_PREMISES,
+    SweepResult,
+    across_probes,
+    cell_warnings,
+    exponent_table,
+    panel_pictures,
+    score_table,
+    sources,
+)
 
 
+@stoppable()
 def sweep(
     file: str | os.PathLike[str],
     out: str | os.PathLike[str],
@@ -43,28 +55,41 @@ def sweep(
         >>> sweep("sweep.toml", "out", workers=1).new_trials, sweep("sweep.toml", "out", workers=1).new_trials
         (10, 0)
     """
+    runner = Runner(workers, scheduler, progress)
     content, cells = read_sweep(Path(file))
-    results, new_trials = run_cells(cells, Path(out), workers=workers, scheduler=scheduler, progress=progress)
+    results, new_trials = run_cells(cells, Path(out), runner)
     rows, exponents, (premises, unequal) = tidy_rows(results), scaling_exponents(results), across_probes(results)
     warnings, panels = (*cell_warnings(results), *unequal), sweep_panels(results, cells[0].methods)
-    scaling, scores = [exponent_table(exponents)] * bool(exponents), score_table("Scores", results)
-    cut = f"The first {MAX_PANELS} of {len(panels)} panels. The table holds every cell." * (len(panels) > MAX_PANELS)
-    cut += " The quantum limits are for each cell's own times and shots, without noise." * ("qubits" in content.grid)
-    apart = {
-        f"rmse-{count}": draw_panels([panel], simulated=True) for count, panel in enumerate(panels[:MAX_PANELS], 1)
-    }
+    scores, explained = score_table("Scores", results), []
+    if len(panels) > MAX_PANELS:
+        explained.append(f"The first {MAX_PANELS} of {len(panels)} panels. The table holds every cell.")
+    if along(results) == "qubits":
+        explained.append(LIMITS_TEXT)
+    scaling = [
+        Line(fit["curve"] or "scaling", f"{fit['method']} has RMSE ∝ n^({plus_minus(fit['exponent'], fit['stderr'])})")
+        for fit in exponents
+        if fit["method"] == cells[0].methods[0]
+    ]
     shared = {"every cell": content.experiment} | content.cases
-    page = render_page(
-        content.title,
-        source=sources(results),
+    document = Document(
+        title=content.title,
+        heading=sources(results),
         simulated=True,
-        facts=[(name, ", ".join(f"{key} = {value}" for key, value in held.items())) for name, held in shared.items()],
-        warnings=[(notice.code, notice.message) for notice in warnings],
+        answer=scaling[:MAX_PREMISES],
+        remarks=premises,
+        warnings=warnings,
+        table=scores,
         sections=[
-            Section("Error of α", cut.strip(), list(apart.values()), scaling, premises),
+            Section(
+                "Error of α",
+                " ".join(explained),
+                panel_pictures("rmse", panels[:MAX_PANELS]),
+                [exponent_table(exponents)] if exponents else [],
+            ),
             Section("Scores", tables=[scores]),
         ],
+        facts=[Line(name, ", ".join(f"{key} = {value}" for key, value in own.items())) for name, own in shared.items()],
     )
-    write_results(Path(out), rows, page)
+    write_folder(Path(out), document, {"results.csv": rows_text(rows)})
     together = {"rmse": draw_panels(panels[:MAX_PANELS], simulated=True, columns=2)}
-    return SweepResult(rows, exponents, warnings, together, new_trials, [scores, *scaling], premises, results, apart)
+    return SweepResult(rows, exponents, warnings, together, new_trials, document, results)

@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ..._analysis import analyze_dataset
+from ....reconstruction._display import log_ticks
 from ..._core import trial_generator
+from ..._document import GREY, METHOD_STYLE
 from ..._executors import simulate
-from ..._report import GREY, METHOD_STYLE, log_ticks
+from ..._features.assembly import analyze_dataset
+from ..._features.denoised import Denoised
 from .cells import simulate_cell
 from .charts import Panel, draw_errors
 from .paper_cells import GRIDS, SIZES
 from .store import CellResult
 
-_RIVALS = ("psd", "ml", "bound", "shot noise")
+_CHALLENGERS = ("psd", "ml", "bound", "shot noise")
 _AXES = {
     "points": "samples K",
     "window": "window, in periods",
@@ -31,11 +33,15 @@ def select(results: Sequence[CellResult], **labels: Any) -> list[CellResult]:
 
 
 def paper_panels(name: str, results: Sequence[CellResult]) -> list[Panel]:
-    """The panels of one of the figures in `GRIDS`: one for each n, or in the map, for each n and rival."""
+    """The panels of one of the figures in `GRIDS`: one for each n, or in the map, for each n and challenger."""
     members = select(results, figure=name)
     cells = [[select(members, qubits=qubits, noise=noise) for noise in ("all", "shot")] for qubits in SIZES]
     if name == "regime":
-        return [partial(_regime, rival=rival, noisy=noisy, quiet=quiet) for rival in _RIVALS for noisy, quiet in cells]
+        return [
+            partial(_regime, challenger=challenger, noisy=noisy, quiet=quiet)
+            for challenger in _CHALLENGERS
+            for noisy, quiet in cells
+        ]
     if name == "residuals":
         return [partial(_residuals, result=noisy[0]) for noisy, _ in cells]
     return [partial(_errors, key=next(iter(GRIDS[name])), noisy=noisy, quiet=quiet) for noisy, quiet in cells]
@@ -66,7 +72,7 @@ def _residuals(panel: Any, result: CellResult) -> None:
     panel.fill_between(dense, -shift, shift, color="black", alpha=0.12, linewidth=0, label="α off by the bound")
     draw(t, quiet.values, "o", color=GREY, label="shot noise alone")
     draw(t, found.samples.values, "s", color=METHOD_STYLE["direct"]["color"], label="noisy samples")
-    if (denoised := found.denoised) is not None:
+    if (denoised := found.found(Denoised)) is not None:
         green = METHOD_STYLE["psd"]["color"]
         draw(t, denoised.least_trace.values, "D", color=green, label="PSD, minimum trace")
         draw(t, denoised.projection.values, "D", color=green, markerfacecolor="white", label="PSD, nearest")
@@ -77,20 +83,23 @@ def _residuals(panel: Any, result: CellResult) -> None:
     panel.set_title(f"n = {qubits}", fontsize=8)
 
 
-def _regime(panel: Any, rival: str, noisy: Sequence[CellResult], quiet: Sequence[CellResult]) -> None:
+def _regime(panel: Any, challenger: str, noisy: Sequence[CellResult], quiet: Sequence[CellResult]) -> None:
     """The paper's map of pencil against psd, or the same map for ml, the bound or shot noise alone."""
     points, imperfections = GRIDS["regime"].values()
 
     def table(cells: Sequence[CellResult], method: str, field: str) -> Any:
         return np.array([getattr(cell.scores[method], field) for cell in cells], dtype=float).reshape(len(points), -1).T
 
-    cells, method = quiet if rival == "shot noise" else noisy, "psd" if rival == "psd" else "ml"
-    gain = np.log10(table(noisy, "pencil", "rmse") / table(cells, method, "bound" if rival == "bound" else "rmse"))
-    failures = table(noisy, "pencil", "failures") + table(cells, method, "failures") * (rival != "bound")
-    reach = 2 if rival == "shot noise" else 0.5
+    cells, method = quiet if challenger == "shot noise" else noisy, "psd" if challenger == "psd" else "ml"
+    error = table(cells, method, "bound" if challenger == "bound" else "rmse")
+    gain = np.log10(table(noisy, "pencil", "rmse") / error)
+    failures = table(noisy, "pencil", "failures")
+    if challenger != "bound":
+        failures += table(cells, method, "failures")
+    reach = 2 if challenger == "shot noise" else 0.5
     mesh = panel.pcolormesh(points, imperfections, gain, cmap="RdBu", vmin=-reach, vmax=reach)
     bar = panel.figure.colorbar(mesh, ax=panel, extend="both", aspect=12)
-    bar.set_label(f"log₁₀(pencil / {rival})", fontsize=8)
+    bar.set_label(f"log₁₀(pencil / {challenger})", fontsize=8)
     bar.ax.tick_params(labelsize=7)
     for (y, x), count in np.ndenumerate(failures):
         if count:

@@ -6,17 +6,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ....reconstruction import draw_panels
-from ..._core import Progress, silent
-from ..._report import Section, render_page
+from ....reconstruction._display import Document, Line, Section, draw_panels
+from ..._core import Progress, Runner, silent
+from ..._document import write_folder
+from ..._interrupts import stoppable
+from ..._storage import rows_text
 from .cells import DEFAULT_METHODS
 from .paper_cells import GRIDS, paper_cells
 from .paper_charts import paper_panels, select
-from .store import CellResult, folder_format, run_cells, tidy_rows, write_results
-from .summary import CAPTION, SweepResult, cell_warnings, score_table, sources
+from .store import CellResult, folder_format, run_cells, tidy_rows
+from .summary import SweepResult, cell_warnings, panel_pictures, score_table, sources
 
 _TITLE = "Physics-Constrained Compressed Sensing for Quantum Sensing in the Data-Starved Regime"
-_HELD_EQUAL = ("held equal", "Across n: the shots, and the window in periods. Sensing time therefore falls as 1/n.")
+_HELD_EQUAL = Line("held equal", "Across n: the shots, and the window in periods. Sensing time therefore falls as 1/n.")
 _TEXTS = {
     "residuals": (
         "Recovery of the signal",
@@ -42,6 +44,7 @@ _TEXTS = {
 }
 
 
+@stoppable()
 def paper(
     out: str | os.PathLike[str],
     *,
@@ -75,40 +78,36 @@ def paper(
         ['dephasing', 'epsilon', 'partial-period', 'regime', 'residuals', 'samples']
     """
     if backend not in ("synthetic", "aer"):
-        raise ValueError(f"backend must be 'synthetic' or 'aer', not {backend!r}.")
-    folder = Path(out)
+        raise ValueError(f"`backend` must be 'synthetic' or 'aer', not {backend!r}.")
+    folder, runner = Path(out), Runner(workers, scheduler, progress)
     cells = paper_cells(backend, trials, seed, DEFAULT_METHODS[folder_format(folder)])
-    results, new_trials = run_cells(cells, folder, workers=workers, scheduler=scheduler, progress=progress)
-    figures, apart = {}, {}
+    results, new_trials = run_cells(cells, folder, runner)
+    figures, sections = {}, []
     for done, name in enumerate(GRIDS):
         progress("Drawing", done, len(GRIDS))
         panels = paper_panels(name, results)
-        apart[name] = [draw_panels([panel], simulated=True) for panel in panels]
+        sections.append(Section(*_TEXTS[name], panel_pictures(name, panels)))
         figures[name] = draw_panels(panels, simulated=True, columns=math.isqrt(len(panels)))
         figures[name].savefig(folder / f"{name}.png", dpi=150)
     table = score_table("The paper's set-up", _relabelled(select(results, figure="residuals"), "qubits", "noise"))
     rows, warnings = tidy_rows(results), cell_warnings(results)
-    page = render_page(
-        "The paper's figures",
-        source=sources(results),
+    document = Document(
+        title="The paper's figures",
+        heading=sources(results),
         simulated=True,
+        remarks=[_HELD_EQUAL],
+        warnings=warnings,
+        table=table,
+        sections=[*sections, Section(table.title, tables=[table])],
         facts=[
-            ("paper", f"A. Kalev, {_TITLE}"),
-            ("set-up", "α = 1, 12 samples over 44/49 of a period, 2,500 shots, γ = 0.1, ε = 0.25, unless varied"),
-            ("trials", f"{trials} a cell, seed {seed}"),
-            _HELD_EQUAL,
-            ("reading", CAPTION),
-        ],
-        warnings=[(notice.code, notice.message) for notice in warnings],
-        sections=[
-            *(Section(*_TEXTS[name], drawn) for name, drawn in apart.items()),
-            Section(table.title, tables=[table]),
+            Line("paper", f"A. Kalev, {_TITLE}"),
+            Line("set-up", "α = 1, 12 samples over 44/49 of a period, 2,500 shots, γ = 0.1, ε = 0.25, unless varied"),
+            Line("trials", f"{trials} a cell, seed {seed}"),
         ],
     )
-    write_results(folder, rows, page)
-    named = {f"{name}-{count}": figure for name, drawn in apart.items() for count, figure in enumerate(drawn, 1)}
+    write_folder(folder, document, {"results.csv": rows_text(rows)})
     plotted = _relabelled(select(results, figure="samples", noise="all"), "points", "qubits")
-    return SweepResult(rows, [], warnings, figures, new_trials, [table], [_HELD_EQUAL], plotted, named)
+    return SweepResult(rows, [], warnings, figures, new_trials, document, plotted)
 
 
 def _relabelled(results: Sequence[CellResult], *keys: str) -> list[CellResult]:

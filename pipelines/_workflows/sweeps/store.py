@@ -9,19 +9,20 @@ from pathlib import Path
 from typing import Any
 
 from ....reconstruction import Notice
-from ..._analysis import TRIALS_PER_BLOCK, Gain, Precision, Score, Tally, precision_of, true_alpha
-from ..._core import Progress, Resources
+from ....reconstruction._design import BestTime, Gain
+from ....reconstruction._notice import Code
+from ..._core import TRIALS_PER_BLOCK, Precision, Resources, Runner, Score, Tally
+from ..._settings import as_file_keys
 from ..._storage import (
     check_version,
     check_writable,
-    csv_text,
+    clear_leftovers,
+    has_content,
     read_json,
     read_versioned_json,
     write_atomically,
-    write_together,
 )
-from ..workers import check_workers, run_tasks
-from .cells import FORMAT, Cell, describe, digest, run_part
+from .cells import FOLDER_FORMAT, Cell, describe, digest, run_part
 
 MAX_TRIALS = 20_000_000
 
@@ -41,30 +42,25 @@ class CellResult:
         return replace(self.cost, error=self.scores[method].rmse)
 
 
-def run_cells(
-    cells: Sequence[Cell], folder: Path, *, workers: int | None, scheduler: str | None, progress: Progress
-) -> tuple[list[CellResult], int]:
+def run_cells(cells: Sequence[Cell], folder: Path, runner: Runner) -> tuple[list[CellResult], int]:
     """Run the parts that `folder` does not hold yet. Returns every cell's result, and how many trials were new."""
-    check_workers(workers, scheduler)
     trials = sum(cell.experiment.trials for cell in cells)
     if trials > MAX_TRIALS:
         raise ValueError(f"the sweep has {trials:,} trials, past the limit of {MAX_TRIALS:,}. Split it, or use fewer.")
     owners = {digest(part): (cell, part) for cell in cells for part in cell.parts()}
     store = _open(folder)
     missing = {name: part for name, (_, part) in owners.items() if _load(store, name) is None}
-    stage, done = f"Blocks of {TRIALS_PER_BLOCK} trials", len(owners) - len(missing)
-    progress(stage, done, len(owners))
-    with closing(run_tasks(run_part, missing, workers, scheduler)) as finished:
-        for name, future in finished:
+    names, stage = list(missing), f"Blocks of {TRIALS_PER_BLOCK} trials"
+    with closing(runner.finished(stage, run_part, list(missing.values()), timed=0)) as finished:
+        for place, future in finished:
+            name = names[place]
             try:
                 record = future.result()
             except Exception as error:
                 kind = ValueError if type(error) is ValueError else RuntimeError
-                cause = f"in the cell ({describe(owners[name][0].labels)}): {str(error).rstrip('.')}"
+                cause = f"in the cell ({describe(owners[name][0].labels)}): {as_file_keys(error).rstrip('.')}"
                 raise kind(f"{cause}. Finished cells are kept in {folder}, and a rerun goes on from them.") from error
             write_atomically(store / f"{name}.json", json.dumps(record))
-            done += 1
-            progress(stage, done, len(owners))
     return [_result(cell, store) for cell in cells], sum(part["last"] - part["first"] for part in missing.values())
 
 
@@ -74,7 +70,7 @@ def tidy_rows(results: Sequence[CellResult]) -> list[dict[str, Any]]:
     return [
         labels
         | result.cell.labels
-        | {"method": method, **asdict(score), "true_alpha": true_alpha(result.cell.setup)}
+        | {"method": method, **asdict(score), "true_alpha": result.cell.setup.true_alpha}
         | {"cell_seed": result.cell.settings["seed"], "source": f"simulated: {result.source}"}
         | {"warnings": " ".join(notice.code for notice in result.warnings)}
         | _precision_columns(result.precision(method))
@@ -93,15 +89,13 @@ def _precision_columns(precision: Precision) -> dict[str, Any]:
     )
 
 
-def write_results(folder: Path, rows: list[dict[str, Any]], page: str) -> None:
-    """Write results.csv and report.html."""
-    table = csv_text(list(rows[0]), (row.values() for row in rows))
-    write_together(folder, {"report.html": page, "results.csv": table})
-
-
 def folder_format(folder: Path) -> int:
     """The format of the sweep in `folder`, or the newest if it holds none."""
-    return read_versioned_json(folder / "sweep.json", FORMAT)["format"] if (folder / "sweep.json").exists() else FORMAT
+    return (
+        read_versioned_json(folder / "sweep.json", FOLDER_FORMAT)["format"]
+        if (folder / "sweep.json").exists()
+        else FOLDER_FORMAT
+    )
 
 
 def _open(folder: Path) -> Path:
@@ -109,12 +103,13 @@ def _open(folder: Path) -> Path:
     check_writable(folder)
     marker = folder / "sweep.json"
     if marker.exists():
-        read_versioned_json(marker, FORMAT)
-    elif folder.exists() and any(path.suffix != ".partial" for path in folder.iterdir()):
-        raise ValueError(f"{folder} is not empty and holds no sweep. Choose another --out.")
+        read_versioned_json(marker, FOLDER_FORMAT)
+    elif has_content(folder):
+        raise ValueError(f"{folder} is not empty and holds no sweep. Choose another `out`.")
     else:
         folder.mkdir(parents=True, exist_ok=True)
-        write_atomically(marker, json.dumps({"format": FORMAT}) + "\n")
+        write_atomically(marker, json.dumps({"format": FOLDER_FORMAT}) + "\n")
+    clear_leftovers(folder)
     (folder / "cells").mkdir(exist_ok=True)
     return folder / "cells"
 
@@ -126,7 +121,7 @@ def _load(store: Path, name: str) -> dict[str, Any] | None:
         record = read_json(path)
     except ValueError:
         return None
-    check_version(record.get("format", FORMAT), FORMAT, path)
+    check_version(record.get("format", FOLDER_FORMAT), FOLDER_FORMAT, path)
     whole = record.keys() >= {"ghzsense", "inputs", "source", "bound", "warnings", "tallies"}
     return record if whole and digest(record["inputs"]) == name else None
 
@@ -139,13 +134,13 @@ def _result(cell: Cell, store: Path) -> CellResult:
         versions.add(record["ghzsense"])
         for method in tallies:
             tallies[method] += Tally(**record["tallies"][method])
-    warnings = [Notice(code, message) for code, message in record["warnings"].items()]
+    warnings = [Notice(code, as_file_keys(message)) for code, message in record["warnings"].items()]
     if others := versions - {metadata.version("ghzsense")}:
         message = (
             f"Trials were run by ghzsense {', '.join(sorted(others))}, whose estimators may differ from these. To run "
-            "them again, use a new --out and the same version on every worker."
+            "them again, use a new `out` and the same version on every worker."
         )
-        warnings.append(Notice("other_version", message))
+        warnings.append(Notice(Code.OTHER_VERSION, message))
     scores = {method: tally.score(record["bound"], intervals=cell.intervals) for method, tally in tallies.items()}
     return CellResult(cell, scores, record["source"], tuple(warnings), _cost(cell, record.get("precision")))
 
@@ -155,8 +150,11 @@ def _cost(cell: Cell, stored: dict[str, Any] | None) -> Precision:
     setup = cell.setup
     if stored is not None:
         resources = stored["resources"] and Resources(**stored["resources"])
-        gain = stored["gain"] and Gain(**stored["gain"])
+        gain = stored["gain"]
+        if gain is not None:
+            bests = (gain[key] and BestTime(*gain[key]) for key in ("best", "best_unentangled"))
+            gain = Gain(gain["same_times_db"], *bests)
         return replace(Precision(**stored), resources=resources, gain=gain)
     if setup.apparatus.has_device:
         return Precision(None, None, setup.apparatus.time_unit)
-    return precision_of(setup, setup.batch.times, setup.batch.shots, {}, None)
+    return setup.precision(setup.batch.times, setup.batch.shots, None, None)

@@ -3,13 +3,31 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ....reconstruction import MISSING, Displayed, Notice, Summary, number, plus_minus, user_axes
-from ..._report import Table, prefixed, save_figures, share, shown_unit, small, uncertain
+from ....reconstruction import Notice
+from ....reconstruction._display import (
+    MISSING,
+    Displayed,
+    Document,
+    Line,
+    Picture,
+    Table,
+    draw_panels,
+    number,
+    plus_minus,
+    share,
+    small,
+    uncertain,
+    user_axes,
+)
+from ....reconstruction._notice import Code
+from ..._core import notices_json, prefixed, shown_unit
+from ..._document import save_figures
 from .cells import describe
-from .charts import sweep_panels
+from .charts import Panel, sweep_panels
 from .series import group
 from .store import CellResult
 
@@ -45,11 +63,8 @@ class SweepResult(Displayed):
     warnings: tuple[Notice, ...]
     figures: dict[str, Any]
     new_trials: int
-    _tables: Sequence[Table] = field(repr=False)
-    _premises: Sequence[tuple[str, str]] = field(repr=False)
-    # The cells that `plot` draws, and each panel as a figure one column wide.
-    _plotted: Sequence[CellResult] = field(repr=False)
-    _panels: dict[str, Any] = field(repr=False)
+    _shown: Document = field(repr=False)
+    _plotted: Sequence[CellResult] = field(repr=False)  # The cells that `plot` draws.
 
     def plot(self, ax: Any = None, methods: Sequence[str] | None = None, panel: int = 0) -> Any:
         """Draw the error of α against the swept setting, in the style that Matplotlib is set to.
@@ -96,15 +111,10 @@ class SweepResult(Displayed):
             >>> [path.name for path in sweep("sweep.toml", "out", workers=1).save_figures("figures")]
             ['rmse-1.pdf', 'rmse-1.svg']
         """
-        return save_figures(self._panels, Path(folder))
+        return save_figures({picture.name: picture.draw() for picture in self._shown.pictures}, Path(folder))
 
-    def _summary(self) -> Summary:
-        warned = [("warnings", ", ".join(notice.code for notice in self.warnings))] * bool(self.warnings)
-        table = self._tables[0]
-        return Summary(sources(self._plotted), [*self._premises, *warned], table.header, table.rows)
-
-    def _figure(self) -> Any:
-        return next(iter(self._panels.values()))
+    def _document(self) -> Document:
+        return self._shown
 
     def to_dict(self) -> dict[str, Any]:
         """The scores as JSON holds them.
@@ -122,9 +132,17 @@ class SweepResult(Displayed):
             "simulated": True,
             "rows": self.rows,
             "exponents": self.exponents,
-            "warnings": [{"code": notice.code, "message": notice.message} for notice in self.warnings],
+            "warnings": notices_json(dict.fromkeys(self.warnings, ())),
             "new_trials": self.new_trials,
         }
+
+
+def panel_pictures(name: str, panels: Sequence[Panel]) -> list[Picture]:
+    """Each panel as a figure of its own, one column wide."""
+    return [
+        Picture(f"{name}-{count}", partial(draw_panels, [panel], simulated=True))
+        for count, panel in enumerate(panels, 1)
+    ]
 
 
 def sources(results: Sequence[CellResult]) -> str:
@@ -145,25 +163,26 @@ def cell_warnings(results: Sequence[CellResult]) -> tuple[Notice, ...]:
     )
 
 
-def across_probes(results: Sequence[CellResult]) -> tuple[list[tuple[str, str]], list[Notice]]:
+def across_probes(results: Sequence[CellResult]) -> tuple[list[Line], list[Notice]]:
     """What is held equal among cells that differ in their qubits or probe, and a warning if sensing time is not."""
     premises, warnings = [], []
     for name, cells in group(results, "qubits", "probe").items():
         if len(spent := [cell.cost.resources for cell in cells if cell.cost.resources]) < 2:
             continue
-        where = "across qubits and probes" + f" at {name}" * bool(name)
+        where = f"across qubits and probes at {name}" if name else "across qubits and probes"
         ratios = {"total sensing time": _ratio([one.sensing_time for one in spent])}
         ratios["shots"] = _ratio([one.shots for one in spent])
         equal = [text for text, ratio in ratios.items() if ratio < _EQUAL]
-        premises.append(("held equal", f"The {' and the '.join([*equal, 'other stated settings'])}, {where}."))
+        premises.append(Line("held equal", f"The {' and the '.join([*equal, 'other stated settings'])}, {where}."))
         if "total sensing time" not in equal:
             cause = " Without a step, the window is set in periods of the signal, so for GHZ it shrinks as 1/n."
+            if "step" in cells[0].cell.setup.given:
+                cause = ""
             message = (
                 f"Total sensing time differs by up to {ratios['total sensing time']:.3g} times {where}, so their "
-                f"errors do not compare like with like.{cause * ('step' not in cells[0].cell.setup.given)} Give one "
-                "step, or one total_time."
+                f"errors do not compare like with like.{cause} Give one step, or one total_time."
             )
-            warnings.append(Notice("unequal_sensing_time", message))
+            warnings.append(Notice(Code.UNEQUAL_SENSING_TIME, message))
     return premises[:MAX_PREMISES], warnings[:1]
 
 
@@ -185,16 +204,16 @@ def score_table(title: str, results: Sequence[CellResult]) -> Table:
             method,
             uncertain(score.rmse, score.rmse_stderr),
             small(score.bias, "+"),
-            *[share(score.coverage)] * intervals,
+            *([share(score.coverage)] if intervals else []),
             f"{score.failures}/{score.trials}",
             small(score.bound),
         ]
         for result in results
         for method, score in result.scores.items()
     ]
-    header = [*keys, "method", "RMSE", "bias", *["coverage"] * intervals, "failed", "bound"]
+    header = [*keys, "method", "RMSE", "bias", *(["coverage"] if intervals else []), "failed", "bound"]
     units = {shown_unit(result.cost.time_unit) for result in results} - {""}
-    caption = CAPTION + f" Errors are in rad/{', rad/'.join(sorted(units))}." * bool(units)
+    caption = f"{CAPTION} Errors are in rad/{', rad/'.join(sorted(units))}." if units else CAPTION
     if any(sensitivities):
         header.append(scale.header("sensitivity"))
         rows = [[*row, number(scale.times(one))] for row, one in zip(rows, sensitivities, strict=True)]

@@ -52,7 +52,7 @@ def test_the_whole_budget_is_confirmed_once(lab, service):
 
 def test_killed_before_and_after_each_write(lab, service):
     """Every process gets one write further than the last before it dies, so all stages see a kill."""
-    lab.prelude += "import ghzsense.pipelines._workflows.adaptive.device as loop; loop.render_loop = lambda _: ''\n"
+    lab.prelude += "import ghzsense.pipelines._document.reported as folders; folders.render_page = lambda _: ''\n"
     for step in itertools.count(1):
         if lab.start(f"{ADAPT} --yes", die_at_write=1 + step // 2).wait().code != KILLED:
             break

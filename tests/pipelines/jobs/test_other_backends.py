@@ -57,7 +57,7 @@ def test_no_file_makes_code_be_imported(lab, runs):
 
 def test_without_retrieval_it_says_so_first_and_stores_at_once(lab, runs):
     declined = lab(f"submit {SETTINGS} --out run {FORGETFUL}", answer="no\n", code=1)
-    assert "cannot retrieve jobs" in declined.out and runs() == 0
+    assert "no_job_retrieval" in declined.out and runs() == 0
     lab.environment["ACME_FAULT"] = "hiccup 1"
     assert states(lab(f"{SUBMIT} {FORGETFUL}")) == ["collected", "collected"]
     assert_alpha(lab(COLLECT))

@@ -46,7 +46,8 @@ def test_a_definite_refusal_leaves_the_job_unsent(lab, service, moments, status)
     on_request(service, "POST /jobs", lambda answer: (status, "not today"), times=1000)
     refused = lab(SUBMIT, code=1).err
     assert "not today" in refused and "cost nothing" in refused and "may or may not" not in refused
-    assert states(lab("status run --json")) == ["unsent"]
+    state = lab("status run --json")
+    assert states(state) == ["unsent"] and "jobs_unsent" in state.warnings
     service.intercept = accept
     assert lab(SUBMIT).warnings == {} and len(service.jobs) == 1
 
