@@ -86,7 +86,12 @@ def adapt(
 
 
 def _read(settings: dict[str, Any], folder: Path | None) -> LoopSettings:
-    if not settings and folder is not None and (folder / LOOP_STATE).is_file():
+    if folder is not None and not settings.keys() - {"backend"}:
+        if not (folder / LOOP_STATE).is_file():
+            raise ValueError(
+                f"{folder} holds no loop to carry on with, so nothing was sent. Check `out`. To begin a new loop "
+                "there, give `alpha_range` and a budget."
+            )
         raise ValueError(
             f"{folder} holds a loop that did not run on a device, so there are no jobs to carry on with. Its result is "
             f"in {folder / 'report.html'}."

@@ -9,6 +9,7 @@ from ..._document import write_folder
 from ..._executors import Confirm, DeviceExecutor, Ledger, Status, has_ledger, look_up_jobs, next_command, read_ledger
 from ..._interrupts import stoppable
 from ..._settings import Experiment, ExperimentSource, load_experiment, resolve, restore
+from ..._storage import round_folders
 from .conclusion import conclude
 from .result import Result
 
@@ -49,10 +50,15 @@ def submit(
         1200
     """
     folder = None if out is None else Path(out)
-    if folder is not None and has_ledger(folder) and experiment is None and not settings:
-        experiment = _recorded(folder, read_ledger(folder))[0]
-    elif resubmit and not (folder is not None and has_ledger(folder)):
+    if resubmit and not (folder is not None and has_ledger(folder)):
         raise ValueError(f"There is no run in {out} to resubmit jobs of. Check `out`, or drop `resubmit`.")
+    if folder is not None and experiment is None and all(value is None for value in settings.values()):
+        if not has_ledger(folder) and not round_folders(folder):
+            raise ValueError(
+                f"{folder} holds no run to carry on with, so nothing was sent. Check `out`. To begin a new run there, "
+                "give an experiment or its settings."
+            )
+        experiment, settings = _recorded(folder, read_ledger(folder))[0], {}
     wanted = load_experiment(experiment, settings if backend is None else settings | {"backend": backend})
     if wanted.twin and not dry_run:
         raise ValueError("`twin` simulates a device and sends nothing. Use run in place of submit, or drop `twin`.")

@@ -221,3 +221,10 @@ def test_no_account(lab):
 def test_without_the_extra_the_message_says_how_to_install_it(lab):
     hide = "import sys; sys.modules['qiskit_ibm_runtime'] = None"
     assert "[ibm]" in lab(SUBMIT, python=hide, code=2).err
+
+
+@pytest.mark.parametrize(("command", "held"), [("submit", "run"), ("adapt", "loop")])
+def test_a_mistyped_folder_sends_nothing(lab, service, command, held):
+    for backend in ("", f"--backend {DEVICE}"):
+        assert f"tiral holds no {held}" in lab(f"{command} {backend} --out tiral --yes", code=2).err
+    assert service.requests == [] and not any(lab.cwd.iterdir())
