@@ -13,8 +13,9 @@ import numpy as np
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 
-from ghzsense.circuits import Noise, sensing_circuit, simulate
-from ghzsense.circuits._protocols import signal_from_counts
+from ghzsense.circuits import Noise, simulate
+from ghzsense.circuits._protocols import Protocol, Window, signal_from_counts
+from ghzsense.circuits._simulation import noisy_protocol
 from ghzsense.circuits._simulation.full import with_channels
 
 POINTS, SHOTS = 12, 2500
@@ -38,8 +39,8 @@ def folded(qubits: int, layout: str) -> tuple[float, float]:
 
 def one_point_on_mps(qubits: int, moment: float) -> tuple[float, float, float]:
     """CPU seconds, value and standard error for the whole noisy chain."""
-    circuit = with_channels(sensing_circuit(qubits, moment), NOISE, moment)
-    circuit.measure(range(qubits), range(qubits))
+    circuit = with_channels(noisy_protocol(Protocol.of("ghz", qubits), 1.0, "chain", NOISE), Window(moment), 0.0, "x")
+    circuit.measure_all()
     model = NoiseModel()
     model.add_all_qubit_readout_error(ReadoutError(np.abs(np.eye(2) - READOUT_ERROR)))
     aer = AerSimulator(method="matrix_product_state", noise_model=model, max_parallel_threads=1)

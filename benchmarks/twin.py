@@ -16,7 +16,8 @@ from qiskit_aer.noise import NoiseModel
 
 from ghzsense.circuits import device_circuits, sensing_circuit, simulate_device
 from ghzsense.circuits._device.calibration import read_calibration
-from ghzsense.circuits._device.noisy import device_parities
+from ghzsense.circuits._device.patch import Patch
+from ghzsense.circuits._device.twin import device_parities
 from ghzsense.circuits._protocols import signal_from_counts
 from ghzsense.circuits._providers.fakes import fake_backend
 from ghzsense.circuits._simulation.channels import confusion
@@ -51,7 +52,7 @@ def report_chain(backend: BackendV2, qubits: int) -> None:
     chain.data = [item for item in chain.data if chain.find_bit(item.qubits[0]).index in used]
     calibration = read_calibration(backend, qubits)
     readings = np.array([confusion(*calibration.readout_errors(qubit)) for qubit in used])
-    contrast = device_parities(calibration, [chain.assign_parameters([0])], used, [readings]).item()
+    contrast = device_parities(Patch(calibration, used), [chain.assign_parameters([0])], [readings]).item()
     depth = chain.depth(lambda item: item.name == "cz")
     print(f"Chain of {qubits} on {backend.name}, transpiled at level 3: depth {depth}, contrast {contrast:.2g}")
 

@@ -17,7 +17,7 @@ from ghzsense.circuits import (
     twin_fidelity,
     witness_shots,
 )
-from ghzsense.circuits._device import twin_expectations, witness_circuits
+from ghzsense.circuits._device import as_placed, twin_expectations, witness_circuits
 
 SHOTS, TRIALS = 2500, 4000
 
@@ -45,7 +45,7 @@ def report_largest(backend: object) -> None:
         """With the contrast in place of the coherence, which spares the scan. It only says where to start."""
         branches = [np.tile(wanted, (len(circuits.physical_qubits), 1)) for wanted in np.eye(2)]
         in_z = witness_circuits(backend, circuits, np.empty(0))
-        population = twin_expectations(backend, circuits.physical_qubits, in_z, branches).sum()
+        population = twin_expectations(as_placed(backend, circuits).patch, in_z, branches).sum()
         return (population + circuits.predicted_contrast[0]) / 2
 
     @cache

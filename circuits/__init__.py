@@ -19,7 +19,7 @@ from ._hamiltonians import (
     seconds_per_signal,
     state_size,
 )
-from ._protocols import Probe, Protocol, binomial_variance, sensing_circuit, signal_from_counts
+from ._protocols import Probe, Protocol, PulseSequence, binomial_variance, sensing_circuit, signal_from_counts
 from ._providers import Counts, IncompleteListing, Limits, Provider, Refusal, ServiceState, open_provider
 from ._witness import (
     aer_fidelity,
@@ -55,7 +55,7 @@ if TYPE_CHECKING:
     )
     from ._simulation import Noise, Shots, Simulation, noise_model_from_dict, simulate
 
-__all__ = ["DeviceCircuits", "Noise", "Probe", "Shots", "Simulation"]
+__all__ = ["DeviceCircuits", "Noise", "Probe", "PulseSequence", "Shots", "Simulation"]
 __all__ += ["device_circuits", "sensing_circuit", "simulate", "simulate_device"]
 
 

@@ -1,7 +1,17 @@
-"""The logical circuit placed on a device and lowered to its gates, and the twin that predicts the result."""
+"""A protocol placed on a device and lowered to its gates, and the twin that predicts the result."""
 
 from .calibration import check_runnable
-from .circuits import DeviceCircuits, device_circuits, witness_circuits
-from .routing import Patch
-from .timing import usable_step
-from .twin import TWIN_OMISSIONS, simulate_device, twin_expectations
+from .circuits import (
+    DeviceCircuits,
+    PlacedProbe,
+    as_placed,
+    device_circuits,
+    place_probe,
+    simulate_device,
+    usable_step,
+    witness_circuits,
+)
+from .lowering import Schedule
+from .patch import MAX_GATES, Patch, Placed
+from .routing import RoutingPatch
+from .twin import TWIN_OMISSIONS, twin_expectations

@@ -147,7 +147,7 @@ class Calibration:
                         best[pair] = name, operands, figures
         return best
 
-    def _depolarization(self, name: str, qubits: tuple[int, ...]) -> float:
+    def depolarization(self, name: str, qubits: tuple[int, ...]) -> float:
         """The depolarizing parameter that makes up a gate's error, after relaxation during the gate. Aer's rule."""
         error, duration = self.required(name, qubits)
         size = 2 ** len(qubits)
@@ -163,7 +163,7 @@ class Calibration:
         """The channel that follows a gate: depolarization, then relaxation for the gate's duration."""
         decays = [relaxation(self.required(name, qubits).duration, *self.rates(qubit)) for qubit in qubits]
         decay = side_by_side(*decays) if len(qubits) == 2 else decays[0]
-        return decay @ depolarizing(self._depolarization(name, qubits), len(qubits))
+        return decay @ depolarizing(self.depolarization(name, qubits), len(qubits))
 
     def record(self, qubits: Iterable[int], gates: Iterable[tuple[str, tuple[int, ...]]]) -> dict[str, Any]:
         """The figures in use for these parts, fit for JSON. Times are in seconds, and None is infinite."""

@@ -11,7 +11,7 @@ from qiskit.circuit import Instruction, Parameter, QuantumCircuit
 from qiskit.circuit.library import RGate, get_standard_gate_name_mapping
 from qiskit.transpiler import Target, TranspilerError
 
-from .._protocols import Gate
+from .._protocols import Gate, Window
 from .calibration import DEAD_ERROR, Calibration
 from .timing import Clock
 
@@ -23,11 +23,16 @@ ANGLE = Parameter("angle")
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class Schedule:
     """Operations on physical qubits, all of which are busy or waiting for `duration` seconds."""
 
     operations: list[Operation]
     duration: float
+
+    @property
+    def gates(self) -> list[Gate]:
+        """The operations that are no delay, by name."""
+        return [(gate.name, on) for gate, on in self.operations if gate.name != "delay"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +44,15 @@ class Lowering:
     qubits: Sequence[int]
     _rewritten: dict[object, list[Operation]] = field(default_factory=dict)
 
-    def early(self, gates: Sequence[Gate]) -> Stage:
+    def early(self, gates: Sequence[Gate]) -> Schedule:
         """One-qubit gates that start together. Qubits that finish early wait afterwards."""
         names: list[tuple[str, ...]] = [()] * len(self.qubits)
         for name, (qubit,) in gates:
-            names[qubit] += (name,) * (name != "measure")
+            names[qubit] += (name,)
         native = map(self._local, self.qubits, names)
         return self._padded([timed for operations in native for timed in self._in_sequence(operations, 0)])
 
-    def late(self, gates: Sequence[Gate]) -> Stage:
+    def late(self, gates: Sequence[Gate]) -> Schedule:
         """One-qubit gates, and CNOTs on coupled qubits, all as late as can be.
 
         A qubit is safe in |0> until it is needed. The gates that make up one CNOT stay together, so that an
@@ -90,7 +95,7 @@ class Lowering:
             blocks.append(block)
         return self._padded([timed for block in reversed(blocks) for timed in block])
 
-    def scheduled(self, operations: Sequence[Operation]) -> Stage:
+    def scheduled(self, operations: Sequence[Operation]) -> Schedule:
         """Operations that are the device's own already, each as late as can be."""
         needed: Counter[int] = Counter()
         timed = []
@@ -100,6 +105,33 @@ class Lowering:
                 needed[qubit] = start
             timed.append((start, (_in_range(gate), where)))
         return self._padded(timed[::-1])
+
+    def window(self, window: Window) -> Schedule:
+        """The waits as delays, and each qubit's pulses as near to their centres as the clock allows.
+
+        Raises:
+            ValueError: A wait would be shorter than the device's shortest.
+        """
+        timed = []
+        for qubit in self.qubits if window.centres else ():
+            pulses = {axis: self._local(qubit, (axis,)) for axis in set(window.axes)}
+            blocks = {axis: self._in_sequence(operations, 0) for axis, operations in pulses.items()}
+            starts = self.clock.pulse_starts(window, max(map(self._seconds, pulses.values())))
+            for start, axis in zip(starts, window.axes, strict=True):
+                timed += [(start + offset, operation) for offset, operation in blocks[axis]]
+        return self._padded(timed, span=(0, round(window.duration / self.clock.tick)))
+
+    def pulse(self, qubit: int) -> Schedule:
+        """A π pulse about X on one of the device's qubits."""
+        operations = self._local(qubit, ("x",))
+        return Schedule(operations, self._seconds(operations))
+
+    def _seconds(self, operations: list[Operation]) -> float:
+        """From the start of the first operation to the end of the last, when each starts on a tick."""
+        lengths = [self.calibration.required(gate.name, on).duration for gate, on in operations]
+        ticks = [self.clock.ticks(length) for length in lengths]
+        ends = [sum(ticks[:index]) * self.clock.tick + length for index, length in enumerate(lengths) if length]
+        return max(ends, default=0.0)
 
     def _local(self, qubit: int, names: tuple[str, ...]) -> list[Operation]:
         basis = tuple(self.calibration.local_gates(qubit))
@@ -116,10 +148,12 @@ class Lowering:
     def _in_sequence(self, operations: list[Operation], start: int) -> list[tuple[int, Operation]]:
         return [(start + self._ticks(operations[:index]), operation) for index, operation in enumerate(operations)]
 
-    def _padded(self, timed: list[tuple[int, Operation]]) -> Stage:
-        """Operations with their starting ticks, in a valid order, with delays in the gaps."""
-        first = min((start for start, _ in timed), default=0)
-        last = max((start + self._ticks([operation]) for start, operation in timed), default=0)
+    def _padded(self, timed: list[tuple[int, Operation]], span: tuple[int, int] | None = None) -> Schedule:
+        """Operations with their starting ticks, in a valid order, with delays in the gaps and out to `span`."""
+        first, last = span or (
+            min((start for start, _ in timed), default=0),
+            max((start + self._ticks([operation]) for start, operation in timed), default=0),
+        )
         free = dict.fromkeys(self.qubits, first * self.clock.tick)
         operations: list[Operation] = []
 
@@ -135,7 +169,7 @@ class Lowering:
             operations.append((gate, where))
         for qubit in self.qubits:
             wait(qubit, last)
-        return Stage(operations, (last - first) * self.clock.tick)
+        return Schedule(operations, (last - first) * self.clock.tick)
 
 
 def _rewrite(device: Target, names: tuple[str, ...], bases: _Bases, coupler: Gate | None) -> list[Operation]:

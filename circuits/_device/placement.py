@@ -201,9 +201,9 @@ def _cheapest_part(costs: _Costs, rounds: list[Couplers], count: int) -> Coupler
     below: dict[int, NDArray[np.float64]] = {}
     shares: dict[int, NDArray[np.intp] | None] = {}
     for parent, child in reversed(edges):
-        price = costs.coupler[parent][child] + costs.qubit[child] + costs.layer[child]
+        cost = costs.coupler[parent][child] + costs.qubit[child] + costs.layer[child]
         branch = np.zeros(1 + min(len(below[child]) if child in below else 1, count - 1))
-        branch[1:] = price + below[child][: count - 1] if child in below else price
+        branch[1:] = cost + below[child][: count - 1] if child in below else cost
         below[parent], shares[child] = _merge(below[parent], branch, count) if parent in below else (branch, None)
     wanted = Counter({edges[0][0]: count - 1})
     chosen = []

@@ -4,7 +4,7 @@ Each stage ends with every qubit back in its place. So stages that were lowered 
 each bit is always read from the same qubit.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -17,25 +17,21 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import CouplingMap, InstructionProperties, Target, TranspilerError
 
 from .._protocols import Protocol, gates_of
-from .._simulation import Step, relaxation, unitary
-from .calibration import DEAD_ERROR, Calibration, read_calibration
-from .lowering import Lowering, append_cnot_by_rxx
+from .calibration import DEAD_ERROR, Calibration, CouplerTable, read_calibration
+from .lowering import Schedule, append_cnot_by_rxx
+from .patch import Patch
 from .placement import place
-from .timing import Clock
 
 # The embeddings of a circuit's couplings that are compared, and the effort of finding each.
 _EMBEDDINGS, _SEARCH_CALLS = 3000, 200_000
 
 
 @dataclass(frozen=True, eq=False)
-class Patch:
-    """Connected working qubits of a device. Qubit i of a stage is the device's `qubits[i]`."""
-
-    calibration: Calibration
-    qubits: tuple[int, ...]
+class RoutingPatch(Patch):
+    """Connected qubits, on which any gates can run by way of SWAPs."""
 
     @classmethod
-    def choose(cls, backend: Any, busiest: QuantumCircuit, given: Sequence[int] | None) -> "Patch":
+    def choose(cls, backend: Any, busiest: QuantumCircuit, given: Sequence[int] | None) -> "RoutingPatch":
         """The qubits that run a circuit without SWAPs and with the least error, or else good ones to route it on.
 
         Raises:
@@ -51,7 +47,7 @@ class Patch:
         routed = transpile(busiest, coupling_map=connected._coupling, optimization_level=1, seed_transpiler=0)
         return cls(calibration, tuple(connected.qubits[wire] for wire in routed.layout.initial_index_layout()))
 
-    def lower(self, stage: QuantumCircuit) -> QuantumCircuit:
+    def lower(self, stage: QuantumCircuit) -> Schedule:
         """The stage in the device's gates, on its couplers, with every idle moment a delay if the device has one."""
         options = {"initial_layout": list(range(len(self.qubits))), "seed_transpiler": 0}
         if any(len(on) > 1 and on not in self._coupling.get_edges() for _, on in set(gates_of(stage))):
@@ -67,36 +63,13 @@ class Patch:
             native = transpile(stage, target=self._target, routing_method="none", optimization_level=1, **options)
         except TranspilerError as error:
             raise ValueError(f"{self.calibration.name} cannot run these gates: {error.message[:200]}") from None
-        operations = list(
-            zip((item.operation for item in native.data), (on for _, on in self._placed(native)), strict=True)
-        )
-        scheduled = Lowering(self.calibration, self._clock, self.qubits).scheduled(operations)
-        lowered = QuantumCircuit(len(self.qubits), metadata={"seconds": scheduled.duration})
-        for gate, on in scheduled.operations:
-            lowered.append(gate, list(map(self.qubits.index, on)))
-        return lowered
+        places = [tuple(self.qubits[wire] for wire in wires) for _, wires in gates_of(native)]
+        return self.lowering.scheduled([(item.operation, on) for item, on in zip(native.data, places, strict=True)])
 
-    def gates(self, stage: QuantumCircuit) -> list[tuple[str, tuple[int, ...]]]:
-        """The gates of a lowered stage, on the device's qubits."""
-        return [gate for gate in self._placed(stage) if gate[0] != "delay"]
-
-    def damping(self, stage: QuantumCircuit) -> float:
-        """About −ln of the share of a signal that a lowered stage's gate errors leave."""
-        return sum(
-            self.calibration.required(name, on).error * (1 + 1 / (2 ** len(on) - 1)) for name, on in self.gates(stage)
-        )
-
-    def noisy_steps(self, stage: QuantumCircuit) -> Iterator[Step]:
-        """A lowered stage as channels: each gate with its error, and relaxation during each delay."""
-        noise = {gate: self.calibration.gate_noise(*gate) for gate in set(self.gates(stage))}
-        for item, (_, wires), (name, on) in zip(stage.data, gates_of(stage), self._placed(stage), strict=True):
-            if name == "delay":
-                yield relaxation(self._clock.seconds(item.operation), *self.calibration.rates(on[0])), wires
-            else:
-                yield noise[name, on] @ unitary(item.operation.to_matrix()), wires
-
-    def _placed(self, stage: QuantumCircuit) -> list[tuple[str, tuple[int, ...]]]:
-        return [(name, tuple(self.qubits[wire] for wire in wires)) for name, wires in gates_of(stage)]
+    def damping(self, schedule: Schedule) -> float:
+        """About −ln of the share of a signal that a schedule's gate errors leave."""
+        required = self.calibration.required
+        return sum(required(name, on).error * (1 + 1 / (2 ** len(on) - 1)) for name, on in schedule.gates)
 
     def _by_rxx(self, stage: QuantumCircuit) -> QuantumCircuit:
         rewritten = stage.copy_empty_like()
@@ -108,10 +81,6 @@ class Patch:
             else:
                 rewritten.append(item)
         return rewritten
-
-    @cached_property
-    def _clock(self) -> Clock:
-        return Clock.of(self.calibration.target)
 
     @cached_property
     def _coupling(self) -> CouplingMap:
@@ -142,7 +111,7 @@ class Patch:
         return target
 
 
-def _working_couplers(calibration: Calibration, qubits: Sequence[int]) -> dict[tuple[int, int], Any]:
+def _working_couplers(calibration: Calibration, qubits: Sequence[int]) -> CouplerTable:
     return {pair: gate for pair, gate in calibration.couplers(qubits).items() if gate[2].error < DEAD_ERROR}
 
 
@@ -161,7 +130,8 @@ def _best_embedding(calibration: Calibration, circuit: QuantumCircuit) -> tuple[
     uses = {pair: pairs.count(pair) for pair in {*pairs}} | dict.fromkeys(links, 1)
 
     def cost(qubits: tuple[int, ...]) -> float:
-        gates = sum(n * couplers[tuple(sorted(qubits[wire] for wire in on))][2].error for on, n in uses.items())  # type: ignore[index]
+        ends = {(first, second): (qubits[first], qubits[second]) for first, second in uses}
+        gates = sum(uses[on] * couplers[min(pair), max(pair)][2].error for on, pair in ends.items())
         return gates + sum(calibration.required("measure", (qubit,)).error for qubit in qubits)
 
     found = rustworkx.vf2_mapping(

@@ -8,9 +8,9 @@ from fractions import Fraction
 
 import numpy as np
 from qiskit.circuit import Delay
-from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
+from .._protocols import Window
 from .._simulation import Floats
 
 # Times that are not evenly spaced keep their common step only if rounding changes it by less than this share.
@@ -82,11 +82,29 @@ class Clock:
             )
         return rounded
 
+    def pulse_starts(self, window: Window, width: float) -> list[int]:
+        """The tick at which each pulse of this width starts.
 
-def usable_step(backend: BackendV2, seconds: float) -> float | None:
-    """The device's shortest delay if a step of so many seconds is below it, and otherwise None."""
-    clock = Clock.of(backend.target)
-    return clock.ticks(clock.shortest_delay) * clock.tick if seconds < clock.shortest_delay else None
+        Each rounding makes up for those before it, so the waits that a static field turns one way stay within a tick
+        or two of those that it turns back.
+
+        Raises:
+            ValueError: A wait would be shorter than the device's shortest.
+        """
+        starts, carried = [], 0.0
+        for centre in window.centres:
+            wanted = (centre - width / 2) / self.tick + carried
+            starts.append(round(wanted))
+            carried = starts[-1] - wanted
+        moments = np.array(starts) * self.tick
+        waits = np.append(moments, window.duration) - np.append(0.0, moments + width)
+        if waits.min() < self.shortest_delay - self.tick * 1e-3:
+            raise ValueError(
+                f"the pulses do not fit their time on this device: {len(starts)} of {width * 1e9:.3g} ns, with waits "
+                f"of at least {self.shortest_delay * 1e9:.3g} ns around them, are too many for "
+                f"{window.duration * 1e9:.4g} ns. Lengthen `step`, or lower `pulses` or `ac_frequency`"
+            )
+        return starts
 
 
 def _common_step(ticks: Floats) -> float | None:

@@ -34,15 +34,14 @@ from .._simulation import (
     trapezoid_rule,
     unitary,
 )
-from .outcomes import check_table, simulation_from
 from .registers import Register, register_of
 from .stages import Stages, logical_stages
-from .stepping import check_work, fused, probabilities
+from .stepping import check_table, check_work, fused, probabilities, simulation_from
 
 
 def check_noise(protocol: HamiltonianProtocol, noise: Noise) -> None:
     """Refuse noise that does not suit the protocol's qubits."""
-    check_lists(noise, protocol.bits, " (the ancilla of the Hadamard test is the last)" * protocol.has_ancilla)
+    check_lists(noise, protocol.bits, " (the ancilla of the Hadamard test is the last)" if protocol.has_ancilla else "")
     if protocol.qubits > MAX_MIXED_QUBITS and not stays_pure(noise):
         raise ValueError(
             f"with noise on gates or during sensing, a Hamiltonian is limited to {MAX_MIXED_QUBITS} qubits, not "
@@ -152,7 +151,7 @@ def _steps(circuit: QuantumCircuit, noise: Noise, pure: bool) -> Iterator[Step]:
 
 
 def _after_gate(noise: Noise, name: str, qubits: tuple[int, ...]) -> Channel:
-    ours, error = depolarizing(noise.gate_error * (name == "cx"), len(qubits)), _error(noise, name, qubits)
+    ours, error = depolarizing(noise.gate_error if name == "cx" else 0.0, len(qubits)), _error(noise, name, qubits)
     return ours if error is None else ours @ error
 
 

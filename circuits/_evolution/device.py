@@ -10,26 +10,24 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.circuit import QuantumCircuit
 
-from .._device import Patch
+from .._device import MAX_GATES, Placed, RoutingPatch, Schedule
 from .._hamiltonians import MAX_MIXED_QUBITS, HamiltonianProtocol
-from .._protocols import mitigation
-from .._simulation import Floats, Progress, Simulation, Step, confusion
-from .outcomes import check_table, simulation_from
+from .._protocols import Gate, mitigation
+from .._simulation import Floats, Progress, Simulation, Step
 from .registers import Register, register_of
-from .stages import Stages, joined, logical_stages
-from .stepping import check_work, estimated_seconds, fused, probabilities
+from .stages import Stages, logical_stages
+from .stepping import check_table, check_work, estimated_seconds, fused, probabilities, simulation_from
 from .trotter import choose_trotter_steps
 
-# In all circuits of a run. Each takes about a hundred bytes.
-MAX_GATES = 3_000_000
+_MOST_TWIN_QUBITS = MAX_MIXED_QUBITS + 1
 
 
 @dataclass(frozen=True, eq=False)
-class RoutedCircuits:
-    """A Hamiltonian protocol placed on a device. What it shares with `DeviceCircuits` means the same here."""
+class PlacedHamiltonian(Placed):
+    """A Hamiltonian protocol on a device: its stages, each lowered once, and joined anew for every circuit."""
 
-    patch: Patch
-    stages: Stages[QuantumCircuit]
+    patch: RoutingPatch
+    stages: Stages[Schedule]
     indices: NDArray[np.int64]
     step: float
     quadratures: str
@@ -39,14 +37,9 @@ class RoutedCircuits:
         """The protocol, with its Trotter steps settled."""
         return self.stages.protocol
 
-    @property
-    def physical_qubits(self) -> tuple[int, ...]:
-        return self.patch.qubits
-
     @cached_property
     def circuits(self) -> tuple[QuantumCircuit, ...]:
-        """By point, quadrature and part, which each one's metadata give."""
-        if (gates := self._totals(self.stages.each(len)).sum()) > MAX_GATES:
+        if (gates := self._totals(self.stages.each(lambda stage: len(stage.operations))).sum()) > MAX_GATES:
             raise ValueError(
                 f"these circuits have {gates:,} gates in all, past the limit of {MAX_GATES:,}: use fewer points, "
                 "fewer trotter_steps or a larger trotter_error"
@@ -54,40 +47,32 @@ class RoutedCircuits:
         return tuple(self.circuit(*key) for key in self._keys)
 
     def circuit(self, point: int, quadrature: str = "x", part: int = 0) -> QuantumCircuit:
-        """One of `circuits`."""
-        sequence = self.stages.sequence(self.indices[point], quadrature, part)
-        return self._whole(
-            sequence, f"point_{point}_{quadrature}_{part}", point=point, quadrature=quadrature, part=part
-        )
-
-    @property
-    def readout_circuits(self) -> tuple[QuantumCircuit, ...]:
-        flips = QuantumCircuit(self.protocol.width)
-        flips.x(flips.qubits)
-        return tuple(self._whole([(self.patch.lower(flips), bit)], f"readout_{bit}", prepared=bit) for bit in (0, 1))
+        """One of `circuits`. Its metadata give the part too."""
+        sequence = self._stage_circuits.sequence(self.indices[point], quadrature, part)
+        stages = (stage for stage, repeats in sequence for _ in range(repeats))
+        name = f"point_{point}_{quadrature}_{part}"
+        return self.patch.circuit(stages, name, point=point, quadrature=quadrature, part=part)
 
     @property
     def durations(self) -> Floats:
-        reading = max(self.patch.calibration.required("measure", (qubit,)).duration for qubit in self.patch.qubits)
-        return reading + self._totals(self.stages.each(lambda stage: stage.metadata["seconds"]))
+        return self.patch.readout_time + self._totals(self.stages.each(lambda stage: stage.duration))
+
+    @property
+    def waits(self) -> Floats:
+        return np.zeros(len(self.indices))
 
     @property
     def couplers(self) -> list[tuple[int, ...]]:
-        """Each coupler in use, once."""
-        return sorted({on for _, on in self._gates if len(on) == 2})
+        return sorted({on for _, on in self.gates if len(on) == 2})
 
     @property
     def two_qubit_gates(self) -> int:
         """Those of the longest circuit."""
-        return int(self._totals(self.stages.each(lambda stage: stage.size(_entangles))).max())
+        return int(self._totals(self._stage_circuits.each(lambda stage: stage.size(_entangles))).max())
 
     @property
     def two_qubit_depth(self) -> int:
-        return int(self._totals(self.stages.each(lambda stage: stage.depth(_entangles))).max())
-
-    @property
-    def readout_errors(self) -> Floats:
-        return np.array([self.patch.calibration.readout_errors(qubit) for qubit in self.patch.qubits], dtype=float)
+        return int(self._totals(self._stage_circuits.each(lambda stage: stage.depth(_entangles))).max())
 
     @property
     def predicted_contrast(self) -> Floats:
@@ -96,30 +81,72 @@ class RoutedCircuits:
         return np.exp(-lost) * np.prod(1 - self.readout_errors[: self.protocol.bits].sum(axis=1))
 
     @property
+    def gates(self) -> set[Gate]:
+        return {gate for stage in self.stages.distinct() for gate in stage.gates}
+
+    @property
+    def all_flipped(self) -> Schedule:
+        flips = QuantumCircuit(self.protocol.width)
+        flips.x(flips.qubits)
+        return self.patch.lower(flips)
+
+    @property
     def calibration(self) -> dict[str, Any]:
         # No circuit here waits, whether or not the device could.
-        return self.patch.calibration.record(self.patch.qubits, self._gates) | {"has_delay": False}
+        return super().calibration | {"has_delay": False}
+
+    def twin(self, *, detuning: float = 0.0, mitigate: bool = False, progress: Progress | None = None) -> Simulation:
+        """What the twin gives. No qubit waits, so a detuning has no time to act.
+
+        Raises:
+            ValueError: The circuits take too many qubits, too long or too much memory.
+        """
+        protocol, errors, register = self.protocol, self.readout_errors, self.twin_register
+        if protocol.width > _MOST_TWIN_QUBITS:
+            raise ValueError(
+                f"a twin holds {_MOST_TWIN_QUBITS} qubits under a Hamiltonian, and these circuits take {protocol.width}"
+            )
+        if mitigate:
+            mitigation(errors, protocol.width)  # Refuses a readout that cannot be inverted.
+        check_table(protocol, len(self.indices), self.quadratures)
+        stages = self._noisy_stages
+        check_work(register, stages, self.indices)
+        done, total = count(1), len(stages.openings) * len(self.indices)
+        prepared = register.evolve(None, stages.preparation)
+        found = probabilities(
+            register, prepared, stages, self.indices, lambda: progress and progress(next(done), total)
+        )
+        readings = list(self.patch.readings[: protocol.bits])
+        return simulation_from(protocol, found, self.indices * self.step, readings, errors if mitigate else None)
 
     @property
     def twin_register(self) -> Register:
-        """What simulates the twin."""
+        """What holds the twin's state."""
         return register_of(self.protocol.width, pure=False)
 
-    @cached_property
-    def twin_stages(self) -> Stages[list[Step]]:
-        """The stages with the noise that the calibration implies."""
-        return self.stages.each(lambda stage: fused(self.patch.noisy_steps(stage)))
+    @property
+    def twin_engine(self) -> str:
+        return self.twin_register.name
 
     @property
     def twin_seconds(self) -> float:
-        """About how long the twin takes."""
-        if self.protocol.width > MAX_MIXED_QUBITS + 1:
+        if self.protocol.width > _MOST_TWIN_QUBITS:
             return np.inf
-        return estimated_seconds(self.twin_register, self.twin_stages, self.indices)
+        return estimated_seconds(self.twin_register, self._noisy_stages, self.indices)
 
     @cached_property
-    def _gates(self) -> set[tuple[str, tuple[int, ...]]]:
-        return {gate for stage in self.stages.distinct() for gate in self.patch.gates(stage)}
+    def _stage_circuits(self) -> Stages[QuantumCircuit]:
+        return self.stages.each(self.patch.stage)
+
+    @cached_property
+    def _noisy_stages(self) -> Stages[list[Step]]:
+        """The stages with the noise that the calibration implies, on the protocol's own qubits."""
+        patch = self.patch
+        return self.stages.each(
+            lambda stage: fused(
+                (patch.channel(gate, on), tuple(map(patch.qubits.index, on))) for gate, on in stage.operations
+            )
+        )
 
     @property
     def _keys(self) -> list[tuple[int, str, int]]:
@@ -130,14 +157,9 @@ class RoutedCircuits:
         sequences = (figures.sequence(self.indices[point], name, part) for point, name, part in self._keys)
         return np.array([sum(figure * repeats for figure, repeats in sequence) for sequence in sequences])
 
-    def _whole(self, sequence: list[tuple[QuantumCircuit, int]], name: str, **metadata: Any) -> QuantumCircuit:
-        circuit = joined(sequence, self.patch.qubits, self.patch.calibration.size)
-        circuit.name, circuit.metadata = name, metadata
-        return circuit
-
 
 def _entangles(instruction: Any) -> bool:
-    return len(instruction.qubits) == 2
+    return len(instruction.qubits) == 2 and instruction.name != "barrier"
 
 
 def route_hamiltonian(
@@ -150,7 +172,7 @@ def route_hamiltonian(
     quadratures: str,
     shots: float,
     physical_qubits: Sequence[int] | None = None,
-) -> RoutedCircuits:
+) -> PlacedHamiltonian:
     """Place the protocol on a BackendV2, settle its Trotter steps for a run of so many shots, and lower it.
 
     Raises:
@@ -166,33 +188,9 @@ def route_hamiltonian(
     busiest = QuantumCircuit(protocol.width)
     for stage in [next(iter(draft.openings.values())), *[draft.step] * min(int(indices.max()), 10)]:
         busiest.compose(stage, inplace=True)
-    patch = Patch.choose(backend, busiest, physical_qubits)
+    patch = RoutingPatch.choose(backend, busiest, physical_qubits)
     protocol = choose_trotter_steps(
         protocol, alpha, indices, step, quadratures, shots=shots, damping=lambda one: patch.damping(patch.lower(one))
     )
     stages = logical_stages(protocol, alpha, step, quadratures).each(patch.lower)
-    return RoutedCircuits(patch, stages, indices, step, quadratures)
-
-
-def simulate_routed(routed: RoutedCircuits, *, mitigate: bool = False, progress: Progress | None = None) -> Simulation:
-    """What the device's twin gives for the circuits.
-
-    Raises:
-        ValueError: They take too many qubits, too long or too much memory.
-    """
-    protocol, errors = routed.protocol, routed.readout_errors
-    if protocol.width > MAX_MIXED_QUBITS + 1:
-        raise ValueError(
-            f"a twin holds {MAX_MIXED_QUBITS + 1} qubits under a Hamiltonian, and these circuits take {protocol.width}"
-        )
-    if mitigate:
-        mitigation(errors, protocol.width)  # Refuses a readout that cannot be inverted.
-    check_table(protocol, len(routed.indices), routed.quadratures)
-    register = routed.twin_register
-    stages = routed.twin_stages
-    check_work(register, stages, routed.indices)
-    done, total = count(1), len(stages.openings) * len(routed.indices)
-    prepared = register.evolve(None, stages.preparation)
-    found = probabilities(register, prepared, stages, routed.indices, lambda: progress and progress(next(done), total))
-    readings = [confusion(*pair) for pair in errors[: protocol.bits]]
-    return simulation_from(protocol, found, routed.indices * routed.step, readings, errors if mitigate else None)
+    return PlacedHamiltonian(patch, stages, indices, step, quadratures)

@@ -55,21 +55,15 @@ class Stages(Generic[_Stage]):
 
     def circuit(self: "Stages[QuantumCircuit]", index: int, quadrature: str, part: int = 0) -> QuantumCircuit:
         """The whole logical circuit of a grid point. Bit i of its register "meas" reads qubit i."""
-        return joined(self.sequence(index, quadrature, part), range(self.protocol.width), self.protocol.width)
-
-
-def joined(sequence: list[tuple[QuantumCircuit, int]], qubits: Any, size: int) -> QuantumCircuit:
-    """Stages one after another on these qubits of a register of `size`, and then the measurement of those."""
-    circuit = QuantumCircuit(size)
-    circuit.add_register(ClassicalRegister(len(qubits), "meas"))
-    for stage, repeats in sequence:
-        placed = QuantumCircuit(size).compose(stage, list(qubits))
-        # The barrier keeps a transpiler from merging steps, so that noise grows evenly with time, as the fit assumes.
-        placed.barrier(list(qubits))
-        for _ in range(repeats if stage.data else 0):
-            circuit.compose(placed, inplace=True, copy=False)
-    circuit.measure(list(qubits), circuit.clbits)
-    return circuit
+        circuit = QuantumCircuit(self.protocol.width)
+        for stage, repeats in self.sequence(index, quadrature, part):
+            for _ in range(repeats if stage.data else 0):
+                circuit.compose(stage, inplace=True, copy=False)
+                # It keeps a transpiler from merging steps, so that noise grows evenly with time, as the fit assumes.
+                circuit.barrier()
+        circuit.add_register(ClassicalRegister(self.protocol.width, "meas"))
+        circuit.measure(circuit.qubits, circuit.clbits)
+        return circuit
 
 
 def logical_stages(
@@ -95,7 +89,7 @@ def logical_stages(
         if basis is None:
             return _in_gates(preparation.inverse())
         circuit = empty.copy()
-        for qubit, letter in _letters(quadrature.upper() * protocol.has_ancilla + basis):
+        for qubit, letter in _letters(quadrature.upper() + basis if protocol.has_ancilla else basis):
             if letter == "Y":
                 circuit.sdg(qubit)
             if letter != "Z":

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._protocols import qubits_in_words
 from .dynamics import ground_state, initial_state
 from .operators import PauliSum, parities, sparse_matrix, support
 from .system import System
@@ -84,12 +85,12 @@ class HamiltonianProtocol:
     @property
     def bits(self) -> int:
         """The qubits whose bits make the signal: the system's, and then the ancilla."""
-        return self.qubits + self.has_ancilla
+        return self.qubits + 1 if self.has_ancilla else self.qubits
 
     @property
     def width(self) -> int:
         """All qubits of a circuit. The mixed state takes a Bell partner for each qubit, and those come last."""
-        return self.bits + self.qubits * (self.system.state == "mixed")
+        return self.bits + self.qubits if self.system.state == "mixed" else self.bits
 
     @property
     def is_real(self) -> bool:
@@ -102,7 +103,7 @@ class HamiltonianProtocol:
         state = {"ground": "the ground state", "mixed": "the maximally mixed state", "ghz": "the GHZ state"}
         how = "by a Hadamard test" if self.has_ancilla else "measured directly"
         return (
-            f"{self.system.signal.replace('_', ' ')} of {self.qubits} qubit{'s' * (self.qubits > 1)} in "
+            f"{self.system.signal.replace('_', ' ')} of {qubits_in_words(self.qubits)} in "
             f"{state.get(self.system.state, 'the state of the given circuit')}, {how}"
         )
 
@@ -127,7 +128,7 @@ class HamiltonianProtocol:
         """The circuits of one time and quadrature. G = Σ c·⟨O(t) P⟩ over the terms c·P of O."""
         if self.system.signal != "correlator":
             return (Part(None, None, np.eye(1, 2**self.qubits)[0]),)
-        groups, ancilla = _read_together(self.system.observable), self.has_ancilla << self.qubits
+        groups, ancilla = _read_together(self.system.observable), 1 << self.qubits if self.has_ancilla else 0
         controlled: Any = self.system.observable if self.has_ancilla else [(None, self.eigenvalue)]
         if (count := len(controlled) * len(groups)) > MAX_PARTS:
             raise ValueError(f"observable needs {count:,} circuits at each time, past the limit of {MAX_PARTS}")

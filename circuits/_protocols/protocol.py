@@ -1,12 +1,18 @@
-"""Probes, and the one builder of sensing circuits. Aer runs its circuits as they are, and devices lower them."""
+"""Probes, and the protocol that every circuit follows: a preparation, a window of waits and pulses, and a readout.
+
+Aer, the twin and a device all take those three parts from `Protocol`.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import groupby
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from .._checks import check_choice, check_qubits, finite_number
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import check_choice, check_qubits, finite_number, sensing_times
+from .pulses import PulseSequence, Window, windows_of
 
 if TYPE_CHECKING:
     from qiskit.circuit import ParameterExpression, QuantumCircuit
@@ -28,7 +34,8 @@ class Probe:
     Args:
         name: What reports call it.
         group_size: The qubits in each group. None entangles them all.
-        flipped: How many qubits, at the end of each group, are flipped so that they turn against the others.
+        flipped: How many qubits, at the end of each group, are flipped so that they turn against the others. With
+            half of them flipped, the probe is blind to any field or noise that its qubits share.
 
     Raises:
         ValueError: The name is not text, or a number is not a whole one within its range.
@@ -55,25 +62,28 @@ PROBES = {"ghz": Probe("GHZ probe"), "ramsey": Probe("unentangled probe", group_
 
 @dataclass(frozen=True)
 class Protocol:
-    """A probe of so many qubits, its rotation by the field, and the parities that are read."""
+    """A probe of so many qubits, the pulses that it gets while it senses, and the parities that are read."""
 
     probe: Probe
     qubits: int
+    sequence: PulseSequence | None = None
 
     # One circuit measures each time and quadrature, and its signal is at most 1.
     circuits_per_point = 1
     largest_signal = 1.0
 
     @classmethod
-    def of(cls, probe: str | Probe, qubits: int) -> Protocol:
+    def of(cls, probe: str | Probe, qubits: int, sequence: PulseSequence | None = None) -> Protocol:
         """The checked protocol for a probe or its name."""
         check_qubits(qubits)
         if not isinstance(probe, Probe):
             check_choice("probe", probe, tuple(PROBES))
             probe = PROBES[probe]
-        protocol = cls(probe, int(qubits))
-        if qubits % protocol.group_size or protocol.phase_gain < 1:
-            raise ValueError(f"{qubits} qubits do not suit {probe}: groups must be whole, and under half flipped")
+        if not isinstance(sequence, PulseSequence | None):
+            raise ValueError(f"`sequence` must be a PulseSequence, such as PulseSequence('echo'), not {sequence!r}")
+        protocol = cls(probe, int(qubits), sequence)
+        if qubits % protocol.group_size or protocol.imbalance < 0:
+            raise ValueError(f"{qubits} qubits do not suit {probe}: groups must be whole, and at most half flipped")
         return protocol
 
     @property
@@ -88,8 +98,9 @@ class Protocol:
 
     @property
     def description(self) -> str:
-        """The probe and its size, in words."""
-        return f"{self.probe.name} of {self.qubits} qubit{'s' * (self.qubits > 1)}"
+        """The probe, its size and its pulses, in words."""
+        probe = f"{self.probe.name} of {qubits_in_words(self.qubits)}"
+        return probe if self.sequence is None else f"{probe}, {self.sequence.description}"
 
     @property
     def group_size(self) -> int:
@@ -102,9 +113,37 @@ class Protocol:
         return self.qubits // self.group_size
 
     @property
-    def phase_gain(self) -> int:
-        """ω/α: how many times faster than one qubit the signal gathers phase."""
+    def imbalance(self) -> int:
+        """A group's unflipped qubits less its flipped ones: the signal's phase when every qubit turns by 1 rad."""
         return self.group_size - 2 * self.probe.flipped
+
+    @property
+    def senses(self) -> bool:
+        """Whether α reaches the signal. Pulses cancel a static field, and so does a half-flipped probe."""
+        return self.imbalance > 0 and (self.sequence is None or self.sequence.ac_frequency is not None)
+
+    @property
+    def phase_gain(self) -> Any:
+        """ω/α. Where α is not sensed, it is that of a programmed rotation, and never zero."""
+        return max(self.imbalance, 1) * abs(self._response)
+
+    @property
+    def _response(self) -> float:
+        return 1 if self.sequence is None or self.sequence.ac_frequency is None else self.sequence.response
+
+    def programmed_angles(self, turns: Any, phases: Any) -> Any:
+        """The angle of the closing RZ that stands in for `turns` = α·t of a field, and adds `phases` to the signal."""
+        if not self.imbalance and (np.any(turns) or np.any(phases)):
+            raise ValueError("a half-flipped probe is blind to a rotation of all its qubits: drop `reference`")
+        return self._response * turns + np.sign(self._response) * phases / max(self.imbalance, 1)
+
+    def windows(self, times: NDArray[Any]) -> list[Window]:
+        """The waits and pulses of each sensing time.
+
+        Raises:
+            ValueError: The pulses do not fit a time or are too many, or a time is no whole number of blocks.
+        """
+        return windows_of(self.sequence, times)
 
     def couplers(self, layout: str) -> Couplers:
         """The CNOTs that entangle each group where any two qubits can be coupled: as a "chain" or a "tree"."""
@@ -116,40 +155,64 @@ class Protocol:
             for child in range(1, self.group_size)
         ]
 
-    def circuit(self, angle: float | ParameterExpression, quadrature: str, couplers: Couplers) -> QuantumCircuit:
-        """Preparation along `couplers`, RZ(angle) on every qubit, and readout in "x", "y" or "z", between barriers."""
+    def preparation(self, couplers: Couplers) -> list[Gate]:
+        """The gates that make the probe along these couplers."""
+        size, roots = self.group_size, sorted(set(range(self.qubits)) - {target for _, target in couplers})
+        gates: list[Gate] = [("h", (root,)) for root in roots]
+        gates += [("cx", pair) for pair in couplers]
+        for place in range(size - self.probe.flipped, size):
+            gates += [("x", (qubit,)) for qubit in range(place, self.qubits, size)]
+        return gates
+
+    def basis_change(self, quadrature: str) -> list[Gate]:
+        """The gates after which the bits read "x", "y" or "z"."""
+        firsts = range(0, self.qubits, self.group_size) if quadrature == "y" else ()
+        gates: list[Gate] = [("sdg", (qubit,)) for qubit in firsts]
+        if quadrature != "z":
+            gates += [("h", (qubit,)) for qubit in range(self.qubits)]
+        if self._response < 0:  # At this phase of an AC field the probe turns backwards, so Y is read as −Y.
+            gates += [("x", (qubit,)) for qubit in firsts]
+        return gates
+
+    def circuit(
+        self, angle: float | ParameterExpression, quadrature: str, couplers: Couplers, window: Window | None = None
+    ) -> QuantumCircuit:
+        """Preparation along `couplers`, the window if there is one, RZ(angle) on every qubit, and readout."""
         from qiskit.circuit import ClassicalRegister, ParameterExpression, QuantumCircuit, QuantumRegister
 
-        register, size = QuantumRegister(self.qubits, "q"), self.group_size
+        register = QuantumRegister(self.qubits, "q")
         name = next((key for key, probe in PROBES.items() if probe == self.probe), "probe")
         circuit = QuantumCircuit(register, ClassicalRegister(self.qubits, "meas"), name=f"{name}_{quadrature}")
-        circuit.h(sorted(set(range(self.qubits)) - {target for _, target in couplers}))
-        for control, target in couplers:
-            circuit.cx(control, target)
-        for place in range(size - self.probe.flipped, size):
-            circuit.x(register[place::size])
+        append_gates(circuit, self.preparation(couplers))
         # The barriers keep a transpiler from merging the rotation into its neighbours.
         circuit.barrier()
+        if window is not None and window.duration:
+            for length, axis in zip(window.lengths.tolist(), [*window.axes, None], strict=True):
+                circuit.delay(length, register, unit="s")
+                if axis is not None:
+                    getattr(circuit, axis)(register)
         circuit.rz(angle if isinstance(angle, ParameterExpression) else finite_number("angle", angle), register)
         circuit.barrier()
-        if quadrature == "y":
-            circuit.sdg(register[::size])
-        if quadrature != "z":
-            circuit.h(register)
+        append_gates(circuit, self.basis_change(quadrature))
         circuit.measure(register, circuit.clbits)
         return circuit
 
 
+def qubits_in_words(count: int) -> str:
+    """So many qubits, as a sentence has it."""
+    return "1 qubit" if count == 1 else f"{count} qubits"
+
+
+def append_gates(circuit: QuantumCircuit, gates: list[Gate]) -> None:
+    """Add gates that have no parameter."""
+    for name, qubits in gates:
+        getattr(circuit, name)(*qubits)
+
+
 def gates_of(circuit: QuantumCircuit) -> list[Gate]:
     """The circuit's instructions in order, without its barriers."""
-    return [gate for stage in stages_of(circuit) for gate in stage]
-
-
-def stages_of(circuit: QuantumCircuit) -> list[list[Gate]]:
-    """The circuit's instructions, cut at its barriers."""
     index = {qubit: number for number, qubit in enumerate(circuit.qubits)}
-    runs = groupby(circuit.data, key=lambda item: item.name == "barrier")
-    return [[(item.name, tuple(index[q] for q in item.qubits)) for item in run] for barrier, run in runs if not barrier]
+    return [(item.name, tuple(index[q] for q in item.qubits)) for item in circuit.data if item.name != "barrier"]
 
 
 def sensing_circuit(
@@ -159,6 +222,8 @@ def sensing_circuit(
     probe: str | Probe = "ghz",
     layout: str = "chain",
     quadrature: str = "x",
+    sequence: PulseSequence | None = None,
+    time: float = 0.0,
 ) -> QuantumCircuit:
     """Prepare the probe, rotate every qubit by RZ(angle), and measure.
 
@@ -172,9 +237,11 @@ def sensing_circuit(
         probe: "ghz", "ramsey" for n unentangled qubits, or a `Probe`.
         layout: "chain" has two-qubit depth n − 1, "tree" has ⌈log₂ n⌉. The Ramsey probe has no use for it.
         quadrature: "x" or "y".
+        sequence: The pulses within `time`.
+        time: The sensing time in seconds, which the circuit spends in delays before it rotates.
 
     Returns:
-        A circuit of h, cx, x, rz and sdg gates, in which bit i of the register "meas" reads qubit i.
+        A circuit of h, cx, x, y, rz and sdg gates and delays, in which bit i of the register "meas" reads qubit i.
 
     Raises:
         ValueError: If an argument is out of range.
@@ -184,6 +251,9 @@ def sensing_circuit(
         >>> circuit.depth(lambda instruction: instruction.name == "cx")
         3
     """
-    protocol = Protocol.of(probe, qubits)
+    protocol = Protocol.of(probe, qubits, sequence)
     check_choice("quadrature", quadrature, ("x", "y"))
-    return protocol.circuit(angle, quadrature, protocol.couplers(layout))
+    (window,) = protocol.windows(sensing_times([finite_number("time", time)]))
+    if sequence is not None and not time:
+        raise ValueError("a sequence needs the `time` over which to space its pulses")
+    return protocol.circuit(angle, quadrature, protocol.couplers(layout), window)

@@ -51,7 +51,7 @@ def confusion(one_for_zero: float, zero_for_one: float) -> NDArray[np.float64]:
     return np.array([[1 - one_for_zero, zero_for_one], [one_for_zero, 1 - zero_for_one]])
 
 
-def readout(probabilities: NDArray[np.float64]) -> Channel:
+def readout(probabilities: NDArray[Any]) -> Channel:
     """Measure, and leave in the qubit the bit that is read with the probabilities P(read | true)."""
     channel = np.zeros((4, 4), dtype=complex)
     channel[::3, ::3] = probabilities
@@ -63,3 +63,15 @@ def on_each_bit(matrices: Iterable[NDArray[Any]], table: NDArray[Any]) -> NDArra
     for bit, matrix in enumerate(matrices):
         table = matrix @ np.reshape(table, (-1, 2, 2**bit))
     return table.ravel()
+
+
+def scoring_readout(scores: NDArray[Any], readings: NDArray[Any]) -> tuple[float, NDArray[Any]]:
+    """A scale and a readout whose parity, times that scale, is the mean of ∏ scores[i, bit i as read].
+
+    Scaled into [−1, 1], a score's mean given the true bit is the mean of (−1)^bit under some noisy readout.
+    `readings` holds each qubit's real P(read | true).
+    """
+    means = np.einsum("qr,qrt->qt", scores, readings)
+    largest = np.abs(means).max(axis=1, keepdims=True)
+    scaled = means / np.where(largest > 0, largest, 1)
+    return float(largest.prod()), np.stack([1 + scaled, 1 - scaled], axis=1) / 2

@@ -33,6 +33,8 @@ class Noise:
             share and that is drawn anew for each shot.
         noise_model: An Aer model with errors on h, cx, rz, sdg and measure, and one-qubit readout errors. Its
             errors act before those above.
+        contrast: The share of each entangled group's signal that the readout leaves, as with photon counting.
+        pulse_error: The share by which each π pulse of a sequence turns too far.
 
     Raises:
         ValueError: If a field is out of range, or the model holds an error that would not be simulated.
@@ -49,6 +51,8 @@ class Noise:
     readout_error: float | Sequence[float | Sequence[float]] = 0.0
     collective_dephasing: float = 0.0
     noise_model: NoiseModel | None = None
+    contrast: float = 1.0
+    pulse_error: float = 0.0
 
     def __post_init__(self) -> None:
         checks = {"dephasing": _rate, "t1": _lifetime, "t2": _lifetime, "readout_error": _readout_error}
@@ -57,6 +61,10 @@ class Noise:
                 object.__setattr__(self, name, _one_or_each(name, value, check))
         _rate("collective_dephasing", self.collective_dephasing)
         _probability("gate_error", self.gate_error)
+        if not 0 < finite_number("contrast", self.contrast) <= 1:
+            raise ValueError(f"contrast must be above 0 and at most 1, not {self.contrast}")
+        if abs(finite_number("pulse_error", self.pulse_error)) >= 1:
+            raise ValueError(f"pulse_error must lie between −1 and 1, not {self.pulse_error}: 0.01 is 1% too far")
         lists = qubit_lists(self)
         check_lists(self, qubits := max(map(len, lists.values()), default=1))
         for qubit in range(qubits):

@@ -5,13 +5,14 @@ that harmonic's amplitude, and 2n + 1 equally spaced angles tell it from all the
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._protocols import Protocol
+from .._protocols import Protocol, mitigation, signs_of
 
 # C is a modulus, with two dimensions of noise. A state at F = ½ passes three standard errors in at most 1.1% of runs.
 STANDARD_ERRORS = 3
@@ -33,6 +34,21 @@ class Readings:
     readout_variance: float = 0.0
 
 
+@dataclass(frozen=True, kw_only=True)
+class Fidelity:
+    """The fidelity to (|0…0⟩ + e^(i·phase)|1…1⟩)/√2 at the best phase. The fields are the keys of its JSON."""
+
+    value: float
+    stderr: float
+    interval: list[float]
+    population: float
+    population_stderr: float
+    coherence: float
+    coherence_stderr: float
+    phase: float
+    entangled: bool
+
+
 def check_witness(protocol: Protocol) -> None:
     """Raise ValueError unless the witness means something for this probe."""
     if protocol.qubits < 2:
@@ -52,8 +68,24 @@ def witness_shots(qubits: int, shots: int) -> NDArray[np.int64]:
     return np.array([max(shots, _LEAST_SCAN_SHOTS), *[each] * (2 * qubits + 1)])
 
 
-def estimate_fidelity(readings: Readings) -> dict[str, Any]:
-    """The fidelity to (|0…0⟩ + e^(iφ)|1…1⟩)/√2 at the best φ, as JSON holds it."""
+def readings_from_counts(
+    counts: Sequence[Mapping[str, int]], readout_errors: NDArray[Any] | None = None, readout_variance: float = 0.0
+) -> Readings:
+    """From the counts of the Z circuit and then of each angle. With `readout_errors`, those are undone shot by shot."""
+    moments = []
+    for index, found in enumerate(counts):
+        signs, weights = signs_of(found)
+        if readout_errors is not None:
+            gain, bias = mitigation(readout_errors, signs.shape[1])
+            signs = gain * (signs - bias)
+        scores = signs.prod(axis=1) if index else ((1 + signs) / 2).prod(axis=1) + ((1 - signs) / 2).prod(axis=1)
+        moments.append((weights @ scores / weights.sum(), weights @ scores**2 / weights.sum(), weights.sum()))
+    means, squares, shots = np.transpose(moments)
+    return Readings(means, variance_of_mean(means, squares, shots), readout_variance)
+
+
+def estimate_fidelity(readings: Readings) -> Fidelity:
+    """The fidelity that the readings give."""
     population, parities, qubits = float(readings.means[0]), readings.means[1:], len(readings.means) // 2 - 1
     weights = 2 * np.exp(-1j * qubits * scan_angles(qubits)) / len(parities)
     amplitude = complex(weights @ parities)
@@ -65,25 +97,25 @@ def estimate_fidelity(readings: Readings) -> dict[str, Any]:
     # An error in one readout figure rescales the coherence, and the population of one of the two branches.
     calibration = (population / 2 + coherence) ** 2 * readings.readout_variance
     stderr = math.sqrt(readings.variances[0] + along + calibration) / 2
-    return {
-        "value": value,
-        "stderr": stderr,
-        "interval": np.clip([value - 1.96 * stderr, value + 1.96 * stderr], 0, 1).tolist(),
-        "population": population,
-        "population_stderr": math.sqrt(readings.variances[0] + (population / 2) ** 2 * readings.readout_variance),
-        "coherence": coherence,
-        "coherence_stderr": math.sqrt(along + coherence**2 * readings.readout_variance),
-        "phase": float(np.angle(amplitude)),
-        "entangled": value - STANDARD_ERRORS * stderr > 0.5,
-    }
+    return Fidelity(
+        value=value,
+        stderr=stderr,
+        interval=np.clip([value - 1.96 * stderr, value + 1.96 * stderr], 0, 1).tolist(),
+        population=population,
+        population_stderr=math.sqrt(readings.variances[0] + (population / 2) ** 2 * readings.readout_variance),
+        coherence=coherence,
+        coherence_stderr=math.sqrt(along + coherence**2 * readings.readout_variance),
+        phase=float(np.angle(amplitude)),
+        entangled=value - STANDARD_ERRORS * stderr > 0.5,
+    )
 
 
 def describe_fidelity(raw: Readings, mitigated: Readings | None, shots: NDArray[Any]) -> dict[str, Any]:
-    """The raw fidelity with its scan, and the mitigated one apart from it."""
+    """The raw fidelity with its scan, and the mitigated one apart from it, as JSON holds them."""
     scan = {"angles": scan_angles(len(shots) // 2 - 1), "parity": raw.means[1:], "sigma": np.sqrt(raw.variances[1:])}
-    return estimate_fidelity(raw) | {
+    return asdict(estimate_fidelity(raw)) | {
         "shots": int(shots.sum()),
-        "mitigated": mitigated and estimate_fidelity(mitigated),
+        "mitigated": None if mitigated is None else asdict(estimate_fidelity(mitigated)),
         "scan": {name: column.tolist() for name, column in scan.items()},
     }
 

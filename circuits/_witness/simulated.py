@@ -39,7 +39,7 @@ class ExactWitness:
 
 
 def _value(means: NDArray[Any]) -> float:
-    return estimate_fidelity(Readings(means, np.zeros_like(means)))["value"]
+    return estimate_fidelity(Readings(means, np.zeros_like(means))).value
 
 
 def aer_fidelity(
@@ -54,17 +54,18 @@ def aer_fidelity(
 
 def twin_fidelity(backend: Any, placed: Any, *, mitigate: bool) -> ExactWitness:
     """The witness of placed `DeviceCircuits` on the device's twin."""
-    from .._device import twin_expectations, witness_circuits
+    from .._device import as_placed, twin_expectations
 
+    placed = as_placed(backend, placed)
     qubits = placed.physical_qubits
-    in_z, *scan = witness_circuits(backend, placed, scan_angles(len(qubits)))
+    in_z, *scan = placed.witness_circuits(scan_angles(len(qubits)))
 
     def readings(errors: NDArray[Any], *, spread: bool) -> Readings:
         gain, bias = mitigation(errors, len(qubits))
         signs = gain[:, None] * ([1, -1] - bias[:, None])
         zero, one = (1 + signs) / 2, (1 - signs) / 2
-        branches = twin_expectations(backend, qubits, [in_z], [zero, one, zero**2, zero * one, one**2])[:, 0]
-        parities = twin_expectations(backend, qubits, scan, [signs, signs**2] if spread else [signs])
+        branches = twin_expectations(placed.patch, [in_z], [zero, one, zero**2, zero * one, one**2])[:, 0]
+        parities = twin_expectations(placed.patch, scan, [signs, signs**2] if spread else [signs])
         means = np.append(branches[:2].sum(), parities[0])
         return Readings(means, np.maximum(np.append(branches[2:] @ [1, 2, 1], parities[-1]) - means**2, 0))
 

@@ -14,8 +14,9 @@ from qiskit_aer import AerSimulator
 
 from ghzsense.circuits import device_circuits, sensing_circuit, simulate_device
 from ghzsense.circuits._device.calibration import read_calibration
-from ghzsense.circuits._device.noisy import device_parities
+from ghzsense.circuits._device.patch import Patch
 from ghzsense.circuits._device.timing import Clock
+from ghzsense.circuits._device.twin import device_parities
 from ghzsense.circuits._providers.fakes import fake_backend
 from ghzsense.circuits._simulation.channels import confusion
 
@@ -52,7 +53,7 @@ def test_fifty_qubits_on_fez_beat_a_transpiled_chain(step):
     chain.data = [item for item in chain.data if chain.find_bit(item.qubits[0]).index in used]
     calibration = read_calibration(backend, 50)
     readings = np.array([confusion(*calibration.readout_errors(qubit)) for qubit in used])
-    assert layout.predicted_contrast[0] > device_parities(calibration, [chain], used, [readings]).item() > 0.01
+    assert layout.predicted_contrast[0] > device_parities(Patch(calibration, used), [chain], [readings]).item() > 0.01
 
 
 @pytest.mark.parametrize("name", ["fake_kingston", "fake_sherbrooke"])

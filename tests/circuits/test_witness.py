@@ -48,7 +48,7 @@ def test_the_scan_finds_the_coherence_of_any_state(qubits, seed):
         turn = np.exp(1j * angle * np.bitwise_count(np.arange(2**qubits)))
         parities.append(np.trace(Operator.from_label("X" * qubits).data @ (np.outer(turn, turn.conj()) * rho)).real)
     means = np.array([rho[0, 0].real + rho[-1, -1].real, *parities])
-    assert estimate_fidelity(Readings(means, 0 * means))["value"] == pytest.approx(ghz_fidelity(rho), abs=1e-12)
+    assert estimate_fidelity(Readings(means, 0 * means)).value == pytest.approx(ghz_fidelity(rho), abs=1e-12)
 
 
 @pytest.mark.parametrize(("qubits", "shots"), [(3, 2500), (8, 200), (30, 2500)])
