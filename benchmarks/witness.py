@@ -9,15 +9,13 @@ import numpy as np
 from qiskit_ibm_runtime import fake_provider
 
 from ghzsense.circuits import (
-    DeviceCircuits,
     Noise,
     Protocol,
     aer_fidelity,
-    device_circuits,
     twin_fidelity,
     witness_shots,
 )
-from ghzsense.circuits._device import as_placed, twin_expectations, witness_circuits
+from ghzsense.circuits._device import PlacedProbe, place_probe, twin_expectations
 
 SHOTS, TRIALS = 2500, 4000
 
@@ -35,24 +33,24 @@ def report_largest(backend: object) -> None:
     """The n at which the raw fidelity passes in most runs, and at one more qubit does not."""
 
     @cache
-    def placed(qubits: int) -> DeviceCircuits | None:
+    def placed(qubits: int) -> PlacedProbe | None:
         try:
-            return device_circuits(backend, qubits, [0.0], angles=np.zeros_like)
+            return place_probe(backend, Protocol.of("ghz", qubits), [0.0], angles=lambda protocol, times: 0.0)
         except ValueError:  # Too few working couplers.
             return None
 
-    def rough_fidelity(circuits: DeviceCircuits) -> float:
+    def rough_fidelity(circuits: PlacedProbe) -> float:
         """With the contrast in place of the coherence, which spares the scan. It only says where to start."""
         branches = [np.tile(wanted, (len(circuits.physical_qubits), 1)) for wanted in np.eye(2)]
-        in_z = witness_circuits(backend, circuits, np.empty(0))
-        population = twin_expectations(as_placed(backend, circuits).patch, in_z, branches).sum()
+        in_z = circuits.witness_circuits(np.empty(0))
+        population = twin_expectations(circuits.patch, in_z, branches).sum()
         return (population + circuits.predicted_contrast[0]) / 2
 
     @cache
     def passes(qubits: int) -> bool:
         if placed(qubits) is None:
             return False
-        exact, rng = twin_fidelity(backend, placed(qubits), mitigate=False), np.random.default_rng(0)
+        exact, rng = twin_fidelity(placed(qubits), mitigate=False), np.random.default_rng(0)
         return np.mean([exact.sample(witness_shots(qubits, SHOTS), rng)["entangled"] for _ in range(101)]) > 0.5
 
     qubits = 12 if placed(12) else 2

@@ -39,10 +39,8 @@ if TYPE_CHECKING:
         device_circuits,
         simulate_device,
         usable_step,
-        witness_circuits,
     )
     from ._evolution import (
-        RoutedCircuits,
         check_noise,
         choose_trotter_steps,
         gate_damping,
@@ -50,7 +48,6 @@ if TYPE_CHECKING:
         register_for,
         route_hamiltonian,
         simulate_hamiltonian,
-        simulate_routed,
         trotter_deviation,
     )
     from ._simulation import Noise, Shots, Simulation, noise_model_from_dict, simulate

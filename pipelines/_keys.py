@@ -150,6 +150,34 @@ class ScheduleKeys:
     ] = None
 
 
+class PulseKeys:
+    """Pulses and AC fields"""
+
+    sequence: Annotated[
+        Literal["echo", "cpmg", "xy8", "udd"] | None,
+        Key("π pulses within each sensing time. With no `ac_frequency`, the answer is the decay time.", also=_SENSOR),
+    ] = None
+    pulses: Annotated[
+        Annotated[int, Ge(1), Le(4096)] | None,
+        Key(
+            "Their number, up to 4,096. With `ac_frequency`, that of a block. [echo 1, xy8 8, else 2]",
+            "N",
+            also=_SENSOR,
+        ),
+    ] = None
+    pulse_width: Annotated[
+        Rate | str | None, Key("The length of a pulse, such as 24ns. [0, or a device's own]", "T", "time", also=_SENSOR)
+    ] = None
+    ac_frequency: Annotated[
+        Positive | str | None,
+        Key("The ω of a field α·cos(ωt + φ), such as 1MHz. It needs cpmg or xy8.", "ω", "rate", also=_SENSOR),
+    ] = None
+    ac_phase: Annotated[
+        Real | Literal["random"] | None,
+        Key("Its φ, in rad or as 30deg, or random for a new one in each shot. [0]", "φ", form="text", also=_SENSOR),
+    ] = None
+
+
 class NoiseKeys:
     """Simulated noise"""
 
@@ -160,6 +188,29 @@ class NoiseKeys:
     t2: Annotated[
         Positive | str | tuple[Positive | str, ...] | None,
         Key("Each qubit's coherence time, such as 50us. At most 2·t1.", "T2", "time", "each qubit", also=_SENSOR),
+    ] = None
+    t2_star: Annotated[
+        Positive | str | None,
+        Key(
+            "Each qubit's fringe decays as exp(−(t/T2*)²), by a detuning redrawn for each shot.",
+            "T",
+            "time",
+            also=_SENSOR,
+        ),
+    ] = None
+    correlation_time: Annotated[
+        Positive | str | None,
+        Key("Makes that detuning wander with this correlation time, from shot to shot too.", "τ", "time", also=_SENSOR),
+    ] = None
+    noise_spectrum: Annotated[
+        Any,
+        Key(
+            "Noise in each qubit's frequency: a list of parts as JSON, or a file that holds one.",
+            "PARTS",
+            form="text",
+            also=_SENSOR,
+            more='Each part has a "kind", "white", "ou", "power_law" or "line", and perhaps "common": True.',
+        ),
     ] = None
     dephasing: Annotated[
         Rate | str | tuple[Rate | str, ...],
@@ -176,6 +227,14 @@ class NoiseKeys:
         Probability | tuple[Probability | tuple[Probability, Probability], ...],
         Key("The chance that a bit is read wrongly, or P(1|0),P(0|1).", "P", form="number or list", also=_SENSOR),
     ] = 0.0
+    contrast: Annotated[
+        Annotated[float, Gt(0), Le(1)] | None,
+        Key("The share of the signal that the readout leaves, such as 0.03 for photons. [1]", "C", also=("plan",)),
+    ] = None
+    pulse_error: Annotated[
+        Annotated[float, Interval(gt=-1, lt=1)] | None,
+        Key("The share by which each π pulse turns too far, such as 0.01.", "E", also=_SENSOR),
+    ] = None
     drift: Annotated[
         Real | str,
         Key("How far α changes, steadily, from the first shot to the last.", "ΔA", "field or rate"),
@@ -415,7 +474,17 @@ class ReadingKeys:
     encoding: Annotated[str | None, Key("The encoding of a text file.", "NAME")] = None
 
 
-EXPERIMENT_GROUPS = (ProbeKeys, FieldKeys, ScheduleKeys, NoiseKeys, HamiltonianKeys, BackendKeys, FitKeys, TrialKeys)
+EXPERIMENT_GROUPS = (
+    ProbeKeys,
+    FieldKeys,
+    ScheduleKeys,
+    PulseKeys,
+    NoiseKeys,
+    HamiltonianKeys,
+    BackendKeys,
+    FitKeys,
+    TrialKeys,
+)
 
 
 @dataclass(frozen=True)

@@ -172,6 +172,7 @@ class Code(StrEnum):
     PASSES_DISAGREE = "passes_disagree", "α differs between the passes, so the interval is widened."
     UNIT_ASSUMED = "unit_assumed", "A bare time or rate stands beside others with units, and there is no `time_unit`."
     SETTINGS_UNUSED = "settings_unused", "A setting has no effect on this backend, or in a sweep."
+    DECAY_CONTRADICTED = "decay_contradicted", "`decay` names another envelope than the stated noise gives."
     NOISE_UNUSED = "noise_unused", "Part of a noise model has no effect."
     PHASE_ASSUMED = "phase_assumed", "The model assumes no phase offset, which few devices meet."
 

@@ -4,12 +4,11 @@ from .calibration import check_runnable
 from .circuits import (
     DeviceCircuits,
     PlacedProbe,
-    as_placed,
     device_circuits,
     place_probe,
     simulate_device,
+    typical_decay_rate,
     usable_step,
-    witness_circuits,
 )
 from .lowering import Schedule
 from .patch import MAX_GATES, Patch, Placed

@@ -325,9 +325,9 @@ def place_probe(
     times: ArrayLike,
     *,
     angles: Callable[[Protocol, Floats], ArrayLike],
-    quadratures: str,
-    physical_qubits: Sequence[int] | None,
-    wait: bool,
+    quadratures: str = "x",
+    physical_qubits: Sequence[int] | None = None,
+    wait: bool = True,
 ) -> PlacedProbe:
     """As `device_circuits`. `angles` is also given the protocol, with the width that its pulses have there."""
     check_choice("quadratures", quadratures, QUADRATURES)
@@ -390,14 +390,7 @@ def usable_step(backend: BackendV2, seconds: float, sequence: PulseSequence | No
     return clock.ticks(shortest) * clock.tick if seconds < shortest else None
 
 
-def as_placed(backend: BackendV2, circuits: DeviceCircuits) -> PlacedProbe:
-    """The probe and qubits of these circuits, with no sensing time."""
-    patch = Patch(read_calibration(backend, len(circuits.physical_qubits)), circuits.physical_qubits)
-    protocol, none = Protocol.of(circuits.probe, len(patch.qubits)), np.empty(0)
-    tree = list(circuits.couplers)
-    return PlacedProbe(patch=patch, protocol=protocol, tree=tree, quadratures="x", times=none, windows=[], angles=none)
-
-
-def witness_circuits(backend: BackendV2, placed: DeviceCircuits, angles: Floats) -> list[QuantumCircuit]:
-    """The witness of the probe that these circuits prepare."""
-    return as_placed(backend, placed).witness_circuits(angles)
+def typical_decay_rate(backend: BackendV2) -> float:
+    """The median 1/T2 of the device's qubits, per second. It is zero if the device states none."""
+    calibration = read_calibration(backend, 1)
+    return float(np.median([calibration.rates(qubit)[1] for qubit in range(calibration.size)]))

@@ -123,7 +123,7 @@ class Protocol:
         return self.imbalance > 0 and (self.sequence is None or self.sequence.ac_frequency is not None)
 
     @property
-    def phase_gain(self) -> Any:
+    def phase_gain(self) -> float:
         """ω/α. Where α is not sensed, it is that of a programmed rotation, and never zero."""
         return max(self.imbalance, 1) * abs(self._response)
 

@@ -20,6 +20,10 @@ from .._protocols import GATE_NAMES
 _USE_TWIN = "For a device's noise, simulate its twin (the backend option, or simulate_device)"
 
 
+class UnusedNoiseWarning(UserWarning):
+    """Some errors of a noise model never act."""
+
+
 def check_noise_model(model: Any) -> None:
     """Refuse a model with a part that no sensing circuit would feel, or that cannot be folded."""
     if not isinstance(model, NoiseModel):
@@ -63,7 +67,8 @@ def check_placement(model: NoiseModel, gates: Sequence[tuple[str, tuple[int, ...
         warnings.warn(
             f"{len(unused)} of noise_model's errors never act in this {qubits}-qubit circuit, "
             f"such as that for {name} on qubits {where}",
-            stacklevel=3,
+            UnusedNoiseWarning,
+            stacklevel=4,
         )
 
 

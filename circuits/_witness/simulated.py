@@ -2,13 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._protocols import Protocol, mitigation
 from .fidelity import Readings, describe_fidelity, estimate_fidelity, scan_angles, variance_of_mean
+
+if TYPE_CHECKING:
+    from .._device import PlacedProbe
+    from .._simulation import Noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +47,7 @@ def _value(means: NDArray[Any]) -> float:
 
 
 def aer_fidelity(
-    protocol: Protocol, layout: str, noise: Any, progress: Callable[[int, int], object] | None = None
+    protocol: Protocol, layout: str, noise: "Noise", progress: Callable[[int, int], object] | None = None
 ) -> ExactWitness:
     """The witness of the logical circuit under a `Noise`."""
     from .._simulation import populations, scan_parities
@@ -52,11 +56,10 @@ def aer_fidelity(
     return ExactWitness(np.append(populations(protocol, layout, noise).sum(), parities))
 
 
-def twin_fidelity(backend: Any, placed: Any, *, mitigate: bool) -> ExactWitness:
-    """The witness of placed `DeviceCircuits` on the device's twin."""
-    from .._device import as_placed, twin_expectations
+def twin_fidelity(placed: "PlacedProbe", *, mitigate: bool) -> ExactWitness:
+    """The witness of a probe on its device's twin."""
+    from .._device import twin_expectations
 
-    placed = as_placed(backend, placed)
     qubits = placed.physical_qubits
     in_z, *scan = placed.witness_circuits(scan_angles(len(qubits)))
 

@@ -3,6 +3,7 @@
 from .analysis import Analysis, optional
 from .answer import Answer, answer_json, notices_json, plain, with_field
 from .batch import Batch
+from .dephasing import DECAY_TIMES_IN_WINDOW, SPECTRUM_KEYS, detunings_of, group_noise, pulses_of, spectrum_of
 from .details import DeviceFacts, Label
 from .environment import command_line, library_versions
 from .estimation import Estimation, agreement_of

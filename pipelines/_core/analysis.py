@@ -1,5 +1,6 @@
 """Every method's estimate from one dataset, and all that is known beside them."""
 
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -124,8 +125,8 @@ class Analysis:
             return setup.precision(samples.t, samples.shots, DeviceFacts.of(self.dataset.details), error)
         resources = None
         if estimation.phase_gain and samples.shots is not None:
-            quadratures = 2 if self.signed else 1
-            resources = Resources.of(estimation.phase_gain, samples.t, samples.shots, quadratures, estimation.dead_time)
+            quadratures, qubits = 2 if self.signed else 1, math.ceil(estimation.phase_gain)
+            resources = Resources.of(qubits, samples.t, samples.shots, quadratures, estimation.dead_time)
         ratio = estimation.gyromagnetic_ratio
         return Precision(error, resources, samples.time_unit, ratio, total_time=estimation.total_time)
 

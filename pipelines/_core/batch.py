@@ -84,6 +84,8 @@ class Batch:
         """The keys that an executor may choose, as they stand."""
         if isinstance(self.protocol, HamiltonianProtocol) and self.protocol.trotter_steps is not None:
             return {"step": self.step, "trotter_steps": self.protocol.trotter_steps, "trotter_error": None}
+        if isinstance(self.protocol, Protocol) and self.protocol.sequence is not None:
+            return {"step": self.step or None, "pulse_width": self.protocol.sequence.width}
         return {"step": self.step or None}
 
     def as_settled(self, keys: dict[str, Any]) -> Self:
@@ -91,6 +93,8 @@ class Batch:
         protocol = self.protocol
         if isinstance(protocol, HamiltonianProtocol):
             protocol = replace(protocol, trotter_steps=keys["trotter_steps"], trotter_error=None)
+        elif protocol.sequence is not None:
+            protocol = replace(protocol, sequence=replace(protocol.sequence, width=keys["pulse_width"]))
         return replace(self, protocol=protocol, step=keys.get("step", self.step))
 
     def with_points(self, count: int) -> Self:

@@ -35,7 +35,7 @@ class Estimation(Settings):
         "pencil": "The matrix pencil, which finds damped tones in evenly spaced samples.",
     }
 
-    phase_gain: Qubits | None = Field(default=None, alias="qubits")
+    phase_gain: Qubits | Positive | None = Field(default=None, alias="qubits")
     reference: Real = 0.0
     model: Model = "general"
     tones: Annotated[int, Field(ge=1)] | Literal["auto"] = 1

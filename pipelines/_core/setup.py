@@ -7,9 +7,11 @@ from typing import Any, Literal, Self
 from numpy.typing import NDArray
 
 from ...reconstruction import Notice
+from ...reconstruction._noise import NoiseSpectrum
 from ...reconstruction._notice import Code
 from .._keys import EXPERIMENT
 from .batch import Batch
+from .dephasing import spectrum_of
 from .details import DeviceFacts
 from .estimation import Estimation
 from .precision import Precision
@@ -52,6 +54,8 @@ class Apparatus:
     Attributes:
         kind: Which executor runs it. A twin simulates a device; "device" sends jobs to one.
         fields: Each qubit's own field, where `alpha` was a list. `alpha` is then the field that the probe senses.
+        senses: Whether the field reaches the signal. If not, `alpha` is 0 and the answer is a decay time.
+        detuning: The static field that was given where it does not. The qubits feel it, and the protocol cancels it.
         noise: The noise keys that are switched on. A device and its twin have none.
         notices: Warnings about the settings, such as those that were dropped because they mean nothing here.
     """
@@ -60,6 +64,8 @@ class Apparatus:
     backend: str
     alpha: float
     fields: tuple[float, ...] | None
+    senses: bool
+    detuning: float
     reference: float
     mode: str
     time_unit: str | None
@@ -78,7 +84,12 @@ class Apparatus:
     @property
     def knows_alpha(self) -> bool:
         """Whether `alpha` is the true field: a simulation knows the detuning that it senses, and a device does not."""
-        return self.kind != "device" or self.mode == "emulate"
+        return self.senses and (self.kind != "device" or self.mode == "emulate")
+
+    @property
+    def spectrum(self) -> NoiseSpectrum:
+        """The noise of `t2_star`, `correlation_time` and `noise_spectrum`. It is falsy if there is none."""
+        return spectrum_of(self.noise)
 
     @property
     def seconds(self) -> float:
@@ -166,6 +177,14 @@ class Setup:
     def precision(self, t: Any, shots: Any, device: DeviceFacts | None, error: float | None) -> Precision:
         """An error of α from these times and shots, with what it cost."""
         return replace(self.signal.precision(self, t, shots, device), error=error)
+
+    def with_batch(self, batch: Batch) -> Self:
+        """The setup as an executor runs it. A device's pulses have their own width, which changes an AC field's ω/α."""
+        estimation, change = self.estimation, batch.protocol.phase_gain / self.batch.protocol.phase_gain
+        if change != 1:
+            band = estimation.band and tuple(change * end for end in estimation.band)
+            estimation = estimation._with(phase_gain=batch.protocol.phase_gain, band=band)
+        return replace(self, batch=batch, estimation=estimation)
 
     def with_shot_noise_alone(self) -> Self:
         """The same probe, times and shots in a simulation that has no other noise."""

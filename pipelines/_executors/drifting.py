@@ -9,20 +9,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits import HamiltonianProtocol, binomial_variance
+from ...circuits._hamiltonians import HamiltonianProtocol
+from ...circuits._protocols import binomial_variance
 from .._core import Passes, Setup, per_quadrature
-from .passes import DEFAULT_PASSES, in_order, shuffled
+from .passes import DEFAULT_PASSES, Visit, in_order, shuffled
+
+
+def visits_of(setup: Setup) -> tuple[int, list[Visit]]:
+    """The number of a simulation's passes, and its visits to the points in the order in which they run."""
+    shots = setup.batch.shots.tolist()
+    count = setup.batch.passes or (DEFAULT_PASSES if setup.apparatus.drift else 1)
+    if count == 1 or isinstance(setup.batch.protocol, HamiltonianProtocol):  # That cannot drift, so passes are alike.
+        return 1, in_order(shots)
+    return count, shuffled(shots, count, setup.seed)
 
 
 def passes_of(setup: Setup) -> tuple[NDArray[Any], NDArray[Any]]:
     """The shots of each pass (rows) at each point, and their mean moment in the run, from −½ to ½."""
-    shots = setup.batch.shots.tolist()
-    count = setup.batch.passes or (DEFAULT_PASSES if setup.apparatus.drift else 1)
-    if isinstance(setup.batch.protocol, HamiltonianProtocol):  # It cannot drift, so its passes would all be alike.
-        count = 1
-    shares, moments, taken = np.zeros((count, len(shots)), dtype=np.int64), np.zeros((count, len(shots))), 0
-    total = sum(shots)
-    for visit in in_order(shots) if count == 1 else shuffled(shots, count, setup.seed):
+    (count, visits), points = visits_of(setup), len(setup.batch.times)
+    shares, moments = np.zeros((count, points), dtype=np.int64), np.zeros((count, points))
+    taken, total = 0, sum(visit.shots for visit in visits)
+    for visit in visits:
         shares[visit.number, visit.point] += visit.shots
         moments[visit.number, visit.point] += visit.shots * ((taken + visit.shots / 2) / total - 0.5)
         taken += visit.shots
@@ -31,8 +38,8 @@ def passes_of(setup: Setup) -> tuple[NDArray[Any], NDArray[Any]]:
 
 def drifted_phases(setup: Setup, moments: NDArray[Any]) -> NDArray[Any]:
     """The phase of each pass at each point: the batch's own, and what α has gathered beyond its mean."""
-    batch = setup.batch
-    return batch.phases + batch.protocol.phase_gain * setup.apparatus.drift * moments * batch.times
+    batch, drift = setup.batch, setup.apparatus.drift if setup.apparatus.senses else 0.0
+    return batch.phases + batch.protocol.phase_gain * drift * moments * batch.times
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,15 +1,22 @@
 """A batch in a device's terms: seconds, programmed angles and physical qubits. A device and its twin share this."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import BaseModel
 
-from ... import circuits
+from ...circuits._hamiltonians import HamiltonianProtocol
+from ...circuits._protocols import Protocol, in_unit
+from ...circuits._providers import Provider
 from ...reconstruction import Notice
 from ...reconstruction._notice import Code
-from .._core import Apparatus, Batch
+from .._core import DECAY_TIMES_IN_WINDOW, Apparatus, Batch
+
+if TYPE_CHECKING:
+    from ...circuits import Simulation
+    from ...circuits._device import Placed
 
 
 class Placement(BaseModel, extra="forbid"):
@@ -76,43 +83,65 @@ class Placement(BaseModel, extra="forbid"):
         return {"physical_qubits": self.physical_qubits, "two_qubit_gates": self.entangling_gates, **shown}
 
 
-def place(
-    batch: Batch, apparatus: Apparatus, provider: circuits.Provider
-) -> "tuple[Batch, Placement, circuits.DeviceCircuits | circuits.RoutedCircuits]":
+def place(batch: Batch, apparatus: Apparatus, provider: Provider) -> "tuple[Batch, Placement, Placed]":
     """The batch as a device will really run it, where it will run, and its circuits."""
-    if isinstance(batch.protocol, circuits.HamiltonianProtocol):
-        return _route(batch, batch.protocol, apparatus, provider)
-    unit, backend = apparatus.seconds, provider.backend
-    # For a large probe the default step falls below the shortest delay that the device has.
-    gap = np.diff(batch.times).min(initial=np.inf) * unit
+    how = _place_hamiltonian if isinstance(batch.protocol, HamiltonianProtocol) else _place_probe
+    batch, placed = how(batch, apparatus, provider.backend)
+    dead_time = placed.durations.mean() - placed.waits.mean() + provider.limits().seconds_between_shots
+    fields = {name: getattr(placed, name, None) for name in Placement.model_fields}
+    placement = Placement.model_validate(fields | {"times": batch.times, "dead_time": dead_time / apparatus.seconds})
+    return batch, placement, placed
+
+
+def _place_probe(batch: Batch, apparatus: Apparatus, backend: Any) -> "tuple[Batch, Placed]":
+    from ...circuits._device import place_probe
+
+    unit, protocol = apparatus.seconds, _in_unit(batch.probe_protocol, apparatus.seconds)
     wait = apparatus.mode == "sense" or "delay" in backend.target
-    if wait and batch.step_is_default and (longer := circuits.usable_step(backend, gap)):
-        batch = batch.with_step(longer / unit)
+    if wait and batch.step_is_default:
+        batch = _with_usable_step(batch, protocol, apparatus, backend)
     rate = apparatus.alpha if apparatus.mode == "emulate" else apparatus.reference
-    lowered = circuits.device_circuits(
+    placed = place_probe(
         backend,
-        batch.protocol.qubits,
+        protocol,
         batch.times * unit,
-        angles=lambda seconds: rate * seconds / unit + batch.phases / batch.protocol.phase_gain,
+        angles=lambda settled, seconds: settled.programmed_angles(rate * seconds / unit, batch.phases),
         quadratures=batch.quadratures,
         physical_qubits=apparatus.physical_qubits,
-        probe=batch.probe_protocol.probe,
         wait=wait,
     )
-    dead_time = (
-        lowered.durations.mean() - (lowered.times.mean() if wait else 0) + provider.limits().seconds_between_shots
-    )
-    times = lowered.times / unit
-    return replace(batch, times=times), _placement(lowered, times, dead_time / unit), lowered
+    protocol = batch.probe_protocol
+    if protocol.sequence is not None and placed.protocol.sequence is not None:
+        protocol = replace(protocol, sequence=replace(protocol.sequence, width=placed.protocol.sequence.width / unit))
+    return replace(batch, protocol=protocol, times=placed.times / unit), placed
 
 
-def _route(
-    batch: Batch, protocol: circuits.HamiltonianProtocol, apparatus: Apparatus, provider: circuits.Provider
-) -> "tuple[Batch, Placement, circuits.RoutedCircuits]":
+def _in_unit(protocol: Protocol, factor: float) -> Protocol:
+    return protocol if protocol.sequence is None else replace(protocol, sequence=in_unit(protocol.sequence, factor))
+
+
+def _with_usable_step(batch: Batch, protocol: Protocol, apparatus: Apparatus, backend: Any) -> Batch:
+    """The batch with a step that nobody chose fitted to the device. `protocol` is in seconds."""
+    from ...circuits._device import typical_decay_rate, usable_step
+
+    sequence, unit = protocol.sequence, apparatus.seconds
+    if sequence is not None and sequence.block_time is not None:  # The field sets the step.
+        return batch
+    if not (apparatus.senses or apparatus.reference) and (rate := protocol.group_size * typical_decay_rate(backend)):
+        batch = batch.with_step(float(f"{DECAY_TIMES_IN_WINDOW / rate / unit / max(batch.indices[-1], 1):.2g}"))
+    # For a large probe the step falls below the shortest delay that the device has, or leaves its pulses no room.
+    longer = usable_step(backend, np.diff(batch.times).min(initial=np.inf) * unit, sequence)
+    return batch.with_step(longer / unit) if longer else batch
+
+
+def _place_hamiltonian(batch: Batch, apparatus: Apparatus, backend: Any) -> "tuple[Batch, Placed]":
     """Gates emulate the evolution, so its times need no rounding, and all of a circuit's length is dead time."""
-    routed = circuits.route_hamiltonian(
-        provider.backend,
-        protocol,
+    from ...circuits._evolution import route_hamiltonian
+
+    assert isinstance(batch.protocol, HamiltonianProtocol)
+    placed = route_hamiltonian(
+        backend,
+        batch.protocol,
         apparatus.alpha,
         batch.indices,
         batch.step,
@@ -120,18 +149,12 @@ def _route(
         shots=batch.total_shots,
         physical_qubits=apparatus.physical_qubits,
     )
-    dead_time = (routed.durations.mean() + provider.limits().seconds_between_shots) / apparatus.seconds
-    return replace(batch, protocol=routed.protocol), _placement(routed, batch.times, dead_time), routed
+    return replace(batch, protocol=placed.protocol), placed
 
 
-def _placement(lowered: Any, times: Any, dead_time: float) -> Placement:
-    fields = {name: getattr(lowered, name) for name in Placement.model_fields if hasattr(lowered, name)}
-    return Placement.model_validate(fields | {"times": times, "dead_time": dead_time})
-
-
-def simulate_twin(apparatus: Apparatus, backend: Any, lowered: Any, progress: Any = None) -> "circuits.Simulation":
+def simulate_twin(
+    apparatus: Apparatus, placed: "Placed", progress: Callable[[int, int], object] | None = None
+) -> "Simulation":
     """What the device's twin gives for the circuits that `place` made."""
-    if isinstance(lowered, circuits.RoutedCircuits):
-        return circuits.simulate_routed(lowered, mitigate=apparatus.mitigate, progress=progress)
-    detuning = apparatus.alpha / apparatus.seconds if apparatus.mode == "sense" else 0.0
-    return circuits.simulate_device(backend, lowered, detuning=detuning, mitigate=apparatus.mitigate, progress=progress)
+    field = (apparatus.alpha + apparatus.detuning) / apparatus.seconds if apparatus.mode == "sense" else 0.0
+    return placed.twin(detuning=field, mitigate=apparatus.mitigate, progress=progress)

@@ -2,28 +2,31 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ... import circuits
 from ...reconstruction._notice import Code
 from .._core import Samples, Setup, per_quadrature
 from .placement import Placement, simulate_twin
 
-# A plan does not wait longer than about this for the twin of a Hamiltonian.
+if TYPE_CHECKING:
+    from ...circuits import Simulation
+    from ...circuits._device import Placed
+
+# A plan does not wait longer than about this for a twin.
 _MOST_SECONDS = 20
 
 
 def frequency_pull(
-    setup: Setup, placement: Placement, backend: Any, lowered: Any, simulation: Any = None
+    setup: Setup, placement: Placement, placed: "Placed", simulation: "Simulation | None" = None
 ) -> float | None:
     """ω̂/ω − 1, where ω̂ is ml's fit to the twin's exact signal for these circuits. None where that says nothing.
 
     A device senses an unknown field, so its twin takes the stated one, or with no oscillation one of a single period.
     """
     apparatus, batch = setup.apparatus, setup.batch
-    if placement.missing or batch.is_round or len(batch.times) < 3:
+    if placement.missing or not apparatus.senses or batch.is_round or len(batch.times) < 3:
         return None
     if not setup.omega and apparatus.mode == "sense":
         apparatus = replace(apparatus, alpha=math.tau / (batch.protocol.phase_gain * float(batch.times.max())))
@@ -31,9 +34,9 @@ def frequency_pull(
     if not setup.omega or replace(setup, apparatus=replace(apparatus, kind="twin")).is_out_of_reach():
         return None
     if simulation is None:
-        if isinstance(lowered, circuits.RoutedCircuits) and lowered.twin_seconds > _MOST_SECONDS:
+        if placed.twin_seconds > _MOST_SECONDS:
             return None
-        simulation = simulate_twin(apparatus, backend, lowered)
+        simulation = simulate_twin(apparatus, placed)
     shots = batch.shots
     floor = batch.protocol.largest_signal**2 / shots
     sigma = per_quadrature(lambda variance: np.sqrt(np.maximum(variance, floor) / shots), simulation.variance)

@@ -7,19 +7,37 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import circuits
+from ...circuits._hamiltonians import HamiltonianProtocol
+from ...circuits._providers import open_provider
+from ...circuits._witness import ExactWitness, aer_fidelity, twin_fidelity, witness_shots
 from ...reconstruction import Notice
 from ...reconstruction._notice import Code
-from .._core import Batch, Dataset, Distribution, Progress, Samples, Setup, per_quadrature, silent, trial_generator
+from .._core import (
+    SPECTRUM_KEYS,
+    Batch,
+    Dataset,
+    Distribution,
+    Progress,
+    Samples,
+    Setup,
+    per_quadrature,
+    silent,
+    trial_generator,
+)
 from .._storage import read_json
 from .drifting import InPasses, drifted_phases, passes_of
+from .lasting import with_lasting_noise
 from .placement import place, simulate_twin
+from .probes import ProbeOnAer
 from .pull import frequency_pull
+
+if TYPE_CHECKING:
+    from ...circuits import Noise
 
 _WITNESS_STREAM = 3
 
@@ -40,12 +58,12 @@ class Simulator:
         if self.setup.apparatus.has_device:
             # Files that name code to import are refused as they are read, so this name is the caller's own.
             given = self.setup.apparatus.backend if self.backend is None else self.backend
-            provider = circuits.open_provider(given, allow_import=True)
+            provider = open_provider(given, allow_import=True)
             self.backend = provider.backend
-            batch, self.placement, self._lowered = place(batch, self.setup.apparatus, provider)
-        elif isinstance(batch.protocol, circuits.HamiltonianProtocol):
+            batch, self.placement, self._placed = place(batch, self.setup.apparatus, provider)
+        elif isinstance(batch.protocol, HamiltonianProtocol):
             batch = replace(batch, protocol=self._with_trotter_steps(batch, batch.protocol))
-        self.setup = replace(self.setup, batch=batch)
+        self.setup = self.setup.with_batch(batch)
         return batch
 
     def submit(self) -> None:
@@ -55,97 +73,114 @@ class Simulator:
         return nullcontext(self.dataset)
 
     @cached_property
-    def _noise(self) -> "circuits.Noise":
-        noise = {
-            key: value for key, value in self.setup.apparatus.noise.items() if key not in ("imperfection", "drift")
-        }
-        if isinstance(noise.get("noise_model"), str):
-            noise["noise_model"] = circuits.noise_model_from_dict(read_json(Path(noise["noise_model"])))
-        return circuits.Noise(**noise)
+    def _noise(self) -> "Noise":
+        from ...circuits._simulation import Noise, noise_model_from_dict
 
-    def _with_trotter_steps(self, batch: Batch, protocol: circuits.HamiltonianProtocol) -> circuits.HamiltonianProtocol:
-        circuits.check_noise(protocol, self._noise)
-        return circuits.choose_trotter_steps(
+        elsewhere = ("imperfection", "drift", *SPECTRUM_KEYS)
+        noise = {key: value for key, value in self.setup.apparatus.noise.items() if key not in elsewhere}
+        if isinstance(noise.get("noise_model"), str):
+            noise["noise_model"] = noise_model_from_dict(read_json(Path(noise["noise_model"])))
+        return Noise(**noise)
+
+    def _with_trotter_steps(self, batch: Batch, protocol: HamiltonianProtocol) -> HamiltonianProtocol:
+        from ...circuits._evolution import check_noise, choose_trotter_steps, gate_damping
+
+        check_noise(protocol, self._noise)
+        return choose_trotter_steps(
             protocol,
             self.setup.apparatus.alpha,
             batch.indices,
             batch.step,
             batch.quadratures,
             shots=batch.total_shots,
-            damping=partial(circuits.gate_damping, self._noise),
+            damping=partial(gate_damping, self._noise),
         )
 
     def _aer(self) -> Dataset:
+        from ...circuits._simulation import UnusedNoiseWarning
+
         apparatus, batch = self.setup.apparatus, self.setup.batch
         with warnings.catch_warnings(record=True) as caught:
-            warnings.filterwarnings("always", message=".*noise_model")
-            dataset = self._on_aer()
-        notices = tuple(Notice(Code.NOISE_UNUSED, f"{w.message}.") for w in caught if "noise_model" in str(w.message))
+            warnings.simplefilter("always", UnusedNoiseWarning)
+            dataset = self._hamiltonian() if isinstance(batch.protocol, HamiltonianProtocol) else self._probe()
+        notices = tuple(Notice(Code.NOISE_UNUSED, f"{w.message}.") for w in caught if w.category is UnusedNoiseWarning)
         if batch.witness:
             progress = partial(self.progress, "Simulating the witness")
-            exact = circuits.aer_fidelity(batch.probe_protocol, apparatus.layout, self._noise, progress)
+            exact = aer_fidelity(batch.probe_protocol, apparatus.layout, self._noise, progress)
             dataset = self._with_fidelity(dataset, exact)
         return replace(dataset, notices=tuple(dict.fromkeys(notices)))
 
-    def _on_aer(self) -> Dataset:
+    def _hamiltonian(self) -> Dataset:
+        from ...circuits._evolution import register_for, simulate_hamiltonian
+
         apparatus, batch, protocol = self.setup.apparatus, self.setup.batch, self.setup.batch.protocol
-        shared: dict[str, Any] = {"layout": apparatus.layout, "quadratures": batch.quadratures, "noise": self._noise}
-        shared["progress"] = partial(self.progress, "Simulating on Aer")
-        if isinstance(protocol, circuits.HamiltonianProtocol):
-            simulation = circuits.simulate_hamiltonian(protocol, apparatus.alpha, batch.indices, batch.step, **shared)
-            engine = circuits.register_for(protocol, self._noise).name
-            return self._first_trial(lambda phases: simulation, f"Trotter circuits on {engine}")
-        field = np.add(apparatus.fields or apparatus.alpha, apparatus.reference).tolist()
-        shared |= {"probe": protocol.probe, "route": apparatus.route}
-        return self._first_trial(
-            lambda phases: circuits.simulate(protocol.qubits, field, batch.times, phases=phases, **shared),
-            f"Qiskit Aer, {apparatus.route} circuit",
+        assert isinstance(protocol, HamiltonianProtocol)
+        simulation = simulate_hamiltonian(
+            protocol,
+            apparatus.alpha,
+            batch.indices,
+            batch.step,
+            quadratures=batch.quadratures,
+            layout=apparatus.layout,
+            noise=self._noise,
+            progress=partial(self.progress, "Simulating on Aer"),
         )
+        source = f"Trotter circuits on {register_for(protocol, self._noise).name}"
+        return self._first_trial(self._in_passes(lambda phases: simulation), source)
+
+    def _probe(self) -> Dataset:
+        probe = ProbeOnAer(self.setup, self._noise, partial(self.progress, "Simulating on Aer"))
+        simulation = self._in_passes(probe.simulation)
+        if self.setup.apparatus.spectrum.lasts:
+            simulation = with_lasting_noise(self.setup, simulation, self._in_passes(probe.without_detunings))
+        return self._first_trial(simulation, f"Qiskit Aer, {self.setup.apparatus.route} circuit")
 
     def _twin(self) -> Dataset:
-        apparatus, lowered = self.setup.apparatus, self._lowered
-        simulation = simulate_twin(apparatus, self.backend, lowered, partial(self.progress, "Simulating the twin"))
-        if isinstance(lowered, circuits.RoutedCircuits):
-            engine, shown = lowered.twin_register.name, None
-        else:
-            engine, shown = "Qiskit Aer", lowered.circuits[-1]
-        pull = frequency_pull(self.setup, self.placement, self.backend, self._lowered, simulation)
-        details = self.placement.details() | {"frequency_pull": pull, "left_out": circuits.TWIN_OMISSIONS}
-        dataset = self._first_trial(lambda phases: simulation, f"twin of {self.backend.name} on {engine}")
-        if self.setup.batch.witness:
-            exact = circuits.twin_fidelity(self.backend, self._lowered, mitigate=apparatus.mitigate)
-            dataset = self._with_fidelity(dataset, exact)
+        from ...circuits._device import TWIN_OMISSIONS, PlacedProbe
+
+        apparatus, placed = self.setup.apparatus, self._placed
+        simulation = simulate_twin(apparatus, placed, partial(self.progress, "Simulating the twin"))
+        pull = frequency_pull(self.setup, self.placement, placed, simulation)
+        details = self.placement.details() | {"frequency_pull": pull, "left_out": TWIN_OMISSIONS}
+        source = f"twin of {self.backend.name} on {placed.twin_engine}"
+        dataset = self._first_trial(self._in_passes(lambda phases: simulation), source)
+        shown = placed.circuits[-1] if isinstance(placed, PlacedProbe) else None
+        if self.setup.batch.witness and isinstance(placed, PlacedProbe):
+            dataset = self._with_fidelity(dataset, twin_fidelity(placed, mitigate=apparatus.mitigate))
         notices = tuple(self.placement.notices(apparatus, planning=False))
         return replace(dataset, notices=notices, details=details, circuit=shown)
 
     def _paper(self) -> Dataset:
         noise, batch, protocol = self.setup.apparatus.noise, self.setup.batch, self.setup.batch.probe_protocol
-        if foreign := [key for key in noise if key not in ("dephasing", "drift", "imperfection")]:
+        if foreign := [key for key in noise if key not in ("dephasing", "contrast", "drift", "imperfection")]:
             raise ValueError(
-                f"the synthetic backend has no `{foreign[0]}`, only `dephasing`, `drift` and `imperfection`. Use aer."
+                f"the synthetic backend has no `{foreign[0]}`, only `dephasing`, `contrast`, `drift` and "
+                "`imperfection`. Use aer."
             )
         rate = 1j * self.setup.omega - protocol.group_size * noise.get("dephasing", 0.0)
 
         def at_phases(phases: Any) -> _PaperModel:
-            exact = np.exp(rate * batch.times + 1j * phases)
+            exact = noise.get("contrast", 1) * np.exp(rate * batch.times + 1j * phases)
             return _PaperModel(exact.real if batch.quadratures == "x" else exact, protocol.groups)
 
-        return self._first_trial(at_phases, "the paper's synthetic noise model")
+        return self._first_trial(self._in_passes(at_phases), "the paper's synthetic noise model")
 
-    def _with_fidelity(self, dataset: Dataset, exact: Any) -> Dataset:
-        shots = circuits.witness_shots(self.setup.batch.protocol.qubits, int(self.setup.batch.shots.max()))
+    def _with_fidelity(self, dataset: Dataset, exact: ExactWitness) -> Dataset:
+        shots = witness_shots(self.setup.batch.protocol.qubits, int(self.setup.batch.shots.max()))
         # A stream of its own, so that the witness leaves the samples as they are.
         return replace(dataset, fidelity=exact.sample(shots, trial_generator(self.setup.seed, 0, _WITNESS_STREAM)))
 
-    def _first_trial(self, at_phases: Callable[[Any], Any], source: str) -> Dataset:
+    def _in_passes(self, at_phases: Callable[[Any], Any]) -> Any:
         """`at_phases` simulates the batch with a phase added to each point, which is how a drift of α shows."""
-        shots, added, drift = self.setup.batch.shots, self.setup.apparatus.added_noise, self.setup.apparatus.drift
         shares, moments = passes_of(self.setup)
-        if drift:
+        if self.setup.apparatus.drift:
             simulations = [at_phases(phases) for phases in drifted_phases(self.setup, moments)]
         else:
             simulations = [at_phases(self.setup.batch.phases)] * len(shares)
-        simulation = simulations[0] if len(shares) == 1 else InPasses(simulations, shares)
+        return simulations[0] if len(shares) == 1 else InPasses(simulations, shares)
+
+    def _first_trial(self, simulation: Any, source: str) -> Dataset:
+        shots, added = self.setup.batch.shots, self.setup.apparatus.added_noise
         # The floor keeps the scatter just above zero where the outcome is certain.
         floor = 1e-6 * self.setup.batch.protocol.largest_signal**2 / shots
         sigma = per_quadrature(lambda v: np.sqrt(np.maximum(v, floor) / shots + added**2), simulation.variance)

@@ -70,6 +70,8 @@ def _noise_value(key: str, setup: Setup, units: Units) -> str:
     decay_rate = Scale(units.rate.factor, units.rate.unit.replace("rad/", "per "))
     scales = {"time": units.time, "rate": decay_rate, "field or rate": units.rate}
     scale, value = scales.get(EXPERIMENT[key].key.unit or "", Scale(1.0, "")), setup.apparatus.noise[key]
+    if key == "noise_spectrum":
+        return " + ".join(f"common {part['kind']}" if part.get("common") else part["kind"] for part in value)
     if values := qubit_lists(setup.apparatus.noise).get(key):
         numbers = np.hstack(values)
         return f"{scale.value(numbers.min())} to {scale.text(numbers.max(), digits=4)} by qubit"

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...reconstruction import Notice, cramer_rao_bound
 from ...reconstruction._notice import Code, Frequency, Time, say
 from .._core import Estimation, Samples, Setup, Signal
-from .sensitivity import probe_precision
+from .sensitivity import cost_of, probe_precision
 
 
 def _premises(setup: Setup) -> list[Notice]:
@@ -56,6 +56,7 @@ def _bound(setup: Setup, expected: Samples) -> float | None:
         sigma=expected.sigma,
         model=setup.estimation.model,
         quadratures=setup.batch.quadratures,
+        carrier=getattr(setup.estimation, "carrier", None) or "cosine",
     )
     return bound / setup.batch.protocol.phase_gain if math.isfinite(bound) else None
 
@@ -76,8 +77,14 @@ def _true_shape(expected: Samples, omega: float, estimation: Estimation) -> _Sha
     t, exact = expected.t, expected.values
     window, terms = t.max() or 1.0, {"correlation": 1, "parity": 2, "general": 3}[estimation.model]
 
+    carrier = np.exp(1j * omega * t)
+    if getattr(estimation, "carrier", None) == "bessel":
+        from scipy.special import j0
+
+        carrier = j0(omega * t).astype(complex)
+
     def fit(decay: float, exponent: float) -> tuple[float, NDArray[Any]]:
-        tone = np.exp(1j * omega * t - decay * (t / window) ** exponent)
+        tone = carrier * np.exp(-decay * (t / window) ** exponent)
         columns = np.column_stack([tone, 1j * tone, np.ones_like(tone)][:terms])
         design, target = columns.real, exact.real
         if np.iscomplexobj(exact):
@@ -111,3 +118,5 @@ def _true_shape(expected: Samples, omega: float, estimation: Estimation) -> _Sha
 
 
 TONE_SIGNAL = Signal(premises=_premises, bound=_bound, precision=probe_precision)
+# Where the probe or its pulses cancel the field, there is no α to bound or to miss.
+DECAY_SIGNAL = Signal(premises=lambda setup: [], bound=lambda setup, expected: None, precision=cost_of)

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ...circuits import HamiltonianProtocol, Protocol
-from .._core import Batch
+from .._core import SPECTRUM_KEYS, Batch
 from .._features.hamiltonian import hamiltonian_protocol
 from .._keys import LARGEST
+from .pulses import decay_step, envelope_of_noise, probe_protocol, step_that_fits
 from .quantities import in_numbers
 
 FORMAT = 2
@@ -43,7 +44,26 @@ def _format_1(keys: dict[str, Any]) -> dict[str, Any]:
         # Noise takes a return probability to a level that is not known.
         "model": "general" if device or keys["signal"] == "return_probability" else "correlation",
         "decay": "gaussian" if keys["collective_dephasing"] and not markovian else "exponential",
-    }
+    } | _with_pulses_or_spectra(keys)
+
+
+def _with_pulses_or_spectra(keys: dict[str, Any]) -> dict[str, Any]:
+    """The defaults that these keys change. They are younger than both formats, so they are the same in each."""
+    if keys["generator"] is not None or (
+        senses(keys) and all(keys[key] is None for key in ("sequence", *SPECTRUM_KEYS))
+    ):
+        return {}
+    protocol = probe_protocol(keys)
+    is_stated = not names_device(keys["backend"]) and keys["noise_model"] is None
+    envelope = envelope_of_noise(protocol, keys) if is_stated else None
+    if not senses(keys):
+        return {"alpha": 0.0, "decay": envelope or ("stretched" if is_stated else "unknown")}
+    defaults: dict[str, Any] = {"decay": envelope or "unknown"}
+    block = protocol.sequence and protocol.sequence.block_time
+    if block and keys["mode"] != "sense" and not keys["alpha_range"]:
+        # The amplitude at which twelve blocks are one period.
+        defaults["alpha"] = float(f"{math.tau / (12 * block * protocol.phase_gain):.2g}")
+    return defaults
 
 
 def _format_2(keys: dict[str, Any]) -> dict[str, Any]:
@@ -54,7 +74,7 @@ def _format_2(keys: dict[str, Any]) -> dict[str, Any]:
     # Noise of one kind states its envelope. A device, a user's model, or both kinds together do not.
     if device or keys["noise_model"] is not None or (keys["collective_dephasing"] and defaults["decay"] != "gaussian"):
         defaults["decay"] = "unknown"
-    return defaults
+    return defaults | _with_pulses_or_spectra(keys)
 
 
 DEFAULTS = {1: _format_1, 2: _format_2}
@@ -72,8 +92,17 @@ def with_defaults(keys: dict[str, Any], version: int = FORMAT) -> dict[str, Any]
     return keys | override(DEFAULTS[version](keys), {key: value for key, value in keys.items() if value is not None})
 
 
+def senses(keys: Mapping[str, Any]) -> bool:
+    """Whether the field reaches the signal. A half-flipped probe still senses a difference between its qubits."""
+    if keys["generator"] is not None or probe_protocol(keys).senses:
+        return True
+    return keys["sequence"] is None and isinstance(keys["alpha"], tuple) and len(set(keys["alpha"])) > 1
+
+
 def sensed_field(keys: Mapping[str, Any]) -> float:
     """α, or for a list of each qubit's field, the one field that would turn the probe as fast."""
+    if not senses(keys):
+        return 0.0
     if not isinstance(keys["alpha"], tuple):
         return keys["alpha"]
     protocol = Protocol.of(keys["probe"], keys["qubits"])
@@ -87,7 +116,7 @@ def unscheduled_batch(keys: Mapping[str, Any]) -> Batch:
     protocol: Protocol | HamiltonianProtocol
     quadratures = keys["quadratures"]
     if keys["generator"] is None:
-        protocol = Protocol.of(keys["probe"], keys["qubits"])
+        protocol = probe_protocol(keys)
     else:
         protocol = hamiltonian_protocol(keys)
         quadratures = "x" if protocol.is_real else quadratures
@@ -106,13 +135,24 @@ def unscheduled_batch(keys: Mapping[str, Any]) -> Batch:
 
 
 def batch_of(keys: Mapping[str, Any]) -> Batch:
-    """The same at its times and shots. Without a step, the grid divides `periods` periods evenly."""
+    """The same at its times and shots."""
     batch, step = unscheduled_batch(keys), keys["step"]
     indices = np.arange(keys["points"]) if keys["indices"] is None else np.array(keys["indices"])
     if step is None:
-        protocol = batch.protocol
-        gain = protocol.phase_gain if isinstance(protocol, Protocol) else protocol.system.bare_gain
-        if (omega := abs(gain * (sensed_field(keys) + keys["reference"]))) < 1 / LARGEST:
-            raise ValueError("`step` is required when the signal does not oscillate (alpha + reference = 0)")
-        step = float(keys["periods"] * 2 * math.pi / omega / (indices[-1] + 1))
+        step = _default_step(batch.protocol, keys, int(indices[-1]))
     return replace(batch, indices=indices, fixed_shots=keys["shots"], total_time=keys["total_time"]).with_step(step)
+
+
+def _default_step(protocol: Protocol | HamiltonianProtocol, keys: Mapping[str, Any], last: int) -> float:
+    """That which divides `periods` periods evenly, or else spans the decay, as nearly as the pulses allow."""
+    gain = protocol.phase_gain if isinstance(protocol, Protocol) else protocol.system.bare_gain
+    sequence = protocol.sequence if isinstance(protocol, Protocol) else None
+    if (omega := abs(gain * (sensed_field(keys) + keys["reference"]))) >= 1 / LARGEST:
+        step = float(keys["periods"] * 2 * math.pi / omega / (last + 1))
+    elif sequence is not None and sequence.block_time is not None:
+        step = sequence.block_time
+    elif isinstance(protocol, Protocol) and not senses(keys):
+        step = decay_step(protocol, keys, last)
+    else:
+        raise ValueError("`step` is required when the signal does not oscillate (alpha + reference = 0)")
+    return step_that_fits(sequence, step, last)

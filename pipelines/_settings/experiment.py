@@ -21,20 +21,32 @@ from .._keys import (
     HamiltonianKeys,
     NoiseKeys,
     ProbeKeys,
+    PulseKeys,
     ScheduleKeys,
     TrialKeys,
     documents,
 )
-from .defaults import ALTERNATIVES, batch_of, unscheduled_batch, with_defaults
+from .defaults import ALTERNATIVES, batch_of, senses, unscheduled_batch, with_defaults
+from .pulses import check_pulses, read_phase, read_spectrum
 from .quantities import any_unit, in_numbers
 
 
 class Unscheduled(
-    Settings, ProbeKeys, FieldKeys, ScheduleKeys, NoiseKeys, HamiltonianKeys, BackendKeys, FitKeys, TrialKeys
+    Settings, ProbeKeys, FieldKeys, ScheduleKeys, PulseKeys, NoiseKeys, HamiltonianKeys, BackendKeys, FitKeys, TrialKeys
 ):
     """An experiment's keys where its times and shots are still to be chosen, as by the planner or a loop."""
 
     _spell_spin = field_validator("spin", mode="before")(spin_name)
+
+    @field_validator("noise_spectrum")
+    @classmethod
+    def _read_spectrum(cls, value: Any) -> Any:
+        return read_spectrum(value)
+
+    @field_validator("ac_phase", mode="wrap")
+    @classmethod
+    def _read_phase(cls, value: Any, check: Callable[[Any], Any]) -> Any:
+        return check(read_phase(f"{value:D}" if hasattr(value, "magnitude") else value))
 
     @model_validator(mode="before")
     @classmethod
@@ -103,6 +115,7 @@ class Unscheduled(
         if self.physical_qubits is not None and not self.generator and len(self.physical_qubits) != self.qubits:
             listed = len(self.physical_qubits)
             raise ValueError(f"`physical_qubits` lists {listed} qubits, but `qubits` is {self.qubits}")
+        check_pulses(keys)
         if self.witness:
             check_witness(Protocol.of(self.probe, self.qubits))
             if self.backend == "synthetic":
@@ -148,7 +161,7 @@ class Experiment(Unscheduled):
                 raise ValueError(f"`indices` must list 1 to {MAX_POINTS} grid points, not {len(self.indices)}")
             if any(later <= earlier for earlier, later in itertools.pairwise(self.indices)):
                 raise ValueError("`indices` must be in increasing order, without repeats")
-        if self.step is None and self.mode == "sense" and self.alpha is None and not self.reference:
+        if self.mode == "sense" and not self.reference and (self.step, self.alpha, self.sequence) == (None,) * 3:
             raise ValueError("`step` is required when sensing an unknown detuning without a `reference`")
         batch = batch_of(with_defaults(dict(self)))
         if isinstance(self.shots, tuple) and len(self.shots) != (points := len(batch.times)):
@@ -158,10 +171,13 @@ class Experiment(Unscheduled):
                 f"the last sensing time, {batch.times[-1]:g}, is past `max_time` = {self.max_time:g}: give a shorter "
                 "`step`, or fewer `points`"
             )
+        if isinstance(batch.protocol, Protocol):
+            batch.protocol.windows(batch.times)  # Listing them checks that the pulses fit.
         batch.shots  # noqa: B018  Pricing the schedule checks the budget.
 
     def _batch(self, filled: Mapping[str, Any]) -> Batch:
-        return replace(batch_of(filled), step_is_default=self.step is None and self.periods is None)
+        is_default = self.step is None and self.periods is None and (senses(filled) or self.max_time is None)
+        return replace(batch_of(filled), step_is_default=is_default)
 
     @property
     def times(self) -> NDArray[np.float64]:

@@ -10,6 +10,7 @@ from .._features.hamiltonian import names_file
 from .._storage import read_versioned_toml
 from .defaults import FORMAT, override, with_defaults
 from .experiment import Experiment
+from .pulses import names_spectrum_file
 from .resolution import keeping, resolve
 
 ExperimentSource = Experiment | str | os.PathLike[str] | None
@@ -61,6 +62,7 @@ def read_experiment(keys: dict[str, Any], written_in: int, read_in: int = FORMAT
 def anchor_paths(keys: dict[str, Any], file: Path) -> dict[str, Any]:
     """Read the paths among a file's keys from the folder of that file."""
     paths = {"noise_model": isinstance(keys.get("noise_model"), str), "state": names_file(keys.get("state"))}
+    paths["noise_spectrum"] = names_spectrum_file(keys.get("noise_spectrum"))
     return keys | {key: str(file.parent / keys[key]) for key, is_path in paths.items() if is_path}
 
 

@@ -9,10 +9,11 @@ from ...reconstruction import Notice
 from ...reconstruction._notice import Code
 from .._core import Apparatus, Estimation, Setup, gyromagnetic_ratio, qubit_lists
 from .._features.hamiltonian import MODEL_SIGNAL, model_estimation
-from .._features.tone_truth import TONE_SIGNAL
+from .._features.tone_truth import DECAY_SIGNAL, TONE_SIGNAL
 from .._keys import NoiseKeys, declared
-from .defaults import FORMAT, names_device, sensed_field, with_defaults
+from .defaults import FORMAT, names_device, sensed_field, senses, with_defaults
 from .experiment import Experiment, Unscheduled
+from .pulses import decay_notices
 from .quantities import bare_number_notices
 
 _ANALYSIS_KEYS = ("reference", "model", "decay", "epsilon", "extend", "methods", "dead_time")
@@ -25,24 +26,35 @@ PHASE_ASSUMED = Notice(
 )
 
 
-def resolve(experiment: Unscheduled, version: int = FORMAT, *, send: bool = False) -> Setup:
+def resolve(
+    experiment: Unscheduled, version: int = FORMAT, *, send: bool = False, stated: Unscheduled | None = None
+) -> Setup:
     """Fill in the defaults of a format. With `send`, a fake device gets jobs in place of being simulated.
+
+    `stated` holds the keys that the user gave, where `experiment` has others filled in already.
 
     Raises:
         ValueError: A setting needs another backend.
     """
     keys = with_defaults(dict(experiment), version)
-    filled, apparatus = type(experiment)(**keys), _apparatus(keys, _kind(experiment, send))
+    stated = stated or experiment
+    filled, apparatus = type(experiment)(**keys), _apparatus(keys, _kind(experiment, send), stated)
+    batch, signal = experiment._batch(keys), TONE_SIGNAL if apparatus.senses else DECAY_SIGNAL
     if not apparatus.has_device:
-        apparatus = replace(apparatus, notices=tuple(bare_number_notices(dict(experiment))))
-    batch, signal = experiment._batch(keys), TONE_SIGNAL
+        notices = bare_number_notices(dict(experiment))
+        if stated.decay is not None and keys["generator"] is None:
+            notices += decay_notices(batch.probe_protocol, keys)
+        apparatus = replace(apparatus, notices=tuple(notices))
+    if not apparatus.senses and filled.trials > 1 and apparatus.kind != "device":
+        message = "`trials` scores α, and this probe or sequence cancels it: the decay time is that of one trial."
+        apparatus = replace(apparatus, notices=(*apparatus.notices, Notice(Code.SETTINGS_UNUSED, message)))
     gain = batch.protocol.phase_gain
     low, high = (gain * (alpha + keys["reference"]) for alpha in keys["alpha_range"] or (0, 0))
     estimation = Estimation(
-        qubits=gain,
-        band=filled.alpha_range and (low, high),
+        qubits=gain if apparatus.senses else None,
+        band=(low, high) if filled.alpha_range and apparatus.senses else None,
         gyromagnetic_ratio=gyromagnetic_ratio(keys["spin"], keys["gyromagnetic_ratio"]),
-        **{key: keys[key] for key in _ANALYSIS_KEYS if keys[key] is not None},
+        **_carrier(keys) | {key: keys[key] for key in _ANALYSIS_KEYS if keys[key] is not None},
     )
     if keys["generator"] is not None:
         signal, estimation = MODEL_SIGNAL, model_estimation(estimation, batch, apparatus.alpha)
@@ -52,7 +64,7 @@ def resolve(experiment: Unscheduled, version: int = FORMAT, *, send: bool = Fals
         signal=signal,
         estimation=estimation,
         max_time=keys["max_time"] or math.inf,
-        trials=filled.trials,
+        trials=filled.trials if apparatus.senses else 1,
         seed=filled.seed,
         title=filled.title,
         given=experiment.to_dict(),
@@ -60,9 +72,18 @@ def resolve(experiment: Unscheduled, version: int = FORMAT, *, send: bool = Fals
     )
 
 
+def _carrier(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """What is fitted in place of a cosine, if anything, and the methods that can fit it."""
+    if keys["ac_phase"] == "random":
+        return {"carrier": "bessel", "methods": ("ml", "psd", "direct")}
+    if senses(keys):
+        return {}
+    return {"methods": ("ml",)} | ({} if keys["reference"] or keys["quadratures"] == "xy" else {"carrier": "none"})
+
+
 def restore(given: dict[str, Any], resolved: dict[str, Any] | None, *, send: bool) -> tuple[Experiment, Setup]:
     """The experiment that a folder records, and its setup as it was then. Format 1 recorded no resolved keys."""
-    setup = resolve(Experiment(**resolved or given), FORMAT if resolved else 1, send=send)
+    setup = resolve(Experiment(**resolved or given), FORMAT if resolved else 1, send=send, stated=Experiment(**given))
     experiment = keeping(Experiment(**given), setup.filled)
     return experiment, replace(setup, given=experiment.to_dict())
 
@@ -89,8 +110,12 @@ def _kind(experiment: Unscheduled, send: bool) -> Literal["aer", "synthetic", "t
     return "aer" if experiment.backend == "aer" else "synthetic"
 
 
-def _apparatus(keys: Mapping[str, Any], kind: Literal["aer", "synthetic", "twin", "device"]) -> Apparatus:
+def _apparatus(
+    keys: Mapping[str, Any], kind: Literal["aer", "synthetic", "twin", "device"], stated: Unscheduled
+) -> Apparatus:
     noise = {key: value for key in _NOISE_KEYS if (value := keys[key]) not in (None, 0, (0, 0))}
+    if noise.get("contrast") == 1:
+        del noise["contrast"]
     shared = ("backend", "reference", "mode", "time_unit", "layout", "route", "physical_qubits", "mitigate")
     lists = qubit_lists(keys)
     if unlike := [key for key in lists if kind == "synthetic" or (key == "alpha" and kind != "aer")]:
@@ -99,6 +124,8 @@ def _apparatus(keys: Mapping[str, Any], kind: Literal["aer", "synthetic", "twin"
         kind=kind,
         alpha=sensed_field(keys),
         fields=lists.get("alpha"),
+        senses=senses(keys),
+        detuning=0.0 if senses(keys) or "alpha" in lists else keys["alpha"],
         noise=noise,
         notices=(),
         **{key: keys[key] for key in shared},
@@ -107,6 +134,8 @@ def _apparatus(keys: Mapping[str, Any], kind: Literal["aer", "synthetic", "twin"
         return apparatus
     # These are dropped with a warning, and not refused, because one experiment file serves Aer and a device alike.
     unused, notices = list(noise), []
+    if stated.pulse_width is not None:
+        unused.append("pulse_width")
     if keys["route"] != "folded":
         unused.append("route")
     if kind == "device" and keys["trials"] > 1:

@@ -207,9 +207,9 @@ def test_the_twin_equals_aers_model_of_the_device():
         circuit.save_probabilities(routed.physical_qubits)
         return aer.run(circuit, shots=1).result().data()["probabilities"]
 
-    mitigated = circuits.simulate_routed(routed, mitigate=True).exact
+    mitigated = routed.twin(mitigate=True).exact
     assert np.abs(mitigated[2:] - whole(protocol, quadratures, probabilities, [2])).max() < 1e-6
-    assert np.all(np.abs(circuits.simulate_routed(routed).exact) < np.abs(mitigated))
+    assert np.all(np.abs(routed.twin().exact) < np.abs(mitigated))
 
 
 def test_gate_errors_limit_the_default_steps():

@@ -7,8 +7,8 @@ from qiskit.quantum_info import DensityMatrix, Operator, random_density_matrix
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error, phase_damping_error
 
-from ghzsense.circuits import Noise, Protocol, aer_fidelity, device_circuits, scan_angles, twin_fidelity, witness_shots
-from ghzsense.circuits._device import witness_circuits
+from ghzsense.circuits import Noise, Protocol, aer_fidelity, scan_angles, twin_fidelity, witness_shots
+from ghzsense.circuits._device import place_probe
 from ghzsense.circuits._witness import Readings, readings_from_counts
 from ghzsense.circuits._witness.fidelity import estimate_fidelity
 from ghzsense.pipelines import run
@@ -75,11 +75,11 @@ def test_all_zeros_lies_on_the_boundary_and_is_rarely_called_entangled():
 
 def test_the_twin_agrees_with_aers_own_model_of_the_device():
     backend = fake("fake_manila")
-    placed = device_circuits(backend, 3, [0.0], angles=lambda t: t)
+    placed = place_probe(backend, Protocol.of("ghz", 3), [0.0], angles=lambda protocol, times: 0.0)
     result = AerSimulator.from_backend(backend).run(
-        witness_circuits(backend, placed, scan_angles(3)), shots=40_000, seed_simulator=1
+        placed.witness_circuits(scan_angles(3)), shots=40_000, seed_simulator=1
     )
-    counts, twin = result.result().get_counts(), twin_fidelity(backend, placed, mitigate=True)
+    counts, twin = result.result().get_counts(), twin_fidelity(placed, mitigate=True)
     for errors, expected in ((None, twin.raw), (placed.readout_errors, twin.mitigated.means)):
         readings = readings_from_counts(counts, errors)
         assert np.all(np.abs(readings.means - expected) < 4 * np.sqrt(readings.variances))

@@ -104,10 +104,10 @@ def new_ledger(setup: Setup, provider: Provider, address: str | None) -> tuple[L
         records += [Circuit(role="zeros", seconds=seconds), Circuit(role="ones", seconds=seconds)]
         shots += [max(most, _LEAST_READOUT_SHOTS)] * 2
     if batch.witness:
-        from ....circuits import DeviceCircuits, witness_circuits
+        from ....circuits._device import PlacedProbe
 
-        assert isinstance(lowered, DeviceCircuits)
-        circuits += witness_circuits(provider.backend, lowered, scan_angles(batch.protocol.qubits))
+        assert isinstance(lowered, PlacedProbe)
+        circuits += lowered.witness_circuits(scan_angles(batch.protocol.qubits))
         shots += witness_shots(batch.protocol.qubits, most).tolist()
         records += [Circuit(role="witness", seconds=seconds)] * (len(circuits) - len(records))
     seed = secrets.randbits(48) if setup.seed is None else setup.seed
@@ -115,7 +115,7 @@ def new_ledger(setup: Setup, provider: Provider, address: str | None) -> tuple[L
     passes = batch.passes or (1 if provider.simulated and setup.seed is not None else None)
     jobs = plan_jobs(records, shots, passes, provider.limits(), seed)
     packed = pack_circuits(circuits, placement.calibration["dt"])
-    placement.frequency_pull = frequency_pull(replace(setup, batch=batch), placement, provider.backend, lowered)
+    placement.frequency_pull = frequency_pull(setup.with_batch(batch), placement, lowered)
     ledger = Ledger(
         run=secrets.token_hex(8),
         created=datetime.now(UTC),

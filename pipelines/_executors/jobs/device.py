@@ -53,7 +53,7 @@ class DeviceExecutor:
         # The ledger is the record of what is sent, whichever release planned it.
         batch = replace(batch, times=np.array(ledger.placement.times), fixed_shots=ledger.shots_per_point())
         batch = replace(batch.as_settled(ledger.resolved or {}), total_time=None)
-        self.setup = replace(self.setup, batch=batch)
+        self.setup = self.setup.with_batch(batch)
         return batch
 
     def submit(self) -> None:

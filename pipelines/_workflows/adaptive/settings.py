@@ -20,7 +20,7 @@ from .records import LoopSetup
 _MOST_FRINGES = 1e6  # Over the range, at the longest time. Far beyond it, floating point could not follow the phase.
 
 
-class LoopSettings(LoopKeys, Unscheduled):
+class LoopSettings(LoopKeys, Unscheduled):  # type: ignore[misc]
     """What a loop is given: the keys of an experiment with its largest probe, and those of its rounds."""
 
     def _check_schedule(self) -> None:

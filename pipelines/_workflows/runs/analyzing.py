@@ -153,14 +153,15 @@ def _analyze_folder(folder: Path, choices: dict[str, Any], progress: Progress) -
         stored = replace(stored, estimation=setup.estimation._with(**dict(stored.estimation)))
     if qubits is not None:
         # The run's own probe says how fast so many qubits gather phase.
-        choices["qubits"] = Protocol.of(setup.batch.probe_protocol.probe, qubits).phase_gain if setup else qubits
+        own = setup and setup.batch.probe_protocol
+        choices["qubits"] = Protocol.of(own.probe, qubits, own.sequence).phase_gain if own else qubits
     dataset, estimation = choose(stored.dataset, choices, stored.estimation)
     notices = dataset.notices
     # The trials and the bound were worked out for the run's own choices, and say nothing of others.
     if not estimation.fits_as(stored.estimation):
         stored = replace(stored, comparison=None, bound=None)
         notices = tuple(notice for notice in notices if notice.code != Code.SYSTEMATIC_ERROR)
-    if setup and estimation.phase_gain != setup.batch.protocol.phase_gain:
+    if setup and qubits is not None and estimation.phase_gain != setup.batch.protocol.phase_gain:
         message = f"The run had a {setup.batch.protocol.description}, but α is worked out for {qubits}. Drop `qubits`."
         notices += (Notice(Code.QUBITS_DIFFER, message),)
     found = analyze_dataset(replace(dataset, notices=notices), estimation, progress)

@@ -45,6 +45,11 @@ class Cell:
                 f"a sweep runs on aer, synthetic or a fake device, not on {self.experiment.backend!r}: it sends no "
                 "jobs, and a real calibration would change between its cells."
             )
+        if not self.setup.apparatus.senses:
+            raise ValueError(
+                "a sweep scores α, which a half-flipped probe, or a sequence with no ac_frequency, cancels. For decay "
+                "times, use ghzsense run."
+            )
 
     @cached_property
     def setup(self) -> Setup:
