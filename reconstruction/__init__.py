@@ -44,15 +44,18 @@ from ._noise import (
     MAX_PARTS,
     MAX_PULSES,
     SEQUENCES,
+    NoiseEstimate,
     NoiseLine,
     NoisePart,
     NoiseSpectrum,
     OrnsteinUhlenbeck,
     PowerLaw,
     Pulses,
+    SpectralLine,
     Static,
     Tabulated,
     White,
+    estimate_noise,
 )
 from ._notice import Notice
 from ._psd import Extension, InfeasibleError, Reconstruction, extend, gram_eigenvalues, reconstruct
@@ -70,3 +73,4 @@ __all__ = [
     "Tone",
 ]
 __all__ += ["cramer_rao_bound", "estimate", "estimate_all", "extend", "reconstruct"]
+__all__ += ["NoiseEstimate", "SpectralLine", "estimate_noise"]

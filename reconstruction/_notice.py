@@ -208,6 +208,9 @@ class Code(StrEnum):
     )
     OTHER_VERSION = "other_version", "Stored trials of the sweep were run by another version of ghzsense."
 
+    # Noise spectra
+    LINE_UNCERTAIN = "line_uncertain", "A line of a noise spectrum is more likely there than not, but under 90% likely."
+
     # Adaptive loops
     SEVERAL_PEAKS = "several_peaks", "More than one separate region holds 2.5% or more of the posterior."
     NO_SIGNAL = "no_signal", "Coin tosses would fit about as well. α may be far outside the range."

@@ -50,6 +50,37 @@ class Overlap(NamedTuple):
         mean = length * np.where(small, 1 - x * series, lost / safe)
         return cls(length**2 * ramp, mean, mean, 1 - lost)
 
+    @classmethod
+    def of_echoes(cls, rate: np.ndarray, time: np.ndarray, count: np.ndarray | int, width: float) -> Overlap:
+        """For `count` echoes in a row, each the negative of the last, which makes every sum a geometric series."""
+        spacing = time / count
+        wait = cls.of_wait(rate, np.maximum(spacing - width, 0) / 2)
+        echo = wait.then(wait.flipped(), np.exp(-rate * width))
+        # From one echo to the next the factor is e^(−step), with the angle nearest to 0.
+        step = (rate * spacing).real + 1j * (np.mod((rate * spacing).imag, 2 * np.pi) - np.pi)
+        one, all_ = cls.of_wait(step, np.ones(())), cls.of_wait(step, np.asarray(count, float))
+        series, pairs = all_.from_start / one.from_start, (all_.within - count * one.within) / one.from_start**2
+        sign = 1 - 2 * (count % 2)
+        return cls(
+            count * echo.within - echo.from_end * echo.from_start * pairs,
+            echo.from_start * series,
+            -sign * echo.from_end * series,
+            sign * all_.across,
+        )
+
+    @classmethod
+    def of_waits(cls, rate: np.ndarray, waits: np.ndarray, width: float) -> Overlap:
+        """For any waits, along the last axis, with a pulse between each two. Neighbours are joined in pairs."""
+        rate, signs = rate[..., None], (-1.0) ** np.arange(waits.shape[-1])
+        each, gap = cls.of_wait(rate, waits), np.exp(-rate * width)
+        parts = cls(each.within, each.from_start * signs, each.from_end * signs, each.across)
+        while (count := parts.within.shape[-1]) > 1:
+            paired = count - count % 2
+            first, second = (cls(*(part[..., start:paired:2] for part in parts)) for start in (0, 1))
+            joined = zip(first.then(second, gap), parts, strict=True)
+            parts = cls(*(np.concatenate([new, old[..., paired:]], axis=-1) for new, old in joined))
+        return cls(*(part[..., 0] for part in parts))
+
     def flipped(self) -> Overlap:
         return Overlap(self.within, -self.from_start, -self.from_end, self.across)
 
@@ -108,7 +139,7 @@ class Pulses:
     def evenly_spaced(self) -> bool:
         """Whether the pulses lie as CPMG's do."""
         even = (np.arange(self.count) + 0.5) / max(self.count, 1)
-        return self.count > 0 and bool(np.allclose(self.fractions, even, rtol=0, atol=1e-13))
+        return self.count > 0 and bool(np.allclose(self.fractions, even, rtol=0, atol=1e-11))
 
     @cached_property
     def _gaps(self) -> np.ndarray:
@@ -159,7 +190,7 @@ class Pulses:
         """The pulses' centres in this total time."""
         return time * np.array(self.fractions)
 
-    def _waits(self, time: np.ndarray) -> np.ndarray:
+    def waits(self, time: np.ndarray) -> np.ndarray:
         """The lengths of the waits, along a new last axis."""
         return np.maximum(time[..., None] * self._gaps - self.width * self._pulse_shares, 0)
 
@@ -186,7 +217,7 @@ class Pulses:
         return echo * self.count * np.sinc(self.count * turn / (2 * np.pi)) / np.sinc(turn / (2 * np.pi)), turn
 
     def _any_response(self, omega: np.ndarray, time: np.ndarray) -> tuple[np.ndarray]:
-        waits = self._waits(time)
+        waits = self.waits(time)
         middles = np.cumsum(waits + self.width, axis=-1) - self.width - waits / 2
         omega = omega[:, None]
         return ((waits * np.sinc(omega * waits / (2 * np.pi)) * np.exp(1j * omega * middles)) @ self._signs,)
@@ -197,27 +228,10 @@ class Pulses:
         return Overlap(*self._in_chunks(work, np.asarray(rate), np.asarray(time, float)))
 
     def _even_overlap(self, rate: np.ndarray, time: np.ndarray) -> Overlap:
-        """Joins N echoes by doubling, in log₂ N steps."""
-        wait = Overlap.of_wait(rate, np.maximum(time / self.count - self.width, 0) / 2)
-        echo = wait.then(wait.flipped(), np.exp(-rate * self.width))
-        whole, odd = echo, True
-        for digit in f"{self.count:b}"[1:]:
-            whole, odd = whole.then(whole.flipped() if odd else whole), digit == "1"
-            if odd:
-                whole = whole.then(echo)
-        return whole
+        return Overlap.of_echoes(rate, time, self.count, self.width)
 
     def _any_overlap(self, rate: np.ndarray, time: np.ndarray) -> Overlap:
-        """Joins neighbouring waits in pairs, until one stretch is left."""
-        waits = Overlap.of_wait(rate[:, None], self._waits(time))
-        parts = Overlap(waits.within, waits.from_start * self._signs, waits.from_end * self._signs, waits.across)
-        gap = np.exp(-rate * self.width)[:, None]
-        while (count := parts.within.shape[1]) > 1:
-            paired = count - count % 2
-            first, second = (Overlap(*(part[:, start:paired:2] for part in parts)) for start in (0, 1))
-            joined = first.then(second, gap)
-            parts = Overlap(*(np.hstack([new, old[:, paired:]]) for new, old in zip(joined, parts, strict=True)))
-        return Overlap(*(part[:, 0] for part in parts))
+        return Overlap.of_waits(rate, self.waits(time), self.width)
 
     def _in_chunks(
         self, work: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, ...]], first: np.ndarray, second: np.ndarray

@@ -262,9 +262,9 @@ def _mode_covariance(
     for amplitude, rate in zip(first.T, per_shot.T, strict=True):
         alive = np.flatnonzero((lags - 1) * rate.real.min() < 40)
         terms = np.exp(-np.outer(rate.real, lags[alive] - 1))
-        if rate.dtype.kind == "c":
+        if rate.imag.any():
             terms *= np.cos(np.angle(amplitude)[:, None] - np.outer(rate.imag, lags[alive] - 1))
-        covariance[:, alive] += (abs(amplitude) if rate.dtype.kind == "c" else amplitude)[:, None] * terms
+        covariance[:, alive] += (abs(amplitude) if rate.imag.any() else amplitude.real)[:, None] * terms
     if for_sum and modes.carrier:
         covariance *= np.exp(-(((modes.carrier * periods - 2 * np.pi * turns) * lags / 24) ** 4))
     return covariance
