@@ -5,7 +5,7 @@ A result agrees if it is within 1%, or within twice the reference's error (its o
 
 from pathlib import Path
 
-from ghzsense.pipelines import analyze
+from ghzsense import analyze
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "measured" / "as-saved"
 # The file, its keywords, the quantity, and its reference with any standard error.

@@ -5,7 +5,7 @@ Tables may also stand side by side in one, each with an axis of its own: t1, y1,
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from operator import eq
 from typing import Any
 
@@ -29,13 +29,68 @@ from .signals import find_signals
 
 _FEWEST_POINTS = 5
 _CLOCK_UNITS = ("s", "min", "h")
-_MEASURED_ROLES = (*VALUE_ROLES, "imag", "sigma", "shots", "derived")
+MEASURED_ROLES = (*VALUE_ROLES, "imag", "sigma", "shots", "derived")
 _MOST_AXES_MATCHED = 200
+_ROW_WORDS = {"i", "j", "n", "no", "nr", "num", "number", "id", "key", "point", "points", "sample", "samples", "step"}
+_ROW_WORDS |= {"line", "entry", "record", "obs", "count", "counter"}
 _Owners = dict[Column, Column | None]
 
 
-def find_axis(free: Sequence[Column], remarks: Remarks, *, needs_value: bool) -> Column | None:
-    """The axis among the columns that have no role yet, or None if only their positions can tell."""
+def find_axis(free: Sequence[Column], clock: Column | None, remarks: Remarks, *, needs_value: bool) -> Column | None:
+    """The axis among the columns that have no role yet, or None if only their positions can tell.
+
+    What was swept comes first, then the `clock` of the time stamps, and a row's number only if there is neither.
+    """
+    others = [column for column in free if column.role != "stamp"]
+    numbers = [column for column in others if numbers_rows(column, free)]
+    real = [column for column in others if column not in numbers]
+    if numbers or clock:
+        # Where a dimension only numbers the points, the variable that is called the time was swept along it.
+        has_bare_dimension = any(column.mark for column in numbers)
+        real = [replace(c, mark="setting") if has_bare_dimension and c.role == "time" else c for c in real]
+        trial = Remarks()
+        found = _swept_axis(real, trial, needs_value=needs_value)
+        if found and _is_convincing(found, real, numbers, needs_value=needs_value):
+            remarks.extend(trial)
+            return found
+        is_counted = any(column.role == "index" and column.name for column in real)
+        if clock and clock.codes.max() + 1 >= _FEWEST_POINTS and not is_counted:
+            remarks.note(f"Nothing was swept, so the time stamps {quote(clock.label)} are the axis.")
+            return clock
+    return _swept_axis(others, remarks, needs_value=needs_value)
+
+
+def numbers_rows(column: Column, beside: Sequence[Column]) -> bool:
+    """Whether it holds whole numbers under a name like "index" or "point", or under none as pandas writes its index."""
+    if column.mark == "position":
+        return True
+    if column.stated_unit or not column.varies or np.any(column.numbers.real % 1):
+        return False
+    if not column.name:
+        return column.number == 1 and any(other.name for other in beside)
+    words = set(column.meaning.words)
+    return column.meaning.role == "index" or (column.is_counter and words <= _ROW_WORDS)
+
+
+def runs_with(axis: Column, column: Column) -> bool:
+    """Whether a column that numbers rows does so along the axis, and not across it as a channel's number does."""
+    both = np.isfinite(axis.values) & np.isfinite(column.values)
+    if column.codes.max() + 1 == len(column.codes) or both.sum() < _FEWEST_POINTS:
+        return True
+    ranks = np.array([np.unique(part.values.real[both], return_inverse=True)[1] for part in (axis, column)], float)
+    return column.codes.max() + 1 >= _FEWEST_POINTS and bool(abs(np.corrcoef(ranks)[0, 1]) > 0.7)
+
+
+def _is_convincing(axis: Column, columns: Sequence[Column], numbers: Sequence[Column], *, needs_value: bool) -> bool:
+    """Whether it is more than a signal that happens to run in order, as a clean decay does."""
+    if axis.mark == "setting" or axis.role in AXIS_ROLES:
+        return axis.varies or not any(column.mark == "setting" for column in numbers)
+    has_signal = not needs_value or any(_is_signal(column) for column in columns if column is not axis)
+    # An index in steps of 100 may well be the times.
+    return has_signal and (axis.is_gridded or not any(c.is_gridded and not c.is_counter for c in numbers))
+
+
+def _swept_axis(free: Sequence[Column], remarks: Remarks, *, needs_value: bool) -> Column | None:
     varying = [column for column in free if column.varies and column.mark != "position"]
     varying = [column for column in varying if not is_repetition(column)]
     # A coordinate that only counts rows says less than a variable that is called the time.
@@ -51,7 +106,20 @@ def find_axis(free: Sequence[Column], remarks: Remarks, *, needs_value: bool) ->
     times = [column for column in free if column.role == "time"]
     if any(not column.numbers.size for column in times) or (times and not swept):
         return times[0]  # Its cells are an error to report, not a reason to take another column.
-    return _by_values(swept, signals, remarks)
+    return _inside_blocks(varying[:4], remarks) or _by_values(swept, signals, remarks)
+
+
+def _inside_blocks(columns: Sequence[Column], remarks: Remarks) -> Column | None:
+    """The column that is swept anew, over values of its own, in each block of the one before it."""
+    for outer, inner in pairwise(columns[:-1]):
+        starts = np.flatnonzero(np.diff(outer.codes)) + 1
+        if inner.is_swept or inner.meaning.role in MEASURED_ROLES or not 0 < len(starts) < len(outer.codes) / 8:
+            continue
+        steps = np.delete(np.diff(inner.values.real), starts - 1)
+        if np.all(steps > 0) or np.all(steps < 0):
+            remarks.note(f"{quote(inner.label)} was swept, and is taken as the axis. Change that with `time_column`.")
+            return inner
+    return None
 
 
 def is_repetition(column: Column) -> bool:
@@ -62,15 +130,16 @@ def is_repetition(column: Column) -> bool:
 
 def may_be_axis(column: Column) -> bool:
     """Whether it was swept, and has no name of something measured."""
-    return column.meaning.role not in (*_MEASURED_ROLES, "index") and column.is_swept
+    return column.meaning.role not in (*MEASURED_ROLES, "index") and column.role != "stamp" and column.is_swept
 
 
 def _innermost(settings: Sequence[Column]) -> Column:
-    """Of the settings of a scan, a time, then an angle, then the one that changes most often."""
+    """Of the settings of a scan, a time, then an angle, then the one that changes most often. Each needs its points."""
 
     def rank(column: Column) -> tuple[Any, ...]:
         distinct, changes = column.codes.max() + 1, np.count_nonzero(np.diff(column.codes))
-        return distinct >= _FEWEST_POINTS, column.role == "time", column.role == "angle", changes, distinct
+        is_time, is_angle = column.role == "time", column.role == "angle"
+        return distinct >= _FEWEST_POINTS, is_time, is_angle, distinct >= 2 * _FEWEST_POINTS, changes, distinct
 
     return max(settings, key=rank)
 

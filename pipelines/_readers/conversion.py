@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...reconstruction._notice import Code
 from .._core import Dataset, Samples
-from ._tables import Column, Remarks, breaks_pattern, quote, ranges
+from ._tables import Column, Remarks, breaks_pattern, quote, ranges, unit_ratio
 from .groups import combined
 from .labels import Labels, axis_label, value_label
 from .options import Reading, as_text, axis_unit
@@ -89,6 +89,8 @@ def _is_readout(columns: Mapping[str, Column], raw: RawSamples, reading: Reading
         return False
     means = means_by_time(raw.t, _as_complex(raw.values))
     is_line = not turns(means)
+    if columns["value"].mark == "parts" and not reading.kind:
+        return is_line and columns["value"].role != "parity"
     # Bare arrays have no name to go by. Errors or shots speak for G, and so does the arc of a small detuning.
     is_bare = columns["value"].mark == "assumed" and raw.sigma is None and raw.shots is None and not bends(means)
     is_stated = (
@@ -179,9 +181,12 @@ def _measured(rows: Rows, kept: NDArray[Any], reading: Reading, remarks: Remarks
         values = np.array([points.real, points.imag])
     else:
         values = _quadratures(columns, "value", "imag", kept)
+    if "imag" in columns:
+        values[1] *= unit_ratio(columns["imag"].stated_unit, columns["value"].stated_unit)
     sigma = None
     if "sigma" in columns:
         sigma = np.broadcast_to(_quadratures(columns, "sigma", "imag_sigma", kept)[: len(values)], values.shape).copy()
+        sigma *= unit_ratio(columns["sigma"].stated_unit, columns["value"].stated_unit)
     if columns["value"].stated_unit == "%" and kind != "raw":
         remarks.note("Percentages were divided by 100.")
         values, sigma = values / 100, None if sigma is None else sigma / 100

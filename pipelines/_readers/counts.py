@@ -200,6 +200,7 @@ def _from_rows(table: DataTable, mask: int | None) -> DataTable | None:
         return None
     keys = [filled_down(column) for column in others if column is not count and _is_key(column)]
     keys = [key for key in keys if key.codes.max() + 1 < len(table)] or keys
+    keys += _scan_stamps(others, keys, count)
     if not keys:
         raise ValueError("it has bitstrings, but no column of times. Save a time, a bitstring and a count in each row.")
     codes = combined(*(key.codes for key in keys))
@@ -270,5 +271,14 @@ def _count_column(columns: Sequence[Column]) -> Column | None:
 
 def _is_key(column: Column) -> bool:
     """Whether it can say which circuit a row belongs to."""
-    is_measured = column.role in (*VALUE_ROLES, "sigma", "shots", "derived", "index")
+    is_measured = column.role in (*VALUE_ROLES, "sigma", "shots", "derived", "index", "stamp")
     return not is_measured and not column.meaning.counts_repetitions and column.codes.max() >= 0
+
+
+def _scan_stamps(columns: Sequence[Column], keys: Sequence[Column], count: Column | None) -> list[Column]:
+    """The time stamps that whole circuits share. Those of single shots would cut a circuit's counts apart."""
+    stamps = [filled_down(column) for column in columns if column.role == "stamp"]
+    stamps = [stamp for stamp in stamps if stamp.codes.max() + 1 < len(stamp.codes)]
+    if not stamps or count is not None:
+        return stamps
+    return stamps if are_level(np.bincount(combined(*(column.codes for column in (*keys, *stamps))))) else []

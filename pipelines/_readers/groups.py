@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._tables import VALUE_ROLES, Column, DataTable, predict, printable_name
-from .axis import is_repetition
+from ._tables import Column, DataTable, predict, printable_name
+from .axis import MEASURED_ROLES, is_repetition
 
 _FEWEST_POINTS = 3
 _MOST_SWEEPS_COMPARED = 10
@@ -23,7 +23,7 @@ def find_labels(axis: Column, free: Sequence[Column], known: Sequence[Column]) -
     is_one_sweep = _is_monotonic(axis.values[rows].real)
     for column in sorted(free, key=lambda column: not (column.problems or _is_named_label(column))):
         is_certain = column.mark in ("setting", "position") or _is_named_label(column)
-        if not is_certain and (is_one_sweep or column.role in (*VALUE_ROLES, "imag", "sigma", "shots", "derived")):
+        if not is_certain and (is_one_sweep or column.role in (*MEASURED_ROLES, "stamp")):
             continue
         if is_repetition(column) or not len(rows):
             continue

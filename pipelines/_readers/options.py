@@ -12,16 +12,16 @@ from numpy.typing import NDArray
 from .._core import SECONDS
 from .._keys import ReadingKeys
 from ._tables import (
-    AXIS_UNITS,
     MAX_ROWS,
     Column,
     DataTable,
     interpret,
-    is_physical_unit,
+    is_known_unit,
     listing,
     normalise_name,
     normalise_unit,
     quote,
+    split_quantity,
 )
 from .values import KINDS
 
@@ -183,7 +183,7 @@ def axis_unit(column: Column, flag: str | None) -> str | None:
 
 
 def _contradicts(written: str, stated: str) -> bool:
-    named = {unit for word in re.findall(r"[^\W\d_]+|°", written) if _is_unit(unit := normalise_unit(word))}
+    named = {unit for word in re.findall(r"[^\W\d_]+|°", written) if is_known_unit(unit := normalise_unit(word))}
     if written == stated or not named:
         return False
     if (scaled := _QUANTITY.fullmatch(written)) and (unit := normalise_unit(scaled[2])) in SECONDS:  # As in "1e-6 s".
@@ -191,15 +191,12 @@ def _contradicts(written: str, stated: str) -> bool:
     return named != {stated} or bool(re.search(r"\d", written))
 
 
-def _is_unit(unit: str | None) -> bool:
-    return unit in SECONDS or unit in AXIS_UNITS or is_physical_unit(unit)
-
-
 def _taken_apart(items: Any) -> tuple[NDArray[Any], list[str | None]]:
     """The numbers, and the unit of each. The units are an empty list for plain numbers."""
-    if hasattr(items, "magnitude"):  # An array of Pint.
-        numbers = np.array(items.magnitude, dtype=float).ravel()
-        return numbers, [normalise_unit(str(items.units))] * len(numbers)
+    items, unit = split_quantity(items)
+    if unit:
+        numbers = np.array(items, dtype=float).ravel()
+        return numbers, [unit] * len(numbers)
     if not isinstance(items, list | tuple):
         items = np.asarray(items)
         if items.dtype.kind == "m":
@@ -207,7 +204,7 @@ def _taken_apart(items: Any) -> tuple[NDArray[Any], list[str | None]]:
     if getattr(items, "ndim", 1) == 1 and any(isinstance(item, str) or hasattr(item, "magnitude") for item in items):
         parts = [match for item in items if (match := _QUANTITY.fullmatch(str(item).replace("−", "-")))]
         units = [normalise_unit(part[2]) for part in parts]
-        if len(parts) < len(items) or not all(unit is None or _is_unit(unit) for unit in units):
+        if len(parts) < len(items) or not all(unit is None or is_known_unit(unit) for unit in units):
             raise ValueError("an item is no number with a known unit")
         return np.array([float(part[1]) for part in parts]), units
     return np.array(items, dtype=float), []

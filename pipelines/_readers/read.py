@@ -12,13 +12,15 @@ import numpy as np
 
 from ...reconstruction._notice import Code
 from .._core import Dataset, Progress, silent
-from ._formats import is_file, read_source, source_name
-from ._tables import Array, DataTable, Remarks, assemble, listing, normalise_name, quote
-from .axis import side_by_side
+from ._formats import is_file, measured_rows, read_source, source_name
+from ._tables import VALUE_ROLES, Array, DataTable, Remarks, assemble, listing, normalise_name, quote, shortened
+from .axis import numbers_rows, side_by_side
 from .conversion import to_dataset
 from .counts import count_parities
 from .options import NoSuchColumnError, Reading
+from .readout import join_parts
 from .rows import stack
+from .scans import with_times_marked
 from .traces import Trace, holds_data, traces_in
 
 _SIGNAL_ROLES = ("value", "imag", "phase")
@@ -54,14 +56,14 @@ def read_lab_file(source: Any, **choices: Any) -> Dataset:
         columns = " (or `value_column`)" if not any(item.settings for item in chosen) and len(sources) == 1 else ""
         raise ValueError(
             f"{where} {len(chosen):,} traces{which}: {_names(chosen)}. Choose one with `trace`{columns}, fit each with "
-            "--all, or see them with --list. If they are repetitions of one measurement, give "
+            "`analyze_all`, or see them with `list_traces`. If they are repetitions of one measurement, give "
             "`average=True`."
         )
     others = Remarks()
     others.warn(
         Code.SECOND_SIGNAL,
         f"{quote(named[0].name)} was read, and the file also holds {_names([t for t in chosen if t is not named[0]])}. "
-        "Choose with `trace`, or fit each with --all.",
+        "Choose with `trace`, or fit each with `analyze_all`.",
     )
     return read_trace(replace(named[0], remarks=named[0].remarks + others), reading)
 
@@ -113,13 +115,14 @@ def read_trace(trace: Trace, reading: Reading) -> Dataset:
 
 def _traces_of(source: Any, reading: Reading) -> list[Trace]:
     remarks = Remarks()
-    content = read_source(source, reading.encoding, reading.decimal_mark, remarks)
+    content = read_source(source, remarks, encoding=reading.encoding, decimal=reading.decimal_mark, trace=reading.trace)
     tables = [item for item in content if isinstance(item, DataTable)]
     if not tables:
         arrays = [item for item in content if isinstance(item, Array)]
         tables = assemble(arrays, times=reading.times, wanted=reading.wanted_names, decimal=reading.decimal_mark)
     elif reading.times is not None:
         tables = [_with_times(table, reading.times) for table in tables]
+    tables = [with_times_marked(join_parts(measured_rows(table))) for table in tables]
     tables = [part for table in tables for part in side_by_side(table, reading)]
     traces, failures = [], []
     for table in tables:
@@ -142,9 +145,18 @@ def _traces_of(source: Any, reading: Reading) -> list[Trace]:
     passed = [
         f"{table.name}/{c.label}".strip("/") for table, _ in failures if not holds_data(table) for c in table.columns
     ]
+    # Beside traces with a real axis, what only has the numbers of its rows is a log, such as that of a thermometer.
+    numbered = {trace: None for trace in traces if not trace.error and _has_no_axis(trace)}
+    if reading.time_column is None and len(numbered) < sum(not trace.error for trace in traces):
+        passed += dict.fromkeys(f"{trace.table}/{_signal(trace)}".strip("/") for trace in numbered)
+        traces = [trace for trace in traces if trace not in numbered]
     if passed:
         remarks.note(f"Columns that make no trace were not read: {listing(map(quote, passed))}.")
     return [replace(trace, remarks=remarks + trace.remarks) for trace in traces]
+
+
+def _has_no_axis(trace: Trace) -> bool:
+    return numbers_rows(trace.columns["time"], ()) and trace.columns["value"].role not in VALUE_ROLES
 
 
 def _with_times(table: DataTable, times: Any) -> DataTable:
@@ -171,7 +183,7 @@ def _averaged(traces: Sequence[Trace]) -> Trace:
 
 
 def _names(traces: Sequence[Trace]) -> str:
-    return listing(quote(trace.name) for trace in traces)
+    return listing(map(quote, shortened([trace.name for trace in traces], 60)))
 
 
 def name_traces(traces: Sequence[Trace]) -> list[Trace]:
@@ -208,8 +220,9 @@ def select_traces(traces: Sequence[Trace], choice: str | int | None) -> list[Tra
         )
     found = found or [trace for trace in traces if words and _has(_words(_other_names(trace)), words)]
     if not found or isinstance(choice, Integral):
-        names = listing(quote(trace.name) for trace in traces)
-        raise ValueError(f"`trace` {quote(text)} matches no trace. Give a name, or a number from 1, of: {names}.")
+        raise ValueError(
+            f"`trace` {quote(text)} matches no trace. Give a name, or a number from 1, of: {_names(traces)}."
+        )
     return found
 
 
@@ -243,7 +256,8 @@ def _shown(value: str | float) -> str:
 
 def _other_names(trace: Trace) -> str:
     signal = [column for role, column in trace.columns.items() if role in _SIGNAL_ROLES]
-    return " ".join([trace.name, trace.table, *(name for column in signal for name in (column.label, *column.aliases))])
+    names = [name for column in signal for name in (column.label, *column.aliases)]
+    return " ".join([trace.name, trace.table, *names, trace.name])
 
 
 def _words(text: str) -> list[str]:

@@ -2,13 +2,26 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...reconstruction._notice import Code
-from ._tables import Column, Remarks, has_structure, peak_share, quote, standardised
+from ._tables import (
+    AXIS_ROLES,
+    Column,
+    DataTable,
+    Mark,
+    Remarks,
+    has_structure,
+    normalise_name,
+    peak_share,
+    pick,
+    quote,
+    standardised,
+)
 
 # The words for the first and the second part of a complex number, and the role of the second.
 _PAIRS = (
@@ -20,6 +33,8 @@ _PAIRS = (
         "phase",
     ),
 )
+_SECOND_PARTS = _PAIRS[0][1] | _PAIRS[1][1]
+_NAMES_OF_PARTS = ("ri", "quadrature", "quadratures")
 _FILLERS = {"iq"}
 
 
@@ -45,6 +60,52 @@ def find_pairs(columns: Sequence[Column]) -> list[dict[str, Column]]:
                 if role == "imag" or not any(_is_magnitude_of(column, pair) for pair in pairs[:50]):
                     pairs.append({"value": column, role: partner})
     return pairs
+
+
+def join_parts(table: DataTable) -> DataTable:
+    """The table with complex values, if a column or a dimension only says which part of them each row holds."""
+    for column in table.columns:
+        if (word := _parts_word(column)) is None:
+            continue
+        first, second = (np.flatnonzero(column.codes == code) for code in (0, 1))
+        if column.problems and normalise_name(column.cells[first[0]]) in _SECOND_PARTS:
+            first, second = second, first
+        others = [other for other in table.columns if other is not column]
+        differing = [c for c in others if len(first) == len(second) and np.any(c.codes[first] != c.codes[second])]
+        measured = [c for c in differing if c.role not in ("index", "stamp") and not (c.is_counter and not c.name)]
+        if not measured or any(c.mark == "setting" or c.role in AXIS_ROLES or not c.numbers.size for c in measured):
+            continue
+        joined = replace(table, columns=others).take(first)
+        columns = [
+            _complex(own, whole.take(second), "readout" if word == "iq" else "parts") if whole in measured else own
+            for own, whole in zip(joined.columns, others, strict=True)
+        ]
+        note = f"The two entries of {quote(column.label)} were joined as the real and the imaginary part of one signal."
+        problems = pick(table.problems, second) | dict(joined.problems)
+        return replace(joined, columns=columns, problems=problems, remarks=table.remarks + Remarks([note]))
+    return table
+
+
+def _parts_word(column: Column) -> str | None:
+    """A word like "iq" for a column whose two labels, or else whose name, say that it stands for the two parts."""
+    named = column.meaning.complex_word or ("reim" if normalise_name(column.name) in _NAMES_OF_PARTS else None)
+    if not (column.problems or named) or column.codes.min() != 0 or column.codes.max() != 1:
+        return None
+    labels = {normalise_name(cell) for cell in set(column.cells)}
+    if column.problems and any(labels & first and labels & second for first, second, _ in _PAIRS[:2]):
+        return "iq" if "i" in labels else "reim"
+    return None if column.problems else named
+
+
+def _complex(real: Column, imaginary: Column, mark: Mark) -> Column:
+    cells = [imaginary.cells[row] if row in imaginary.problems else cell for row, cell in enumerate(real.cells)]
+    return replace(
+        real,
+        values=real.values + 1j * imaginary.values,
+        cells=cells,
+        problems={**real.problems, **imaginary.problems},
+        mark=real.mark if real.role == "sigma" else mark,
+    )
 
 
 def is_named_iq(columns: dict[str, Column]) -> bool:

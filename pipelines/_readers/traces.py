@@ -9,12 +9,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...reconstruction._notice import Code
-from ._tables import AXIS_UNITS, VALUE_ROLES, Column, DataTable, Remarks, listing, pick, quote, ranges
-from .axis import find_axis, is_repetition
+from ._tables import (
+    AXIS_UNITS,
+    VALUE_ROLES,
+    Column,
+    DataTable,
+    Remarks,
+    is_stamp,
+    listing,
+    pick,
+    quote,
+    ranges,
+    stamp_seconds,
+)
+from .axis import find_axis, is_repetition, numbers_rows, runs_with
 from .groups import cell_label, combined, filled_down, find_labels, split_rows, sweep_numbers, sweeps_differ
 from .options import Reading, as_text, choices, chosen_columns, find_column, matching
 from .readout import find_pairs
 from .rows import Rows
+from .scans import as_axis, find_stamp, scan_label, stamp_times
 from .signals import Neighbours, add_companions, find_signals, guess_third, other_signals, warn_of_assumption
 
 MAX_TRACES = 100_000
@@ -35,6 +48,7 @@ class Trace:
         cut: Gives its rows.
         is_named: Whether names in the file say that it is the signal, which makes it the one to read by default.
         simulated: Whether the file says that a simulation made it.
+        taken_at: The time stamp of its first row or of its table, in seconds since 1970, if it has one.
         error: Why it cannot be read, if that is known already.
         remarks: What the user should hear about it.
     """
@@ -48,6 +62,7 @@ class Trace:
     cut: Callable[[], Rows] | None = None
     is_named: bool = False
     simulated: bool = False
+    taken_at: float | None = None
     error: str | None = None
     remarks: Remarks = field(default_factory=Remarks)
 
@@ -58,9 +73,13 @@ def traces_in(table: DataTable, reading: Reading) -> list[Trace]:
     chosen = chosen_columns(table, reading.column_choices)
     by = _asked_labels(table, reading)
     free = [column for column in table.columns if column not in chosen.values() and column not in by.values()]
-    axis = chosen.get("time") or find_axis(free, remarks, needs_value="value" not in chosen)
+    stamp = find_stamp(table.columns)
+    clock = stamp if any(column.role == "stamp" for column in free) else None
+    axis = chosen.get("time") or find_axis(free, clock, remarks, needs_value="value" not in chosen)
     axis = axis or _axis_by_position(table, free, "value" in chosen, remarks)
-    free = [column for column in free if column is not axis]
+    is_clock, axis = axis.role == "stamp", as_axis(axis)
+    spare = [column for column in free if numbers_rows(column, table.columns) and runs_with(axis, column)]
+    free = [column for column in free if column.number != axis.number and column not in spare]
     repetition = [column for column in free if is_repetition(column) and axis.codes.max() + 1 < len(table)]
     free = [column for column in free if column not in repetition]
     labels = [column for column in by.values() if column] + _found_labels(axis, free, by, "value" in chosen)
@@ -68,6 +87,10 @@ def traces_in(table: DataTable, reading: Reading) -> list[Trace]:
     signals, named = _signals(table, axis, free, chosen, reading, remarks)
     if not chosen.keys() & {"time", "value"}:
         _check_order(table, axis, signals[0]["value"])
+    # Single shots have no scans to tell apart: only their mean is a signal.
+    is_single_shots = signals[0]["value"].codes.max() < 2 and "other_outcome" not in signals[0]
+    if stamp and not is_clock and not is_single_shots and (scans := scan_label(axis, stamp, labels)):
+        labels.append(scans)
     labels += _sweep_label(table, axis, signals[0]["value"], by, bool(labels or repetition), remarks)
     groups = _groups(axis, labels)
     if len(groups) * len(signals) > MAX_TRACES:
@@ -77,11 +100,14 @@ def traces_in(table: DataTable, reading: Reading) -> list[Trace]:
         known = chosen | signal | {"time": axis}
         complete.append(add_companions(known, neighbours.of(signal["value"]), reading.column_choices, signal_remarks))
     used = {column for columns in complete for column in columns.values()}
-    if unused := [quote(c.label) for c in free if c not in used and c.numbers.size and c.role != "index"]:
+    if unused := [
+        quote(c.label) for c in free if c not in used and c.numbers.size and c.role not in ("index", "stamp")
+    ]:
         remarks.note(f"Columns not used: {listing(unused)}.")
     # In qudi's alternating mode, the second signal is a reference.
     if [signal["value"].meaning.words for signal in signals] == [("signal",), ("signal", "2")]:
         named = 1
+    times = stamp_times(stamp, only_differences=len(groups) > 1) if stamp else None
     traces = [
         Trace(
             table=table.name,
@@ -90,6 +116,7 @@ def traces_in(table: DataTable, reading: Reading) -> list[Trace]:
             cut=partial(_cut, table, columns, rows, repetition),
             is_named=place < named,
             simulated=table.simulated,
+            taken_at=_taken_at(table, columns["value"], None if times is None else times[rows[0]]),
             remarks=table.remarks + remarks + signal_remarks,
         )
         for place, (columns, signal_remarks) in enumerate(zip(complete, own, strict=True))
@@ -98,6 +125,14 @@ def traces_in(table: DataTable, reading: Reading) -> list[Trace]:
     if len(groups) > 1 and (exclude := as_text(reading.exclude)):
         return [t for t in traces if t.cut and not t.cut().selected(exclude, "`exclude`").all()] or traces[:1]
     return traces
+
+
+def _taken_at(table: DataTable, signal: Column, first_row: float | None) -> float | None:
+    """The stamp of the first row, or else the one that names the column or the table, or else the file's."""
+    if first_row is not None and np.isfinite(first_row):
+        return float(first_row)
+    named = (stamp_seconds(name) for name in (signal.name, *table.name.split("/")) if is_stamp(name))
+    return next(named, table.taken_at)
 
 
 def holds_data(table: DataTable) -> bool:
@@ -134,7 +169,11 @@ def _axis_by_position(table: DataTable, free: Sequence[Column], has_value: bool,
     left = other_signals([column for column in free if column not in taken], is_marked=False)
     needed = 1 if has_value or named else 2
     indices = [column for column in free if column.role == "index" and column.mark != "position"]
-    if len(left) < needed or not left[0].name:
+    # Neither its place nor its values speak for a column that stands after the signal and was not swept.
+    is_doubtful = bool(left and taken) and not left[0].is_swept and left[0].number > min(c.number for c in taken)
+    if is_doubtful and indices:
+        left = indices[:1]
+    elif len(left) < needed or not left[0].name:
         left = indices[:1] + left
     if len(left) not in (needed, 3 if needed == 2 else 1):
         if not left:
@@ -142,14 +181,16 @@ def _axis_by_position(table: DataTable, free: Sequence[Column], has_value: bool,
         raise _unknown_columns(table)
     if len(left) == 3 and not guess_third(*left):
         raise _unknown_columns(table)
-    remarks.note(
-        f"No name says so, but its place makes {quote(left[0].label)} the axis. Change that with `time_column`."
-    )
+    message = f"No name says so, but its place makes {quote(left[0].label)} the axis. Change that with `time_column`."
+    if is_doubtful and not indices:
+        remarks.warn(Code.AMBIGUOUS_AXIS, message)
+    else:
+        remarks.note(message)
     return left[0]
 
 
 def _check_order(table: DataTable, axis: Column, value: Column) -> None:
-    if value.is_swept and not axis.is_swept and axis.mark != "setting" and axis.numbers.size:
+    if value.is_swept and not axis.is_swept and axis.role != "stamp" and axis.mark != "setting" and axis.numbers.size:
         raise ValueError(
             f"{quote(axis.label)} should be the time, but it is {quote(value.label)} that runs in order. "
             f"Give `time_column` and `value_column`, from: {choices(table.columns)}."

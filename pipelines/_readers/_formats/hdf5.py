@@ -1,11 +1,6 @@
-"""HDF5: plain datasets, netCDF-4, labcore's .ddh5, and the layouts of Labber and PycQED.
+"""HDF5: plain datasets, netCDF-4, labcore's .ddh5, and the layouts of Labber and PycQED."""
 
-Only what is stored in the file itself is read, and only within the limits.
-"""
-
-import contextlib
 import io
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._tables import (
-    MAX_BYTES,
     Array,
     Attributes,
     LoadLimit,
@@ -26,11 +20,12 @@ from .._tables import (
     standardised,
     texts,
 )
-from .netcdf import variables
+from .hdf5_nodes import ELSEWHERE, attributes, is_group, load, member, members
+from .netcdf import gathered, variables
+from .pandas_hdf5 import is_pandas, read_stored_frame
 from .qcodes import with_loops
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-ELSEWHERE = "it is stored in another file, which is never opened. Save the data in this file."
 
 
 def is_hdf5(data: bytes) -> bool:
@@ -63,6 +58,9 @@ def read_group(group: Any) -> list[Array]:
 
 
 def _walk(group: Any, path: tuple[str, ...], limit: LoadLimit, seen: set[Any]) -> Iterator[Array]:
+    if is_pandas(group):
+        yield from read_stored_frame(group, path, limit)
+        return
     stored = []
     for name, node in members(group):
         here = (*path, printable_name(name))
@@ -81,7 +79,7 @@ def _walk(group: Any, path: tuple[str, ...], limit: LoadLimit, seen: set[Any]) -
                 continue
             if _is_plain(values):
                 stored.append((with_loops(Array(here, values, dimensions=_dimensions(node, own)), own), own))
-    shared, lengths = attributes(group), dict[str, int]()
+    stored, shared, lengths = gathered(stored), attributes(group), dict[str, int]()
     for array, _ in stored:
         for name, length in zip(array.dimensions, array.values.shape, strict=False):
             lengths[name] = max(length, lengths.get(name, 0))
@@ -139,54 +137,6 @@ def _named_columns(array: Array, own: Attributes) -> list[Array]:
         Array((*array.path, name), part, units[index] if len(units) == len(names) else None)
         for index, (name, part) in enumerate(zip(names, parts, strict=True))
     ]
-
-
-def member(group: Any, path: str) -> Any:
-    """What stands at a path below a group, or None. No link is followed, since a soft one can end in another file."""
-    import h5py
-
-    for name in path.split("/"):
-        if not isinstance(group, h5py.Group) or not isinstance(group.get(name, getlink=True), h5py.HardLink):
-            return None
-        group = group[name]
-    return group
-
-
-def members(group: Any) -> Iterator[tuple[str, Any]]:
-    """The groups and datasets of a group by name, with None for a link to another file."""
-    import h5py
-
-    for name in group:
-        link = group.get(name, getlink=True)
-        if isinstance(link, h5py.ExternalLink):
-            yield name, None
-        elif isinstance(link, h5py.HardLink) and isinstance(group[name], h5py.Group | h5py.Dataset):
-            yield name, group[name]
-
-
-def is_group(node: Any) -> bool:
-    return hasattr(node, "keys")
-
-
-def load(dataset: Any, limit: LoadLimit) -> NDArray[Any]:
-    """The values of a dataset."""
-    if dataset.external or dataset.is_virtual:
-        raise RefusalError(ELSEWHERE)
-    if dataset.shape is None:
-        return np.empty(0)
-    if math.prod(dataset.chunks or ()) * dataset.dtype.itemsize > MAX_BYTES:
-        raise RefusalError(f"its chunks are past the limit of {MAX_BYTES // 10**6} MB. Save it with smaller ones.")
-    limit.spend(dataset.shape, dataset.dtype.itemsize)
-    return np.asarray(dataset[()])
-
-
-def attributes(node: Any) -> Attributes:
-    """The attributes that h5py has a type for."""
-    found = {}
-    for key in node.attrs:
-        with contextlib.suppress(TypeError):
-            found[key] = node.attrs[key]
-    return found
 
 
 def is_labber(file: Any) -> bool:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._tables import MAX_BYTES, Array, LoadLimit, RefusalError, attribute_texts
-from .hdf5 import ELSEWHERE, attributes, is_group, is_hdf5, load, members
+from .hdf5 import is_hdf5
+from .hdf5_nodes import ELSEWHERE, attributes, is_group, load, members
 from .nested import read_nested
 
 _COMPRESSED = 15

@@ -8,7 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from .._tables import MAX_DEPTH, Array, LoadLimit, RefusalError, described, is_number, object_array, printable_name
+from .._tables import (
+    MAX_DEPTH,
+    Array,
+    LoadLimit,
+    RefusalError,
+    described,
+    is_number,
+    is_quantity,
+    object_array,
+    printable_name,
+    split_quantity,
+)
 from .tallies import tallied
 
 _Path = tuple[str, ...]
@@ -38,12 +49,13 @@ def _is_scalar(node: Any) -> bool:
 
 def _walk(node: Any, path: _Path, limit: LoadLimit) -> Iterator[Array]:
     limit.visit(path)
-    if isinstance(node, Array):
+    node, unit = split_quantity(node)
+    if unit:
+        yield from (replace(array, unit=unit) for array in _walk(node, path, limit))
+    elif isinstance(node, Array):
         yield replace(node, path=path)
     elif isinstance(node, Mapping):
         yield from _walk_mapping(node, path, limit)
-    elif hasattr(node, "magnitude") and hasattr(node, "units"):  # A quantity of Pint.
-        yield from (replace(array, unit=str(node.units)) for array in _walk(node.magnitude, path, limit))
     elif hasattr(node, "__array__"):
         limit.spend(np.shape(node), 1)
         values = np.asarray(node)
@@ -85,9 +97,22 @@ def _walk_mapping(node: Mapping[Any, Any], path: _Path, limit: LoadLimit) -> Ite
                 (*path, stem or ("key" if has_fields else "x")), _values(keys), mark=None if has_fields else "setting"
             )
             yield from _walk_list(records, path if has_fields else (*path, "value"), limit)
+    elif parallel := _parallel_lists(node):
+        for number, items in enumerate(zip(*(node[key] for key in parallel), strict=True), 1):
+            yield from _walk(dict(zip(parallel, items, strict=True)), (*path, f"item {number}"), limit)
+        yield from _walk({key: value for key, value in node.items() if key not in parallel}, path, limit)
     else:
         arrays = [array for key, value in node.items() for array in _walk(value, (*path, printable_name(key)), limit)]
         yield from _with_one_index(arrays, (*path, "index"))
+
+
+def _parallel_lists(node: Mapping[Any, Any]) -> list[Any]:
+    """The keys of lists that hold the times or the values of each trace, where traces differ in length."""
+    by_lengths: dict[tuple[int, ...], list[Any]] = {}
+    for key, value in node.items():
+        if isinstance(value, list) and all(isinstance(item, list | np.ndarray) and _is_list(item) for item in value):
+            by_lengths.setdefault(tuple(map(len, value)), []).append(key)
+    return next((keys for lengths, keys in by_lengths.items() if len(keys) > 1 and len(set(lengths)) > 1), [])
 
 
 def _with_one_index(arrays: list[Array], path: _Path) -> list[Array]:
@@ -122,7 +147,9 @@ def _by_key(node: Mapping[Any, Any]) -> list[Any]:
 
 def _walk_list(node: Sequence[Any], path: _Path, limit: LoadLimit) -> Iterator[Array]:
     node = tallied(node)
-    if all(map(_is_scalar, node)):
+    if any(map(is_quantity, node)):  # Each has a unit of its own, which a matrix would lose.
+        yield from _walk_mapping({f"column {number}": item for number, item in enumerate(node, 1)}, path, limit)
+    elif all(map(_is_scalar, node)):
         limit.spend((len(node),), 1)
         yield Array(path or ("",), _values(node))
     elif any(item is not None for item in node) and all(item is None or is_counts(item) for item in node):

@@ -9,7 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._tables import Array, Attributes, LoadLimit, Mark, attribute_texts, described, printable_name
+from ..._core import SECONDS
+from .._tables import (
+    Array,
+    Attributes,
+    LoadLimit,
+    Mark,
+    RefusalError,
+    as_dates,
+    attribute_texts,
+    described,
+    normalise_unit,
+    printable_name,
+    quote,
+    stamp_seconds,
+)
 
 NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02")
 # What the library writes into the floating-point cells that were never set.
@@ -28,7 +42,32 @@ def read_netcdf(data: bytes) -> list[Array]:
             if values.dtype.kind == "S" and values.ndim:  # Text has a last dimension of single characters.
                 values, dimensions = values.view(f"S{values.shape[-1]}")[..., 0], dimensions[:-1]
             stored.append((Array((printable_name(name),), values, dimensions=dimensions), variable._attributes))
-        return variables(stored, file._attributes)
+        return variables(gathered(stored), file._attributes)
+
+
+def gathered(stored: Sequence[tuple[Array, Attributes]]) -> list[tuple[Array, Attributes]]:
+    """The variables, with the settings of each point in place of a coordinate that only numbers the cells of a grid.
+
+    The CF conventions call that "compression by gathering". QCoDeS uses it for scans that stop early or leave the grid.
+    """
+    stored = list(stored)
+    for cells, own in [item for item in stored if attribute_texts(item[1], "compress")]:
+        names = " ".join(attribute_texts(own, "compress")).split()
+        by_name = {item[0].name: item for item in stored if item[0].values.ndim == 1}
+        if cells.values.dtype.kind not in "iu" or not set(names) <= by_name.keys():
+            continue
+        grid = [by_name[name] for name in names]
+        try:
+            places = np.unravel_index(cells.values, [len(array.values) for array, _ in grid])
+        except ValueError as error:
+            raise RefusalError(f"{quote(cells.name)} points outside its grid. Copy or save it again.") from error
+        others = [item for item in stored if item[0] is not cells and item[0].name not in names]
+        still_used = {name for array, _ in others for name in array.dimensions}
+        stored = [*others, *(item for item in grid if item[0].name in still_used)]
+        for (array, own), place in reversed(list(zip(grid, places, strict=True))):
+            setting = replace(array, values=array.values[place], dimensions=cells.dimensions)
+            stored.insert(0, (setting, {**own, "is_setpoint": "True"}))
+    return stored
 
 
 def variables(stored: Sequence[tuple[Array, Attributes]], shared: Attributes) -> list[Array]:
@@ -39,7 +78,7 @@ def variables(stored: Sequence[tuple[Array, Attributes]], shared: Attributes) ->
     is_quantify = "tuid" in shared
     arrays = []
     for array, own in stored:
-        values = _unpacked(array.values, own)
+        values, own = _with_dates(_unpacked(array.values, own), own)
         is_setting = (
             array.name in settings
             or array.dimensions == (array.name,)
@@ -50,6 +89,15 @@ def variables(stored: Sequence[tuple[Array, Attributes]], shared: Attributes) ->
         mark: Mark | None = "setting" if is_setting else "readout" if is_readout else None
         arrays.append(replace(described(array.path, values, own), mark=mark, dimensions=array.dimensions))
     return arrays
+
+
+def _with_dates(values: NDArray[Any], own: Attributes) -> tuple[NDArray[Any], Attributes]:
+    """Numbers in a unit like "hours since 2026-01-01" as the time stamps that they are."""
+    unit, _, start = "".join(attribute_texts(own, "units")).partition(" since ")
+    seconds, origin = {**SECONDS, "days": 86400.0}.get(normalise_unit(unit) or ""), stamp_seconds(start)
+    if seconds is None or origin is None or values.dtype.kind not in "iuf":
+        return values, own
+    return as_dates(origin + values * seconds), {**own, "units": ""}
 
 
 def _unpacked(values: NDArray[Any], own: Attributes) -> NDArray[Any]:

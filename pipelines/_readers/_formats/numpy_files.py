@@ -44,7 +44,8 @@ def load_array(file: IO[bytes], limit: LoadLimit) -> NDArray[Any]:
         raise RefusalError(damaged.format("its header cannot be read")) from error
     if dtype.hasobject:
         raise RefusalError(
-            "it holds pickled Python objects, which are never loaded. Save plain arrays with numpy.savez."
+            "it holds pickled Python objects, which are never loaded. If you trust it, load it yourself with "
+            "allow_pickle=True, and save plain arrays with numpy.savez(path, t=…, signal=…)."
         )
     limit.spend(shape, dtype.itemsize)
     file.seek(0)

@@ -1,6 +1,7 @@
-"""Counts from Qiskit: a backend's Result and a sampler's result, as objects or saved as JSON."""
+"""Counts from Qiskit: the results of a backend, of a sampler and of IBM's Executor, as objects or saved as JSON."""
 
 import base64
+import contextlib
 import io
 import math
 import re
@@ -18,6 +19,10 @@ from .numpy_files import load_array
 # A register's shots, as bytes in the last dimension with the highest bit first, and its number of bits.
 _Register = tuple[NDArray[Any], int]
 _MOST_BITS = 100_000
+_ENCODED = ("PrimitiveResult", "SamplerPubResult", "PubResult", "DataBin", "BitArray")
+_PROGRAM_RESULTS = ("QuantumProgramResult", "QuantumProgramItemResult")
+_FLIPS = "measurement_flips."
+_NOT_CLASSIFIED = "it holds I/Q points, and no bits. Save their mean at each time, or run it with classified shots."
 _NO_BITS = "it holds no measured bits. Measure the qubits, and run the circuits on a backend or a sampler."
 
 
@@ -30,6 +35,10 @@ def read_result(result: Any) -> list[Array] | None:
         return read_saved_result(result)
     if hasattr(result, "results") and hasattr(result, "get_counts"):
         return read_saved_result(result.to_dict())
+    if type(result).__name__ == "QuantumProgramResult":
+        return _read_program([dict(item) for item in result], result.passthrough_data)
+    if type(result).__name__ == "QuantumProgramItemResult":
+        return _read_program([dict(result)], None)
     is_whole = type(result).__name__ == "PrimitiveResult" or isinstance(result, list | tuple)
     pubs = list(result) if is_whole else [result]
     if not _has_pubs(pubs):
@@ -44,7 +53,8 @@ def read_result(result: Any) -> list[Array] | None:
 
 def _is_job_result(item: Any) -> bool:
     is_result = hasattr(item, "results") and hasattr(item, "get_counts")
-    return is_result or is_saved_result(item) or (type(item).__name__ == "PrimitiveResult" and _has_pubs(item))
+    is_sampled = type(item).__name__ == "PrimitiveResult" and _has_pubs(item)
+    return is_result or is_sampled or is_saved_result(item) or type(item).__name__ in _PROGRAM_RESULTS
 
 
 def _has_pubs(items: Sequence[Any]) -> bool:
@@ -54,28 +64,99 @@ def _has_pubs(items: Sequence[Any]) -> bool:
 def is_saved_result(content: Any) -> bool:
     if not isinstance(content, Mapping):
         return False
+    if content.get("__type__") in _ENCODED or _is_saved_program(content):
+        return True
     results = content.get("results")
     first = results[0] if isinstance(results, list) and results else None
     data = first.get("data") if isinstance(first, Mapping) else None
     has_shots = isinstance(data, Mapping) and any(
         isinstance(item, Mapping) and "samples" in item for item in data.values()
     )
-    return content.get("__type__") == "PrimitiveResult" or has_shots or (data is not None and "backend_name" in content)
+    return has_shots or (data is not None and "backend_name" in content)
 
 
 def read_saved_result(content: Mapping[str, Any]) -> list[Array]:
-    """The counts in IBM's download of a sampler's result, in its REST form, or in `Result.to_dict()`."""
+    """The counts in IBM's download of a result or of a part of one, in a REST form, or in `Result.to_dict()`."""
+    limit = LoadLimit()
+    if _is_saved_program(content):
+        items = [{name: _tensor(saved, limit) for name, saved in item["results"].items()} for item in content["data"]]
+        return _read_program(items, content.get("passthrough_data"))
     if "__type__" not in content:
         sweeps = [_listed_counts(result, number) for number, result in enumerate(content["results"], 1)]
         return _arrays(sweeps, "simulator" in str(content.get("backend_name")))
-    sweeps, limit = [], LoadLimit()
-    pubs = [pub["__value__"] for pub in content["__value__"]["pub_results"]]
-    for pub in pubs:
-        data = pub["data"]["__value__"]
-        fields = [data["fields"][name] for name in data.get("field_names", data["fields"])]
-        bits = [field["__value__"] for field in fields if field["__type__"] == "BitArray"]
-        sweeps.append(_sweep([(_unpacked(field["array"]["__value__"], limit), field["num_bits"]) for field in bits]))
-    return _arrays(sweeps, any("simulator_metadata" in pub.get("metadata", ()) for pub in pubs))
+    is_whole = content["__type__"] == "PrimitiveResult"
+    parts = content["__value__"]["pub_results"] if is_whole else [content]
+    sweeps = [
+        _sweep([(_unpacked(bits["array"]["__value__"], limit), bits["num_bits"]) for bits in _bit_arrays(part)])
+        for part in parts
+    ]
+    return _arrays(sweeps, any("simulator_metadata" in part["__value__"].get("metadata", ()) for part in parts))
+
+
+def _bit_arrays(encoded: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """The registers in the result of one circuit, in its data, or in one field of that."""
+    kind, content = encoded["__type__"], encoded["__value__"]
+    if kind == "DataBin":
+        fields = [content["fields"][name] for name in content.get("field_names", content["fields"])]
+        return [field["__value__"] for field in fields if field["__type__"] == "BitArray"]
+    return [content] if kind == "BitArray" else _bit_arrays(content["data"])
+
+
+def _is_saved_program(content: Mapping[str, Any]) -> bool:
+    items = content.get("data")
+    first = items[0] if "schema_version" in content and isinstance(items, list) and items else None
+    return isinstance(first, Mapping) and isinstance(first.get("results"), Mapping)
+
+
+def _tensor(saved: Mapping[str, Any], limit: LoadLimit) -> NDArray[Any]:
+    """An array of the Executor. Its bits are packed eight to a byte, and newer schemas compress the bytes."""
+    if saved["dtype"] != "bool":
+        raise RefusalError(_NOT_CLASSIFIED)
+    limit.cells = limit.bytes
+    limit.spend(saved["shape"], 1)
+    count = math.prod(saved["shape"])
+    size = -(-count // 8)
+    try:
+        raw = base64.b64decode(saved["data"])
+    except ValueError as error:
+        raise RefusalError(f"its bits are damaged ({error}). Download the result again.") from error
+    with contextlib.suppress(zlib.error):
+        stream = zlib.decompressobj()
+        inflated = stream.decompress(raw, size + 1)
+        raw = inflated if stream.eof else raw
+    if len(raw) != size:
+        raise RefusalError("its bits do not match their stated number. Download the result again.")
+    return (
+        np.unpackbits(np.frombuffer(raw, np.uint8), count=count, bitorder="little").view(bool).reshape(saved["shape"])
+    )
+
+
+def _read_program(items: Sequence[Mapping[str, NDArray[Any]]], passthrough: Any) -> list[Array]:
+    """The counts of each item of an Executor's program. A register is shaped (…, shot, bit), with bit 0 first.
+
+    Twirling flips bits on purpose and says which. A sampler's job has its randomisations in the first dimension.
+    """
+    sampler = passthrough.get("post_processor") if isinstance(passthrough, Mapping) else None
+    is_twirled = isinstance(sampler, Mapping) and bool(sampler.get("twirling"))
+    sweeps = []
+    for item in items:
+        if "pauli_signs" in item:
+            raise RefusalError("its shots carry the signs of error cancellation. Save the mitigated values as CSV.")
+        registers = []
+        for name, bits in item.items():
+            if name.startswith(_FLIPS):
+                continue
+            if bits.dtype != bool or bits.ndim < 2 + is_twirled:
+                raise RefusalError(_NOT_CLASSIFIED)
+            try:
+                bits = bits ^ np.broadcast_to(item.get(_FLIPS + name, False), bits.shape)
+            except ValueError as error:
+                raise RefusalError("its bit flips do not match its shots. Download the result again.") from error
+            if is_twirled:
+                bits = np.concatenate(list(bits), axis=-2)
+            registers.append((np.packbits(bits, axis=-1, bitorder="little")[..., ::-1], bits.shape[-1]))
+        sweeps.append(_sweep(registers))
+    return _arrays(sweeps, simulated=False)
 
 
 def _listed_counts(result: Mapping[str, Any], number: int) -> NDArray[Any]:

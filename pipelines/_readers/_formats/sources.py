@@ -1,18 +1,15 @@
 """Which format a file or an object has. The content decides, not the name."""
 
-import gzip
-import io
-import lzma
 import os
-import zipfile
-import zlib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from .._tables import MAX_BYTES, Array, DataTable, RefusalError, Remarks, is_number, listing, printable, quote
-from .._text import TextLine, decode, name_bitstrings, other_format, read_lines, read_matrix, read_text_table
+from .._text import TextLine, decode, name_bitstrings, name_channels, read_lines, read_matrix, read_text_table
+from .compression import ZIP_SIGNATURES, is_workbook, opened_zip, unpacked
+from .experiments import data_of_experiment
 from .frames import read_pandas, read_xarray
 from .hdf5 import is_hdf5, is_open_group, read_group, read_hdf5
 from .isolation import parse_in_child
@@ -22,11 +19,11 @@ from .nested import read_nested
 from .netcdf import NETCDF_SIGNATURES, read_netcdf
 from .numpy_files import NPY_SIGNATURE, read_npy, read_npz
 from .qcodes import read_dat
+from .qcodes_database import SQLITE_SIGNATURE, read_database
 from .qiskit_results import read_result
 from .tallies import set_dictionaries_aside, with_dictionaries
-from .workbooks import XLS_SIGNATURE, check_unpacked_size, is_workbook, read_sheets
+from .workbooks import XLS_SIGNATURE, check_unpacked_size, read_sheets
 
-_ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 # A sheet with fewer numbers that is no table holds notes or settings.
 _FEWEST_NUMBERS_OF_DATA = 20
 
@@ -46,15 +43,23 @@ def source_name(source: Any) -> str:
 
 
 def read_source(
-    source: Any, encoding: str | None, decimal: str | None, remarks: Remarks
+    source: Any, remarks: Remarks, *, encoding: str | None, decimal: str | None, trace: str | int | None
 ) -> list[DataTable] | list[Array]:
-    """The tables of a text file or a workbook, or the arrays of anything else."""
+    """The tables of a text file, a workbook or a database, or the arrays of anything else.
+
+    Of a database, only the run that `trace` names is loaded, if it names one.
+    """
     if not is_file(source) and not isinstance(source, bytes):
         return _read_object(source)
     data, is_decoded = _read_bytes(source)
+    if data.startswith(SQLITE_SIGNATURE) and isinstance(source, str | os.PathLike) and Path(source).is_file():
+        return read_database(Path(source), trace, remarks)
+    data = unpacked(data)
+    if data.startswith(SQLITE_SIGNATURE):
+        return read_database(data, trace, remarks)
     if data.startswith(NPY_SIGNATURE):
         return read_npy(data)
-    if data.startswith(_ZIP_SIGNATURES):
+    if data.startswith(ZIP_SIGNATURES):
         return _read_archive(data, decimal, remarks)
     if data.startswith(XLS_SIGNATURE):
         return _read_workbook(data, decimal, remarks)
@@ -75,12 +80,12 @@ def read_source(
 
 
 def _read_lines(lines: list[TextLine], separator: str, decimal: str | None, has_line_end: bool = True) -> DataTable:
-    lines = name_bitstrings(lines, separator, decimal)
+    lines = name_bitstrings(name_channels(lines, separator), separator, decimal)
     return read_matrix(lines, decimal) or read_text_table(lines, separator, decimal, has_line_end=has_line_end)
 
 
 def _read_bytes(source: Any) -> tuple[bytes, bool]:
-    """The content of a file or pipe, unpacked if it is gzipped, and whether it was opened as text."""
+    """The content of a file or pipe, up to just past the limit, and whether it was opened as text."""
     try:
         if isinstance(source, str | os.PathLike):
             with Path(source).open("rb") as file:
@@ -91,29 +96,14 @@ def _read_bytes(source: Any) -> tuple[bytes, bool]:
         raise RefusalError(f"it cannot be opened ({error.strerror or error}). Check the path.") from error
     except UnicodeError as error:
         raise RefusalError("it was opened as text in the wrong encoding. Open it in the mode 'rb'.") from error
-    data = content.encode("utf-8", "replace") if isinstance(content, str) else content
-    if data.startswith(b"\x1f\x8b") and len(data) <= MAX_BYTES:
-        try:
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
-        except (OSError, EOFError, zlib.error) as error:
-            raise RefusalError(f"its gzip data is damaged ({error}). Copy or save it again.") from error
-    if len(data) > MAX_BYTES:
-        raise RefusalError(f"it holds more than the limit of {MAX_BYTES // 10**6} MB. Save less in one file.")
-    return data, isinstance(content, str)
+    return (content.encode("utf-8", "replace"), True) if isinstance(content, str) else (content, False)
 
 
 def _read_archive(data: bytes, decimal: str | None, remarks: Remarks) -> list[DataTable] | list[Array]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if any(member.header_offset < 0 for member in archive.infolist()):
-                raise zipfile.BadZipFile("its directory points outside the file")
-            if not is_workbook(archive):
-                if arrays := read_npz(archive):
-                    return arrays
-                raise other_format("a zip archive without arrays or sheets")
-            check_unpacked_size(archive)
-    except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, UnicodeError) as error:
-        raise RefusalError(f"it is a damaged or encrypted archive ({error}). Copy or save it again.") from error
+    with opened_zip(data) as archive:
+        if not is_workbook(archive):
+            return read_npz(archive)
+        check_unpacked_size(archive)
     return _read_workbook(data, decimal, remarks)
 
 
@@ -137,6 +127,9 @@ def _read_workbook(data: bytes, decimal: str | None, remarks: Remarks) -> list[D
 def _read_object(source: Any) -> list[Array]:
     if is_open_group(source):
         return read_group(source)
+    if hasattr(source, "to_xarray_dataset"):  # A data set of QCoDeS.
+        return read_xarray(source.to_xarray_dataset())
+    source = data_of_experiment(source)
     if hasattr(source, "iloc"):
         return read_pandas(source)
     if hasattr(source, "coords") and hasattr(source, "dims"):

@@ -12,10 +12,6 @@ XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,9})"[^<>]*(?<!/)>')
 
 
-def is_workbook(archive: zipfile.ZipFile) -> bool:
-    return bool({"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.intersection(archive.namelist()))
-
-
 def check_unpacked_size(archive: zipfile.ZipFile) -> None:
     """Refuse a workbook that unpacks past the limit, or whose cells lie so far apart that the sheet between does."""
     if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:

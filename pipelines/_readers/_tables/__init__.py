@@ -1,6 +1,17 @@
 """Named columns and arrays: what every format yields, before anything has a role."""
 
-from .arrays import Array, Attributes, LoadLimit, attribute_texts, described, object_array, texts
+from .arrays import (
+    Array,
+    Attributes,
+    LimitError,
+    LoadLimit,
+    attribute_texts,
+    described,
+    is_quantity,
+    object_array,
+    split_quantity,
+    texts,
+)
 from .assembly import assemble
 from .names import (
     AXIS_ROLES,
@@ -9,9 +20,11 @@ from .names import (
     UNITS,
     VALUE_ROLES,
     interpret,
+    is_known_unit,
     is_physical_unit,
     normalise_name,
     normalise_unit,
+    unit_ratio,
     without_unit,
 )
 from .numbers import SPREADSHEET_ERROR, evident_decimal_mark, is_missing, is_number, is_text, parse_column
@@ -27,6 +40,7 @@ from .patterns import (
     predict,
     standardised,
 )
+from .stamps import STAMP, as_dates, is_stamp, seconds_of, stamp_seconds
 from .table import (
     MAX_BYTES,
     MAX_CELLS,
@@ -44,4 +58,5 @@ from .table import (
     printable_name,
     quote,
     ranges,
+    shortened,
 )

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .names import normalise_unit
 from .numbers import evident_decimal_mark, parse_column
+from .stamps import date_texts
 from .table import MAX_BYTES, MAX_CELLS, MAX_DEPTH, Column, Mark, RefusalError, printable_name
 
 MAX_OBJECTS = 100_000
@@ -46,6 +47,8 @@ class Array:
     def column(self, number: int = 1, decimal: str | None = None) -> Column:
         """Its values in one column, the last dimension running fastest."""
         values, unit = self.values.ravel(), normalise_unit(self.unit or "")
+        if values.dtype.kind == "M":
+            values = date_texts(values)
         if values.dtype.kind == "m":
             values, unit = values / np.timedelta64(1, "s"), "s"
         if values.dtype.kind in "biufc":
@@ -90,6 +93,39 @@ def object_array(items: Sequence[Any]) -> NDArray[Any]:
     return np.fromiter(items, dtype=object, count=len(items))
 
 
+def split_quantity(content: Any) -> tuple[Any, str | None]:
+    """The numbers and the unit of a quantity of Pint, or of a list of them. Anything else is as it is, with no unit."""
+    if (
+        isinstance(content, list | tuple)
+        and content
+        and all(is_quantity(item) and not np.ndim(item.m) for item in content)
+    ):
+        unit = content[0].units
+        try:
+            content = type(content[0])(np.array([item.m_as(unit) for item in content]), unit)
+        except (TypeError, ValueError) as error:
+            raise RefusalError(f"a list of quantities cannot be one array ({error}). Give them one unit.") from error
+    # pint-pandas and pint-xarray keep the quantity inside a series or an array of their own.
+    inner = (
+        getattr(getattr(content, "array", None), "quantity", None),
+        type(content).__name__ == "DataArray" and content.data,
+    )
+    content = next(filter(is_quantity, inner), content)
+    if not is_quantity(content):
+        return content, None
+    # "D" spells the unit out, whichever format the user's registry prints in.
+    unit = format(content.units, "D")
+    return content.magnitude, None if unit == "dimensionless" else normalise_unit(unit)
+
+
+def is_quantity(content: Any) -> bool:
+    return hasattr(type(content), "m_as")
+
+
+class LimitError(RefusalError):
+    """An array does not fit into what is left of the limit."""
+
+
 class LoadLimit:
     """What one file may still unpack. Each method raises ValueError before the memory is taken."""
 
@@ -100,7 +136,7 @@ class LoadLimit:
         """Account for an array that is about to be loaded."""
         size = math.prod(map(int, shape))
         if size > self.cells or size * itemsize > self.bytes or min(shape, default=0) < 0:
-            raise RefusalError(
+            raise LimitError(
                 f"its shape {tuple(shape)} takes the file past the limit of {MAX_CELLS:,} cells or "
                 f"{MAX_BYTES // 10**6} MB. Save less in one file."
             )

@@ -9,13 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Array, texts
-from .names import AXIS_ROLES, VALUE_ROLES, interpret, normalise_name, normalise_unit
+from .names import AXIS_ROLES, AXIS_UNITS, TIME_UNITS, VALUE_ROLES, interpret, normalise_name, normalise_unit
 from .patterns import is_ordered, looks_like_sigma
+from .stamps import stamp_seconds
 from .table import MAX_CELLS, MAX_ROWS, DataTable, RefusalError, Remarks, check_size, listing, printable_name, quote
 
 _Path = tuple[str, ...]
-_EQUAL = "Save equal lengths."
-_BOTH = "Save both, or give the times with `times`."
+_MOST_INDICES = 200
+_EMPTY = "it is empty. Save the trace again."
+_EQUAL = "Save one value for each time."
+_BOTH = "Save both times and values, or give the times with `times`."
 _SQUARE = (
     "it is square, so its samples may be rows or columns. Save each trace as an array of its own, or name the "
     "dimensions, as netCDF does."
@@ -35,8 +38,9 @@ def assemble(
     """
     groups: dict[_Path, list[Array]] = defaultdict(list)
     scalars: dict[_Path, list[Array]] = defaultdict(list)
-    for array in map(_squeezed, _fields(arrays)):
-        (scalars if array.values.size == 1 else groups)[array.path[:-1]].append(array)
+    for array in _without_row_numbers([_squeezed(array) for array in _fields(arrays)]):
+        if array.problem != _EMPTY or _is_known(array, (*VALUE_ROLES, *AXIS_ROLES), wanted):
+            (scalars if array.values.size == 1 else groups)[array.path[:-1]].append(array)
     axes: dict[int, dict[_Path, list[Array]]] = defaultdict(lambda: defaultdict(list))
     for path, group in groups.items():
         for array in filter(can_be_axis, group):
@@ -54,14 +58,35 @@ def assemble(
             continue
         inherited = [scalar for depth in range(len(path), -1, -1) for scalar in scalars.get(path[:depth], ())]
         tables += [_table("/".join(filter(None, (name, own))), columns, inherited, decimal) for own, columns in sets]
+    if not tables and not any(array.values.size for array in arrays):
+        raise RefusalError(_EMPTY)
     if not tables:
-        held = listing(quote("/".join(array.path)) for array in arrays if array.name)
-        raise RefusalError(
-            f"it does not hold both times and values as arrays of one length{f' (it has {held})' if held else ''}. "
-            "Save both, or give the times with `times`."
-        )
+        raise RefusalError(_why_no_table([array for group in groups.values() for array in group]))
     notes = [f"Arrays of another size or type were not read: {listing(map(quote, unread))}."] if unread else []
     return [replace(table, remarks=Remarks(list(notes))) for table in tables]
+
+
+def _why_no_table(arrays: Sequence[Array]) -> str:
+    numeric = [array for array in arrays if array.values.size and array.values.dtype.kind not in "US"]
+    held = listing(f"{quote('/'.join(array.path)) if array.name else 'it'} has {_count(array)}" for array in numeric)
+    if 0 < sum(map(_is_named_axis, numeric)) < len(numeric):
+        return f"its times and values differ in number: {held}. {_EQUAL}"
+    return f"it holds no times with values{f' ({held})' if held else ''}. {_BOTH}"
+
+
+def _count(array: Array) -> str:
+    return f"{' × '.join(map(str, array.values.shape))} {'times' if _is_named_axis(array) else 'values'}"
+
+
+def _is_named_axis(array: Array) -> bool:
+    column = array.column()
+    return array.mark == "setting" or column.role in AXIS_ROLES or column.stated_unit in AXIS_UNITS
+
+
+def _is_known(array: Array, roles: Sequence[str], wanted: Collection[str]) -> bool:
+    """Whether the user asks for it, or one of its names has one of the roles."""
+    is_wanted = normalise_name(array.name) in wanted
+    return is_wanted or any(interpret(name).role in roles for name in (array.name, *array.aliases))
 
 
 def _fields(arrays: Sequence[Array]) -> Iterator[Array]:
@@ -70,7 +95,7 @@ def _fields(arrays: Sequence[Array]) -> Iterator[Array]:
     for array in arrays:
         names = array.values.dtype.names
         if not names:
-            yield array
+            yield _as_complex(array)
         elif tuple(map(str.lower, names)) in (("r", "i"), ("re", "im"), ("real", "imag")) and all(
             array.values.dtype[name].kind == "f" and not array.values.dtype[name].shape for name in names
         ):
@@ -81,10 +106,43 @@ def _fields(arrays: Sequence[Array]) -> Iterator[Array]:
             yield from (Array((*group, name), part) for name, part in parts if part.dtype.kind != "V")
 
 
+def _as_complex(array: Array) -> Array:
+    """An array called "iq" or the like as complex numbers, if its last or first dimension holds the two parts."""
+    values, word = array.values, interpret(array.name).complex_word
+    if not word or array.dimensions or values.ndim < 2 or values.dtype.kind not in "iuf":
+        return array
+    if 2 not in (values.shape[0], values.shape[-1]):
+        return array
+    real, imaginary = np.moveaxis(values, -1 if values.shape[-1] == 2 else 0, 0)
+    return replace(array, values=real + 1j * imaginary, mark="readout" if word == "iq" else "parts")
+
+
+def _without_row_numbers(arrays: list[Array]) -> list[Array]:
+    """The arrays without each index whose rows have real times, in its group or above it, along another dimension."""
+    vectors = [array for array in arrays if array.values.ndim == 1 and array.values.dtype.kind in "iuf"]
+    times = [array for array in vectors if interpret(array.name).role == "time" or array.unit in TIME_UNITS]
+    for index in [array for array in vectors if interpret(array.name).role == "index"][:_MOST_INDICES]:
+        group = index.path[:-1]
+        near = [t for t in times if t.values.shape == index.values.shape and t.path[:-1] == group[: len(t.path) - 1]]
+        if len(near) != 1 or (near[0].path[:-1], near[0].dimensions) == (group, index.dimensions):
+            continue
+        if any(array.dimensions == near[0].dimensions != () and array is not near[0] for array in vectors):
+            continue  # Those times have values of their own.
+        renamed = dict(zip(index.dimensions, near[0].dimensions, strict=False))
+        arrays = [
+            replace(array, dimensions=tuple(renamed.get(name, name) for name in array.dimensions))
+            if array.path[:-1] == group
+            else array
+            for array in arrays
+            if array.path != index.path
+        ]
+    return arrays
+
+
 def _squeezed(array: Array) -> Array:
     shape = array.values.shape
     if not array.problem and array.values.size == 0:
-        return Array(array.path, problem="it is empty. Save the trace again.")
+        return Array(array.path, problem=_EMPTY)
     names = array.dimensions if len(array.dimensions) == len(shape) else ()
     kept = tuple(name for name, length in zip(names, shape, strict=False) if length > 1)
     return replace(array, values=array.values.squeeze(), dimensions=kept)
@@ -145,42 +203,39 @@ def _column_sets(group: list[Array]) -> tuple[list[tuple[str, list[Array]]], dic
             continue
         if len(columns) > 1:
             sets.insert(0, ("", columns))
-        elif others := [length for length in lengths if length != len(columns[0].values)]:
-            unusable[columns[0]] = f"it has {len(columns[0].values)} entries where others have {others[0]}. {_EQUAL}"
+        elif axes := [
+            vector for vector in vectors if len(vector.values) != len(columns[0].values) and can_be_axis(vector)
+        ]:
+            axis = max(axes, key=_is_named_axis)
+            unusable[columns[0]] = f"it has {_count(columns[0])}, and {quote(axis.name)} has {_count(axis)}. {_EQUAL}"
         else:
-            unusable[columns[0]] = f"it does not come with both times and values of its length. {_BOTH}"
+            unusable[columns[0]] = f"it has {_count(columns[0])}, and nothing else has that length. {_BOTH}"
     return sets, unusable
 
 
 def _fault(sets: list[tuple[str, list[Array]]], unusable: dict[Array, str], wanted: Collection[str]) -> str | None:
     """Why a group's data cannot be read, where reading its other arrays instead would be a mistake."""
-
-    def is_known(array: Array, roles: Sequence[str]) -> bool:
-        return normalise_name(array.name) in wanted or any(
-            interpret(name).role in roles for name in (array.name, *array.aliases)
-        )
-
     for _, columns in sets:
-        has_axis = any(array.mark == "setting" or is_known(array, AXIS_ROLES) for array in columns)
-        if has_axis and any(array.mark != "setting" and is_known(array, VALUE_ROLES) for array in columns):
+        has_axis = any(array.mark == "setting" or _is_known(array, AXIS_ROLES, wanted) for array in columns)
+        if has_axis and any(array.mark != "setting" and _is_known(array, VALUE_ROLES, wanted) for array in columns):
             return None
     has_signal = any(
-        not can_be_axis(array) or is_known(array, ("reading",)) for _, columns in sets for array in columns
+        not can_be_axis(array) or _is_known(array, ("reading",), wanted) for _, columns in sets for array in columns
     )
     for array, reason in sorted(unusable.items(), key=lambda item: not item[0].problem):
         is_refused = bool(array.problem or array.values.ndim > 1)
-        if (is_refused and not has_signal) or is_known(array, (*VALUE_ROLES, *(AXIS_ROLES if sets else ()))):
+        if (is_refused and not has_signal) or _is_known(array, (*VALUE_ROLES, *(AXIS_ROLES if sets else ())), wanted):
             return f"array {quote(array.name)} cannot be used: {reason}" if array.name else reason
     return None
 
 
 def _table(name: str, arrays: list[Array], scalars: list[Array], decimal: str | None) -> DataTable:
-    """A table with what single values add to it, from the nearest group: shots, sigma and the unit of time."""
+    """A table with what single values add to it, from the nearest group: shots, sigma, units and a time stamp."""
     size = arrays[0].values.size
     if arrays[0].values.ndim == 1:
         check_size(size, len(arrays))
     columns = [array.column(number, decimal) for number, array in enumerate(arrays, 1)]
-    roles, simulated = {column.role for column in columns}, False
+    roles, simulated, taken_at = {column.role for column in columns}, False, None
     for scalar in scalars:
         role, key, kind = interpret(scalar.name).role, normalise_name(scalar.name), scalar.values.dtype.kind
         if kind in "iuf" and role in {"shots", "sigma"} - roles:
@@ -193,7 +248,9 @@ def _table(name: str, arrays: list[Array], scalars: list[Array], decimal: str | 
                     columns[index] = replace(column, unit=column.unit or unit)
         elif kind == "b" and key == "simulated":
             simulated = bool(scalar.values)
-    return DataTable(columns=columns, name=name, simulated=simulated)
+        elif kind in "USOM" and role == "stamp" and taken_at is None:
+            taken_at = stamp_seconds(scalar.column().cells[0]) if scalar.column().holds_dates else None
+    return DataTable(columns=columns, name=name, simulated=simulated, taken_at=taken_at)
 
 
 def can_be_axis(array: Array) -> bool:

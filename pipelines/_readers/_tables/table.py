@@ -1,8 +1,12 @@
 """What every format is read into, before any column has a meaning."""
 
+import re
+import zlib
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -11,6 +15,7 @@ from numpy.typing import NDArray
 from ....reconstruction._notice import Code, Notice
 from .names import AXIS_ROLES, AXIS_UNITS, TIME_UNITS, Meaning, interpret
 from .patterns import is_gridded, is_ordered
+from .stamps import is_stamp
 
 MAX_BYTES = 100_000_000
 MAX_ROWS = 1_000_000
@@ -18,7 +23,18 @@ MAX_COLUMNS = 20_000
 MAX_CELLS = 5_000_000
 MAX_DEPTH = 32
 
-Mark = Literal["setting", "position", "readout", "assumed", "counted", "one bit"]
+Mark = Literal[
+    "setting",  # The file says that it was swept.
+    "position",  # It only counts along a dimension that has no coordinate.
+    "readout",  # The complex voltage of a resonator.
+    "parts",  # Complex numbers that were stored as a dimension of two.
+    "assumed",  # It had no name of its own.
+    "counted",  # It was made from bitstrings.
+    "one bit",  # It was made from a single bit of them.
+    "logged",  # A time that is a result, as T2 is in a log of fits.
+    "clock",  # A time that runs on while another is swept again and again.
+]
+_CLOCK_WORDS = {"when", "start", "started", "end", "acquired", "created", "taken", "clock"}
 
 
 class RefusalError(ValueError):
@@ -35,9 +51,7 @@ class Column:
         values: Real or complex numbers, NaN where a cell is blank or unreadable.
         unit: A unit stated apart from the name: in an attribute, in a row of units, or in the cells.
         aliases: Other names that the file gives it, the most descriptive first.
-        mark: What the format says it is. A "setting" was swept, a "position" only counts along a dimension that has
-            no coordinate, a "readout" is the complex voltage of a resonator, an "assumed" column had no name of its
-            own, and a "counted" column was made from bitstrings, or from "one bit" of them.
+        mark: What is known of it beyond its name. See `Mark`.
         cells: The text of each cell, where the file holds text.
         counts: How often each outcome came up, where each cell is a dictionary of counts.
         problems: Why a cell is unreadable and what to do about it, by row index.
@@ -101,8 +115,26 @@ class Column:
         return np.array([seen.setdefault(key, len(seen)) if key == key and key != "" else -1 for key in keys], int)
 
     @cached_property
+    def holds_dates(self) -> bool:
+        """Whether most of its cells are dates or times of day."""
+        first = [self.cells[row] for row in islice(self.problems, 20)] if self.cells else []
+        return len(self.problems) > len(self.numbers) and 2 * sum(map(is_stamp, first)) > len(first)
+
+    @cached_property
+    def counts_from_1970(self) -> bool:
+        """Whether its numbers may be the seconds of a computer's clock: this century, and within a few years."""
+        numbers = self.numbers.real
+        is_recent = numbers.size > 0 and numbers.min() > 1e9 and numbers.max() < min(numbers.min() + 1e8, 4e9)
+        return bool(is_recent) and self.stated_unit in (None, "s")
+
+    @cached_property
     def role(self) -> str | None:
-        """What its name says, unless it is no axis and runs 0, 1, 2, … or 1, 2, 3, …, which makes it an index."""
+        """What its name says, unless it holds time stamps, or is no axis and runs 0, 1, 2, … or 1, 2, 3, …."""
+        may_be_clock = self.meaning.role == "time" or _CLOCK_WORDS.intersection(self.meaning.words)
+        if self.mark == "clock" or self.holds_dates or (may_be_clock and self.counts_from_1970):
+            return "stamp"
+        if self.mark == "logged":
+            return None
         if self.mark == "setting":
             by_unit = "time" if self.unit in TIME_UNITS else "angle" if self.unit in AXIS_UNITS else None
             return by_unit or self.meaning.role
@@ -132,6 +164,10 @@ class Remarks:
     def warn(self, code: Code, message: str) -> None:
         self.warnings.append(Notice(code, message))
 
+    def extend(self, other: "Remarks") -> None:
+        self.notes += other.notes
+        self.warnings += other.warnings
+
     def __add__(self, other: "Remarks") -> "Remarks":
         return Remarks(self.notes + other.notes, self.warnings + other.warnings)
 
@@ -149,6 +185,7 @@ class DataTable:
         unmatched_header: A line that names columns, but not as many as there are.
         error: Why a part of the file that seems to hold data gave no columns.
         simulated: Whether the file says that a simulation made it.
+        taken_at: When the file says that it was measured, in seconds since 1970.
         remarks: What applies to every trace in it.
     """
 
@@ -160,10 +197,16 @@ class DataTable:
     unmatched_header: str | None = None
     error: str | None = None
     simulated: bool = False
+    taken_at: float | None = None
     remarks: Remarks = field(default_factory=Remarks)
 
     def __len__(self) -> int:
         return len(self.columns[0].values) if self.columns else 0
+
+    def take(self, rows: NDArray[Any]) -> Self:
+        """The table with only these row indices."""
+        columns, lines = [column.take(rows) for column in self.columns], [self.lines[r] for r in rows if self.lines]
+        return replace(self, columns=columns, lines=lines, problems=pick(self.problems, rows))
 
 
 def pick(problems: Mapping[int, str], rows: NDArray[Any]) -> dict[int, str]:
@@ -193,8 +236,31 @@ def printable(name: str) -> str:
 
 
 def printable_name(value: object) -> str:
-    """A key or an attribute of any type as a name."""
-    return printable(value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value))[:200].strip()
+    """A key or an attribute of any type as a name. A very long one is cut, and a checksum keeps it distinct."""
+    name = printable(value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)).strip()
+    return name if len(name) <= 200 else f"{name[:120]}…{name[-65:]} ~{zlib.crc32(name.encode()):08x}"
+
+
+def shortened(names: Sequence[str], width: int) -> list[str]:
+    """Names cut to a width so that they stay distinct: first in what they all share, and else with their numbers."""
+    if all(len(name) <= width for name in names):
+        return list(names)
+    split = [re.findall(r"[^\W_]+(?:\.\d+)?[\W_]*|[\W_]+", name) for name in names]
+    everywhere = set.intersection(*map(set, split)) if len(names) > 1 else set()
+
+    def cut(words: list[str]) -> str:
+        words, leads = list(words), [word not in everywhere for word in words[1:]] + [True]
+        # From the middle outwards, and last of all the word before one that differs, as "qubit" is in "qubit 3".
+        for place in sorted(range(len(words)), key=lambda place: (leads[place], abs(place - len(words) / 2))):
+            if len(re.sub("…+", "…", "".join(words))) > width and words[place] in everywhere:
+                words[place] = "…"
+        text = re.sub("…+", "…", "".join(words))
+        return text if len(text) <= width else f"{text[: width // 2 - 1]}…{text[width // 2 - width :]}"
+
+    short = [cut(words) for words in split]
+    totals = Counter(short)
+    marks = [f" #{number}" if totals[text] > 1 else "" for number, text in enumerate(short, 1)]
+    return [text[: width - len(mark)] + mark for text, mark in zip(short, marks, strict=True)]
 
 
 def listing(items: Iterable[str]) -> str:

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .._tables import MAX_CELLS, MAX_ROWS, SPREADSHEET_ERROR, Remarks, check_size, is_number, quote
+from .._tables import MAX_CELLS, MAX_ROWS, SPREADSHEET_ERROR, Remarks, check_size, is_number, is_stamp, quote
 
 # The little-endian mark of UTF-32 starts with that of UTF-16, so it comes first.
 _BYTE_ORDER_MARKS = {
@@ -18,14 +18,15 @@ _BYTE_ORDER_MARKS = {
 }
 _OTHER_FORMATS = {
     b"CDF\x05": "a netCDF file with 64-bit data",
-    b"SQLite format 3": "a database, such as those of QCoDeS, which can export netCDF",
+    b"ARROW1": "a Feather or Arrow file",
     b"PAR1\x15": "a Parquet file",
     b"TDSm": "a TDMS file",
     b"%PDF-": "a PDF document",
     b"\x89PNG": "an image",
     b"\xff\xd8\xff": "an image",
-    **{bytes([0x80, protocol]): "a Python pickle, which is never loaded" for protocol in range(2, 6)},
 }
+# The newer protocols state their number. The first two start with a class, a list or a dictionary, and end in a point.
+_PICKLE = re.compile(rb"\x80[\x02-\x05]|(?:c[\w.]+\n\w+\n[pq(]|\([dl]p[01]\n|[}\]]q[\x00\x01]).*\.\Z", re.DOTALL)
 # In order of preference. A space stands for any run of white space.
 SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(rf"\s*(?!{SPREADSHEET_ERROR})(?:#+|%+|//|!|```)")
@@ -47,6 +48,11 @@ def decode(data: bytes, encoding: str | None, remarks: Remarks) -> str:
     for signature, what in _OTHER_FORMATS.items():
         if data.startswith(signature):
             raise other_format(what)
+    if _PICKLE.match(data):
+        raise ValueError(
+            "it is a Python pickle, which is never loaded, since loading one can run any code. If you trust it, load "
+            "it yourself and export the trace with DataFrame.to_csv or numpy.savez."
+        )
     stated = encoding or _wide_encoding(data)
     try:
         text = data.decode(stated or "utf-8")
@@ -146,12 +152,20 @@ def _find_separator(lines: Sequence[TextLine]) -> str:
     best = max(SEPARATORS, key=score)
     if score(best)[1]:
         return best
+    dated = {separator: sum(is_dated_value(split(text, separator)) for text in texts) for separator in SEPARATORS}
+    if max(dated.values()) > 1:
+        return max(SEPARATORS, key=dated.__getitem__)
     if not any(_STARTS_WITH_NUMBER.match(text) for text in texts):
         raise ValueError("it has no rows of numbers. Export the trace again, with a time and a value in each row.")
     raise ValueError(
         f"no line holds both a time and a value as plain numbers (line {lines[-1].number} is {quote(lines[-1].text)}). "
         "Save at least two columns, separated by commas, semicolons, tabs or spaces."
     )
+
+
+def is_dated_value(cells: Sequence[str]) -> bool:
+    """Whether cells hold a time stamp and a single number, as the rows of a log do."""
+    return sum(map(is_number, cells)) == 1 and any(map(is_stamp, cells))
 
 
 def _is_split_at_wrong_separator(cell: str) -> bool:

@@ -1,7 +1,8 @@
-"""Text files and sheets whose header is a row of numbers: the second setting of a 2-D scan, or bitstrings."""
+"""Text files and sheets whose header is a row of numbers: the second setting of a 2-D scan, bitstrings or channels."""
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,9 +13,12 @@ from .._tables import (
     Remarks,
     are_bitstrings,
     interpret,
+    is_known_unit,
     is_number,
     is_ordered,
+    is_stamp,
     is_text,
+    normalise_unit,
     object_array,
     printable_name,
 )
@@ -51,6 +55,18 @@ def name_bitstrings(lines: list[TextLine], separator: str, decimal: str | None) 
     return _with_header(lines, top, [top.cells[0], *(f"n_{label}" for label in labels)], separator)
 
 
+def name_channels(lines: list[TextLine], separator: str) -> list[TextLine]:
+    """The lines, with words for the numbered channels that an oscilloscope writes above its row of units."""
+    rows = [line for line in lines[:_SEARCHED_LINES] if line.cells]
+    for top, units in pairwise(rows):
+        first, *others = top.cells
+        stated = [normalise_unit(cell) for cell in units.cells if cell]
+        if is_text(first) and any(map(is_number, others)) and len(stated) > 1 and all(map(is_known_unit, stated)):
+            names = [f"channel {cell}" if is_number(cell) else cell for cell in others]
+            return _with_header(lines, top, [first, *names], separator)
+    return lines
+
+
 def _with_header(lines: list[TextLine], top: TextLine, names: list[str], separator: str) -> list[TextLine]:
     cells = [printable_name(name).replace(separator, "_") for name in names]
     return [TextLine(top.number, separator.join(cells), cells) if line is top else line for line in lines]
@@ -84,7 +100,9 @@ def read_matrix(lines: list[TextLine], decimal: str | None) -> DataTable | None:
         return None
     names = [printable_name(name) for name in re.split(r"\s*\\\s*", corner, maxsplit=1)]
     if is_labelled:
-        down_name, across_name = "row", names[-1] or "x"
+        is_dated = is_stamp(body[0].cells[0])
+        down_name = names[0] if names[1:] or (is_dated and interpret(corner).role == "stamp") else "row"
+        across_name = "x" if down_name == corner else names[-1] or "x"
     else:
         down_name = names[0] or "first column"
         across_name = names[1] if names[1:] else "first row" if interpret(down_name).role in AXIS_ROLES else "x"

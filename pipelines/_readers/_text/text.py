@@ -10,6 +10,7 @@ from ....reconstruction._notice import Code
 from .._tables import (
     AXIS_ROLES,
     AXIS_UNITS,
+    STAMP,
     UNITS,
     Column,
     DataTable,
@@ -19,6 +20,7 @@ from .._tables import (
     interpret,
     is_missing,
     is_number,
+    is_stamp,
     is_text,
     normalise_name,
     normalise_unit,
@@ -26,8 +28,9 @@ from .._tables import (
     printable,
     quote,
     ranges,
+    stamp_seconds,
 )
-from .lines import SEPARATORS, TextLine, sample, split
+from .lines import SEPARATORS, TextLine, is_dated_value, sample, split
 
 _SEARCHED_LINES = 500
 _LONGEST_HEADER = 400_000
@@ -109,7 +112,7 @@ def names_in(line: TextLine, form: RowFormat) -> list[str] | None:
 
 def _are_names(names: Sequence[str], line: TextLine, form: RowFormat) -> bool:
     over_numbers = [names[index] for index in form.numeric]
-    words = [name for name in over_numbers if is_text(name) and re.search(r"[^\W\d]", name)]
+    words = [name for name in over_numbers if is_text(name) and (re.search(r"[^\W\d]", name) or is_stamp(name))]
     # Beside words, a header may have blanks, or outcomes as in "t,0,1".
     labels = [name for name in over_numbers if re.fullmatch("[01 ]*", name)]
     if not words or len(words) + len(labels) < len(over_numbers):
@@ -195,14 +198,38 @@ def read_text_table(
         elif len(row.cells) <= form.numeric[-1]:  # Nothing says which of its cells is the missing one.
             rows[index] = replace(row, cells=())
     unmatched = None if header or form.width == 2 else find_unmatched_header(lines[:top])
+    columns = _parse_columns(rows, width, names, units, form, decimal, remarks)
+    stamps = _stamps_above(rows, lines)
+    if len(set(stamps)) > 1:
+        columns.append(parse_column(stamps, name="time stamp", number=width + 1, unit=None, mark="."))
     return DataTable(
-        columns=_parse_columns(rows, width, names, units, form, decimal, remarks),
+        columns=columns,
+        taken_at=stamp_seconds(stamps[0]) if stamps else None,
         lines=() if sideways else [row.number for row in rows],
         problems=problems,
         repeated_headers=repeats,
         remarks=remarks,
         unmatched_header=f"line {unmatched.number} ({quote(unmatched.text.strip())})" if unmatched else None,
     )
+
+
+def _stamps_above(rows: Sequence[TextLine], lines: Sequence[TextLine]) -> list[str]:
+    """For each row, the first time stamp in the titles or comments above its block. Empty unless the first has one."""
+    numbers, stamps, stamp, is_between = {row.number for row in rows}, [], "", False
+    for line in lines:
+        if line.number in numbers:
+            if not stamp:
+                return []
+            stamps.append(stamp)
+            is_between = False
+        elif not is_between and (match := _stamp_in(line)):
+            stamp, is_between = match, True
+    return stamps
+
+
+def _stamp_in(line: TextLine) -> str:
+    found = [match[0] for match in re.finditer(rf"(?<![\w.:-])(?:{STAMP.pattern})", line.text[:1000])]
+    return max((stamp for stamp in found if len(stamp) > len("1:10")), key=len, default="")
 
 
 def _turn_sideways(lines: Sequence[TextLine], remarks: Remarks) -> list[TextLine] | None:
@@ -224,7 +251,10 @@ def _has_numbers(line: TextLine) -> bool:
 
 
 def _find_row_format(lines: Sequence[TextLine], separator: str) -> RowFormat:
-    rows = [line.cells for line in sample([line for line in lines if line.cells]) if _has_numbers(line)]
+    sampled = sample([line for line in lines if line.cells])
+    rows = [line.cells for line in sampled if _has_numbers(line)]
+    dated = [line.cells for line in sampled if is_dated_value(line.cells)]
+    rows, needed = (dated, 1) if len(dated) > max(len(rows), 2) else (rows, 2)
     if not rows:
         raise ValueError("it has no two columns of numbers. Save a time and a value in each row.")
     widths = Counter(1 + max(index for index, cell in enumerate(cells) if cell) for cells in rows)
@@ -232,7 +262,7 @@ def _find_row_format(lines: Sequence[TextLine], separator: str) -> RowFormat:
     check_size(1, width)
     numbers = Counter(index for cells in rows for index, cell in enumerate(cells[:width]) if is_number(cell))
     numeric = sorted(index for index, count in numbers.items() if count >= len(rows) / 4)
-    if len(numeric) < 2:
+    if len(numeric) < needed:
         raise ValueError("its numbers do not line up in columns. Save a time and a value in each row.")
     filled = sorted({index for cells in rows for index, cell in enumerate(cells[:width]) if cell})
     last = [line.cells[0] for line in lines[-6:] if line.cells and line.cells[0].isdecimal() and len(line.cells[0]) < 9]
@@ -268,7 +298,8 @@ def _is_labelled(line: TextLine, form: RowFormat) -> bool:
 def _is_footer(line: TextLine, form: RowFormat) -> bool:
     """Whether a line at the end is a total, or words like "27 rows written"."""
     rest = form.numeric_cells(line)[1:]
-    return _is_labelled(line, form) or (rest[0].isalpha() and is_text(rest[0]) and not any(map(is_number, rest)))
+    has_word = bool(rest) and rest[0].isalpha() and is_text(rest[0])
+    return _is_labelled(line, form) or (has_word and not any(map(is_number, rest)))
 
 
 def _starts_table(line: TextLine, names: Sequence[str], *, after_gap: bool) -> bool:
@@ -332,7 +363,8 @@ def _find_rows(
                 strays[len(rows)] = other_header
             rows.append(line)
         elif line.cells and re.search(r"\w", line.text):
-            skipped.append(line)
+            is_title = form.filled == form.numeric and _stamp_in(line)  # That of the next scan.
+            skipped += [] if is_title else [line]
     footer = [line for line in body[end:] if line.cells]
     if strays and len(strays) < len(rows) / 4 and min(strays) == len(rows) - len(strays):  # Fit results, say.
         rows, footer, strays = rows[: min(strays)], rows[min(strays) :] + footer, {}

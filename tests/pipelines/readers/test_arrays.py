@@ -91,7 +91,7 @@ def test_single_precision_stays_on_the_lattice():
         (npy(np.ones((0, 2))), "empty"),
         (npy(np.array([Tripwire()])), "never loaded"),
         (npz(t=T, value=np.array([Tripwire()] * 12), other=Y), "'value'.*never loaded"),
-        (npz(t=T, value=Y[:-1], other=Y), "11 entries"),
+        (npz(t=T, value=Y[:-1], other=Y), "11 values, and 't' has 12 times"),
         (npz(t=T + 1j, value=Y), "complex"),
         (npy([T, Y])[:-8], "cut short"),
         (npz(t=T, value=Y)[:-30], "damaged"),

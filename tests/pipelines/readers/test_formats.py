@@ -154,7 +154,7 @@ SEVERAL = {
 @pytest.mark.parametrize("name", SEVERAL)
 def test_several_traces_have_names_and_are_never_pooled(name):
     source = SEVERAL[name]()
-    with pytest.raises(ValueError, match=r"3 traces.*`trace`.*--all"):
+    with pytest.raises(ValueError, match=r"3 traces.*`trace`.*`analyze_all`"):
         read_lab_file(source)
     for qubit, expected in QUBITS.items():
         np.testing.assert_array_equal(read_lab_file(source, trace=qubit).samples.values, expected)
@@ -220,7 +220,7 @@ def test_numbers_in_a_sheet_are_never_taken_for_thousands():
         ((T, Y, Y[:5]), "5 of sigma"),
         ((T,), "1 items"),
         (3.5, "float cannot be read"),
-        ({"t": T, "signal": Y[:-1]}, "23 entries"),
+        ({"t": T, "signal": Y[:-1]}, "23 values, and 't' has 24 times"),
         (xr.DataArray(Y, dims="time"), "`times`"),
         (xr.DataArray(SCAN, dims=("qubit", "time")), "`times`"),
         ({"t": T, "detuning": T + 1, "z": np.outer(Y, Y)}, "square"),

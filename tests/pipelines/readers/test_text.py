@@ -114,7 +114,7 @@ def test_a_row_with_a_missing_number_is_left_out_and_keeps_its_number(line, cell
         (PLAIN.replace(".", ","), "do not match the 4 columns"),
         (PLAIN + "value,t\n" + rows("{y},{t}"), "another header.*rows 13-24"),
         ("t,value\n" + rows("{t} us,{y}") + "3000 ns,0.1\n", "one unit"),
-        ("time,signal,power\n" + rows("12:00:{i:02},{y},{p}"), "'12:00:00' in 'time'"),
+        ("time,signal,power\n" + rows("day {i},{y},{p}"), "'day 0' in 'time'"),
         ("value\n" + rows("{y}"), "both a time and a value"),
         ("t,value\n", "no rows of numbers"),
         (" \n", "empty"),

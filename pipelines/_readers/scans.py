@@ -1,0 +1,123 @@
+"""When rows were measured: which scan each belongs to, and the clock as the axis of a table that has no other."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._tables import VALUE_ROLES, Column, DataTable, interpret, quote, seconds_of, without_unit
+from .groups import combined, filled_down, split_rows
+
+_FEWEST_POINTS = 5
+
+
+def find_stamp(columns: Sequence[Column]) -> Column | None:
+    """The column of time stamps that tells the most rows apart. A date is joined to its time of day."""
+    stamps = [filled_down(column) for column in columns if column.role == "stamp" and column.codes.max() >= 0]
+    written = [column for column in stamps if column.holds_dates]
+    if len(written) == 2:
+        day, clock = sorted(written, key=lambda column: ":" in column.cells[0])
+        joined = replace(clock, cells=[" ".join(pair).strip() for pair in zip(day.cells, clock.cells, strict=True)])
+        if joined.holds_dates:
+            return joined
+    return max(stamps, key=lambda column: column.codes.max(), default=None)
+
+
+def with_times_marked(table: DataTable) -> DataTable:
+    """The table, with a mark on each time that is no axis: a running clock, or a result in a log with time stamps."""
+    times = [column for column in table.columns if column.role == "time" and not column.mark]
+    if any(column.is_swept and column.codes.max() + 1 <= len(table) / 2 for column in times[:10]):
+        clocks = [column for column in times if np.all(np.diff(column.values.real) > 0)]
+        table = replace(table, columns=[replace(c, mark="clock") if c in clocks else c for c in table.columns])
+    if not any(column.role == "stamp" for column in table.columns):
+        return table
+    has_signal = any(column.role in VALUE_ROLES for column in table.columns)
+
+    def is_logged(column: Column) -> bool:
+        is_scattered = (
+            not column.is_swept and column.codes.max() + 1 > 0.5 * len(table) and not _direction(column.numbers.real)
+        )
+        is_called_delay = interpret(without_unit(column.name)).role == "time"
+        return column.role == "time" and not column.mark and is_scattered and not (has_signal and is_called_delay)
+
+    return replace(table, columns=[replace(c, mark="logged") if is_logged(c) else c for c in table.columns])
+
+
+def stamp_times(stamp: Column, *, only_differences: bool) -> NDArray[Any] | None:
+    """Each row's stamp in seconds since 1970, if it can be read so."""
+    if stamp.holds_dates:
+        return seconds_of(stamp.cells, only_differences=only_differences)
+    # Clocks count in seconds, or in thousandths of a finer unit.
+    scaled = (replace(stamp, values=stamp.values.real / 1000**power, name="", unit=None) for power in range(4))
+    return next((column.values for column in scaled if column.counts_from_1970), None)
+
+
+def as_axis(column: Column) -> Column:
+    """A column of dates as the seconds since the earliest. Any other is as it is."""
+    if not column.holds_dates:
+        return column
+    seconds = seconds_of(column.cells, only_differences=True)
+    if seconds is None or any(re.fullmatch(r"\d+:\d\d", cell) for cell in column.cells):
+        doubt = "the day or the month" if seconds is None else "the hours or the minutes"
+        raise ValueError(
+            f"the time stamps in {quote(column.label)} do not show whether {doubt} come first. "
+            "Write them like 2026-01-31 14:00:00, or choose another `time_column`."
+        )
+    problems = {row: "is not a date or a time of day. Correct it" for row in column.problems if np.isnan(seconds[row])}
+    return replace(column, values=np.round(seconds - np.nanmin(seconds), 6), unit="s", problems=problems)
+
+
+def scan_label(axis: Column, stamp: Column, labels: Sequence[Column]) -> Column | None:
+    """The stamp at the start of each row's scan, if that tells more scans apart than the labels do."""
+    groups = combined(np.zeros(len(axis.values), int), *(filled_down(column).codes for column in labels))
+    first, is_split = np.arange(len(groups)), False
+    times = stamp_times(stamp, only_differences=True)
+    for rows in split_rows(groups):
+        if times is not None and np.isfinite(times[rows]).all():  # The rows may have been sorted by the axis since.
+            rows = rows[np.argsort(times[rows], kind="stable")]
+        scans = _scans(axis.values.real[rows], stamp.codes[rows])
+        first[rows] = rows[np.unique(scans, return_index=True)[1]][scans]
+        is_split |= len(set(stamp.codes[first[rows]].tolist())) > 1
+    return stamp.take(first) if is_split else None
+
+
+def _scans(axis: NDArray[Any], stamps: NDArray[Any]) -> NDArray[Any]:
+    """The scan of each row, from 0. A stamp is either that of a whole scan, or the moment when its row was taken."""
+    by_stamp, known = combined(stamps), axis[np.isfinite(axis)]
+    if not known.size or by_stamp.max() == 0:
+        return np.zeros(len(axis), int)
+    parts = [np.unique(part[np.isfinite(part)]) for part in (axis[rows] for rows in split_rows(by_stamp))]
+    spans = [np.ptp(part) if len(part) >= 3 else 0 for part in parts]
+    times_recur = len(np.unique(known)) <= 0.9 * sum(map(len, parts))
+    if times_recur and np.median(spans) >= 0.9 * np.ptp(known) > 0:
+        return by_stamp
+    scans = _passes(axis)
+    sizes = np.array([len(np.unique(axis[rows])) for rows in split_rows(scans)])
+    is_whole = sizes >= _FEWEST_POINTS
+    if is_whole.sum() > 1 and sizes[is_whole].sum() >= 0.8 * sizes.sum():
+        return scans
+    # A second scan may have stopped after a few points, which a stamp of its own then shows.
+    return by_stamp if np.array_equal(scans, by_stamp) and is_whole.any() else np.zeros(len(axis), int)
+
+
+def _passes(axis: NDArray[Any]) -> NDArray[Any]:
+    """A new pass starts where a value comes again, or where an axis that mostly runs one way turns back."""
+    direction = _direction(axis[np.isfinite(axis)])
+    passes, number, seen, last = [], 0, set[float](), np.nan
+    for value in axis.tolist():
+        if value != last and np.isfinite(value):
+            if value in seen or (value - last) * direction < 0:
+                number, seen = number + 1, set()
+            seen.add(last := value)
+        passes.append(number)
+    return np.array(passes)
+
+
+def _direction(numbers: NDArray[Any]) -> int:
+    """+1 if four steps in five rise, −1 if they fall, and otherwise 0."""
+    steps = np.diff(numbers)
+    trend = np.sign(steps[steps != 0]).mean() if steps.any() else 0
+    return int(np.sign(trend)) if abs(trend) >= 0.6 else 0
