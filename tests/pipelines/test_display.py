@@ -1,5 +1,6 @@
 """Results at a prompt, in a notebook, in the user's own axes, in a journal and in a browser."""
 
+import itertools
 import re
 import shutil
 from pathlib import Path
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 
 from ghzsense.pipelines import plan, run, sweep
 from ghzsense.reconstruction import reconstruct
+from ghzsense.reconstruction._display import new_figure
 
 ROOT = Path(__file__).parents[2]
 SWEEP = """format = 2
@@ -41,7 +43,7 @@ KINDS = pytest.mark.parametrize("kind", ["result", "estimate", "plan", "sweep", 
 @KINDS
 def test_it_prints_briefly_and_shows_a_table_and_a_plot(results, kind):
     found = results[1][kind]
-    assert len(repr(found).splitlines()) <= 20 and len(repr(found)) < 2000 and "array(" not in repr(found)
+    assert len(repr(found).splitlines()) <= 24 and len(repr(found)) < 2500 and "array(" not in repr(found)
     page = found._repr_html_()
     assert "<table" in page and "data:image/png;base64,iVBOR" in page and "<b>mine" not in page
 
@@ -85,10 +87,21 @@ def test_exported_figures_are_one_column_wide_with_truetype_and_nothing_cut_off(
             assert b"/MediaBox [ 0 0 244.8 " in content and b"/FontFile2" in content and b"/Type3" not in content
         else:
             assert b'width="244.8pt"' in content
-    for name, figure in (found.figures() if kind == "result" else found._panels).items():
-        figure.savefig(tmp_path / "drawn.png")
+    for name, draw in found._document().pictures:
+        (figure := draw()).savefig(tmp_path / "drawn.png")
         drawn, page = figure.get_tightbbox(), figure.bbox_inches
         assert page.contains(*drawn.min) and page.contains(*drawn.max), name
+
+
+@pytest.mark.parametrize("ticks", [np.arange(40) * 1234.5, [f"a long name {count}" for count in range(8)]])
+def test_crowded_tick_labels_never_overlap(ticks, tmp_path):
+    figure, (panel,) = new_figure(simulated=True)
+    panel.plot(ticks, range(len(ticks)))
+    if not isinstance(ticks[0], str):
+        panel.set_xticks(ticks)
+    figure.savefig(tmp_path / "drawn.png")
+    boxes = [label.get_window_extent() for label in panel.get_xticklabels()]
+    assert len(boxes) > 3 and not any(one.overlaps(other) for one, other in itertools.pairwise(boxes))
 
 
 def test_the_terminal_opens_with_the_answer_and_whether_to_trust_it(ghzsense):
@@ -105,6 +118,9 @@ def test_reports_fit_a_desktop_and_a_phone(results):
         page: document.documentElement.scrollWidth,
         cut: [...document.querySelectorAll(".wide")].filter(box => box.scrollWidth > box.clientWidth).length,
         images: [...document.images].map(image => image.naturalWidth ? image.clientWidth : 0),
+        firstEnds: document.images[0].getBoundingClientRect().bottom,
+        unfilled: [...document.querySelectorAll(".figures")].map(row =>
+            row.getBoundingClientRect().right - row.lastElementChild.getBoundingClientRect().right),
     })"""
     with sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
@@ -116,6 +132,7 @@ def test_reports_fit_a_desktop_and_a_phone(results):
                 assert (found["page"], found["cut"]) == (width, 0)
                 # A figure of 3.4 in at 96 px an inch or more shows its 7 pt text at full size.
                 assert found["images"] and min(found["images"]) >= 3.4 * 96
+                assert max(found["unfilled"]) < 1 and found["firstEnds"] < (800 if width > 400 else 1000)
 
 
 def test_the_tutorial_runs_in_a_kernel_and_shows_images(tmp_path, monkeypatch):

@@ -39,7 +39,7 @@ def test_numpy_values_serve_as_settings():
         ("step = 1\nperiods = 2", "periods and step set the same thing"),
         ("alpha = 0", "step is required"),
         ("alpha_range = [2, 1]", "alpha_range must go from low to high"),
-        ("reference = 1", "set mode to 'sense'"),
+        ("reference = 1", "set mode='sense'"),
         ("total_time = 1e-9", "total_time"),
         ("backend = 'os:system'", "a file may not"),
         ("format = 3", "Upgrade ghzsense"),

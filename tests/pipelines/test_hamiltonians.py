@@ -185,7 +185,7 @@ def test_bad_input_exits_2_with_the_cause(flags, cause, tmp_path, monkeypatch, c
 
 def test_the_planner_refuses_what_it_cannot_predict():
     for key, value in {"generator": "Z0", "t2": [1.0, 2.0]}.items():
-        with pytest.raises(ValueError, match=f"takes no {key}|{key} lists a value for each qubit"):
+        with pytest.raises(ValueError, match=f"takes no `{key}`|`{key}` lists a value for each qubit"):
             plan(qubits=2, alpha_range=(0.9, 1.1), total_shots=1000, **{key: value})
 
 
@@ -200,7 +200,7 @@ def test_unlike_qubits_give_their_mean_field(capsys):
     found = json.loads(capsys.readouterr().out)
     assert found["true_alpha"] == pytest.approx(1.1)
     assert abs(found["estimates"]["ml"]["alpha"] - 1.1) < 4 * found["bound"]
-    with pytest.raises(ValueError, match="t1 lists 2 values for 3 qubits"):
+    with pytest.raises(ValueError, match="`t1` lists 2 values for 3 qubits"):
         Experiment(qubits=3, t1=[1, 2])
     with pytest.raises(ValueError, match="only the backend aer"):
         run(qubits=2, alpha=[1, 2], backend="fake_manila")
