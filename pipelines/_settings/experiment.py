@@ -2,8 +2,8 @@
 
 import itertools
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,8 +31,23 @@ from .pulses import check_pulses, read_phase, read_spectrum
 from .quantities import any_unit, in_numbers
 
 
+class _OwnProbeKeys(ProbeKeys):
+    """`_keys` cannot name `Probe`, since it must load nothing heavy."""
+
+    probe: Literal["ghz", "ramsey"] | Probe = "ghz"  # type: ignore[assignment]
+
+
 class Unscheduled(
-    Settings, ProbeKeys, FieldKeys, ScheduleKeys, PulseKeys, NoiseKeys, HamiltonianKeys, BackendKeys, FitKeys, TrialKeys
+    Settings,
+    _OwnProbeKeys,
+    FieldKeys,
+    ScheduleKeys,
+    PulseKeys,
+    NoiseKeys,
+    HamiltonianKeys,
+    BackendKeys,
+    FitKeys,
+    TrialKeys,
 ):
     """An experiment's keys where its times and shots are still to be chosen, as by the planner or a loop."""
 
@@ -53,19 +68,13 @@ class Unscheduled(
     def _read_hamiltonian(cls, keys: dict[str, Any]) -> dict[str, Any]:
         return self_contained(keys)
 
-    @field_validator("probe", mode="wrap")
+    @field_validator("probe", mode="before")
     @classmethod
-    def _read_probe(cls, value: Any, check_name: Callable[[Any], Any]) -> Any:
-        if not isinstance(value, dict):
-            return value if isinstance(value, Probe) else check_name(value)
+    def _build_probe(cls, value: Any) -> Any:
         try:
-            return Probe(**value)
+            return Probe(**value) if isinstance(value, dict) else value
         except TypeError:
             raise ValueError("must have a name, and may have group_size and flipped") from None
-
-    @field_serializer("probe")
-    def _write_probe(self, value: str | Probe) -> Any:
-        return value if isinstance(value, str) else asdict(value)
 
     @field_validator("noise_model")
     @classmethod

@@ -34,7 +34,7 @@ def test_chosen_methods_give_what_they_give_among_all(ghzsense):
     )
     assert some["estimates"] == {method: every["estimates"][method] for method in ("psd_lines", "pencil")}
     assert some["comparison"]["experiment"]["pencil"] == every["comparison"]["experiment"]["pencil"]
-    assert "psd_lines fit" in ghzsense("run --trials 2 --methods psd_lines --out a").out
+    assert "psd_lines fit" in ghzsense("run --trials 2 --methods psd_lines --out a --verbose").out
 
 
 def test_trials_give_the_same_bits_on_any_number_of_cores():

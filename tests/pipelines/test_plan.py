@@ -51,7 +51,7 @@ def test_a_written_plan_runs_at_its_predicted_precision(ghzsense, flags, alpha):
 
 def test_entanglement_gains_nothing_under_dephasing_in_a_fixed_time():
     found = plan(qubits=8, alpha_range=(0.9, 1.1), dephasing=0.1, total_time=1e5, points=8)
-    assert "gains nothing" in found.advice
+    assert "use 8 unentangled qubits" in found.advice
     assert found.planned.sensing_time == pytest.approx(1e5, rel=0.01)
     huelga = np.sqrt(2 * np.e * 0.1 / (8 * 1e5))  # at the best time and phase, which a range of α cannot have
     assert huelga < found.planned.rmse < 1.8 * huelga
@@ -59,7 +59,7 @@ def test_entanglement_gains_nothing_under_dephasing_in_a_fixed_time():
 
 def test_with_short_times_entanglement_gains_until_readout_costs_more():
     limits = {"alpha_range": (0.9, 1.1), "total_shots": 30_000, "max_time": 3.0, "points": 8}
-    assert "gains a factor" in plan(qubits=16, readout_error=0.001, **limits).advice
+    assert "use a GHZ probe" in plan(qubits=16, readout_error=0.001, **limits).advice
     assert "use n = 11" in plan(qubits=54, readout_error=0.05, recommend=True, **limits).advice
 
 
