@@ -115,6 +115,15 @@ class Code(StrEnum):
         "The model does not describe the samples. The interval allows for their scatter, but not for a bias.",
     )
     OUTLIERS = "outliers", "The named rows are far from the curve through the rest."
+    BEFORE_TRIGGER = "before_trigger", "The named rows are a flat stretch before the signal starts."
+    UNFILLED_ROWS = "unfilled_rows", "The named rows hold one and the same value, as an interrupted scan leaves them."
+    CORRELATED_NOISE = (
+        "correlated_noise",
+        "The baseline or the detuning wanders from sample to sample. The interval allows for that.",
+    )
+    SEVERAL_TONES = "several_tones", "Several tones are of like strength, so no single one is the answer."
+    POSSIBLE_BEAT = "possible_beat", "Two close tones that decay more slowly fit as well as the steep envelope."
+    NARROW_DIPS = "narrow_dips", "The samples look like narrow dips or peaks on a flat level, and not like a fringe."
     DRIFT = "drift", "A polynomial baseline was fitted in place of a constant offset."
     HARMONICS = "harmonics", "The fringe is not a pure cosine, so its harmonics were fitted too."
     NOT_A_CORRELATION_FUNCTION = (

@@ -82,7 +82,7 @@ def bootstrap(
             "This method is over a quarter of a Fourier bin from the likelihood fit, {fit}. Use ml.",
             fit=reference.describe(),
         )
-        found = found.noting(Notice(Code.METHODS_DISAGREE, message))
+        found = found.warning(Notice(Code.METHODS_DISAGREE, message))
     if not reference.problem.samples.is_complex:
         np.maximum(found.ends, 0.0, out=found.ends)
     return found

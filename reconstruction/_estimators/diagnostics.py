@@ -1,71 +1,106 @@
 """The intervals of a likelihood fit, widened for whatever its residuals say against the model or the noise."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc
 
 from .._notice import Code, Frequency, Message, Notice, say
-from .columns import PER_TONE, SHOTS, WEIGHT
-from .exponent import plausible_exponents
+from .columns import OMEGA, PER_TONE, RATE, SHOTS, WEIGHT
+from .correlated import MIN_FREEDOM, evidence_under_any_noise, fit_correlated_noise, memory_score
+from .dips import find_dips
+from .exponent import EXPONENTS, plausible_exponents
 from .inputs import FitOptions
-from .intervals import likelihood_intervals, with_choices, with_other_minima
+from .intervals import NEGLIGIBLE, likelihood_intervals, whole_band, with_choices, with_other_minima
 from .likelihood import Selection
 from .model import ToneFit, make_problem
 from .noise import (
+    NoiseLevel,
     beyond_improvement,
     chance_of_needless,
     chi_square,
     colour,
     is_exact,
+    may_be_correlated,
     neighbour_correlation,
     noise_of,
     overstated,
     trials_factor,
     understated,
 )
-from .outliers import find_outliers
 from .search import MAX_FREQUENCIES, peaks, search
+from .tones import main_tone, possible_beat, several_tones
 from .uncertainty import PlausibleFit, Uncertainty, profile
 
 REJECTED = 0.002  # the chance that one test rejects a model that is right
+# The memory score from which correlated noise is fitted. It takes more where stated shots explain all of the scatter.
+MEMORY, MEMORY_IN_SHOT_NOISE = 1.0, 2.5
+MIN_STRETCHES = 10  # independent stretches of residuals, under which they are a shape that the model lacks and no noise
+MORE_NOISE = 3.0  # times sigma, up to which featureless residuals are only a noisier measurement
 
 # A fit that explains the samples better than the result does, and the warning that says so.
 Cause = tuple[ToneFit, Notice]
 
 
-def assess(selection: Selection, options: FitOptions) -> Uncertainty:
-    """The intervals of the selected fit, with every check of it."""
+class _Pattern(NamedTuple):
+    """What the residuals hold besides white noise: the level that it implies, and any reason to reject the model."""
+
+    level: NoiseLevel | None = None
+    fault: str | None = None
+
+
+def assess(selection: Selection, options: FitOptions, kept: Sequence[Cause]) -> Uncertainty:
+    """The intervals of the selected fit, with every check of it. `kept` is for its rows that may not be signal."""
     fit = selection.fit
-    pattern, variance = _pattern(fit)
-    misfits = pattern is not None or understated(fit)
-    causes = [cause for cause in (_freer_model(fit, options), _outliers(fit)) if cause]
+    level, fault = _pattern(fit)
+    misfits = fault is not None or understated(fit)
+    causes = [*filter(None, [_freer_model(fit, options)]), *kept]
     if outside := _outside_band(fit, options):
-        causes, pattern = [outside], None
-    remedy = _remedy(fit, bool(causes), misfits)
-    if selection.decay:
-        decay = PlausibleFit.of(fit, noise_of(fit, cautious=True).at_least(variance))
-        if options.waveform.carrier == "none":
-            found = _stated_decay(decay)
-        else:
-            found = likelihood_intervals(selection.minima[0], variance, remedy)
-            found = _as_decay(with_other_minima(found, selection.minima), decay)
-        found = with_choices(found, (), options.decay)
-    else:
-        found = likelihood_intervals(selection.minima[0], variance, remedy)
-        found = with_other_minima(with_choices(found, selection.others, options.decay), selection.minima)
-    if selection.possible_decay:
-        found = _with_possible_decay(found, selection.possible_decay, options.decay)
-    found = _with_extra_terms(found, fit).noting(*_contradicted_noise(fit))
-    if understated(fit):
-        found = found.allowing(PlausibleFit.of(_unweighted(fit)))
-    if pattern:
-        found = found.noting(Notice(Code.MODEL_REJECTED, _rejection(fit, pattern, options, explained=bool(causes))))
+        causes, fault = [outside], None
+    found = _intervals(selection, options, level, _remedy(fit, bool(causes), misfits))
+    if (level or misfits or causes or found.absent or fit.problem.model.harmonics) and (dips := find_dips(fit)):
+        everywhere = np.tile(whole_band(fit), (len(fit.tones), 1)) / fit.problem.model.span
+        return Uncertainty(everywhere, found.quantile, found.fits[:1], (dips,), absent=frozenset(range(len(fit.tones))))
+    found = _with_noise(_with_extra_terms(found, fit), fit, rejected=fault is not None or bool(causes))
+    if tones := several_tones(fit, found.absent):
+        found = found.warning(tones)
+    if options.decay in EXPONENTS and not found.absent and (beat := possible_beat(fit)):
+        found = found.noting(beat)
+    if fault:
+        found = found.warning(Notice(Code.MODEL_REJECTED, _rejection(fit, fault, options, explained=bool(causes))))
     for better, notice in causes:
         other = PlausibleFit.of(better)
         found = found.allowing(other, notice)
-        found = found.covering(profile(other)) if found.absent else found  # it may lie outside the band
+        found = (
+            found.covering(profile(other)) if found.absent and len(better.tones) == len(fit.tones) else found
+        )  # it may lie outside the band
     return found
+
+
+def _intervals(selection: Selection, options: FitOptions, level: NoiseLevel | None, remedy: str) -> Uncertainty:
+    """The intervals under the models that the selection leaves open."""
+    if selection.decay is None:
+        found = likelihood_intervals(selection.minima[0], level, remedy)
+        found = with_other_minima(with_choices(found, selection.others, options.decay), selection.minima)
+        return (
+            _with_possible_decay(found, selection.possible_decay, options.decay) if selection.possible_decay else found
+        )
+    decay = PlausibleFit.of(selection.decay, noise_of(selection.decay, cautious=True).at_least(level))
+    if options.waveform.carrier == "none":
+        return with_choices(_stated_decay(decay), (), options.decay)
+    oscillating = with_other_minima(likelihood_intervals(selection.minima[0], level, remedy), selection.minima)
+    found = with_choices(_as_decay(oscillating, decay), (), options.decay)
+    if selection.possible_fringe is None:
+        return found
+    message = say(
+        "Part of a fringe that does not decay fits about as well as this decay, at {fit}. For a Rabi scan, give "
+        "`decay='none'`. For an echo, give `carrier='none'`.",
+        fit=selection.possible_fringe.describe(),
+    )
+    return replace(found, notices=(*found.notices, Notice(Code.NOT_IDENTIFIABLE, message)))
 
 
 def _remedy(fit: ToneFit, explained: bool, misfits: bool) -> str:
@@ -81,19 +116,16 @@ def _remedy(fit: ToneFit, explained: bool, misfits: bool) -> str:
     )
 
 
-def _rejection(fit: ToneFit, pattern: str, options: FitOptions, *, explained: bool) -> Message:
-    remedies = {
-        "fit more `tones`": fit.problem.model.oscillating,
-        "use `decay='stretched'`" if options.decay == "unknown" else "try another `decay`": options.decay
-        != "stretched",
-        "leave out rows that are not signal": True,
-    }
-    advice = ", or ".join(words for words, fits in remedies.items() if fits)
-    advice = advice[0].upper() + advice[1:]
+def _rejection(fit: ToneFit, fault: str, options: FitOptions, *, explained: bool) -> Message:
+    remedies = ["Leave out rows that are not signal"]
+    if fit.problem.model.oscillating:
+        remedies.append("check `splitting`" if fit.problem.model.is_multiplet else "fit more `tones`")
+    if options.decay != "stretched":
+        remedies.append("use `decay='stretched'`" if options.decay == "unknown" else "try another `decay`")
     return say(
-        "The residuals reject the model: {pattern}. The result may be off by more than its interval. {advice}.",
-        pattern=pattern,
-        advice="Mend the cause that the first warning names" if explained else advice,
+        "The residuals reject the model: {fault}. The result may be off by more than its interval. {advice}.",
+        fault=fault,
+        advice="Mend the cause that the first warning names" if explained else ", or ".join(remedies),
     )
 
 
@@ -111,7 +143,7 @@ def _stated_decay(decay: PlausibleFit) -> Uncertainty:
     """The uncertainty of a signal that is known not to oscillate."""
     found, limit = Uncertainty(np.zeros((1, 2)), decay.quantile, (decay,)), _only_a_limit(decay)
     return (
-        found.noting(Notice(Code.NOT_IDENTIFIABLE, f"The samples do not settle the decay. {limit}."))
+        found.warning(Notice(Code.NOT_IDENTIFIABLE, f"The samples do not settle the decay. {limit}."))
         if limit
         else found
     )
@@ -135,9 +167,9 @@ def _with_possible_decay(found: Uncertainty, plain: ToneFit, decay: str) -> Unce
         return found
     message = (
         "There is no significant oscillation: a plain decay with a steeper envelope fits about as well, so the "
-        "interval reaches down to zero. State `decay` if you know it, or sample for longer."
+        "interval reaches down to zero. For a Rabi scan, give `decay='none'`. For an echo, give `carrier='none'`."
     )
-    return found.noting(Notice(Code.NO_OSCILLATION, message))
+    return found.warning(Notice(Code.NO_OSCILLATION, message))
 
 
 def _with_extra_terms(found: Uncertainty, fit: ToneFit) -> Uncertainty:
@@ -146,27 +178,38 @@ def _with_extra_terms(found: Uncertainty, fit: ToneFit) -> Uncertainty:
         shares = (fit.harmonics / fit.amplitudes[0]).tolist()
         sizes = " and ".join(f"{share:.1%} at {order}ω" for order, share in enumerate(shares, 2))
         note = Notice(Code.HARMONICS, f"The fringe is not a pure cosine, so its harmonics were fitted too: {sizes}.")
-        found = replace(found, notes=(note, *found.notes))
+        found = found.noting(note)
     message = f"The baseline drifts, so a polynomial of degree {model.drift} was fitted in place of a constant offset."
     return found.noting(Notice(Code.DRIFT, message)) if model.drift else found
 
 
-def _contradicted_noise(fit: ToneFit) -> list[Notice]:
+def _with_noise(found: Uncertainty, fit: ToneFit, *, rejected: bool) -> Uncertainty:
+    """Say how the noise differs from white noise of the stated size. It is a warning if the model may be the cause."""
+    noise = found.fits[0].noise
+    if noise.correlated and not rejected:
+        cause = "the detuning wanders" if noise.correlated.wanders else "neighbouring samples share noise"
+        factor = math.sqrt(noise.variance / noise_of(fit, cautious=True).variance)
+        widened = f"It is {factor:.2g} times as wide as for white noise" if factor > NEGLIGIBLE else "It is no wider"
+        found = found.noting(Notice(Code.CORRELATED_NOISE, f"The interval allows for signs that {cause}. {widened}."))
     source = "the stated sigma" if fit.problem.samples.shots is None else "shot noise"
     ratio = math.sqrt(chi_square(fit) / max(fit.freedom, 1))
-    if understated(fit):
-        message = (
-            f"The residuals are {ratio:.3g} times as large as {source} allows, on {fit.freedom} degrees of freedom: "
-            "there is more noise than that, or the model is wrong. The interval is widened to match."
-        )
-        return [Notice(Code.SIGMA_TOO_SMALL, message)]
     if overstated(fit):
         message = (
             f"The residuals are only {ratio:.2g} times {source}. The interval follows sigma, and may be too wide: "
             "leave `sigma` out to use the scatter instead."
         )
-        return [Notice(Code.SIGMA_TOO_LARGE, message)]
-    return []
+        return found.warning(Notice(Code.SIGMA_TOO_LARGE, message))
+    if not understated(fit):
+        return found
+    found = found.allowing(PlausibleFit.of(_unweighted(fit)))
+    finding = f"The residuals are {ratio:.3g} times as large as {source} allows"
+    if not rejected and fit.freedom >= MIN_FREEDOM and ratio < MORE_NOISE:
+        return found.noting(Notice(Code.SIGMA_TOO_SMALL, f"{finding}, and look like noise. The interval follows them."))
+    message = (
+        f"{finding}, on {fit.freedom} degrees of freedom: there is more noise than that, or the model is wrong. The "
+        "interval is widened to match."
+    )
+    return found.warning(Notice(Code.SIGMA_TOO_SMALL, message))
 
 
 def _unweighted(fit: ToneFit) -> ToneFit:
@@ -176,29 +219,58 @@ def _unweighted(fit: ToneFit) -> ToneFit:
     return replace(fit.problem, table=table, stated=False).refine(fit.parameters).sorted()
 
 
-def _pattern(fit: ToneFit) -> tuple[str | None, float]:
-    """What the residuals hold besides white noise, in words, and their variance at the frequencies of the tones."""
+def _pattern(fit: ToneFit) -> _Pattern:
     problem = fit.problem
     if is_exact(fit) or fit.freedom < problem.per_tone + 2:
-        return None, 0.0
-    if correlation := neighbour_correlation(fit):
-        excess = max(colour(fit, omega) for omega in fit.omegas.tolist())
-        return f"neighbours are correlated ({correlation:.2f})", fit.deviance / fit.freedom * excess
+        return _Pattern()
+    correlation = neighbour_correlation(fit)
+    stretches = len(problem.table) * (1 - correlation) / (1 + correlation)
+    if correlation and (fit.freedom < MIN_FREEDOM or stretches < MIN_STRETCHES):
+        return _Pattern(_level_of_misfit(fit), f"neighbours are correlated ({correlation:.2f})")
+    level = _correlated_level(fit)
+    if (further := _further_term(fit, correlated=level is not None)) is None:
+        return _Pattern(level)
+    fault = say("a further term at ω = {omega:.4g} fits significantly better", omega=further)
+    return _Pattern(_level_of_misfit(fit), fault)
 
+
+def _level_of_misfit(fit: ToneFit) -> NoiseLevel:
+    """The residuals of a model that is rejected, taken as noise at the frequencies of its tones."""
+    excess = max(colour(fit, omega) for omega in fit.omegas.tolist())
+    return NoiseLevel(fit.deviance / fit.freedom * excess, noise_of(fit, cautious=True).freedom)
+
+
+def _correlated_level(fit: ToneFit) -> NoiseLevel | None:
+    """The noise as the main tone's frequency sees it, or the rate of a plain decay, if it is correlated."""
+    if fit.freedom < MIN_FREEDOM or memory_score(fit) < (MEMORY if may_be_correlated(fit) else MEMORY_IN_SHOT_NOISE):
+        return None
+    if (correlated := fit_correlated_noise(fit)) is None:
+        return None
+    index = PER_TONE * main_tone(fit) + (OMEGA if fit.problem.model.oscillating else RATE)
+    return NoiseLevel(*correlated.level(fit, index, [1.0]), correlated)
+
+
+def _further_term(fit: ToneFit, *, correlated: bool) -> Frequency | None:
+    """The frequency of one more tone, if that fits significantly better than the noise can explain."""
+    problem = fit.problem
     if beyond_improvement(fit, problem.per_tone, REJECTED / trials_factor(problem)):
-        return None, 0.0
+        return None
     start = np.concatenate([peaks(fit)[0], [0.0, 0.0], fit.parameters])
     if problem.model.oscillating:
         richer = problem.refine(start, rough=True)
     else:
         problem = problem.varied(oscillating=True)
         richer = problem.refine(start, np.hstack([problem.bounds(1)[:, :PER_TONE], fit.problem.bounds(1)]), rough=True)
-    if trials_factor(problem) * chance_of_needless(richer, fit.deviance - richer.deviance, problem.per_tone) < REJECTED:
-        omega = Frequency(richer.omegas[0] / problem.model.span)
-        return say(
-            "a further term at ω = {omega:.4g} fits significantly better", omega=omega
-        ), fit.deviance / fit.freedom
-    return None, 0.0
+    level = REJECTED / trials_factor(problem)
+    if chance_of_needless(richer, fit.deviance - richer.deviance, problem.per_tone) >= level:
+        return None
+    if (
+        correlated
+        and not is_exact(richer)
+        and chdtrc(problem.per_tone, max(evidence_under_any_noise(richer, fit), 0.0)) >= level
+    ):
+        return None
+    return Frequency(richer.omegas[0] / problem.model.span)
 
 
 def _freer_model(fit: ToneFit, options: FitOptions) -> Cause | None:
@@ -260,18 +332,3 @@ def _outside_band(fit: ToneFit, options: FitOptions) -> Cause | None:
         fit=free.describe(),
     )
     return free, Notice(Code.OUTSIDE_BAND, message)
-
-
-def _outliers(fit: ToneFit) -> Cause | None:
-    outliers = find_outliers(fit)
-    if outliers is None:
-        return None
-    rows, rest = outliers[0], outliers[1].sorted()
-    words, numbers = fit.problem.samples.describe_rows(rows)
-    message = say(
-        "Far from the curve through the other samples: {words}. The estimate includes them, and the interval reaches "
-        "over the fit without them, {fit}. Leave them out if they are calibration points or glitches.",
-        words=words,
-        fit=rest.describe(),
-    )
-    return rest, Notice(Code.OUTLIERS, message, numbers)

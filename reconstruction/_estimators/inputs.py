@@ -131,6 +131,7 @@ class FitSamples:
         sigma: The standard error of each row, as stated or as the shots imply. None if unknown.
         shots: The outcomes behind each row, if the rows are binomial.
         notices: What had to be mended.
+        places: Where each sample stood among those given, if some have been left out.
     """
 
     t: np.ndarray
@@ -139,6 +140,7 @@ class FitSamples:
     sigma: np.ndarray | None
     shots: np.ndarray | None
     notices: tuple[Notice, ...]
+    places: np.ndarray | None = None
 
     @property
     def is_complex(self) -> bool:
@@ -172,22 +174,49 @@ class FitSamples:
     def grid(self) -> Grid | None:
         return find_grid(self.times)
 
+    def without(self, indices: np.ndarray) -> "FitSamples":
+        """The other samples."""
+        kept = np.delete(np.arange(len(self.t)), indices)
+        rows = self.rows_of(kept)
+        return replace(
+            self,
+            t=self.t[kept],
+            times=distinct(self.t[kept]),
+            values=self.values[rows],
+            sigma=None if self.sigma is None else self.sigma[rows],
+            shots=None if self.shots is None else self.shots[rows],
+            places=kept if self.places is None else self.places[kept],
+        )
+
+    def rows_of(self, indices: np.ndarray) -> np.ndarray:
+        """The rows that hold these samples."""
+        return np.concatenate([indices + quadrature * len(self.t) for quadrature in range(self.quadratures)])
+
     def describe_rows(self, rows: np.ndarray) -> tuple[Message, tuple[int, ...]]:
         """Words for the samples that these rows belong to, and their numbers counted from 1."""
         chosen = np.unique(rows % len(self.t))
-        runs = np.split(chosen, np.flatnonzero(np.diff(chosen) > 1) + 1)
-        parts = {f"run{place}": self._describe_run(run) for place, run in enumerate(runs[:MAX_NAMED_RUNS])}
+        numbers = 1 + (chosen if self.places is None else self.places[chosen])
+        runs = runs_of(np.arange(len(chosen)), numbers)
+        parts = {
+            f"run{place}": _describe_run(numbers[run], self.t[chosen[run]])
+            for place, run in enumerate(runs[:MAX_NAMED_RUNS])
+        }
         words = ("row " if len(chosen) == 1 else "rows ") + ", ".join(f"{{{name}}}" for name in parts)
         if unnamed := sum(map(len, runs[MAX_NAMED_RUNS:])):
             words += f" and {unnamed} more"
-        return say(words, **parts), tuple((chosen + 1).tolist())
+        return say(words, **parts), tuple(numbers.tolist())
 
-    def _describe_run(self, run: np.ndarray) -> Message:
-        start, end = Time(self.t[run[0]]), Time(self.t[run[-1]])
-        if len(run) == 1:
-            return say("{row} (t = {start:.6g})", row=run[0] + 1, start=start)
-        template = "{first} to {last} (t = {start:.6g} to {end:.6g})"
-        return say(template, first=run[0] + 1, last=run[-1] + 1, start=start, end=end)
+
+def runs_of(items: np.ndarray, numbers: np.ndarray) -> list[np.ndarray]:
+    """The items, split wherever their ascending `numbers` are not consecutive."""
+    return np.split(items, np.flatnonzero(np.diff(numbers) > 1) + 1)
+
+
+def _describe_run(numbers: np.ndarray, t: np.ndarray) -> Message:
+    if len(numbers) == 1:
+        return say("{row} (t = {start:.6g})", row=numbers[0], start=Time(t[0]))
+    template = "{first} to {last} (t = {start:.6g} to {end:.6g})"
+    return say(template, first=numbers[0], last=numbers[-1], start=Time(t[0]), end=Time(t[-1]))
 
 
 def make_samples(t: ArrayLike, values: ArrayLike, sigma: ArrayLike | None, shots: ArrayLike | None) -> FitSamples:

@@ -9,20 +9,23 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc
 
 from .._notice import Code, Frequency, Notice, listed, say
 from .columns import OMEGA, PER_TONE, RATE
+from .correlated import evidence_under_any_noise
 from .exponent import EXPONENTS, is_open, plausible_exponents
 from .model import MARGIN, ToneFit
-from .noise import NoiseLevel, noise_of, trials_factor
+from .noise import NoiseLevel, may_be_correlated, noise_of, trials_factor
 from .search import log_odds
 from .uncertainty import PlausibleFit, Uncertainty
 
 SIGNIFICANT = 0.015  # the false-alarm probability below which an oscillation counts
+OVERWHELMING = 1e-12  # and below which slow noise is not considered as its cause
 AS_GOOD = 0.99  # a frequency that cannot be rejected at this level fits about as well as the best
 
-# Factors by which a choice can widen an interval: not at all, enough for a note, and enough for a warning.
-NEGLIGIBLE, NOTED, WARNED = 1.05, 1.15, 1.5
+# Factors by which a choice can widen an interval: not at all, and enough for a note.
+NEGLIGIBLE, NOTED = 1.05, 1.15
 
 
 class _Doubt(NamedTuple):
@@ -34,14 +37,14 @@ class _Doubt(NamedTuple):
     degenerate: bool = False
 
 
-def likelihood_intervals(fit: ToneFit, least_variance: float, remedy: str) -> Uncertainty:
+def likelihood_intervals(fit: ToneFit, least: NoiseLevel | None, remedy: str) -> Uncertainty:
     """The profile intervals of a fit, stretched wherever one of its tones is in doubt.
 
     Args:
-        least_variance: What the residuals show of the noise at the tones' frequencies.
+        least: What the residuals show of the noise at the tones' frequencies.
         remedy: The advice to give if a lone tone is not significant.
     """
-    noise, scatter = (noise_of(fit, cautious=cautious).at_least(least_variance) for cautious in (True, False))
+    noise, scatter = (noise_of(fit, cautious=cautious).at_least(least) for cautious in (True, False))
     best = PlausibleFit.of(fit, noise)
     own = np.tile(fit.omegas[:, np.newaxis], 2) / fit.problem.model.span
     found = Uncertainty(own, best.quantile, (best,))
@@ -62,15 +65,21 @@ def likelihood_intervals(fit: ToneFit, least_variance: float, remedy: str) -> Un
     return _with_unresolved(found, own)
 
 
-def _whole_band(fit: ToneFit) -> tuple[float, float]:
+def whole_band(fit: ToneFit) -> tuple[float, float]:
     low, high = fit.problem.band
     return 0.0 if 0 < low <= MARGIN else low, high
 
 
 def _insignificant(fit: ToneFit, tone: int, noise: NoiseLevel, remedy: str) -> _Doubt | None:
     # The other tones may adjust, but if one could take this one's place they would both seem needless.
-    fall = fit.without(tone, leeway=math.pi).deviance - fit.deviance
-    chance = trials_factor(fit.problem) * noise.chance(fall, fit.problem.per_tone + 2 * fit.problem.model.satellites)
+    without = fit.without(tone, leeway=math.pi)
+    parameters, trials = fit.problem.per_tone + 2 * fit.problem.model.satellites, trials_factor(fit.problem)
+    white = noise_of(fit) if noise.correlated else noise
+    chance = trials * white.chance(without.deviance - fit.deviance, parameters)
+    # Slow noise can make a tone, and the residuals are then left with too little of that noise to show it.
+    doubtful = chance > (OVERWHELMING**3 if noise.correlated else OVERWHELMING)
+    if chance <= SIGNIFICANT and doubtful and (noise.correlated or may_be_correlated(fit)):
+        chance = trials * chdtrc(parameters, max(evidence_under_any_noise(fit, without), 0.0))
     if chance <= SIGNIFICANT:
         return None
     odds = f"noise alone would fit as well {'often' if chance > 0.3 else f'about {chance:.0%} of the time'}"
@@ -82,7 +91,7 @@ def _insignificant(fit: ToneFit, tone: int, noise: NoiseLevel, remedy: str) -> _
     message = say(
         "{cause}: {odds}. The interval is the whole band searched. {remedy}.", cause=cause, odds=odds, remedy=remedy
     )
-    return _Doubt(_whole_band(fit), Notice(Code.NO_OSCILLATION, message), absent=True)
+    return _Doubt(whole_band(fit), Notice(Code.NO_OSCILLATION, message), absent=True)
 
 
 def _decays_at_once(best: PlausibleFit, tone: int) -> _Doubt | None:
@@ -97,7 +106,7 @@ def _decays_at_once(best: PlausibleFit, tone: int) -> _Doubt | None:
         "There is no significant oscillation: a signal that is gone by the fourth sample fits about as well. The "
         "interval is the whole band searched. Use a shorter step."
     )
-    return _Doubt(_whole_band(fit), Notice(Code.NO_OSCILLATION, message), absent=True)
+    return _Doubt(whole_band(fit), Notice(Code.NO_OSCILLATION, message), absent=True)
 
 
 def _degenerate(best: PlausibleFit, tone: int) -> _Doubt | None:
@@ -169,7 +178,7 @@ def _with_unresolved(found: Uncertainty, own: np.ndarray) -> Uncertainty:
             high=Frequency(omegas[tone + 1]),
         )
         found = replace(found, degenerate=found.degenerate | {tone, tone + 1})
-        found = found.noting(Notice(Code.NOT_IDENTIFIABLE, message))
+        found = found.warning(Notice(Code.NOT_IDENTIFIABLE, message))
     return found
 
 
@@ -191,7 +200,7 @@ def with_other_minima(found: Uncertainty, minima: list[ToneFit]) -> Uncertainty:
         "you know which is right, or add samples at other times.",
         omegas=listed(".6g", elsewhere[:3]),
     )
-    return found.noting(Notice(Code.RIVAL_FREQUENCY, message))
+    return found.warning(Notice(Code.RIVAL_FREQUENCY, message))
 
 
 def with_choices(found: Uncertainty, others: tuple[ToneFit, ...], decay: str) -> Uncertainty:
@@ -233,9 +242,7 @@ def _widened(found: Uncertainty, group: list[PlausibleFit], cause: str) -> Uncer
         Code.MODEL_UNCERTAIN,
         say("The error of ω is {factor:.2g} times that of the fitted model: {cause}.", factor=factor, cause=cause),
     )
-    if factor >= WARNED:
-        return wider.noting(notice)
-    return replace(wider, notes=(*wider.notes, notice)) if factor >= NOTED else wider
+    return wider.noting(notice) if factor >= NOTED else wider
 
 
 def _difference(other: ToneFit, chosen: ToneFit) -> str:

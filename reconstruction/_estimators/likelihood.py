@@ -38,12 +38,14 @@ class Selection(NamedTuple):
         others: Fits with another baseline, other harmonics or a further tone, which the data do not rule out.
         decay: The fit of a plain decay, if the data need no oscillation. It is then the result.
         possible_decay: That of a plain decay which is not the result, and not ruled out either.
+        possible_fringe: Likewise that of a steady fringe, beside a plain decay which is the result.
     """
 
     minima: list[ToneFit]
     others: tuple[ToneFit, ...] = ()
     decay: ToneFit | None = None
     possible_decay: ToneFit | None = None
+    possible_fringe: ToneFit | None = None
 
     @property
     def fit(self) -> ToneFit:
@@ -291,11 +293,13 @@ def _with_plain_decay(chosen: Selection, decay: str) -> Selection:
         return chosen
     # The top of a cosine looks like a steeper envelope, which must therefore fit better. Of a parity or a correlation
     # function a fringe is expected, so there it must fit clearly better.
-    needed = 0.0 if problem.model.has_offset else AS_LIKELY
+    if plain.problem.model.exponent <= 1 or decay == "gaussian":
+        return chosen._replace(decay=plain)
     cosine = fit.varied(drift=0, satellites=0).holding(RATE, 0.0)
-    if plain.problem.model.exponent > 1 and decay != "gaussian" and evidence(plain, cosine) < needed:
+    lead = evidence(plain, cosine)
+    if lead < (0.0 if problem.model.has_offset else AS_LIKELY):
         return chosen._replace(possible_decay=plain)
-    return chosen._replace(decay=plain)
+    return chosen._replace(decay=plain, possible_fringe=cosine if lead < AS_LIKELY else None)
 
 
 def _fit_decay(problem: FitProblem, decay: str) -> ToneFit:

@@ -15,12 +15,13 @@ from .diagnostics import assess
 from .exponent import EXPONENTS
 from .frame import make_preparer
 from .inputs import ONE_COSINE, FitOptions, FitSamples, Waveform, make_options, make_samples, require_variation
-from .likelihood import Progress, maximise_likelihood
+from .likelihood import Progress, Selection, maximise_likelihood
 from .model import FitProblem, ToneFit, make_problem
 from .noise import chi_square
 from .pencil import pencil
 from .reconstructed import from_lines, reconstructed
 from .results import Estimate, NotApplicableError, SearchTooLargeError
+from .rows import MIN_SCREENED, name_outliers, screen_rows
 from .summary import summarise, with_decay_of, with_errors, with_lines
 from .uncertainty import Uncertainty
 
@@ -45,6 +46,7 @@ def estimate(
     seed: int | np.random.Generator = 0,
     carrier: str = "cosine",
     splitting: float | None = None,
+    keep_rows: bool = False,
 ) -> Estimate:
     """Estimate the angular frequency ω of an oscillation, with no starting guess.
 
@@ -75,6 +77,8 @@ def estimate(
             an AC field of random phase gives. "none" is a plain decay, such as an echo, whose ω is 0.
         splitting: The known distance in ω between neighbouring tones, such as the hyperfine lines of an NV centre. It
             ties `tones` of them under one envelope, and ω and `band` are then those of their centre.
+        keep_rows: True fits every row, and only warns of those that are not signal. By default glitches, calibration
+            points, rows before a trigger and an unfilled end are left out of a record of 16 or more, with a note.
 
     Returns:
         ω in rad per unit of t, with its standard error, 95% interval and warnings. Where the method does not apply
@@ -106,6 +110,7 @@ def estimate(
         seed=seed,
         carrier=carrier,
         splitting=splitting,
+        keep_rows=keep_rows,
     )
     return found[method]
 
@@ -127,11 +132,12 @@ def estimate_all(
     seed: int | np.random.Generator = 0,
     carrier: str = "cosine",
     splitting: float | None = None,
+    keep_rows: bool = False,
 ) -> dict[str, Estimate]:
     """Run several methods on the same samples. The likelihood is fitted once for all of them.
 
     With an integer `seed`, each result equals that of `estimate`, which describes `sigma`, `shots`, `model`, `tones`,
-    `decay`, `band`, `epsilon`, `intervals`, `carrier` and `splitting`.
+    `decay`, `band`, `epsilon`, `intervals`, `carrier`, `splitting` and `keep_rows`.
 
     Args:
         t: The sample times.
@@ -165,8 +171,10 @@ def estimate_all(
     epsilon = None if epsilon is None else as_number(epsilon, "epsilon", least=0)
     if not isinstance(seed, np.random.Generator) and not (isinstance(seed, int | np.integer) and seed >= 0):
         raise ValueError(f"`seed` must be a whole number from 0 up or a NumPy Generator, not {seed!r}")
+    if not isinstance(keep_rows, bool | np.bool_):
+        raise ValueError(f"`keep_rows` must be True or False, not {keep_rows!r}")
     progress = progress or _silent
-    analysis, names, found = _Methods(samples, options, epsilon, progress), list(dict.fromkeys(methods)), {}
+    analysis, names, found = _Methods(samples, options, epsilon, progress, keep_rows), list(dict.fromkeys(methods)), {}
     with one_thread():
         for done, method in enumerate(names):
             progress("Estimating", done, len(names))
@@ -187,12 +195,16 @@ class _SharedStep(Generic[Value]):
         self.outcome: list[Value] = []
         self.failure: Exception | None = None
 
-    def __call__(self) -> Value:
+    def succeeds(self) -> bool:
         if not self.outcome and self.failure is None:
             try:
                 self.outcome.append(self.step())
             except Exception as error:
                 self.failure = error
+        return self.failure is None
+
+    def __call__(self) -> Value:
+        self.succeeds()
         if self.failure is not None:
             raise self.failure
         return self.outcome[0]
@@ -201,17 +213,45 @@ class _SharedStep(Generic[Value]):
 class _Methods:
     """The methods on one set of samples."""
 
-    def __init__(self, samples: FitSamples, options: FitOptions, epsilon: float | None, progress: Progress) -> None:
-        self.samples, self.options, self.epsilon = samples, options, epsilon
+    def __init__(
+        self, samples: FitSamples, options: FitOptions, epsilon: float | None, progress: Progress, keep_rows: bool
+    ) -> None:
+        self.given, self.options, self.epsilon, self.keep_rows = samples, options, epsilon, keep_rows
         sigma = None if samples.sigma is None else from_rows(samples.sigma, len(samples.t))
         self.shown = samples.t, from_rows(samples.values, len(samples.t)), sigma
-        self.selection = _SharedStep(lambda: maximise_likelihood(samples, options, progress))
-        self.uncertainty = _SharedStep(lambda: assess(self.selection(), options))
+        self.of_all_rows = _SharedStep(lambda: maximise_likelihood(samples, options, progress))
+        self.screening = _SharedStep(
+            lambda: screen_rows(self.of_all_rows(), lambda others: maximise_likelihood(others, options, progress))
+        )
+        self.uncertainty = _SharedStep(lambda: assess(self.selection(), options, self._kept_rows()))
         self.with_errors = _SharedStep(lambda: with_errors(self._by_likelihood(intervals=True), self.uncertainty()))
-        self.preparer = _SharedStep(lambda: make_preparer(samples, options.model, self.fit))
+        self.preparer = _SharedStep(lambda: make_preparer(self.samples, options.model, self.fit))
+
+    def leaves_out(self) -> bool:
+        """Whether rows are left out. Where the likelihood cannot be fitted, the other methods get them all."""
+        if self.keep_rows or len(self.given.t) < MIN_SCREENED or not self.given.varies:
+            return False
+        return self.screening.succeeds() and bool(self.screening().stray)
+
+    @property
+    def samples(self) -> FitSamples:
+        """The samples that every method fits."""
+        return self.fit().problem.samples if self.leaves_out() else self.given
+
+    def selection(self) -> Selection:
+        return self.screening().selection if self.leaves_out() else self.of_all_rows()
 
     def fit(self) -> ToneFit:
         return self.selection().fit
+
+    def _kept_rows(self) -> list[tuple[ToneFit, Notice]]:
+        """The warning for each set of rows that is fitted and may not be signal, and the fit without them."""
+        screening = self.screening()
+        kept = [(stray, "Drop `keep_rows` to leave them out.") for stray in screening.stray if self.keep_rows]
+        doubtful = name_outliers(self.fit()) if len(self.given.t) < MIN_SCREENED else screening.doubtful
+        if doubtful:
+            kept.append((doubtful, "Leave them out if they are not signal."))
+        return [(stray.rest, stray.as_warning(advice)) for stray, advice in kept]
 
     def tones(self) -> int:
         return self.options.tones or len(self.fit().tones)
@@ -220,7 +260,7 @@ class _Methods:
         """One method's estimate, with intervals if there is a `generator` for them."""
         found, comparison = None, None
         try:
-            require_variation(self.samples, self.options.model if method == "ml" else "general")
+            require_variation(self.given, self.options.model if method == "ml" else "general")
             _require_waveform(method, self.options.waveform)
             comparison = None if method == "ml" else _OTHER_METHODS[method](self)
             found = self._by_likelihood(intervals=False) if comparison is None else _compared(method, comparison)
@@ -232,7 +272,16 @@ class _Methods:
             found = _failed(method, found, error)
         if self.options.waveform.lines > 1 and found.tones:
             found = with_lines(found, self.fit() if comparison is None else comparison.fit)
-        return replace(found, warnings=self.samples.notices + found.warnings, _samples=self.shown)
+        left_out = tuple(stray.as_note() for stray in self.screening().stray) if self.leaves_out() else ()
+        gone = {row for note in left_out for row in note.rows}
+        mended = tuple(notice for notice in self.given.notices if not gone.issuperset(notice.rows))
+        return replace(
+            found,
+            warnings=mended + found.warnings,
+            notes=left_out + found.notes,
+            left_out=tuple(sorted(gone)),
+            _samples=self.shown,
+        )
 
     def damped_problem(self) -> FitProblem:
         """The model in which `psd_lines` finds its decay rate. What the options leave open of it comes from `ml`."""

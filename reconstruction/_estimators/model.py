@@ -230,6 +230,12 @@ class FitProblem:
         table[:, col.VALUE] = values / self.model.scale
         return FitProblem(self.samples, self.model, table, self.stated, self.max_rate, self.band, self.highest_expected)
 
+    def with_samples(self, samples: FitSamples) -> FitProblem:
+        """The same model, in the same units, for other samples."""
+        table = self.model.table(samples.t)
+        _fill(table, samples, self.model.scale, self.stated)
+        return replace(self, samples=samples, table=table)
+
     def varied(self, **changes: Any) -> FitProblem:
         """The same samples under a model with these fields changed."""
         model = self.model._replace(**changes)
@@ -326,13 +332,16 @@ class ToneFit:
         block = slice(first, first + len(gradient))
         return abs(float(gradient @ self.covariance[block, block] @ gradient))
 
+    def phase_gradient(self, tone: int, t: float) -> list[float]:
+        """The gradient of a tone's phase at the time `t` by that tone's parameters."""
+        _, _, cosine, sine = self.tones[tone].tolist()
+        square = cosine**2 + sine**2 + 1e-100
+        return [(t - self.problem.model.origin) / self.problem.model.span, 0.0, -sine / square, cosine / square]
+
     def phase_variances(self, t: float) -> np.ndarray:
         """The variance of each tone's phase at the time `t`, for unit noise."""
-        time, variances = (t - self.problem.model.origin) / self.problem.model.span, []
-        for index, (_, _, cosine, sine) in enumerate(self.tones.tolist()):
-            square = cosine**2 + sine**2 + 1e-100
-            variances.append(self.variance(col.PER_TONE * index, [time, 0.0, -sine / square, cosine / square]))
-        return np.array(variances)
+        tones = range(len(self.tones))
+        return np.array([self.variance(col.PER_TONE * tone, self.phase_gradient(tone, t)) for tone in tones])
 
     def sorted(self) -> ToneFit:
         """The same fit with its tones in order of frequency."""
@@ -400,14 +409,19 @@ def make_problem(
         waveform=waveform,
     )
     shape, table, max_rate = _tabulate(shape, samples)
-    table[:, col.VALUE] = samples.values / shape.scale
-    table[:, col.WEIGHT] = 1.0
-    if binomial:
-        table[:, col.WEIGHT] = table[:, col.SHOTS] = samples.shots
-    elif weighted and samples.sigma is not None:
-        table[:, col.WEIGHT] = np.clip(samples.sigma / shape.scale, 1e-30, 1e30) ** -2.0
     stated = weighted and samples.sigma is not None
+    _fill(table, samples, shape.scale, stated)
     return FitProblem(samples, shape, table, stated, max_rate, *_frequencies(samples, band))
+
+
+def _fill(table: np.ndarray, samples: FitSamples, scale: float, stated: bool) -> None:
+    """Put the samples' values into their table, with the weights that are `stated` or else equal ones."""
+    table[:, col.VALUE] = samples.values / scale
+    table[:, col.WEIGHT] = 1.0
+    if stated and samples.shots is not None:
+        table[:, col.WEIGHT] = table[:, col.SHOTS] = samples.shots
+    elif stated and samples.sigma is not None:
+        table[:, col.WEIGHT] = np.clip(samples.sigma / scale, 1e-30, 1e30) ** -2.0
 
 
 def _tabulate(model: SignalModel, samples: FitSamples) -> tuple[SignalModel, np.ndarray, float]:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import chdtr, chdtrc, fdtrc, ndtr, stdtrit
 
 from .columns import INFORMATION, QUADRATURE, RATE, TIME, WEIGHT
+from .correlated import MIN_FREEDOM, CorrelatedNoise
 from .model import FitProblem, ToneFit
 
 KNOWN = 1e6  # the degrees of freedom of a variance that is stated, not estimated
@@ -20,13 +21,27 @@ CORRELATED = 0.002  # the chance that white noise is taken for correlated
 
 @dataclass(frozen=True)
 class NoiseLevel:
-    """The deviance that noise adds for each degree of freedom, and the degrees of freedom that this is known to."""
+    """The deviance that noise adds for each degree of freedom, and the degrees of freedom that this is known to.
+
+    If the noise is `correlated`, the level is that which the frequency sees, or the rate of a plain decay.
+    """
 
     variance: float
     freedom: float
+    correlated: CorrelatedNoise | None = None
 
-    def at_least(self, variance: float) -> NoiseLevel:
-        return NoiseLevel(max(self.variance, variance), self.freedom)
+    def at_least(self, other: NoiseLevel | None) -> NoiseLevel:
+        """This level, or the one that a pattern in the residuals implies if that is higher."""
+        if other is None:
+            return self
+        freedom = other.freedom if other.variance > self.variance else self.freedom
+        return NoiseLevel(max(self.variance, other.variance), freedom, other.correlated)
+
+    def seen_by(self, fit: ToneFit, first: int, gradient: list[float]) -> float:
+        """The variance as a function sees it that has this gradient by the fit's parameters from `first` on."""
+        if self.correlated is None:
+            return self.variance
+        return max(self.correlated.level(fit, first, gradient)[0], noise_of(fit, cautious=True).variance)
 
     def quantile(self, level: float = 0.95) -> float:
         """The number of standard errors on each side of an interval: Student's t."""
@@ -65,6 +80,11 @@ def overstated(fit: ToneFit) -> bool:
     """Whether the residuals are too small for the stated sigma. Shot noise is not a matter of opinion."""
     sigma_only = fit.problem.stated and fit.problem.samples.shots is None
     return sigma_only and fit.freedom > 0 and chdtr(fit.freedom, fit.deviance) < OVERSTATED
+
+
+def may_be_correlated(fit: ToneFit) -> bool:
+    """Whether there are enough residuals to fit correlated noise to, and shots do not explain all their scatter."""
+    return fit.freedom >= MIN_FREEDOM and (fit.problem.samples.shots is None or understated(fit))
 
 
 def noise_of(fit: ToneFit, *, cautious: bool = False) -> NoiseLevel:

@@ -109,11 +109,12 @@ class Estimate(Displayed):
 
     Attributes:
         method: One of `METHODS`.
-        omega: The angular frequency of the strongest tone, in rad per unit of t. It is signed for complex data.
+        omega: The angular frequency of the strongest tone, or of the centre of a multiplet, in rad per unit of t.
+            It is signed for complex data.
         stderr: Its standard error.
         interval: Its 95% interval.
-        warnings: Reasons to distrust the result.
-        notes: Remarks on the fit that are no reason for doubt.
+        warnings: Why the result may be wrong.
+        notes: What the result and its interval already allow for.
         tones: Every tone, sorted by ω.
         offset: The level that the tones oscillate about. Under a drift, that in the middle of the record. None
             for a plain decay that the record is too short to show the end of.
@@ -123,6 +124,7 @@ class Estimate(Displayed):
         exponent_stderr: Its standard error, from `ml` under a "stretched" envelope.
         reduced_chi_square: χ² per degree of freedom, from `ml` with sigma or shots.
         preparation: What `psd` reconstructed.
+        left_out: The samples that were not fitted, counted from 1 in the order given. A note gives the cause.
 
     Example:
         >>> import numpy as np
@@ -147,6 +149,7 @@ class Estimate(Displayed):
     exponent_stderr: float | None = None
     reduced_chi_square: float | None = None
     preparation: Preparation | None = field(default=None, repr=False, compare=False)
+    left_out: tuple[int, ...] = ()
     _curve: Callable[[np.ndarray], np.ndarray] | None = field(default=None, repr=False, compare=False)
     # The times, values and standard errors that were fitted.
     _samples: tuple[np.ndarray, np.ndarray, np.ndarray | None] | None = field(default=None, repr=False, compare=False)

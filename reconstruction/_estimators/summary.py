@@ -11,6 +11,7 @@ import numpy as np
 from .columns import PER_TONE, RATE
 from .model import ToneFit
 from .results import Estimate, Tone
+from .tones import main_tone
 from .uncertainty import PlausibleFit, Uncertainty, pair_tones
 
 MAX_DECAYS = 20  # between t = 0 and the samples, past which the amplitude at t = 0 means nothing
@@ -23,12 +24,12 @@ def summarise(method: str, fit: ToneFit, uncertainty: Uncertainty | None, **fiel
     """What every method reports. `fields` are further ones of the estimate."""
     model = fit.problem.model
     tones = tuple(_tone(fit, index, uncertainty) for index in range(len(fit.tones)))
-    strongest = tones[int(fit.strengths.argmax()) if len(tones) > 1 else 0]
+    main = tones[main_tone(fit)]
     return Estimate(
         method=method,
-        omega=strongest.omega,
-        stderr=strongest.stderr,
-        interval=strongest.interval,
+        omega=main.omega,
+        stderr=main.stderr,
+        interval=main.interval,
         tones=tones,
         offset=fit.offset,
         decay="exponential" if model.envelope == "one_sided" else model.envelope,
@@ -130,10 +131,8 @@ def with_decay_of(found: Estimate, likelihood: Estimate) -> Estimate:
 
 
 def _stderr(quantile: float, reaches: Iterable[tuple[PlausibleFit, float, float]]) -> float:
-    """The standard error that covers every fit's (distance from the result, variance for unit noise)."""
-    ends = (
-        abs(shift) + other.quantile * math.sqrt(other.noise.variance * variance) for other, shift, variance in reaches
-    )
+    """The standard error that covers every fit's (distance from the result, variance)."""
+    ends = (abs(shift) + other.quantile * math.sqrt(variance) for other, shift, variance in reaches)
     return max(ends) / quantile
 
 
@@ -142,7 +141,7 @@ def _with_shape_errors(tone: Tone, pairs: list[tuple[PlausibleFit, int]], degene
     chosen, index = pairs[0]
     amplitude, amplitude_stderr, phase_stderr = _amplitude(chosen.fit, index), None, None
     if amplitude is not None and not degenerate:
-        reaches = [(other, *_amplitude_reach(other.fit, at, amplitude)) for other, at in pairs]
+        reaches = [(other, *_amplitude_reach(other, at, amplitude)) for other, at in pairs]
         amplitude_stderr = _stderr(chosen.quantile, reaches)
         if not amplitude_stderr < (math.inf if tone.amplitude is not None else amplitude / 5):
             amplitude_stderr = None
@@ -152,7 +151,7 @@ def _with_shape_errors(tone: Tone, pairs: list[tuple[PlausibleFit, int]], degene
             (
                 other,
                 math.remainder(other.fit.phases(0.0)[at] - tone.phase, math.tau),
-                other.fit.phase_variances(0.0)[at],
+                other.variance(PER_TONE * at, other.fit.phase_gradient(at, 0.0)),
             )
             for other, at in pairs
         ]
@@ -161,14 +160,15 @@ def _with_shape_errors(tone: Tone, pairs: list[tuple[PlausibleFit, int]], degene
     return replace(tone, amplitude=amplitude, amplitude_stderr=amplitude_stderr, phase_stderr=phase_stderr)
 
 
-def _amplitude_reach(fit: ToneFit, index: int, reported: float) -> tuple[float, float]:
-    """How far a fit's amplitude at t = 0 is from the one reported, and its variance for unit noise."""
+def _amplitude_reach(other: PlausibleFit, index: int, reported: float) -> tuple[float, float]:
+    """How far a fit's amplitude at t = 0 is from the one reported, and its variance."""
+    fit = other.fit
     model, (_, _, cosine, sine) = fit.problem.model, fit.tones[index].tolist()
     amplitude, square = _amplitude(fit, index), cosine**2 + sine**2 + 1e-100
     if amplitude is None:
         return math.inf, 0.0
     gradient = [0.0, model.decay_origin / model.decay_span, cosine / square, sine / square]  # of its logarithm
-    return amplitude - reported, amplitude**2 * fit.variance(PER_TONE * index, gradient)
+    return amplitude - reported, amplitude**2 * other.variance(PER_TONE * index, gradient)
 
 
 def _with_decay_errors(tone: Tone, pairs: list[tuple[PlausibleFit, int]], absent: bool) -> Tone:
@@ -189,14 +189,14 @@ def _with_decay_errors(tone: Tone, pairs: list[tuple[PlausibleFit, int]], absent
     # A fitted exponent is a parameter like any other, so its slices count towards the standard error.
     model = chosen.fit.problem.model
     fitted = [pair for pair in pairs if pair[0].fit.problem.model.envelope == model.envelope == "stretched"]
-    reaches = [(other, *_decay_reach(other.fit, at, tone.decay_time)) for other, at in fitted or pairs[:1]]
+    reaches = [(other, *_decay_reach(other, at, tone.decay_time)) for other, at in fitted or pairs[:1]]
     return replace(tone, decay_time_stderr=_stderr(chosen.quantile, reaches), decay_time_interval=(low, high))
 
 
-def _decay_reach(fit: ToneFit, index: int, reported: float) -> tuple[float, float]:
-    model, rate = fit.problem.model, float(fit.tones[index, RATE])
+def _decay_reach(other: PlausibleFit, index: int, reported: float) -> tuple[float, float]:
+    model, rate = other.fit.problem.model, float(other.fit.tones[index, RATE])
     time = model.decay_time(rate)
-    return time - reported, fit.variance(PER_TONE * index + RATE, [time / (model.exponent * rate)])
+    return time - reported, other.variance(PER_TONE * index + RATE, [time / (model.exponent * rate)])
 
 
 def _offset_stderr(uncertainty: Uncertainty) -> float | complex | None:
@@ -209,7 +209,7 @@ def _offset_stderr(uncertainty: Uncertainty) -> float | complex | None:
         for other in uncertainty.fits:
             shift, scale = complex(other.fit.offset - chosen.offset), other.fit.problem.model.scale
             reaches.append(
-                (other, (shift.real, shift.imag)[part], other.fit.variance(other.fit.tones.size + part, [scale]))
+                (other, (shift.real, shift.imag)[part], other.variance(other.fit.tones.size + part, [scale]))
             )
         errors.append(_stderr(uncertainty.quantile, reaches))
     return errors[0] if len(errors) == 1 else complex(*errors)

@@ -33,6 +33,10 @@ class PlausibleFit(NamedTuple):
         """The standard error of a parameter from the Fisher information."""
         return math.sqrt(self.noise.variance * abs(self.fit.covariance[index, index]))
 
+    def variance(self, first: int, gradient: list[float]) -> float:
+        """The variance of a function with this gradient by the parameters from `first` on."""
+        return self.noise.seen_by(self.fit, first, gradient) * self.fit.variance(first, gradient)
+
     def omegas(self, tone: int) -> tuple[float, float]:
         """The interval of a tone's frequency, in rad per record."""
         if not self.fit.problem.model.oscillating:
@@ -47,9 +51,12 @@ class PlausibleFit(NamedTuple):
 
     def _ends(self, index: int, limits: tuple[float, float], stride: float) -> tuple[float, float]:
         start, step = float(self.fit.parameters[index]), min(self.quantile * self.stderr(index), stride)
-        low, high = (
-            self.walk(lambda fit, value: fit.holding(index, value), start, end, step, stride) for end in limits
+        own = (
+            self._replace(noise=replace(self.noise, variance=self.noise.seen_by(self.fit, index, [1.0])))
+            if self.noise.correlated
+            else self
         )
+        low, high = (own.walk(lambda fit, value: fit.holding(index, value), start, end, step, stride) for end in limits)
         return low, high
 
     def walk(
@@ -88,8 +95,8 @@ class Uncertainty:
         ends: One row (low, high) for each tone.
         quantile: The number of standard errors from an estimate to the further end of its interval.
         fits: The result, and then every other fit that the errors of all parameters must allow for.
-        notices: Why the intervals are wide, or should be doubted.
-        notes: Remarks that are no reason for doubt.
+        notices: Why the answer may be wrong.
+        notes: What the intervals already allow for.
         absent: The tones that may not be there at all.
         degenerate: The tones whose frequency, amplitude and phase trade off against each other.
         exponents: The 95% interval of the envelope's exponent, if the data decide it.
@@ -123,9 +130,13 @@ class Uncertainty:
                 ends[tone] = min(ends[tone, 0], low), max(ends[tone, 1], high)
         return replace(self, ends=ends, fits=(*self.fits, other), notices=notices + self.notices)
 
-    def noting(self, *notices: Notice) -> Uncertainty:
-        """The same intervals with more notices. Later checks find causes of what earlier ones saw, so they go first."""
+    def warning(self, *notices: Notice) -> Uncertainty:
+        """The same intervals with more warnings. They go first, as later checks find causes of what others saw."""
         return replace(self, notices=notices + self.notices) if notices else self
+
+    def noting(self, *notes: Notice) -> Uncertainty:
+        """The same intervals with more notes."""
+        return replace(self, notes=self.notes + notes) if notes else self
 
 
 def pair_tones(fit: ToneFit, other: ToneFit) -> list[tuple[int, int]]:

@@ -29,3 +29,7 @@ def covers(found, omega):
 
 def width(found):
     return found.interval[1] - found.interval[0]
+
+
+def notes(found):
+    return {note.code for note in found.notes}

@@ -1,5 +1,6 @@
 """Several methods in one call: the same results, one likelihood fit, and failures that stay where they are."""
 
+import gc
 import signal
 from contextlib import suppress
 
@@ -93,6 +94,7 @@ def test_ctrl_c_inside_compiled_code_is_never_taken_for_a_failed_method():
 
     fit()
     previous = signal.signal(signal.SIGALRM, interrupt)
+    gc.disable()  # Python ignores an interrupt that arrives in a callback of the collector
     try:
         for delay in np.linspace(1e-4, 1e-3, 200):
             interrupts.clear()
@@ -103,3 +105,4 @@ def test_ctrl_c_inside_compiled_code_is_never_taken_for_a_failed_method():
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, previous)
+        gc.enable()

@@ -10,7 +10,7 @@ from scipy.optimize import curve_fit
 
 from ghzsense.reconstruction import cramer_rao_bound, estimate
 
-from .estimate_signals import STEPS, codes, covers, noisy, parities, tone, width
+from .estimate_signals import STEPS, codes, covers, noisy, notes, parities, tone, width
 
 RECORD = STEPS / 12
 TURN = np.arange(60) / 60
@@ -35,8 +35,8 @@ def test_a_stated_envelope_is_believed_and_an_unstated_one_is_named():
     values = parities(tone(RECORD, math.tau, rate=1, exponent=2), 2500)
     stated, unstated = (estimate(RECORD, values, shots=2500, decay=decay) for decay in ("exponential", "unknown"))
     assert (covers(stated, math.tau), covers(unstated, math.tau)) == (False, True)
-    assert codes(unstated) == {"model_uncertain"}
-    assert "envelope" in unstated.warnings[0].message
+    assert (unstated.warnings, unstated.notes[0].code) == ((), "model_uncertain")
+    assert "envelope" in unstated.notes[0].message
 
 
 def test_three_clean_periods_seldom_warn():
@@ -86,7 +86,7 @@ def test_a_harmonic_does_not_hand_the_fringe_to_the_drift(share):
     for seed, phase in phases(50):
         signal = np.cos(math.tau * TURN + phase) + share * np.cos(2 * math.tau * TURN + seed)
         found.append(estimate(TURN, noisy(signal, seed=seed)))
-    assert sum(abs(one.omega / math.tau - 1) > 0.25 or "drift" in codes(one) for one in found) <= 1
+    assert sum(abs(one.omega / math.tau - 1) > 0.25 or "drift" in notes(one) for one in found) <= 1
     assert np.mean([covers(one, math.tau) for one in found]) >= 0.88
 
 
@@ -108,7 +108,7 @@ def test_a_weak_line_beside_one_fringe_is_not_the_result():
 def test_a_drift_too_weak_to_be_fitted_still_widens_the_interval():
     steady = noisy(tone(TURN, 2 * math.tau), 0.01)
     found = estimate(TURN, steady + 0.06 * (2 * TURN - 1) ** 2, decay="none")
-    assert "drift" not in codes(found)
+    assert "drift" not in notes(found)
     assert covers(found, 2 * math.tau)
     assert any("drifts" in notice.message for notice in found.warnings + found.notes)
 

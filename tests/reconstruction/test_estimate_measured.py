@@ -37,9 +37,9 @@ def test_agrees_with_the_reference(measured, name, tones):
 
 
 @pytest.mark.parametrize("tones", [1, 2, "auto"])
-def test_calibration_points_are_named(measured, tones):
+def test_calibration_points_are_left_out(measured, tones):
     found = analyse(measured, "ramsey_pycqed_beating_with_calpoints", tones=tones)
-    assert (found.warnings[0].code, found.warnings[0].rows) == ("outliers", (57, 58, 59, 60))
+    assert (found.notes[0].code, found.left_out) == ("calibration_rows", (57, 58, 59, 60))
 
 
 def test_one_tone_does_not_pass_for_a_beat(measured):

@@ -89,16 +89,16 @@ def test_the_few_rows_that_carry_a_fast_decay_are_no_outliers():
     t = np.linspace(0, 10, 30)
     for seed in range(30):
         found = estimate(t, noisy(0.5 + 0.5 * np.exp(-(t**2)), 0.01, seed=seed), sigma=0.01)
-        assert "outliers" not in {notice.code for notice in found.warnings}
+        assert "outliers" not in codes(found) and found.left_out == ()
 
 
 @pytest.mark.parametrize("seed", [9, 30, 70, 76])
-def test_a_gaussian_envelope_that_may_be_a_beat_is_warned_of(seed):
+def test_a_gaussian_envelope_that_may_be_a_beat_is_allowed_for(seed):
     """With these seeds a second tone is significant at 5%, but not after allowing for a search of the whole band."""
     rng, t = np.random.default_rng(seed), np.linspace(0, 10, 60)
     beat = 0.4 * np.cos(3 * t + rng.uniform(-np.pi, np.pi)) + 0.3 * np.cos(3.3 * t + rng.uniform(0, 7))
     found = estimate(t, 0.5 + np.exp(-t / 15) * beat + rng.normal(0, 0.02, 60), sigma=0.02, tones="auto")
-    assert "model_uncertain" in {notice.code for notice in found.warnings} and covers(found, 3.0)
+    assert "model_uncertain" in {notice.code for notice in found.notes} and covers(found, 3.0)
 
 
 def test_a_decay_that_has_not_begun_to_bend_has_no_offset():
