@@ -24,6 +24,7 @@ Steps = Annotated[int, Ge(0), Le(10_000)]
 Count = Annotated[int, Ge(1), Le(10**12)]
 Model = Literal["correlation", "parity", "general"]
 Decay = Literal["unknown", "exponential", "gaussian", "stretched", "none"]
+Carrier = Literal["cosine", "bessel", "none"]
 Methods = Annotated[tuple[Literal["ml", "psd", "psd_lines", "direct", "pencil"], ...], MinLen(1)]
 
 Unit = Literal["time", "rate", "field or rate", "gyromagnetic ratio"]
@@ -410,6 +411,17 @@ class TraceKeys:
         Qubits | None, Key("The number of entangled qubits, which gives α = ω/n.", "N", more="A run's folder knows it.")
     ] = None
     tones: Annotated[int | Literal["auto"] | None, Key("The number of tones, or auto. [1]", "R|auto")] = None
+    splitting: Annotated[
+        Positive | str | None,
+        Key("Tie the `tones` this far apart, such as 2.16MHz for ¹⁴N, and give their centre.", "Δω", "rate"),
+    ] = None
+    carrier: Annotated[
+        Carrier | None,
+        Key("What oscillates: bessel is J₀(ωt), for an AC field of random phase, and none is a plain decay. [cosine]"),
+    ] = None
+    keep_rows: Annotated[
+        bool, Key("Also fit glitches, calibration points, rows before a trigger and an unfilled end.")
+    ] = False
     decay: Annotated[Decay | Literal["auto"] | None, Key("The envelope that ml fits. [unknown]")] = None
     band: Annotated[
         tuple[Real | str, Real | str] | None,

@@ -17,7 +17,6 @@ from ._design import (
 from ._display import (
     MISSING,
     Displayed,
-    Summary,
     add_legend,
     draw_fits,
     draw_panels,

@@ -114,7 +114,7 @@ class Code(StrEnum):
         "model_rejected",
         "The model does not describe the samples. The interval allows for their scatter, but not for a bias.",
     )
-    OUTLIERS = "outliers", "The named rows are far from the curve through the rest."
+    OUTLIERS = "outliers", "The named rows are far from the curve through the rest. As a note, they were left out."
     BEFORE_TRIGGER = "before_trigger", "The named rows are a flat stretch before the signal starts."
     UNFILLED_ROWS = "unfilled_rows", "The named rows hold one and the same value, as an interrupted scan leaves them."
     CORRELATED_NOISE = (

@@ -60,18 +60,29 @@ class Analysis:
 
     @property
     def main_tone(self) -> Tone | None:
-        """The tone that its ω belongs to."""
-        return next((tone for tone in self.best.tones if tone.omega == self.best.omega), None)
+        """The tone that its ω belongs to, or one beside the centre of a doublet."""
+        return min(self.best.tones, key=lambda tone: abs(tone.omega - (self.best.omega or 0.0)), default=None)
+
+    def warns(self, code: Code) -> bool:
+        """Whether the estimate to quote has this warning."""
+        return any(notice.code == code for notice in self.best.warnings)
 
     @property
     def oscillates(self) -> bool:
-        """Whether the answer is a frequency that the samples show, and not a plain decay, noise or nothing."""
-        return self.best.omega is not None and all(one.code != Code.NO_OSCILLATION for one in self.best.warnings)
+        """Whether the answer is a frequency that the samples show, and not a plain decay, dips, noise or nothing."""
+        is_fringe = not (self.best.carrier == "none" or self.warns(Code.NO_OSCILLATION) or self.warns(Code.NARROW_DIPS))
+        return self.best.omega is not None and is_fringe
 
     @cached_property
     def answer(self) -> Answer:
-        """The numbers to quote. Where nothing oscillates, the best ω is a peak of the noise, and is left out."""
+        """The numbers to quote.
+
+        Where nothing oscillates, the best ω is a peak of the noise, and is left out. Of several tones of like
+        strength, only the centre of evenly spaced ones is quoted.
+        """
         found = self.converted(self.best)
+        if self.warns(Code.SEVERAL_TONES) and not self.best._is_centre:
+            return Answer(method=found.method, time_unit=found.time_unit)
         if not self.oscillates:
             found = Answer(method=found.method, time_unit=found.time_unit)
         if (tone := self.main_tone) is None:
@@ -105,7 +116,8 @@ class Analysis:
     @cached_property
     def units(self) -> Units:
         """Those that everything about this analysis is shown in."""
-        answer, window = self.answer, float(np.abs(self.samples.t).max())
+        window = float(np.abs(self.samples.t).max())
+        answer = self.converted(self.best) if self.oscillates else self.answer
         sizes = [answer.alpha, answer.alpha_stderr] if answer.alpha is not None else [answer.omega]
         rate = max(abs(size or 0.0) for size in sizes) or (1 / window if window else None)
         return Units.of(

@@ -20,7 +20,8 @@ class Answer:
     Attributes:
         method: The estimator that gave it.
         alpha: The field α, in rad per unit of time, with `alpha_stderr` and `alpha_interval`. It needs an
-            oscillation, and for a file the number of qubits.
+            oscillation, and for a file the number of qubits. Several tones of like strength have none, unless they
+            are evenly spaced about a centre.
         field: The field B = α/γ in T, with `field_stderr` and `field_interval`. It needs a spin.
         omega: The signal's angular frequency in rad per unit of time, with `omega_stderr` and `omega_interval`.
         decay_time: The time in which the signal falls to 1/e, with `decay_time_stderr` and `decay_time_interval`.

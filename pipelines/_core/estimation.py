@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from ...reconstruction import METHODS, Estimate, estimate_all
-from .._keys import Decay, Methods, Model, Positive, Qubits, Rate, Real, Steps
+from ...reconstruction._estimators import renumbered
+from .._keys import Carrier, Decay, Methods, Model, Positive, Qubits, Rate, Real, Steps
 from .passes import Agreement, compare_passes
 from .runner import Progress
 from .samples import Samples
@@ -41,6 +42,9 @@ class Estimation(Settings):
     tones: Annotated[int, Field(ge=1)] | Literal["auto"] = 1
     decay: Decay | Literal["auto"] = "unknown"
     band: tuple[Real, Real] | None = None
+    carrier: Carrier | None = None
+    splitting: Positive | None = None
+    keep_rows: bool | None = None
     epsilon: Rate | None = None
     extend: Steps = 0
     methods: Methods = METHODS  # type: ignore[assignment]
@@ -49,9 +53,11 @@ class Estimation(Settings):
     total_time: Positive | None = None
 
     @model_validator(mode="after")
-    def _check_band(self) -> Self:
+    def _check_together(self) -> Self:
         if self.band is not None and self.band[0] >= self.band[1]:
             raise ValueError(f"`band` must go from low to high, not {list(self.band)}")
+        if self.splitting and self.tones in (1, "auto"):
+            raise ValueError("`splitting` ties several tones: give their number too, such as `tones=3` for ¹⁴N")
         return self
 
     @property
@@ -80,6 +86,7 @@ class Estimation(Settings):
     def fits_as(self, other: Self) -> bool:
         """Whether both give the same α for the same samples, whatever else they make of it."""
         deciding = {"phase_gain", "reference", "model", "tones", "decay", "band", "epsilon"}
+        deciding |= {"carrier", "splitting", "keep_rows"}
         return self.model_dump(include=deciding) == other.model_dump(include=deciding)
 
     def alpha(self, omega: float | None, *, signed: bool) -> float | None:
@@ -98,9 +105,12 @@ class Estimation(Settings):
     ) -> dict[str, Estimate]:
         """Run every method that was asked for, in the usual order. They share one fit of the likelihood.
 
-        Where the samples' passes disagree, every estimate carries a warning and a wider interval.
+        Notices count rows as the samples' file does. Where the samples' passes disagree, every estimate carries a
+        warning and a wider interval.
         """
         estimates = self._estimates(samples, intervals, seed, progress)
+        if samples.rows is not None:
+            estimates = {method: renumbered(found, samples.rows.tolist()) for method, found in estimates.items()}
         if (agreement := agreement_of(samples, next(iter(estimates.values())))) is None:
             return estimates
         return {method: agreement.applied_to(found) for method, found in estimates.items()}
@@ -122,6 +132,9 @@ class Estimation(Settings):
             epsilon=self.epsilon,
             intervals=intervals,
             seed=seed,
+            carrier=self.carrier or "cosine",
+            splitting=self.splitting,
+            keep_rows=bool(self.keep_rows),
         )
 
 

@@ -100,4 +100,8 @@ def _slope(found: Estimate, t: NDArray[Any]) -> NDArray[Any] | None:
         return None
     exponent = found.exponent or (2.0 if found.decay == "gaussian" else 1.0)
     decay = (t / tone.decay_time) ** exponent if tone.decay_time and tone.decay_time > 0 else 0.0
+    if found.carrier == "bessel":
+        from scipy.special import j1
+
+        return -t * tone.amplitude * math.cos(tone.phase) * np.exp(-decay) * j1(tone.omega * t)
     return 1j * t * tone.amplitude * np.exp(1j * (tone.omega * t + tone.phase) - decay)

@@ -5,8 +5,7 @@ from typing import Any
 
 from ...reconstruction import Notice
 from ...reconstruction._display import Document
-from ...reconstruction._notice import say
-from .._core import Analysis, Dataset, Estimation, Progress, Samples, Setup, notices_json, optional, silent
+from .._core import Analysis, Dataset, Estimation, Progress, Setup, notices_json, optional, silent
 from .._document import trust_line
 from .._interrupts import stop_if_interrupted
 from . import denoised, device, estimates, experiment, hamiltonian, passes, sensitivity, tone, trials, witness
@@ -88,27 +87,10 @@ def analysis_document(analysis: Analysis) -> Document:
 
 
 def _completed(analysis: Analysis, progress: Progress) -> Analysis:
-    samples = analysis.samples
-    found = {
-        method: replace(one, warnings=tuple(_in_file(notice, samples) for notice in one.warnings))
-        for method, one in analysis.estimation.apply(samples, progress=progress).items()
-    }
+    found = analysis.estimation.apply(analysis.samples, progress=progress)
     stop_if_interrupted()
     analysis = replace(analysis, estimates=found)
     for feature in FEATURES:
         if feature.applies(analysis):
             analysis = feature.analyze(analysis)
     return analysis
-
-
-def _in_file(notice: Notice, samples: Samples) -> Notice:
-    """Give a warning's rows as the file counts them, which the estimator cannot once some are left out."""
-    rows = notice.rows if samples.rows is None else tuple(int(samples.rows[row - 1]) for row in notice.rows)
-    if rows == notice.rows:
-        return notice
-    message = say(
-        "{said} That counts the rows in use: in the file they are {rows}.",
-        said=notice.message,
-        rows=",".join(map(str, rows)),
-    )
-    return Notice(notice.code, message, rows)

@@ -9,7 +9,7 @@ from ...reconstruction._display import Line, Section, Table, small
 from .._core import Analysis, answer_json, plain
 from .feature import Feature, Part
 
-_SHAPE = ("offset", "offset_stderr", "decay", "exponent", "exponent_stderr", "reduced_chi_square")
+_SHAPE = ("offset", "offset_stderr", "decay", "exponent", "exponent_stderr", "reduced_chi_square", "carrier")
 
 
 def estimate_rows(analysis: Analysis) -> list[dict[str, Any]]:
@@ -40,6 +40,11 @@ def _tones_json(analysis: Analysis) -> object:
         {key: plain(value) for key, value in asdict(tone).items()} | answer_json(analysis.converted(tone))
         for tone in analysis.best.tones
     ]
+
+
+def _left_out_json(analysis: Analysis) -> object:
+    """The rows that were not fitted, as their file counts them."""
+    return sorted(row for note in analysis.best.notes for row in note.rows)
 
 
 def _show(analysis: Analysis) -> Part:
@@ -78,4 +83,4 @@ def _method_lines(analysis: Analysis) -> list[Line]:
     return lines + [Line("note", note.message) for note, methods in notes.items() if not methods]
 
 
-FEATURE = Feature(json={"estimates": _estimates_json, "tones": _tones_json}, show=_show)
+FEATURE = Feature(json={"estimates": _estimates_json, "tones": _tones_json, "left_out": _left_out_json}, show=_show)

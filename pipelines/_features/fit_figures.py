@@ -4,9 +4,19 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from ...reconstruction._display import Picture, Section, Table, add_legend, draw_fits, literal, new_figure
+from ...reconstruction._display import (
+    Picture,
+    Section,
+    Table,
+    add_legend,
+    draw_fits,
+    draw_left_out,
+    literal,
+    new_figure,
+)
 from .._core import Analysis, Label, Scale, shown_unit
 from .._document import METHOD_STYLE, SAMPLE_STYLE
 
@@ -39,13 +49,16 @@ def draw_signal(
     curves = {**(others or {}), **{f"{found.method} fit": found.curve for found in fitted if found.omega is not None}}
     shown = {label: partial(_at_shown_times, curve, time) for label, curve in curves.items()}
     fastest = max(map(analysis.estimation.highest_frequency, fitted), default=0.0)
-    draw_fits(panel, time.factor * samples.t, samples.values, samples.sigma, shown, fastest / time.factor, styles)
+    used, sigma = _fitted_samples(analysis)
+    draw_fits(panel, time.factor * samples.t[used], samples.values[used], sigma, shown, fastest / time.factor, styles)
+    draw_left_out(panel, time.factor * samples.t[~used], samples.values[~used])
     panel.set(xlabel=time_label(analysis, time), ylabel=value_label(analysis))
 
 
 def draw_samples(panel: Any, analysis: Analysis, values: NDArray[Any], sigma: NDArray[Any] | None) -> None:
-    """Values at the samples' times, in the report's style."""
-    draw_fits(panel, analysis.units.time.factor * analysis.samples.t, values, sigma, {}, 0, {"samples": SAMPLE_STYLE})
+    """Values at the times of the samples that were fitted, in the report's style."""
+    used, t = _fitted_samples(analysis)[0], analysis.units.time.factor * analysis.samples.t
+    draw_fits(panel, t[used], values[used], None if sigma is None else sigma[used], {}, 0, {"samples": SAMPLE_STYLE})
 
 
 def time_label(analysis: Analysis, time: Scale) -> str:
@@ -59,6 +72,13 @@ def value_label(analysis: Analysis, suffix: str = "") -> str:
     label = Label.of(analysis.dataset.details, "value")
     name = label.name or (analysis.estimation.signal_name if analysis.setup else "signal")
     return literal(Scale(1.0, shown_unit(label.unit)).header(name + suffix), 28)
+
+
+def _fitted_samples(analysis: Analysis) -> tuple[NDArray[Any], NDArray[Any] | None]:
+    """Which samples were not left out, and their error bars."""
+    samples = analysis.samples
+    used = ~np.isin(np.arange(1, len(samples.t) + 1), analysis.best.left_out)
+    return used, None if samples.sigma is None else samples.sigma[used]
 
 
 def _at_shown_times(curve: Curve, time: Scale, shown: NDArray[Any]) -> NDArray[Any]:

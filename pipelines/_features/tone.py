@@ -10,6 +10,13 @@ from .feature import Feature, Part
 from .fit_figures import fit_section
 
 _ENVELOPES = {"exponential": "·exp(−t/T)", "gaussian": "·exp(−(t/T)²)", "stretched": "·exp(−(t/T)^p)"}
+# The notes that a brief answer names, as what its interval allows for.
+_ALLOWED_FOR: dict[str, str] = {
+    Code.CORRELATED_NOISE: "correlated noise",
+    Code.SIGMA_TOO_SMALL: "more scatter than the error bars",
+    Code.DRIFT: "a drifting baseline",
+    Code.MODEL_UNCERTAIN: "other models that fit as well, which a note names",
+}
 
 
 def envelope_formula(found: Estimate) -> str:
@@ -18,7 +25,7 @@ def envelope_formula(found: Estimate) -> str:
 
 
 def _show(analysis: Analysis) -> Part:
-    tables = [_formula_table(analysis)] if analysis.best.tones else []
+    tables = [_formula_table(analysis)] if analysis.best.tones and not analysis.warns(Code.NARROW_DIPS) else []
     return Part(
         answer=_answer_lines(analysis),
         table=tables[0] if tables else None,
@@ -36,15 +43,25 @@ def _answer_lines(analysis: Analysis) -> list[Line]:
         if units.cycles is not None:
             own.append(value_line("ω/2π", units.cycles, answer.omega, answer.omega_stderr))
         lines += [line._replace(detail=answer.alpha is not None) for line in own]
+    if analysis.oscillates and (analysis.best._is_centre or answer.omega is None):
+        count = len(analysis.best.tones)
+        centre = f"The above is the centre of {count} evenly spaced tones."
+        lines.append(Line("tones", f"{count}, and no single one is the answer." if answer.omega is None else centre))
     if answer.decay_time and answer.decay_time_interval:
         # The standard error is for the fitted envelope alone, and would mislead beside a much wider interval.
         reach = max(abs((end or 0) - answer.decay_time) for end in answer.decay_time_interval)
         error = answer.decay_time_stderr if reach < 3 * (answer.decay_time_stderr or 0.0) else None
         text = f"{units.time.text(answer.decay_time, error)}, 95% in {units.time.span(answer.decay_time_interval)}"
         lines.append(Line("decay time", text))
-    if not analysis.oscillates:
+    notes = [units.worded(note) for note in analysis.best.notes]
+    lines += [Line("or a beat", note.message) for note in notes if note.code == Code.POSSIBLE_BEAT]
+    if not analysis.oscillates and analysis.best.carrier != "none":
         cause = "the samples show no oscillation" if analysis.best.tones else "nothing was fitted"
         lines.append(Line("frequency", f"none: {cause}"))
+    lines += [Line("rows", note.message) for note in notes if note.rows]
+    codes = {note.code for note in notes}
+    if allowed := [words for code, words in _ALLOWED_FOR.items() if code in codes]:
+        lines.append(Line("allows for", ", ".join(allowed)))
     if assumed := analysis.dataset.details.get("assumed"):
         lines.append(Line("assumed", assumed))
     return lines
@@ -59,9 +76,10 @@ def _formula_table(analysis: Analysis) -> Table:
         cycles = units.cycles or frequency_scale(None, analysis.samples.time_unit)
         rows[units.rate.header("ω")] = [units.rate.value(tone.omega, tone.stderr) for tone in tones]
         rows[cycles.header("f = ω/2π")] = [cycles.value(tone.omega, tone.stderr) for tone in tones]
-    if len(tones) > 1 and analysis.estimation.phase_gain:
-        converted = map(analysis.converted, tones)
-        rows[units.rate.header("α")] = [units.rate.value(one.alpha, one.alpha_stderr) for one in converted]
+    if len(tones) > 1 and analysis.estimation.phase_gain and not found._is_centre:
+        # With a spin, B says what α would.
+        name, scale = ("α", units.rate) if units.field is None else ("B", units.field)
+        rows[scale.header(name)] = [scale.value(one.alpha, one.alpha_stderr) for one in map(analysis.converted, tones)]
     if any(tone.phase for tone in tones):
         rows["φ (rad)"] = [plus_minus(tone.phase, tone.phase_stderr) for tone in tones]
     if found.decay != "none":
@@ -84,7 +102,9 @@ def _formula_table(analysis: Analysis) -> Table:
 
 def _formula(found: Estimate, *, signed: bool) -> str:
     formula = ("Σ A" if len(found.tones) > 1 else "A") + envelope_formula(found)
-    if any(tone.omega for tone in found.tones):
+    if found.carrier == "bessel":
+        formula += "·J₀(ωt)·cos φ" if found.tones[0].phase else "·J₀(ωt)"
+    elif any(tone.omega for tone in found.tones):
         angle = "ωt + φ" if any(tone.phase for tone in found.tones) else "ωt"
         formula += f"·exp(i({angle}))" if signed else f"·cos({angle})"
     if found.offset != 0:

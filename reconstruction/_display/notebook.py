@@ -2,34 +2,19 @@
 
 import base64
 from collections.abc import Sequence
-from dataclasses import dataclass
 from html import escape
 
-from .document import Document, Line, Picture, Section, Table
+from .document import Document, Table
 from .text import as_text
 
 _MOST_ROWS_AT_A_PROMPT = 12
-
-
-@dataclass(frozen=True)
-class Summary:
-    heading: str
-    lines: Sequence[tuple[str, str]] = ()
-    header: Sequence[str] = ()
-    rows: Sequence[Sequence[str]] = ()
 
 
 class Displayed:
     """Gives a dataclass, declared with repr=False, its printed and its notebook form."""
 
     def _document(self) -> Document:
-        summary, figure = self._summary(), self._figure  # type: ignore[attr-defined]
-        return Document(
-            heading=summary.heading,
-            answer=[Line(*line) for line in summary.lines],
-            table=Table("", summary.header, summary.rows) if summary.rows else None,
-            sections=[Section("", pictures=[Picture("signal", figure)])],
-        )
+        raise NotImplementedError
 
     def __repr__(self) -> str:
         return as_text(self._document(), most_rows=_MOST_ROWS_AT_A_PROMPT)

@@ -126,3 +126,20 @@ def draw_fits(
     (low, high), margin = panel.get_ylim(), (highest - lowest) / 2
     if low < lowest - margin or high > highest + margin:
         panel.set_ylim(max(low, lowest - margin), min(high, highest + margin))
+
+
+def draw_left_out(panel: Any, t: Any, values: Any) -> None:
+    """Samples that were not fitted, as crosses. One that is far out sits on the edge, so as not to flatten the rest."""
+    if not len(t):
+        return
+    low, high = panel.get_ylim()
+    parts = np.concatenate([values.real, values.imag]) if np.iscomplexobj(values) else values
+    near = parts[(parts > 2 * low - high) & (parts < 2 * high - low)]
+    low, high = near.min(initial=low + 0.04 * (high - low)), near.max(initial=high - 0.04 * (high - low))
+    low, high = low - 0.05 * (high - low), high + 0.05 * (high - low)
+    style = {"color": "#D55E00", "markersize": 3.5, "markeredgewidth": 0.7, "rasterized": len(parts) > _MANY}
+    places = np.resize(t, len(parts))
+    for shown, marker in ((parts < low, "v"), (parts > high, "^")):
+        panel.plot(places[shown], np.clip(parts[shown], low, high), marker, clip_on=False, **style)
+    panel.plot(places, parts, "x", label="left out", **style)
+    panel.set_ylim(low, high)

@@ -2,4 +2,4 @@
 
 from .bound import cramer_rao_bound, tone_derivatives
 from .methods import METHODS, estimate, estimate_all
-from .results import Estimate, Preparation, Tone
+from .results import Estimate, Preparation, Tone, renumbered

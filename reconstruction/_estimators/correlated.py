@@ -87,7 +87,7 @@ class _Residuals:
         The covariance is C = 1 + L·Q⁻¹·Lᵀ, where L holds the loads and Q is the tridiagonal precision of each process.
         With the processes interleaved Q + LᵀL is banded, and Woodbury's identity needs no more than its factor.
         """
-        loads, memories = [], []
+        loads, memories = list[np.ndarray](), list[float]()
         for part in parts:
             # Both quadratures see one detuning, and each has its own baseline.
             own = self.baseline_load * np.eye(len(self.order))[:, :, np.newaxis]

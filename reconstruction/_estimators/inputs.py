@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._arrays import as_column, as_number, as_rows, check_choice, require_rows
 from .._notice import Code, Message, Notice, Time, say
 from .grid import Grid, distinct, find_grid
-from .results import NotApplicableError
+from .results import NotApplicableError, Row
 
 MODELS = ("general", "parity", "correlation")
 DECAYS = ("exponential", "gaussian", "none", "auto", "stretched", "unknown")
@@ -214,9 +214,9 @@ def runs_of(items: np.ndarray, numbers: np.ndarray) -> list[np.ndarray]:
 
 def _describe_run(numbers: np.ndarray, t: np.ndarray) -> Message:
     if len(numbers) == 1:
-        return say("{row} (t = {start:.6g})", row=numbers[0], start=Time(t[0]))
+        return say("{row} (t = {start:.6g})", row=Row(numbers[0]), start=Time(t[0]))
     template = "{first} to {last} (t = {start:.6g} to {end:.6g})"
-    return say(template, first=numbers[0], last=numbers[-1], start=Time(t[0]), end=Time(t[-1]))
+    return say(template, first=Row(numbers[0]), last=Row(numbers[-1]), start=Time(t[0]), end=Time(t[-1]))
 
 
 def make_samples(t: ArrayLike, values: ArrayLike, sigma: ArrayLike | None, shots: ArrayLike | None) -> FitSamples:

@@ -1,7 +1,7 @@
 """What `estimate` returns."""
 
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,13 +15,14 @@ from .._display import (
     Section,
     Table,
     draw_fits,
+    draw_left_out,
     draw_panels,
     number,
     plus_minus,
     span,
     user_axes,
 )
-from .._notice import Code, Notice
+from .._notice import Code, Message, Notice, say
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,6 +126,7 @@ class Estimate(Displayed):
         reduced_chi_square: χ² per degree of freedom, from `ml` with sigma or shots.
         preparation: What `psd` reconstructed.
         left_out: The samples that were not fitted, counted from 1 in the order given. A note gives the cause.
+        carrier: What was fitted under the envelope: "cosine", "bessel" or "none".
 
     Example:
         >>> import numpy as np
@@ -150,6 +152,9 @@ class Estimate(Displayed):
     reduced_chi_square: float | None = None
     preparation: Preparation | None = field(default=None, repr=False, compare=False)
     left_out: tuple[int, ...] = ()
+    carrier: str | None = None
+    # Whether ω is that of the centre of evenly spaced tones.
+    _is_centre: bool = field(default=False, repr=False, compare=False)
     _curve: Callable[[np.ndarray], np.ndarray] | None = field(default=None, repr=False, compare=False)
     # The times, values and standard errors that were fitted.
     _samples: tuple[np.ndarray, np.ndarray, np.ndarray | None] | None = field(default=None, repr=False, compare=False)
@@ -183,7 +188,11 @@ class Estimate(Displayed):
     def _draw(self, panel: Any) -> None:
         if self._samples is not None:
             curves = {} if self._curve is None else {f"{self.method} fit": self.curve}
-            draw_fits(panel, *self._samples, curves, max((abs(tone.omega) for tone in self.tones), default=0.0))
+            fastest = max((abs(tone.omega) for tone in self.tones), default=0.0)
+            (t, values, sigma), unused = self._samples, np.array(self.left_out, dtype=int) - 1
+            errors = None if sigma is None else np.delete(sigma, unused)
+            draw_fits(panel, np.delete(t, unused), np.delete(values, unused), errors, curves, fastest)
+            draw_left_out(panel, t[unused], values[unused])
         panel.set(xlabel="t", ylabel="signal")
 
     def _document(self) -> Document:
@@ -205,7 +214,11 @@ class Estimate(Displayed):
         tone = self.tones[0]
         if self.omega == 0 and tone.decay_time:
             return f"decay time {plus_minus(tone.decay_time, tone.decay_time_stderr)}, in the unit of t"
-        return f"ω = {plus_minus(self.omega, self.stderr)} rad per unit of t"
+        codes = {notice.code for notice in self.warnings}
+        if Code.NARROW_DIPS in codes or (Code.SEVERAL_TONES in codes and not self._is_centre):
+            return "no single frequency"
+        found = f"ω = {plus_minus(self.omega, self.stderr)} rad per unit of t"
+        return f"{found}, at the centre of {len(self.tones)} tones" if self._is_centre else found
 
     def _table(self) -> Table:
         rows = [
@@ -243,6 +256,24 @@ class Estimate(Displayed):
             raise ValueError(f"{self.method} gave no estimate, so it has no curve: see its warnings")
         times = np.asarray(t, dtype=float)
         return self._curve(times.ravel()).reshape(times.shape)
+
+
+class Row(int):
+    """In a message, the number of a sample, counted from 1."""
+
+
+def renumbered(found: Estimate, numbers: Sequence[int]) -> Estimate:
+    """The estimate with its notices naming each sample by one of these numbers, such as its row in a file."""
+
+    def counted(value: object) -> Any:
+        if isinstance(value, Message):
+            return say(value.template, **{name: counted(part) for name, part in value.values.items()})
+        return Row(numbers[value - 1]) if isinstance(value, Row) else value
+
+    def in_numbers(notice: Notice) -> Notice:
+        return Notice(notice.code, counted(notice.message), tuple(numbers[row - 1] for row in notice.rows))
+
+    return replace(found, warnings=tuple(map(in_numbers, found.warnings)), notes=tuple(map(in_numbers, found.notes)))
 
 
 class NotApplicableError(Exception):

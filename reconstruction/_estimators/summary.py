@@ -11,7 +11,7 @@ import numpy as np
 from .columns import PER_TONE, RATE
 from .model import ToneFit
 from .results import Estimate, Tone
-from .tones import main_tone
+from .tones import central_tone, main_tone
 from .uncertainty import PlausibleFit, Uncertainty, pair_tones
 
 MAX_DECAYS = 20  # between t = 0 and the samples, past which the amplitude at t = 0 means nothing
@@ -34,6 +34,8 @@ def summarise(method: str, fit: ToneFit, uncertainty: Uncertainty | None, **fiel
         offset=fit.offset,
         decay="exponential" if model.envelope == "one_sided" else model.envelope,
         exponent=None if model.envelope == "none" else model.exponent,
+        carrier=model.waveform.carrier,
+        _is_centre=model.is_multiplet or central_tone(fit) is not None,
         _curve=partial(model.curve, fit.parameters),
         **fields,  # type: ignore[arg-type]
     )

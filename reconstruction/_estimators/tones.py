@@ -11,7 +11,7 @@ from .model import ToneFit
 from .noise import evidence, noise_of
 
 LIKE_STRENGTH = 0.1  # of the strongest tone's power, from which another tone is no mere side line
-NEARLY_STRONGEST = 0.4
+NEARLY_STRONGEST = 0.4  # and from which the middle tone of a multiplet is the answer in its place
 EVENLY = 3.5  # standard errors within which the gaps between tones are the same
 
 
@@ -19,11 +19,17 @@ def main_tone(fit: ToneFit) -> int:
     """The strongest tone, or the middle one of a multiplet, where noise alone would pick the strongest."""
     if len(fit.tones) == 1:
         return 0
-    like = _like_tones(fit)
+    centre = central_tone(fit)
+    return int(fit.strengths.argmax()) if centre is None else centre
+
+
+def central_tone(fit: ToneFit) -> int | None:
+    """The middle one of three, five or seven evenly spaced tones of like strength."""
+    like = _like_tones(fit) if len(fit.tones) > 2 else []
+    if len(like) < 3 or len(like) % 2 == 0 or not _evenly_spaced(fit, like):
+        return None
     middle = like[len(like) // 2]
-    if len(like) % 2 and _evenly_spaced(fit, like) and fit.strengths[middle] > NEARLY_STRONGEST * fit.strengths.max():
-        return middle
-    return int(fit.strengths.argmax())
+    return middle if fit.strengths[middle] > NEARLY_STRONGEST * fit.strengths.max() else None
 
 
 def several_tones(fit: ToneFit, absent: frozenset[int]) -> Notice | None:

@@ -52,8 +52,12 @@ def test_a_file_gives_frequency_decay_time_alpha_and_a_report(ghzsense):
 
 def test_outlying_rows_are_counted_as_the_file_counts_them(ghzsense):
     write_trace(glitch=1.5)
-    warnings = ghzsense("analyze trace.csv --exclude 1-3 --json").json["warnings"]
-    assert [warning["rows"] for warning in warnings if warning["code"] == "outliers"] == [[21]]
+    printed = ghzsense("analyze trace.csv --exclude 1-3 --json").json
+    (note,) = [note for note in printed["notes"] if note["code"] == "outliers"]
+    assert (printed["warnings"], printed["left_out"], note["rows"]) == ([], [21], [21])
+    assert "Left out row 21 " in note["message"]
+    kept = ghzsense("analyze trace.csv --exclude 1-3 --keep-rows --json").json
+    assert (kept["left_out"], kept["warnings"][0]["code"], kept["warnings"][0]["rows"]) == ([], "outliers", [21])
 
 
 def test_a_runs_own_samples_stay_labelled_as_simulated(ghzsense):

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from ghzsense.reconstruction import METHODS, estimate, estimate_all
 from ghzsense.reconstruction._estimators import methods
+from ghzsense.reconstruction._psd import reconstruction
 
 from .estimate_signals import STEPS, codes, noisy, tone
 
@@ -45,6 +46,14 @@ def test_a_failed_method_leaves_the_others(monkeypatch):
     assert (failed.omega, codes(failed)) == (None, {"method_failed"})
     assert "no convergence" in failed.warnings[0].message
     assert found == {method: expected[method] for method in found}
+
+
+def test_a_solver_that_proves_nothing_costs_only_the_reconstructions(monkeypatch):
+    monkeypatch.setattr(reconstruction, "TOLERANCE", {"structured": -1.0, "cvxpy": -1.0})
+    monkeypatch.setattr(reconstruction, "MAX_CVXPY_SIZE", 0)
+    found = estimate_all(STEPS, VALUES, intervals=False)
+    assert [method for method, one in found.items() if codes(one) == {"solver_failed"}] == ["psd", "psd_lines"]
+    assert found["ml"].omega == pytest.approx(1.3, abs=0.02)
 
 
 def test_failed_checks_leave_every_frequency_but_no_error_bar(monkeypatch):

@@ -30,6 +30,9 @@ def analyze(
     tones: int | Literal["auto"] | None = None,
     model: str | None = None,
     decay: str | None = None,
+    splitting: float | str | None = None,
+    carrier: str | None = None,
+    keep_rows: bool = False,
     band: tuple[float | str, float | str] | None = None,
     epsilon: float | None = None,
     extend: int | None = None,
@@ -148,8 +151,10 @@ def _analyze_folder(folder: Path, choices: dict[str, Any], progress: Progress) -
     stored, experiment = read_run_folder(folder)
     setup, qubits = stored.setup, choices.pop("qubits", None)
     if setup and isinstance(setup.estimation, ModelEstimation):
-        if qubits is not None or "tones" in choices:
-            raise ValueError("this run's Hamiltonian sets its qubits and its lines: drop `qubits` and `tones`.")
+        if qubits is not None or choices.keys() & {"tones", "splitting", "carrier"}:
+            raise ValueError(
+                "this run's Hamiltonian sets its signal: drop `qubits`, `tones`, `splitting` and `carrier`."
+            )
         stored = replace(stored, estimation=setup.estimation._with(**dict(stored.estimation)))
     if qubits is not None:
         # The run's own probe says how fast so many qubits gather phase.

@@ -37,6 +37,7 @@ class TraceRow:
     sensitivity_alpha: float | None = None
     sensitivity_field: float | None = None
     sensitivity_time: float | None = None
+    left_out: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ class TraceAnalysis:
 
     @cached_property
     def rows(self) -> list[TraceRow]:
-        """A row for each tone of the answer, and one row if there is no tone."""
+        """A row for each tone of the answer. Tied tones have one for their centre, and so has a trace with no tone."""
         if (analysis := self.analysis) is None:
             return [TraceRow(name=self.name, error=self.error)]
         shared = TraceRow(
@@ -67,11 +68,16 @@ class TraceAnalysis:
             method=analysis.best.method,
             reduced_chi_square=plain(analysis.best.reduced_chi_square),
             points=len(analysis.samples.t),
+            left_out=len(analysis.best.left_out),
             time_unit=analysis.samples.time_unit,
             simulated=analysis.samples.simulated,
             warnings=" ".join(dict.fromkeys(notice.code for notice in analysis.warnings())),
         )
-        return [_with_tone(shared, analysis, tone) for tone in analysis.best.tones] or [shared]
+        best, tones = analysis.best, analysis.best.tones
+        if analysis.estimation.splitting and best.omega is not None:
+            amplitude = sum(tone.amplitude or 0.0 for tone in tones) or None
+            tones = (replace(tones[0], omega=best.omega, interval=best.interval, amplitude=amplitude),)
+        return [_with_tone(shared, analysis, tone) for tone in tones] or [shared]
 
 
 def flat_rows(traces: list[TraceAnalysis]) -> list[dict[str, Any]]:

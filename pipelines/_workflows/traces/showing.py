@@ -155,6 +155,8 @@ def _table(rows: Sequence[TraceRow], shared: Units | None) -> Table:
     columns |= {name: cells for name, cells in where_known.items() if set(cells) != {MISSING}}
     columns["decay time"] = [cell(units.time, row.decay_time, row.decay_time_stderr) for row in rows]
     columns["χ²/dof"] = [number(row.reduced_chi_square) for row in rows]
+    if any(row.left_out for row in rows):
+        columns["rows left out"] = [str(row.left_out or MISSING) for row in rows]
     columns["warnings"] = [_shortened(row.error) if row.error else row.warnings for row in rows]
     method = next((row.method for row in rows if row.method), "ml")
     caption = f"By {method}, ± one standard error. {'ω and α are' if 'α' in columns else 'ω is'} in "
