@@ -111,10 +111,10 @@ class _ModelChooser:
             gain = evidence(fit, minima[0])
             return min(gain, base) + max(gain - base, 0.0) / colour(fit, 0.0) - _evidence_needed(fit, level, self.decay)
 
-        eligible = [(plain, minima), *(pair for pair in extended if _resolves_drift(pair[0]))]
+        eligible = [(plain, minima), *(pair for pair in extended if _resolves_drift(pair[0], plain))]
         best, origin = max(eligible, key=lambda pair: score(pair[0], EXTRA_TERM))
         for fit, _ in extended:
-            margin = -AS_LIKELY if not _resolves_drift(fit) else 0 if best is plain else AS_LIKELY
+            margin = -AS_LIKELY if not _resolves_drift(fit, plain) else 0 if best is plain else AS_LIKELY
             if fit is not best and score(fit, POSSIBLE_TERM) > score(best, POSSIBLE_TERM) - margin:
                 others.append(fit)
         return Selection(_refitted_as(best, origin), tuple(others))
@@ -208,18 +208,20 @@ def _is_sound(fit: ToneFit, start: ToneFit) -> bool:
     return bool(fit.oscillates(cycles).all() and np.abs(fit.omegas - start.omegas).max() < math.pi)
 
 
-def _resolves_drift(fit: ToneFit) -> bool:
+def _resolves_drift(fit: ToneFit, steady: ToneFit) -> bool:
     """Whether a drift can be the result, or only widen the intervals.
 
     Under a single fringe even a slope trades off against ω. Over a few, so does a weak polynomial, and it makes a
-    steady fringe seem to decay.
+    steady fringe seem to decay. It is weak too if most of its swing only makes up for a change in ω, so that the curve
+    stays near that of the `steady` fit.
     """
     degree = fit.problem.model.drift
     if not degree or fit.oscillates(degree + 1).all():
         return True
     baseline = fit.problem.table[:, BASELINE:] @ fit.parameters[fit.tones.size :][: fit.problem.model.baseline_terms]
     swing = np.ptp(baseline.reshape(fit.problem.model.quadratures, -1), axis=1).max()
-    return bool(swing > WEAK * fit.amplitudes.max() and fit.oscillates(1.5).all())
+    change = np.std(fit.misfit - steady.misfit)
+    return bool(min(swing, 5 * change) > WEAK * fit.amplitudes.max() and fit.oscillates(1.5).all())
 
 
 def _count_tones(chooser: _ModelChooser, progress: Progress) -> Selection:

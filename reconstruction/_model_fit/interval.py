@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, ndtri, stdtrit
 
-from .._notice import Notice
+from .._notice import Code, Frequency, Notice, say
 from .._profile import profile_end
 from .problem import THETA, Minimum, ModelProblem
 
@@ -34,7 +34,7 @@ def assess(problem: ModelProblem, minima: list[Minimum]) -> Uncertainty:
             "is widened for that scatter, but not for a bias. The cause may be α outside its range, a wrong "
             "interaction, Trotter error, or noise that does more than damp the signal evenly."
         )
-        notices.append(Notice("model_rejected", message))
+        notices.append(Notice(Code.MODEL_REJECTED, message))
     low, high = (_profile_end(problem, best, side, quantile**2 * variance) for side in (-1, 1))
 
     close = best.chi_square + _STILL_POSSIBLE * variance
@@ -45,17 +45,24 @@ def assess(problem: ModelProblem, minima: list[Minimum]) -> Uncertainty:
     distant = others[(others < low - margin) | (others > high + margin)]
     if distant.size:
         farthest = distant[np.abs(distant - best.theta).argmax()]
-        message = (
-            f"α = {farthest:.4g} fits these samples about as well as {best.theta:.4g}, and the interval covers both."
+        message = say(
+            "α = {other:.4g} fits these samples about as well as {best:.4g}, and the interval covers both. Narrow "
+            "`alpha_range`, or add times or shots.",
+            other=Frequency(farthest),
+            best=Frequency(best.theta),
         )
         low, high = max(lowest, min(low, distant.min() - margin)), min(highest, max(high, distant.max() + margin))
-        notices.append(Notice("not_identifiable", f"{message} Narrow alpha_range, or add times or shots."))
+        notices.append(Notice(Code.NOT_IDENTIFIABLE, message))
     elif high - low > (highest - lowest) / 2:
         message = "The samples rule out less than half of the range of α. Take more shots or longer times."
-        notices.append(Notice("not_identifiable", message))
+        notices.append(Notice(Code.NOT_IDENTIFIABLE, message))
     elif low == lowest or high == highest:
-        message = f"The interval of α reaches the edge of its range, {lowest:.4g} to {highest:.4g}. Widen alpha_range."
-        notices.append(Notice("band_edge", message))
+        message = say(
+            "The interval of α reaches the edge of its range, {low:.4g} to {high:.4g}. Widen `alpha_range`.",
+            low=Frequency(lowest),
+            high=Frequency(highest),
+        )
+        notices.append(Notice(Code.BAND_EDGE, message))
     return Uncertainty((float(low), float(high)), max(high - best.theta, best.theta - low) / quantile, tuple(notices))
 
 

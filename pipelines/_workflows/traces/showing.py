@@ -24,6 +24,7 @@ from ....reconstruction._display import (
 )
 from ..._core import Analysis, Scale, Units, prefixed, shown_unit, time_scale
 from ..._document import GREY, METHOD_STYLE
+from ..._readers import shortened
 from .rows import TraceAnalysis, TraceRow
 
 _LONGEST_REASON = 32
@@ -221,7 +222,7 @@ def _figure(traces: list[TraceAnalysis]) -> Any:
         on_the_axis = {"transform": axes[-1].get_xaxis_transform(), "clip_on": False}
         axes[-1].plot(blank, [0] * len(blank), "x", color=GREY, markersize=5, label="no frequency", **on_the_axis)
     if not setting and len(traces) <= _MOST_NAMED_TICKS:
-        names = [literal(trace.name if len(trace.name) <= 20 else "…" + trace.name[-19:], 20) for trace in traces]
+        names = [literal(name, 20) for name in shortened([trace.name for trace in traces], 20)]
         are_upright = max(map(len, names)) * len(names) > 40
         axes[-1].set_xticks(places, names, rotation=90 if are_upright else 0)
         if are_upright:
