@@ -209,7 +209,7 @@ class Code(StrEnum):
     )
     CORRELATED_QUBITS = (
         "correlated_qubits",
-        "Collective dephasing correlates unentangled qubits, which the prediction leaves out.",
+        "Collective dephasing correlates unentangled qubits, and the prediction takes it as redrawn for every shot.",
     )
     UNEQUAL_SENSING_TIME = (
         "unequal_sensing_time",

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from ...reconstruction import METHODS, Estimate, estimate_all
 from ...reconstruction._estimators import renumbered
 from .._keys import Carrier, Decay, Methods, Model, Positive, Qubits, Rate, Real, Steps
-from .passes import Agreement, compare_passes
+from .passes import Agreement, compare_passes, widened
 from .runner import Progress
 from .samples import Samples
 from .validation import Settings
@@ -24,6 +24,7 @@ class Estimation(Settings):
         gyromagnetic_ratio: The γ of α = γB, in rad/s/T.
         dead_time: What each shot took besides sensing, where the user states it.
         total_time: What the whole measurement took, where the user states it in place of shots and dead time.
+        slow_error: The error of ω from stated noise that lasts from circuit to circuit, which no residual shows.
     """
 
     # What an estimate's `omega` is, and a sentence on each method.
@@ -51,6 +52,7 @@ class Estimation(Settings):
     gyromagnetic_ratio: Positive | None = None
     dead_time: Rate | None = None
     total_time: Positive | None = None
+    slow_error: Positive | None = None
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -71,6 +73,10 @@ class Estimation(Settings):
 
     def prepare(self, t: NDArray[Any], is_complex: bool, progress: Progress | None) -> None:
         """Do any long work that all fits at these times share. A tone needs none."""
+
+    def without_noise(self) -> Self:
+        """The same choices, for samples that have shot noise alone."""
+        return self.model_copy(update={"slow_error": None})
 
     @property
     def assumed_sign(self) -> int:
@@ -111,6 +117,8 @@ class Estimation(Settings):
         estimates = self._estimates(samples, intervals, seed, progress)
         if samples.rows is not None:
             estimates = {method: renumbered(found, samples.rows.tolist()) for method, found in estimates.items()}
+        if error := self.slow_error:
+            estimates = {method: widened(found, error, 1.96 * error) for method, found in estimates.items()}
         if (agreement := agreement_of(samples, next(iter(estimates.values())))) is None:
             return estimates
         return {method: agreement.applied_to(found) for method, found in estimates.items()}

@@ -52,21 +52,27 @@ class Agreement:
         error = self.spread / math.sqrt(count)
         reach = float(stdtrit(count - 1, 0.975)) * error
 
-        def widened(one: Any) -> dict[str, Any]:
-            ends = one.interval and tuple(
-                one.omega + side * math.hypot(end - one.omega, reach)
-                for side, end in zip((-1, 1), one.interval, strict=True)
-            )
-            return {"stderr": one.stderr and math.hypot(one.stderr, error), "interval": ends}
-
         message = (
             f"The {count} passes disagree on the frequency, by {self.spread / self.errors.mean():.2g} times the shot "
             f"noise of one (chance {max(self.chance, 1e-16):.0e} or less), so the field or the device drifted. The "
             "estimate is a mean over the run, and its error and interval are widened by that scatter."
         )
-        tones = tuple(replace(tone, **widened(tone)) for tone in found.tones)
         warnings = (*found.warnings, Notice(Code.PASSES_DISAGREE, message))
-        return replace(found, tones=tones, warnings=warnings, **widened(found))
+        return replace(widened(found, error, reach), warnings=warnings)
+
+
+def widened(found: Estimate, error: float, reach: float) -> Estimate:
+    """The estimate with an independent error of ω added, which alone would have a 95% interval of ± `reach`."""
+
+    def uncertainty(one: Any) -> dict[str, Any]:
+        ends = one.interval and tuple(
+            one.omega + side * math.hypot(end - one.omega, reach)
+            for side, end in zip((-1, 1), one.interval, strict=True)
+        )
+        return {"stderr": one.stderr and math.hypot(one.stderr, error), "interval": ends}
+
+    tones = tuple(replace(tone, **uncertainty(tone)) for tone in found.tones)
+    return replace(found, tones=tones, **uncertainty(found))
 
 
 def compare_passes(passes: Passes, t: NDArray[Any], sigma: NDArray[Any], found: Estimate) -> Agreement | None:

@@ -47,7 +47,7 @@ class Resources:
     Attributes:
         qubits: The qubits that the field turns. None under a Hamiltonian, where the limits for so many do not hold.
         sensing_time: Σ t.
-        square_time: Σ t², which sets the quantum limits.
+        square_time: Σ t², which sets the quantum limits. For the amplitude of an AC field, t counts by 2/π.
         dead_time: What one shot takes besides sensing. None if that is not known.
     """
 
@@ -88,6 +88,7 @@ class Precision:
         total_time: The whole time of the measurement, where the user states it in place of that sum.
         ratio: The gyromagnetic ratio in rad/s/T.
         quantum_bound: Under a Hamiltonian, the least error of α that its quantum Fisher information allows.
+        redrawn: Whether the figures take a slow noise as redrawn for every shot.
     """
 
     error: float | None
@@ -97,6 +98,7 @@ class Precision:
     gain: Gain | None = None
     total_time: float | None = None
     quantum_bound: float | None = None
+    redrawn: bool = False
 
     @property
     def time(self) -> float | None:

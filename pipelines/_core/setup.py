@@ -190,4 +190,5 @@ class Setup:
         """The same probe, times and shots in a simulation that has no other noise."""
         kind = "aer" if self.apparatus.has_device else self.apparatus.kind
         batch = replace(self.batch, passes=None, witness=False)
-        return replace(self, apparatus=replace(self.apparatus, kind=kind, noise={}), batch=batch)
+        apparatus = replace(self.apparatus, kind=kind, noise={})
+        return replace(self, apparatus=apparatus, batch=batch, estimation=self.estimation.without_noise())

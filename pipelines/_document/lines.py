@@ -62,13 +62,16 @@ def precision_lines(precision: Precision, units: Units, probes: str | None = Non
     if not (precision.error and precision.time):
         return []
     root, spent = math.sqrt(precision.time), precision.resources
-    scale = _sensitivity_scale(precision, precision.error * root)
+    scale = sensitivity_scale(precision, precision.error * root)
     text = scale.text(precision.error * root)
     if precision.sensitivity is None:
         text += " = error of α × √time. For a figure per √Hz, give `time_unit`."
     lines = [Line("sensitivity", text)]
     if spent is not None and spent.qubits and precision.gain is not None:
         lines += _gain_lines(precision.gain, spent.qubits, scale, units)
+    if precision.redrawn:
+        text = "Slow noise is taken as redrawn for every shot. If it lasts longer, give its `correlation_time`, or a"
+        lines.append(Line("noise", f"{text} `noise_spectrum`."))
     lines.append(Line("time counted", _time_counted(precision, precision.time), detail=True))
     if precision.quantum_bound:
         limit = scale.text(precision.quantum_bound * root)
@@ -86,7 +89,7 @@ def precision_lines(precision: Precision, units: Units, probes: str | None = Non
     return lines
 
 
-def _sensitivity_scale(precision: Precision, size: float) -> Scale:
+def sensitivity_scale(precision: Precision, size: float) -> Scale:
     """The unit for figures of about this size that are an error of α × √time, in the experiment's own units."""
     if precision.time_unit not in SECONDS:
         return Scale(1.0, "")

@@ -8,7 +8,19 @@ from ...reconstruction._display import Document
 from .._core import Analysis, Dataset, Estimation, Progress, Setup, notices_json, optional, silent
 from .._document import trust_line
 from .._interrupts import stop_if_interrupted
-from . import denoised, device, estimates, experiment, hamiltonian, passes, sensitivity, tone, trials, witness
+from . import (
+    best_sensing,
+    denoised,
+    device,
+    estimates,
+    experiment,
+    hamiltonian,
+    passes,
+    sensitivity,
+    tone,
+    trials,
+    witness,
+)
 from .trials import systematic_error
 
 # A document has their parts in this order.
@@ -18,6 +30,7 @@ FEATURES = (
     estimates.FEATURE,
     witness.FEATURE,
     sensitivity.FEATURE,
+    best_sensing.FEATURE,
     passes.FEATURE,
     trials.FEATURE,
     denoised.FEATURE,

@@ -58,6 +58,7 @@ def _bound(setup: Setup, expected: Samples) -> float | None:
         quadratures=setup.batch.quadratures,
         carrier=getattr(setup.estimation, "carrier", None) or "cosine",
     )
+    bound = math.hypot(bound, setup.estimation.slow_error or 0.0)
     return bound / setup.batch.protocol.phase_gain if math.isfinite(bound) else None
 
 

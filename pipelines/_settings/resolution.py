@@ -9,6 +9,7 @@ from ...reconstruction import Notice
 from ...reconstruction._notice import Code
 from .._core import Apparatus, Estimation, Setup, gyromagnetic_ratio, qubit_lists
 from .._features.hamiltonian import MODEL_SIGNAL, model_estimation
+from .._features.sensitivity import slow_error
 from .._features.tone_truth import DECAY_SIGNAL, TONE_SIGNAL
 from .._keys import NoiseKeys, declared
 from .defaults import FORMAT, names_device, sensed_field, senses, with_defaults
@@ -57,7 +58,9 @@ def resolve(
         **_carrier(keys) | {key: keys[key] for key in _ANALYSIS_KEYS if keys[key] is not None},
     )
     if keys["generator"] is not None:
-        signal, estimation = MODEL_SIGNAL, model_estimation(estimation, batch, apparatus.alpha)
+        signal, estimation = MODEL_SIGNAL, model_estimation(estimation, batch, apparatus)
+    elif error := slow_error(batch, apparatus, estimation.model):
+        estimation = estimation._with(slow_error=error)
     return Setup(
         apparatus=apparatus,
         batch=batch,

@@ -11,7 +11,7 @@ from scipy.special import chdtrc
 from .._notice import Code, Frequency, Notice, listed, say
 from .marginal import Peak
 from .posterior import Posterior
-from .sensor import DECAY_FACTOR, DECAY_WEIGHTS, MOST_FIXED_FRINGES, Circuits, Sensor
+from .sensor import ALPHA, DECAY, DECAY_FACTOR, DECAY_WEIGHTS, MOST_FIXED_FRINGES, OFFSET, Circuits, Sensor
 
 _FALSE_ALARMS = 1e-3
 _DECISIVE = math.log(50)  # Evidence for the freer model, which has already paid for its three unknowns.
@@ -20,6 +20,7 @@ _OUTSIDE = 0.01  # The odds for a value in the range, against one around it, bel
 # The search for a distant α covers this many ranges on each side, and so a range that lacks its 2π.
 _FAR, _MOST_SCANNED_SETTINGS, _MOST_SCANNED_VALUES = 16, 256, 2**15
 _MOST_PARTS, _LEAST_SHOTS_A_PART = 6, 20  # Of the run, between which α may have moved.
+_RESTS_ON_OFFSET = 1.1  # The factor by which an offset for each size may widen the error unremarked.
 _VARIANCE_FLOOR = 0.05  # One stray shot at the top of a noiseless fringe is no evidence of a drift.
 
 
@@ -38,7 +39,8 @@ def check_posterior(posterior: Posterior) -> list[Notice]:
             shares=", ".join(f"{peak.probability:.0%}" for peak in peaks[:4]),
         )
     # The other models only explain counts, so the limits on what may be measured do not bind them.
-    unbound = replace(sensor, time_is_fixed=False, time_step=0.0)
+    # They keep the stated shape, which hardly bears on where the fringe lies and would triple their cells.
+    unbound = replace(sensor, time_is_fixed=False, time_step=0.0, learns_shape=False)
     freer = evidence
     if sensor.calibrated:
         freer = _refitted(replace(unbound, calibrated=False), settings, even).log_evidence()
@@ -47,7 +49,7 @@ def check_posterior(posterior: Posterior) -> list[Notice]:
         found[Code.ALPHA_OUTSIDE_RANGE] = say(
             "α seems to lie outside `alpha_range`: the counts fit α = {alpha:.6g} far better than any value inside. "
             "The estimate is confined to the range, so widen it and measure again.",
-            alpha=Frequency(outside),
+            alpha=Frequency(abs(outside) if sensor.random_phase else outside),
         )
     elif freer > evidence + _DECISIVE:
         found[Code.CALIBRATION_CONTRADICTED] = (
@@ -83,6 +85,8 @@ def check_posterior(posterior: Posterior) -> list[Notice]:
             f"Earlier and later counts disagree on α (chance {max(chance, 1e-16):.0e} or less), so the field or the "
             "phase offset drifted. The interval does not allow for that, and is too narrow."
         )
+    if doubt := _shared_offset(posterior, settings, even):
+        found[Code.SIZES_ASSUMED_ALIKE] = doubt
     if posterior.lost > _FALSE_ALARMS:
         found[Code.POSTERIOR_TRUNCATED] = (
             f"The posterior outgrew its grid, and {min(posterior.lost, 1):.1%} of it was dropped. Narrow `alpha_range`."
@@ -90,11 +94,47 @@ def check_posterior(posterior: Posterior) -> list[Notice]:
     return [Notice(code, message) for code, message in found.items()]
 
 
+def _shared_offset(posterior: Posterior, settings: Circuits, even: NDArray[Any]) -> str | None:
+    """A warning, if the answer rests on all sizes having one phase offset or the counts show that they do not.
+
+    Each size gets an offset of its own in a linear fit around the best cell. At one fixed time that always leaves α
+    open, since offsets in proportion to the size look just like a field.
+    """
+    sensor, used = posterior.sensor, np.unique(settings.probe)
+    if sensor.calibrated or len(used) < 2:
+        return None
+    residuals, slopes = _linearised(posterior, settings, even)
+    prior = 12 * (posterior.steps / sensor.prior[1]) ** 2
+
+    def fitted(columns: NDArray[Any], precisions: NDArray[Any]) -> tuple[float, float]:
+        """The move of α from the best cell, and its standard error."""
+        covariance = np.linalg.inv(columns.T @ columns + np.diag(precisions))[ALPHA]
+        step = posterior.steps[ALPHA]
+        return step * covariance @ (residuals @ columns), step * math.sqrt(covariance[ALPHA])
+
+    own = slopes[:, [OFFSET]] * (settings.probe[:, None] == used[1:])
+    move, error = fitted(slopes, prior)
+    free_move, free_error = fitted(np.column_stack([slopes, own]), np.append(prior, prior[[OFFSET] * own.shape[1]]))
+    if free_error < _RESTS_ON_OFFSET * error and abs(free_move - move) < error:
+        return None
+    if sensor.time_is_fixed:
+        return (
+            "This answer holds only if all sizes have the same phase offset, which counts at one time cannot show. "
+            "Check it with one size and `max_time`, which measures the offset."
+        )
+    return say(
+        "This answer holds only if all sizes have the same phase offset. With an offset for each, the counts give "
+        "α = {alpha:.6g} ± {error:.2g}. If they may differ, use one size.",
+        alpha=Frequency(posterior.marginal().mean + free_move - move),
+        error=Frequency(free_error),
+    )
+
+
 def _other_decay(posterior: Posterior) -> str | None:
     """The word "faster" or "slower", if the counts decisively favour a decay in that tail of the prior."""
     if posterior.sensor.calibrated or not posterior.sensor.states_decay:
         return None
-    parts = np.digitize(posterior.cells[3], np.array([-1, 1]) * math.log(DECAY_FACTOR))
+    parts = np.digitize(posterior.cells[DECAY], np.array([-1, 1]) * math.log(DECAY_FACTOR))
     slower, stated, faster = np.bincount(parts, posterior.weights(), 3) / DECAY_WEIGHTS.reshape(3, -1).sum(axis=1)
     if max(slower, faster) < math.exp(_DECISIVE) * stated:
         return None
@@ -165,7 +205,8 @@ def _misfit(posterior: Posterior, settings: Circuits, even: NDArray[Any]) -> tup
     """
     sensor, best = posterior.sensor, posterior.cells[:, [posterior.log_density.argmax()]]
     chance = (1 + sensor.parity(best, settings)[:, 0]) / 2
-    excess, variance = even - settings.shots * chance, settings.shots * chance * (1 - chance)
+    worth = sensor.worth(settings.probe, settings.time)
+    excess, variance = worth * (even - settings.shots * chance), worth * settings.shots * chance * (1 - chance)
     quadrant = np.rint(sensor.angle(best, *settings[:3])[:, 0] * 2 / math.pi).astype(int) % 4
     quarter = 4 * np.arange(len(even)) // len(even)
     pools = np.where(variance < _ENOUGH_VARIANCE, 4 * quarter + quadrant, 16 + np.arange(len(even)))
@@ -183,13 +224,10 @@ def _misfit(posterior: Posterior, settings: Circuits, even: NDArray[Any]) -> tup
 
 def _steadiness(posterior: Posterior, settings: Circuits, even: NDArray[Any]) -> float:
     """The chance that shot noise alone makes the parts of the run differ this much in α, by Rao's score test."""
-    sensor, best = posterior.sensor, posterior.cells[:, [posterior.log_density.argmax()]]
     rounds = posterior.round_numbers()
     if (parts := min(rounds[-1] + 1, _MOST_PARTS, settings.shots.sum() // _LEAST_SHOTS_A_PART)) < 2:
         return 1.0
-    parity = sensor.parity(best, settings)[:, 0]
-    residuals = (2 * even - settings.shots * (1 + parity)) / np.sqrt(settings.shots * (1 + _VARIANCE_FLOOR - parity**2))
-    slopes = sensor.scores(best, settings, _VARIANCE_FLOOR)[0] * np.sqrt(settings.shots)[:, None] * posterior.steps
+    residuals, slopes = _linearised(posterior, settings, even)
     in_part = (rounds * parts // (rounds[-1] + 1))[:, None] == np.arange(1, parts)
 
     def explained(columns: NDArray[Any]) -> float:
@@ -197,3 +235,12 @@ def _steadiness(posterior: Posterior, settings: Circuits, even: NDArray[Any]) ->
 
     gained = explained(np.column_stack([slopes, slopes[:, :1] * in_part])) - explained(slopes)
     return float(chdtrc(parts - 1, max(gained, 0.0)))
+
+
+def _linearised(posterior: Posterior, settings: Circuits, even: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The residuals at the best cell in units of their noise, and their slopes by a cell's width of each unknown."""
+    sensor, best = posterior.sensor, posterior.cells[:, [posterior.log_density.argmax()]]
+    parity = sensor.parity(best, settings)[:, 0]
+    variance = settings.shots * (1 + _VARIANCE_FLOOR - parity**2) / sensor.worth(settings.probe, settings.time)
+    slopes = sensor.scores(best, settings, _VARIANCE_FLOOR)[0] * np.sqrt(settings.shots)[:, None] * posterior.steps
+    return (2 * even - settings.shots * (1 + parity)) / np.sqrt(variance), slopes

@@ -5,21 +5,23 @@ dropped. Unlike a particle filter, it cannot lose the true fringe by chance.
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .marginal import Marginal
-from .sensor import DECAY_WEIGHTS, Circuits, Sensor
+from .sensor import CONTRAST, DECAY_WEIGHTS, EXPONENTS, Circuits, Sensor
 
 # A cell is dropped at e^−20 of the best one's likelihood, so the true one is in about 1e-9 of all runs.
 _RULED_OUT = 20.0
-_FIRST_CELLS = (16, 8, 2, len(DECAY_WEIGHTS))
+_FIRST_CELLS = (16, 8, 2, len(DECAY_WEIGHTS), len(EXPONENTS))
 # The widest cell, in standard deviations with the other unknowns held fixed. Sums over a Gaussian hold to 1% at two.
-_WIDEST = np.array([1.0, 2.0, 3.0, 3.0])
+_WIDEST = np.array([1.0, 2.0, 3.0, 3.0, 3.0])
 _MOST_CELLS, _MOST_CELLS_TO_REFINE_VISIBILITY = 2**21, 2**16
 _BLOCK = 2**15  # Numbers in one step of the likelihood, which then stays in the processor's cache.
+_FEWEST_SHARING, _SETTINGS_AT_ONCE = 4, 64
 
 
 class Posterior:
@@ -41,7 +43,7 @@ class Posterior:
         self.log_density = sensor.log_prior(self.cells)
         self._rounds: list[tuple[Circuits, NDArray[Any]]] = []
         self._information, self._highest_gain = np.zeros(len(low)), 0.0
-        self._widest = np.array([0.5]) if sensor.calibrated else _WIDEST
+        self._widest = np.array([0.5]) if sensor.calibrated else _WIDEST[: len(low)]
 
     def counts(self) -> tuple[Circuits, NDArray[Any]]:
         """Everything measured so far, and how many shots of each setting read even."""
@@ -91,7 +93,7 @@ class Posterior:
             if self._highest_gain * self.steps[0] > 1:  # A fringe needs six cells, however faint it is.
                 powers[0] = min(powers[0], 0.99)
             if len(new) > _MOST_CELLS_TO_REFINE_VISIBILITY:
-                powers[2:] = 1
+                powers[CONTRAST:] = 1
             power = powers.min()
             tempered = self.log_density + power * new
             if power == 1:
@@ -108,18 +110,50 @@ class Posterior:
 
     def _evaluate(self, settings: Circuits, even: NDArray[Any]) -> NDArray[Any]:
         kind = np.float32 if settings.shots.sum() < 50_000 else np.float64
-        even, odd = even.astype(kind), (settings.shots - even).astype(kind)
-        total, block = np.empty(self.cells.shape[1]), max(_BLOCK // len(even), 64)
-        for start in range(0, len(total), block):
-            parity = self.sensor.parity(self.cells[:, start : start + block], settings, kind)
-            total[start : start + block] = even @ np.log(1 + parity) + odd @ np.log(1 - parity)
+        # In noise that lasts, neighbouring shots partly repeat each other, so each counts for less than a whole one.
+        worth = self.sensor.worth(settings.probe, settings.time)
+        even, odd = (worth * even).astype(kind), (worth * (settings.shots - even)).astype(kind)
+        total = np.zeros(self.cells.shape[1])
+        for rows, columns, parity in self._parities(settings, kind):
+            total[columns] += even[rows] @ np.log(1 + parity) + odd[rows] @ np.log(1 - parity)
         return total
+
+    def _parities(self, settings: Circuits, kind: Any) -> Iterator[tuple[slice, slice, NDArray[Any]]]:
+        """The mean parity for each setting (rows) and cell (columns), a block at a time."""
+        sensor, count, cells = self.sensor, len(settings.time), self.cells
+        if sensor.calibrated or count < _FEWEST_SHARING:
+            for columns in _slices(cells.shape[1], max(_BLOCK // count, 64)):
+                yield slice(None), columns, sensor.parity(cells[:, columns], settings, kind)
+            return
+        # Many cells share a fringe, and many a visibility, so each of those is worked out only once.
+        phased, own_fringe = self._distinct(slice(CONTRAST))
+        damped, own_visibility = self._distinct(slice(CONTRAST, None))
+        for rows in _slices(count, _SETTINGS_AT_ONCE):
+            some = settings.at(rows)
+            fringes = sensor.fringe(phased, some, kind).T.copy()
+            visibilities = sensor.visibility(damped, some.probe, some.time, kind).T.copy()
+            for columns in _slices(cells.shape[1], _BLOCK // len(some.time)):
+                signal = fringes.take(own_fringe[columns], axis=0)
+                signal *= visibilities.take(own_visibility[columns], axis=0)
+                yield rows, columns, sensor.biased(signal.T, some.probe)
+
+    def _distinct(self, axes: slice) -> tuple[NDArray[Any], NDArray[Any]]:
+        """One cell for each distinct place along these axes, and which of those stands for each cell."""
+        places = self.cells[axes]
+        places = ((places - places.min(axis=1, keepdims=True)) / self.steps[axes, None] + 0.5).astype(np.int64)
+        shape = places.max(axis=1) + 1
+        keys = np.ravel_multi_index(tuple(places), tuple(shape))
+        if shape.prod() > 4 * len(keys):
+            keys = np.unique(keys, return_inverse=True)[1]
+        owner = np.full(keys.max() + 1, -1)
+        owner[keys] = np.arange(len(keys))
+        return self.cells.take(owner[owner >= 0], axis=1), (np.cumsum(owner >= 0) - 1).take(keys)
 
     def _resolution(self, settings: Circuits, log_weights: NDArray[Any]) -> NDArray[Any]:
         """The Fisher information of a round on each unknown, with the others held fixed."""
         if self.sensor.calibrated:  # Its upper limit is cheaper to find.
             steepest = self.sensor.visibility(self.cells, *settings[:2]).T * self.sensor.gain(*settings[:2])
-            return steepest**2 @ settings.shots
+            return steepest**2 @ (settings.shots * self.sensor.worth(*settings[:2]))
         likely = self.cells[:, spread_over(_normalised(log_weights), 24, 0.5)]
         return settings.shots @ np.mean(self.sensor.scores(likely, settings) ** 2, axis=0)
 
@@ -146,6 +180,10 @@ def spread_over(weights: NDArray[Any], count: int, shift: float) -> NDArray[Any]
     """The places of `count` systematic samples, for a `shift` between 0 and 1."""
     cumulative = weights.cumsum()
     return cumulative[:-1].searchsorted((np.arange(count) + shift) * (cumulative[-1] / count))
+
+
+def _slices(count: int, size: int) -> Iterator[slice]:
+    return (slice(start, start + size) for start in range(0, count, size))
 
 
 def _normalised(log_weights: NDArray[Any]) -> NDArray[Any]:

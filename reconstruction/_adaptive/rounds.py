@@ -18,16 +18,16 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from .._design import MAX_FRINGES, Budget, fringe_variance
+from .._design import MAX_FRINGES, fringe_variance
 from .posterior import Posterior
-from .sensor import Circuits, Sensor
-from .shots import candidates, prices
+from .sensor import CONTRAST, DECAY, Circuits, Sensor
+from .shots import candidates
 
 _OPENING_TIMES, _OPENING_PORTIONS, _MOST_PHASES = 120, 12, 16
 # Past this sum of d no other fringe stands a chance, so the overlap is not followed further.
 _OPENING_SHARPEST = 40.0
 # An uncalibrated sensor starts as if it were this much worse than stated. Later rounds know better.
-_CAUTIOUS = np.array([[0.0], [0.0], [-0.5], [math.log(1.5)]])
+_CAUTIOUS = np.array([[0.0], [0.0], [-0.5], [math.log(1.5)], [0.0]])
 
 _LATER_TIMES, _PHASES, _LATER_PORTIONS = 32, 6, 10
 _LIKELY, _PAIRED, _PAIRS_EACH = 32, 512, 4
@@ -43,17 +43,19 @@ _CAUTION = 0.6
 
 
 @lru_cache(maxsize=64)
-def opening_round(sensor: Sensor, budget: Budget, amount: float, power: float) -> Circuits:
+def opening_round(sensor: Sensor, amount: float, power: float) -> Circuits:
     """The settings that spend `amount` of the budget best. They depend on no counts, so loops share them."""
-    hypothesis = sensor.stated if sensor.calibrated or power == 2 else _CAUTIOUS
+    hypothesis = sensor.stated if sensor.calibrated or power == 2 else _CAUTIOUS[: sensor.unknowns]
     probe, time = candidates(sensor, hypothesis, _OPENING_TIMES, math.tau * MAX_FRINGES / sensor.width)
-    price = prices(sensor, budget, probe, time)
+    price = sensor.price(probe, time)
     # Candidates are taken whole, and those of a cascade are few and differ widely in price.
     shots = _portion_shots(price, amount, 24 * len(price) if sensor.time_is_fixed else _OPENING_PORTIONS)
     if not sensor.time_is_fixed:
         shots = np.where(4 * price <= amount, np.maximum(shots - shots % 2, 2), shots)
     visibility = sensor.visibility(hypothesis, probe, time)[:, 0]
-    strength = shots * visibility**2 / fringe_variance(visibility) / 8
+    if sensor.random_phase:  # The fringes of J₀(x) fall off as √(2/πx).
+        visibility = visibility / np.sqrt(1 + sensor.gain(probe, time) * sum(sensor.alpha_range) * math.pi / 4)
+    strength = shots * sensor.worth(probe, time) * visibility**2 / fringe_variance(visibility) / 8
     loss = _Overlap(sensor, sensor.gain(probe, time), strength, amount / (shots * price), power)
     portions = _exchange(loss, shots * price, amount, passes=12)
 
@@ -113,9 +115,7 @@ class _Overlap:
         return sums[..., 1] / sums[..., 0] + self.power**2 * 0.75 * (second + 3) ** (-self.power / 2)
 
 
-def later_round(
-    posterior: Posterior, budget: Budget, amount: float, power: float, rng: np.random.Generator
-) -> Circuits:
+def later_round(posterior: Posterior, amount: float, power: float, rng: np.random.Generator) -> Circuits:
     """The settings that spend `amount` of the budget best."""
     sensor, marginal = posterior.sensor, posterior.marginal()
     likely = posterior.draw(_LIKELY, rng)
@@ -126,7 +126,7 @@ def later_round(
     steepest = math.pi / 2 - np.angle(np.exp(1j * sensor.angle(posterior.draw(128, rng), probe, time, 0.0)).sum(axis=1))
     phase = (steepest[:, None] + math.pi / _PHASES * np.arange(_PHASES)).ravel()
     probe, time = probe.repeat(_PHASES), time.repeat(_PHASES)
-    price = prices(sensor, budget, probe, time)
+    price = sensor.price(probe, time)
     shots = _portion_shots(
         price, amount, max(_LATER_PORTIONS, 4 * len(sensor.sizes)) if sensor.time_is_fixed else _LATER_PORTIONS
     )
@@ -154,18 +154,19 @@ class _ExpectedError:
         self.scores = sensor.scores(likely, offered, _FLOOR) * unit * np.sqrt(offered.shots)[:, None]
 
         paired = posterior.draw(_PAIRED, rng, power=_PRIOR_POWER)
-        paired[2:] = likely[2:].mean(axis=1, keepdims=True)
-        paired[3:] += _CAUTION * likely[3:].std(axis=1, keepdims=True)
+        paired[CONTRAST:] = likely[CONTRAST:].mean(axis=1, keepdims=True)
+        paired[DECAY:] += _CAUTION * likely[DECAY:].std(axis=1, keepdims=True)
         first = np.tile(np.arange(_PAIRED), _PAIRS_EACH)
         second = rng.permutation(first)
-        on_phase = sensor.visibility(paired[:, :1], offered.probe, offered.time)[:, 0] ** 2 * offered.shots * affordable
+        shots = offered.shots * sensor.worth(offered.probe, offered.time)
+        on_phase = sensor.visibility(paired[:, :1], offered.probe, offered.time)[:, 0] ** 2 * shots * affordable
         best = np.argmax(on_phase * sensor.gain(offered.probe, offered.time) ** 2)
         followed = min(_LATER_SHARPEST / max(on_phase[best], 1e-300), 1)
         half_angle = np.arcsin(sensor.parity(paired, offered, np.float32)) / 2
         self.log_overlap = half_angle.take(second, axis=1)
         self.log_overlap.reshape(len(half_angle), _PAIRS_EACH, _PAIRED)[...] -= half_angle[:, None]
         np.log(np.cos(self.log_overlap, out=self.log_overlap), out=self.log_overlap)
-        self.log_overlap *= (_OVERLAP_POWER * followed * offered.shots).astype(np.float32)[:, None]
+        self.log_overlap *= (_OVERLAP_POWER * followed * shots).astype(np.float32)[:, None]
         self.overlap = self.log_overlap.clip(-30, 0)
         np.exp(self.overlap, out=self.overlap)
         distance = np.abs(sensor.folded(paired[0, first] - paired[0, second])) / unit[0]

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._design import Budget
+from .._design import STEEPEST_J0
 from .posterior import Posterior, spread_over
-from .sensor import Circuits, Sensor
+from .sensor import DECAY, Circuits, Sensor
 
 # No time gains from lasting longer than this many coherence times.
 _COHERENCE_TIMES = 1.5
@@ -32,10 +32,10 @@ def candidates(
     if sensor.time_is_fixed:
         return probes, np.full(len(probes), sensor.longest)
     each = max(count // len(probes) // 2, 4)
-    coherent = _COHERENCE_TIMES / np.maximum(np.add(sensor.rates, sensor.spreads), 1e-100)
-    allowed = np.minimum(sensor.longest, highest_gain / sensor.qubits)
-    last = np.minimum(allowed, coherent * (1 if sensor.calibrated else math.exp(-hypothesis[3, 0])))
-    first = np.minimum(1 / (sensor.qubits * sensor.width), np.minimum(allowed, coherent) / 50)
+    coherent = _COHERENCE_TIMES * sensor.lifetimes
+    allowed = np.minimum(sensor.longest, highest_gain / sensor.speeds)
+    last = np.minimum(allowed, coherent * (1 if sensor.calibrated else math.exp(-hypothesis[DECAY, 0])))
+    first = np.minimum(1 / (sensor.speeds * sensor.width), np.minimum(allowed, coherent) / 50)
     places = (np.arange(each) + jitter) / each
     times = np.empty((len(probes), 2 * each + 2))
     times[:, :each] = last[:, None] * np.maximum(places, 0.02)
@@ -46,15 +46,11 @@ def candidates(
     return probes.repeat(2 * each + 2), times.ravel()
 
 
-def prices(sensor: Sensor, budget: Budget, probe: NDArray[Any], time: NDArray[Any]) -> NDArray[Any]:
-    """What one shot of each setting takes from the budget."""
-    return budget.price(time, sensor.qubits[probe])
-
-
 class BestShot(NamedTuple):
     """The shot that tells most about α for its price, on the steepest point of its fringe.
 
     Attributes:
+        visibility: That of a cosine fringe in independent shots that would tell as much.
         information: The most Fisher information on α that a unit of the budget can buy, with all the unknowns.
     """
 
@@ -66,21 +62,22 @@ class BestShot(NamedTuple):
     information: float
 
 
-def best_shot(sensor: Sensor, budget: Budget, hypothesis: NDArray[Any]) -> BestShot:
+def best_shot(sensor: Sensor, hypothesis: NDArray[Any]) -> BestShot:
     probe, time = candidates(sensor, hypothesis, 400, math.inf)
-    gain, price = sensor.gain(probe, time), prices(sensor, budget, probe, time)
+    gain, price = sensor.gain(probe, time), sensor.price(probe, time)
     visibility = np.maximum(sensor.visibility(hypothesis, probe, time)[:, 0], 1e-100)
+    visibility *= np.sqrt(sensor.worth(probe, time)) * (STEEPEST_J0 if sensor.random_phase else 1)
     noise = np.sqrt(price) / visibility
     best = int(np.argmax(gain / noise))
-    # With an unknown offset, α is a slope through two points. Each gets shots in proportion to its noise (Elfving).
-    slope = gain[best] / noise[best] if sensor.calibrated else np.max((gain[:, None] - gain) / (noise[:, None] + noise))
+    slope = gain[best] / noise[best]
+    if not (sensor.calibrated or sensor.random_phase):
+        # With an unknown offset, α is a slope through two points. Each gets shots in proportion to its noise (Elfving).
+        slope = np.max((gain[:, None] - gain) / (noise[:, None] + noise))
     figures = time[best], gain[best], visibility[best], price[best], slope**2
     return BestShot(int(probe[best]), *map(float, figures))
 
 
-def single_shot(
-    posterior: Posterior, budget: Budget, left: float, searching: bool, rng: np.random.Generator
-) -> Circuits:
+def single_shot(posterior: Posterior, left: float, searching: bool, rng: np.random.Generator) -> Circuits:
     """The shot that gains most for its price: in information while `searching`, and then in the variance of α."""
     sensor = posterior.sensor
     weights = posterior.weights(1.0 if searching else _FLATTENING)
@@ -99,11 +96,8 @@ def single_shot(
         deviation -= weights @ deviation
     highest_gain = _RADIANS / (weights @ np.abs(deviation) + posterior.steps[0] / 4)
     probe, time = candidates(sensor, (cells @ weights)[:, None], _TIMES, highest_gain, rng.random())
-    angle, visibility = (
-        sensor.angle(cells, probe, time, 0.0, np.float32),
-        sensor.visibility(cells, probe, time, np.float32),
-    )
-    quadratures = np.stack([visibility * np.cos(angle), visibility * np.sin(angle)], axis=-1)
+    angle, height = sensor.angle(cells, probe, time, 0.0, np.float32), sensor.height(cells, probe, time, np.float32)
+    quadratures = np.stack([height * np.cos(angle), height * np.sin(angle)], axis=-1)
     mean = weights.astype(np.float32) @ quadratures @ _TURNS
     if searching:
         gained = weights @ _certainty(quadratures @ _TURNS) - _certainty(mean)
@@ -111,7 +105,7 @@ def single_shot(
         gained = ((weights * deviation / math.sqrt(variance)).astype(np.float32) @ quadratures @ _TURNS) ** 2 / (
             1 - mean**2
         )
-    price = prices(sensor, budget, probe, time)[:, None]
+    price, gained = sensor.price(probe, time)[:, None], gained * sensor.worth(probe, time)[:, None]
     chosen, turn = divmod(int(np.where(price <= left, gained / price, -np.inf).argmax()), len(_PHASES))
     phase = float(_PHASES[turn]) + math.pi * (rng.random() < 0.5)
     return Circuits(probe[chosen : chosen + 1], time[chosen : chosen + 1], np.array([phase]), np.array([1]))
@@ -120,7 +114,7 @@ def single_shot(
 def locked_shot(posterior: Posterior, best: BestShot, rng: np.random.Generator) -> Circuits | None:
     """The best shot on its steepest point, if all that is left of a calibrated posterior lies on that one slope."""
     sensor, places = posterior.sensor, posterior.cells[0]
-    if not sensor.calibrated or (places[-1] - places[0]) * best.gain > math.pi:
+    if not sensor.calibrated or sensor.random_phase or (places[-1] - places[0]) * best.gain > math.pi:
         return None
     alpha = sensor.alpha_range[0] + posterior.weights() @ places
     phase = (math.pi * (0.5 + (rng.random() < 0.5)) - best.gain * alpha) % math.tau

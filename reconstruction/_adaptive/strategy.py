@@ -10,7 +10,7 @@ from .._design import Budget
 from .posterior import Posterior
 from .rounds import later_round, opening_round
 from .sensor import Circuits, Sensor
-from .shots import BestShot, best_shot, candidates, locked_shot, prices, single_shot
+from .shots import BestShot, best_shot, candidates, locked_shot, single_shot
 
 # Amounts are counted in Σ V² at the best setting, which is the information on the phase of its fringe.
 _TO_FIND_THE_FRINGE = 20.0
@@ -23,10 +23,9 @@ MOST_SINGLE_SHOTS = 100_000
 
 @dataclass(frozen=True)
 class Strategy:
-    """Spends a budget in so many rounds, or shot by shot, until α has the standard deviation `target`."""
+    """Spends a sensor's budget in so many rounds, or shot by shot, until α has the standard deviation `target`."""
 
     sensor: Sensor
-    budget: Budget
     rounds: int | None
     target: float | None = None
 
@@ -45,16 +44,20 @@ class Strategy:
                 "lower it, or give `rounds`."
             )
 
+    @property
+    def budget(self) -> Budget:
+        return self.sensor.budget
+
     @cached_property
     def best(self) -> BestShot:
         """The best shot, if the sensor is as stated."""
-        return best_shot(self.sensor, self.budget, self.sensor.stated)
+        return best_shot(self.sensor, self.sensor.stated)
 
     @cached_property
     def least_price(self) -> float:
         """The price of the cheapest shot."""
         cheapest = candidates(self.sensor, self.sensor.stated, 0, math.inf)
-        return float(prices(self.sensor, self.budget, *cheapest).min())
+        return float(self.sensor.price(*cheapest).min())
 
     def bound(self, spent: float) -> float:
         """The least standard deviation of an unbiased estimate of α that this much of the budget allows."""
@@ -72,7 +75,7 @@ class Strategy:
         left = self.budget.total - spent
         if self.rounds is None:
             locked = locked_shot(posterior, self.best, rng) if left >= self.best.price else None
-            return locked or single_shot(posterior, self.budget, left, spent < self._search_budget, rng)
+            return locked or single_shot(posterior, left, spent < self._search_budget, rng)
         rounds = self.rounds - done
         if self.target and (needed := self._needed(posterior, rng) * (2 if rounds == 1 else 1.2)) < left:
             # The last round is kept in reserve, in case the one before it falls short.
@@ -83,20 +86,20 @@ class Strategy:
         )
         if posterior.is_prior:
             return self._opening(amount, power)
-        return later_round(posterior, self.budget, amount, power, rng)
+        return later_round(posterior, amount, power, rng)
 
     def _opening(self, amount: float, power: float) -> Circuits:
         """The first round. Where the budget allows, it also tests a calibration's claim that there is no offset."""
         sensor, best = self.sensor, self.best
         each = int(min(_TO_TEST_THE_OFFSET * self.budget.total, amount / 4) / best.price / 2)
-        if not sensor.calibrated or sensor.time_is_fixed or each < 8:
-            return opening_round(sensor, self.budget, amount, power)
+        if not sensor.calibrated or sensor.time_is_fixed or sensor.random_phase or each < 8:
+            return opening_round(sensor, amount, power)
         probes, times = candidates(sensor, sensor.stated, 0, math.inf)
         probe, time = np.full(2, best.probe), np.full(2, times[probes == best.probe].min())
         phase = (np.array([0.5, 1.5]) * math.pi - sensor.gain(probe, time) * sum(sensor.alpha_range) / 2) % math.tau
-        amount -= each * float(prices(sensor, self.budget, probe, time).sum())
+        amount -= each * float(sensor.price(probe, time).sum())
         test = Circuits(probe, time, phase, np.full(2, each))
-        return Circuits.joined([opening_round(sensor, self.budget, amount, power), test])
+        return Circuits.joined([opening_round(sensor, amount, power), test])
 
     @cached_property
     def _unit_cost(self) -> float:
@@ -131,7 +134,7 @@ class Strategy:
     def _needed(self, posterior: Posterior, rng: np.random.Generator) -> float:
         """What it should take to reach the target from here."""
         assert self.target is not None
-        best = best_shot(self.sensor, self.budget, np.median(posterior.draw(32, rng), axis=1, keepdims=True))
+        best = best_shot(self.sensor, np.median(posterior.draw(32, rng), axis=1, keepdims=True))
         best = self.best if posterior.is_prior else best
         missing = (self.target**-2 - posterior.marginal().stderr ** -2) / best.information
         return max(missing, _TO_FIND_THE_FRINGE / 2 * self._unit_cost)

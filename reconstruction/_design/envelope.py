@@ -23,6 +23,7 @@ from .._noise import MAX_PULSES, NoiseSpectrum, Pulses
 
 STEEPEST_J0 = 0.6  # The most that the slope of J₀ is against its shot noise, where a cosine has 1.
 _NO_SIGNAL = 25.0  # A decay past which no number of shots sees anything.
+_ROUNDING = 1e-9  # A χ below this is noise that the pulses cancel exactly.
 _MOST_STRETCHES = 128
 _PULSE_COUNTS = 2 ** np.arange(1, 9)
 _AS_GOOD = 1.1  # Fewer pulses are preferred while their error is within this factor of the best.
@@ -80,11 +81,20 @@ class Envelope:
         """About the time in which the signal falls to 1/e. It is infinite without decay."""
         rate = self.rate + self.spread
         if self.noise and self.block_time:
-            t = self.allowed(np.geomspace(self.shortest, self.longest, 40))
-            rate += next((decay / time for time in t if (decay := self._chi(self.group_noise, time)) >= 1), 0.0)
+            for t in np.unique(self.allowed(np.geomspace(self.shortest, self.longest, 20))):
+                if (chi := self._chi(self.group_noise, t)) >= 1:
+                    break
+            rate += chi / t if chi > _ROUNDING else 0.0
         elif self.noise:
             rate += 1 / self.group_noise.decay_time(self.pulses)
         return 1 / float(rate) if rate else math.inf
+
+    @property
+    def decay_time(self) -> float:
+        """That time more exactly, for people to read. It is `lifetime` if the pulses run out first."""
+        t = np.unique(self.allowed(np.geomspace(0.5, 4, 40) * self.lifetime))
+        decay = np.maximum.accumulate(self.decay(t))
+        return float(np.interp(1, decay, t)) if decay[0] <= 1 <= decay[-1] else self.lifetime
 
     @property
     def decays(self) -> bool:
@@ -101,6 +111,15 @@ class Envelope:
     def group_noise(self) -> NoiseSpectrum:
         """The noise of one group's phase."""
         return self.noise.for_group(self.group_size, self.group_size if self.imbalance is None else self.imbalance)
+
+    @property
+    def diverges(self) -> bool:
+        """Whether χ is infinite under these pulses, as that of 1/f noise with no cutoff is without any."""
+        try:
+            self.noise.check(self.pulses)
+        except ValueError:
+            return True
+        return False
 
     # The times that the pulses allow
 
@@ -321,6 +340,8 @@ def best_sequence(
             break
         pulses = Pulses.named("cpmg", count, pulse_width)
         pulsed = replace(probe, phase_gain=2 / math.pi * probe.phase_gain, spread=0.0, pulses=pulses)
+        if pulsed.diverges:
+            continue
         last = max(min(3 * pulsed.lifetime, longest), 2 * pulses.shortest)
         t = np.geomspace(max(last / 100, 2 * pulses.shortest), last, 120)
         kept = np.cos(math.pi * pulses.shortest / t / 2) ** 2  # No phase gathers during a pulse.

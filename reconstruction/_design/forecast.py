@@ -10,11 +10,12 @@ frequency. One lies z = |u|·√((1 − ρ)/2) standard deviations away, and win
 
 import math
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
+from scipy.special import j0, j1, ndtr
 
 from .._estimators import tone_derivatives
 from .envelope import Envelope
@@ -31,52 +32,67 @@ _BETWEEN_RATES = 0.03  # What ρ can gain from a decay between those that are tr
 _TRUTHS_AT_ONCE, _MOST_REFINED = 256, 4000
 
 
+class Points(NamedTuple):
+    """Sensing times, the fringe's height at each, and `Envelope.excess` on its slope and on its top."""
+
+    t: NDArray[Any]
+    height: NDArray[Any]
+    on_slope: NDArray[Any]
+    on_top: NDArray[Any]
+
+    def at(self, places: Any) -> "Points":
+        return Points(*(column[places] for column in self))
+
+
 @dataclass(frozen=True, kw_only=True)
 class ExpectedSignal:
-    """What is known beforehand of G(t) = contrast·exp(−rate·t − (gaussian_rate·t)²)·e^(iωt), and how it is fitted.
+    """What is known beforehand of a probe's signal, and how it is fitted.
 
     Attributes:
         band: The range of ω.
-        outcomes_per_shot: Independent ±1 outcomes in one shot: 1 for a GHZ probe, n for n unentangled qubits.
+        dead_time: What each shot takes besides sensing, during which noise that lasts moves on.
         added_noise: The standard deviation of noise that more shots do not average away.
         model: What is fitted besides ω, as in `cramer_rao_bound`. Where it frees the phase, any may be true.
         decay: The envelope that is fitted, likewise.
     """
 
+    probe: Envelope
     band: tuple[float, float]
-    contrast: float = 1.0
-    rate: float = 0.0
-    gaussian_rate: float = 0.0
-    outcomes_per_shot: int = 1
+    dead_time: float = 0.0
     added_noise: float = 0.0
     quadratures: str = "x"
     model: str = "correlation"
     decay: str = "exponential"
-
-    @classmethod
-    def of(cls, envelope: Envelope, **fitting: Any) -> Self:
-        """The signal of a probe with this envelope."""
-        return cls(
-            contrast=envelope.contrast,
-            rate=envelope.rate,
-            gaussian_rate=envelope.spread / math.sqrt(2),
-            outcomes_per_shot=envelope.groups,
-            **fitting,
-        )
 
     @property
     def width(self) -> float:
         """The width of the band."""
         return self.band[1] - self.band[0]
 
-    def envelope(self, t: NDArray[Any]) -> NDArray[Any]:
-        """|G(t)|."""
-        return self.contrast * np.exp(-self.rate * t - (self.gaussian_rate * t) ** 2)
+    @cached_property
+    def exponent(self) -> float | None:
+        """That of the stretched exponential which is closest to the envelope. None with no decay."""
+        return self.probe.exponent(self.probe.lifetime) if self.probe.decays else None
 
-    def exponent(self, t: float) -> float | None:
-        """The p of the stretched exponential that is closest to the envelope at the time `t`. None with no decay."""
-        linear, square = self.rate * t, (self.gaussian_rate * t) ** 2
-        return 1 + square / (linear + square) if linear + square else None
+    def points(self, t: NDArray[Any], shots: Any) -> Points:
+        """The signal at these times, if so many shots at each follow each other."""
+        spent = t, self.dead_time, shots * (t + self.dead_time)
+        return Points(t, self.probe.amplitude(t), self.probe.excess(*spent), self.probe.excess(*spent, on_top=True))
+
+    def tones(self, angles: NDArray[Any]) -> NDArray[Any]:
+        """e^(i·angle). At a random phase it is J₀ + i·J₁, whose real part likewise changes by minus the other."""
+        return j0(angles) + 1j * j1(angles) if self.probe.random_phase else np.exp(1j * angles)
+
+    def shot_variance(self, points: Points, angles: NDArray[Any], value: NDArray[Any]) -> NDArray[Any]:
+        """The variance of one shot's mean parity, where that has these values for each time (rows)."""
+        variance = np.maximum(1 - value**2, _LEAST_VARIANCE) / self.probe.groups
+        if self.probe.random_phase:  # All groups see the same phase of the field.
+            square = points.height[:, None] ** 2 * (1 + j0(2 * angles)) / 2
+            variance += (1 - 1 / self.probe.groups) * (square - value**2)
+        if points.on_slope.any():
+            top = (value / np.maximum(points.height, 1e-100)[:, None]) ** 2
+            variance += points.on_slope[:, None] * (1 - top) + points.on_top[:, None] * top
+        return variance
 
     @property
     def least_points(self) -> int:
@@ -92,7 +108,7 @@ class ExpectedSignal:
         """Frequencies and phases, spread over all that may be true so that they fall in step with no fringe."""
         places = np.arange(count)
         omegas = self.band[0] + self.width * (places + (places**2 * math.sqrt(2) + 0.5) % 1) / count
-        if self.model == "correlation":
+        if self.model == "correlation" or self.probe.random_phase:
             return omegas, np.zeros(count)
         return omegas, math.tau * (places * (math.sqrt(5) - 1) / 2 % 1)
 
@@ -121,16 +137,22 @@ class Forecast:
 def forecast_error(signal: ExpectedSignal, t: NDArray[Any], shots: NDArray[Any]) -> Forecast:
     """Predict the error of the `ml` estimate from `shots` in each quadrature at the times `t`."""
     omegas, phases = signal.truths(_TRUTHS[signal.quadratures])
-    fringes, rng = WrongFringes(signal, t, omegas, phases), np.random.default_rng(0)
+    points, probe = signal.points(t, shots), signal.probe
+    fringes, rng = WrongFringes(signal, points, omegas, phases), np.random.default_rng(0)
     # The estimate is confined to the band, which bounds the error however little the samples tell.
     most = signal.width**2 / 3
-    scatter = np.minimum(variances(information(signal, omegas, t, shots, t.max(), phases).sum(axis=0), t.max()), most)
+    scatter = variances(information(signal, omegas, points, shots, t.max(), phases).sum(axis=0), t.max())
+    each = len(signal.quadratures)
+    slow = probe.slow_variance(
+        t.repeat(each), shots.repeat(each), signal.dead_time, free_phase=signal.model != "correlation"
+    )
+    scatter = np.minimum(scatter + probe.phase_gain**2 * slow, most)
     chance, loss = fringes.confusion(np.arange(len(t)), shots, refined=True)
     errors = np.array([fringes.simulated_errors(shots, rng) for _ in range(_DRAWS // len(omegas))])
     wrong = np.abs(errors) > np.maximum(_OUTLIER * np.sqrt(scatter), fringes.resolution)
     # Draws cannot see what is rare, and the formula is only rough for what is common.
     drawn = np.mean(wrong * errors**2, axis=0)
-    is_weak = shots @ signal.envelope(t) ** 2 * signal.outcomes_per_shot < _WEAK
+    is_weak = shots @ points.height**2 * probe.groups < _WEAK
     if is_weak and wrong.sum() >= _ENOUGH_TO_COUNT:
         chance, loss = wrong, drawn
     elif drawn.mean() > loss.mean():
@@ -145,15 +167,15 @@ def forecast_error(signal: ExpectedSignal, t: NDArray[Any], shots: NDArray[Any])
 
 
 def information(
-    signal: ExpectedSignal, omegas: NDArray[Any], t: NDArray[Any], shots: NDArray[Any], unit: float, phases: Any = 0.0
+    signal: ExpectedSignal, omegas: NDArray[Any], points: Points, shots: NDArray[Any], unit: float, phases: Any = 0.0
 ) -> NDArray[Any]:
     """The Fisher matrix of each time at each ω, indexed in that order. Its first parameter is ω·unit."""
-    tone = signal.envelope(t)[:, None] * np.exp(1j * (np.outer(t, omegas) + phases))
-    both = signal.quadratures == "xy"
-    slopes = tone_derivatives(tone, (t / unit)[:, None], signal.model, signal.decay, signal.exponent(unit), both)
+    angles = np.outer(points.t, omegas) + phases
+    tone, both = points.height[:, None] * signal.tones(angles), signal.quadratures == "xy"
+    slopes = tone_derivatives(tone, (points.t / unit)[:, None], signal.model, signal.decay, signal.exponent, both)
     total: Any = 0.0
     for value, slope in zip(signal.parts(tone), signal.parts(np.stack(slopes, axis=-1)), strict=True):
-        one_shot = np.maximum(1 - value**2, _LEAST_VARIANCE) / signal.outcomes_per_shot
+        one_shot = signal.shot_variance(points, angles, value)
         weighted = slope / np.sqrt(one_shot / shots[:, None] + signal.added_noise**2)[..., None]
         total = total + weighted[..., :, None] * weighted[..., None, :]
     return total
@@ -174,13 +196,14 @@ def variances(fisher: NDArray[Any], unit: float) -> NDArray[Any]:
 class _ToneFits:
     """Least-squares fits of one tone, many at once, which stand in for `ml` while a schedule is judged.
 
-    They try the undamped `tones` (rows) at the times `t`, under a few decays. A rate is the decay beyond the true one.
+    They try the undamped `tones` (rows) at the `points`, under a few decays. A rate is the decay beyond the true one.
     """
 
-    def __init__(self, signal: ExpectedSignal, t: NDArray[Any], weight: NDArray[Any], tones: NDArray[Any]) -> None:
+    def __init__(self, signal: ExpectedSignal, points: Points, weight: NDArray[Any], tones: NDArray[Any]) -> None:
+        t = points.t
         self.signal, self.t, self.weight = signal, t, weight / weight.max()
         self.scale = weight.max()
-        self.true_decay = np.maximum(signal.envelope(t) / signal.contrast, 1e-15)
+        self.true_decay = np.maximum(points.height / signal.probe.contrast, 1e-15)
         power = t ** (2 if signal.decay == "gaussian" else 1)
         self.decay_shape = (power - power.min()) / np.ptp(power)  # What a unit of rate adds to the envelope's exponent.
         self.rates = np.zeros(1)
@@ -224,7 +247,7 @@ class _ToneFits:
         turn = 1j * self.t / self.t.max()
         best, found = np.zeros(len(truths)), omegas
         for _ in range(5):
-            tones = self.envelope(rates) * np.exp(1j * np.outer(omegas, self.t))
+            tones = self.envelope(rates) * self.signal.tones(np.outer(omegas, self.t))
             linear = [tones] if self.signal.model == "correlation" else [tones, 1j * tones]
             amplitudes, cosine = self._solved(linear, truths)
             cosine *= (amplitudes[:, 0] > 0) | (len(linear) > 1)  # A fixed phase allows no negative amplitude.
@@ -255,13 +278,14 @@ def _normalised(rows: NDArray[Any]) -> NDArray[Any]:
 
 
 class WrongFringes:
-    """The wrong fringes of some true frequencies and phases, for schedules that are drawn from `times`."""
+    """The wrong fringes of some true frequencies and phases, for schedules that are drawn from `points`."""
 
-    def __init__(self, signal: ExpectedSignal, times: NDArray[Any], omegas: NDArray[Any], phases: NDArray[Any]) -> None:
-        self.signal, self.times, self.truths = signal, times, omegas
-        self.omegas, self.envelope = signal.frequencies(times.max()), signal.envelope(times)
-        self.true_tones = np.exp(1j * (np.outer(times, omegas) + phases))
-        self.tones = np.exp(1j * np.outer(times, self.omegas)).astype(np.complex64)
+    def __init__(self, signal: ExpectedSignal, points: Points, omegas: NDArray[Any], phases: NDArray[Any]) -> None:
+        self.signal, self.points, self.truths, times = signal, points, omegas, points.t
+        self.omegas, self.envelope = signal.frequencies(times.max()), points.height
+        self.excess = (points.on_slope + points.on_top) / 2
+        self.true_tones = signal.tones(np.outer(times, omegas) + phases)
+        self.tones = signal.tones(np.outer(times, self.omegas)).astype(np.complex64)
         self.resolution = 2 * _PHASE_STEP / times.max()  # A fit nearer than this is on the true fringe.
         self.beats = self.tones * self.tones[:, :1].conj()
 
@@ -300,14 +324,13 @@ class WrongFringes:
 
         Where wrong fringes are common, this finds the many ways to one that `confusion` leaves out.
         """
-        fits, outcomes = self._fits(np.arange(len(self.times)), shots), shots * self.signal.outcomes_per_shot
+        fits, outcomes = self._fits(slice(None), shots), shots * self.signal.probe.groups
         exact = self.envelope * self.true_tones.T
         x, y = (
             2 * rng.binomial(outcomes, (1 + part.clip(-1, 1)) / 2) / outcomes - 1 for part in (exact.real, exact.imag)
         )
-        drawn = _normalised(
-            fits.directions(x + 1j * y + rng.normal(0, self.signal.added_noise, (*x.shape, 2)) @ [1, 1j])
-        )
+        added = np.sqrt(self.signal.added_noise**2 + self.excess / shots) * (rng.normal(size=(*x.shape, 2)) @ [1, 1j])
+        drawn = _normalised(fits.directions(x + 1j * y + added))
         # The true tone lies between the points of the grid, so it competes as it is.
         own = np.linalg.norm([np.sum(drawn * basis, axis=1) for basis in fits.bases(exact)], axis=0)
         errors = np.zeros(len(drawn))
@@ -333,10 +356,10 @@ class WrongFringes:
         return np.bincount(row, _chance(strength[row], peak) * cost, len(candidates))
 
     def _fits(self, indices: Any, shots: NDArray[Any]) -> _ToneFits:
-        return _ToneFits(self.signal, self.times[indices], self._weight(indices, shots), self.tones[indices].T)
+        return _ToneFits(self.signal, self.points.at(indices), self._weight(indices, shots), self.tones[indices].T)
 
     def _weight(self, indices: Any, shots: NDArray[Any]) -> NDArray[Any]:
-        variance = fringe_variance(self.envelope[indices]) / (shots * self.signal.outcomes_per_shot)
+        variance = (fringe_variance(self.envelope[indices]) / self.signal.probe.groups + self.excess[indices]) / shots
         return 1 / np.sqrt(variance + self.signal.added_noise**2)
 
 

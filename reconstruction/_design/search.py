@@ -8,11 +8,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from .forecast import ExpectedSignal, WrongFringes, information, variances
+from .forecast import ExpectedSignal, Points, WrongFringes, information, variances
 
 MAX_PLANNED_POINTS = 64
 MAX_FRINGES = 64  # Over the band, at the last time.
 _GRID_SIZES = (48, 512)  # Enough times to choose from, and few enough for a quick PSD reconstruction.
+_FEWEST_POINTS, _EXACT_TIMES = 4, 40
 _CANDIDATES, _FINALISTS = 48, 4
 # With both quadratures, the error hardly depends on the true frequency and phase.
 _TRUTHS, _PAIRS = {"x": 192, "xy": 16}, 30_000
@@ -58,6 +59,7 @@ def best_schedule(
     """Search for the best schedule by exchanging one time at a time, from a few starts. The search is repeatable.
 
     Args:
+        points: The number of times. There are fewer if the signal outlasts only a few blocks of pulses.
         longest: The longest sensing time allowed.
 
     Raises:
@@ -68,9 +70,17 @@ def best_schedule(
             f"`points` must be at least {signal.least_points} for ml to fit the {signal.model} model, not {points}. "
             "Raise `points`, or measure both quadratures."
         )
-    decay = signal.rate + signal.gaussian_rate
-    useful = min(2 / decay if decay else math.inf, longest or math.inf)
-    step, size = _grid(signal, min(useful, 2 * math.pi * MAX_FRINGES / signal.width), points)
+    probe = signal.probe
+    # Gaussian decay falls to 1/e later than its `lifetime` says.
+    decay = 1 / probe.lifetime - probe.spread * (1 - math.sqrt(0.5))
+    longest = min(longest or math.inf, probe.longest)
+    useful = min(2 / decay if decay else math.inf, longest)
+    horizon = min(useful, 2 * math.pi * MAX_FRINGES / signal.width)
+    if probe.block_time:
+        step, size = _grid_of_blocks(signal, horizon, longest)
+        points = min(points, max(size // 2, _FEWEST_POINTS, signal.least_points))
+    else:
+        step, size = _grid(signal, horizon, points)
     search = _Search(signal, budget, np.arange(size) * step, points)
     passes = _STARTS * _ROUGH_PASSES + _FINE_PASSES
     done = iter(range(1, passes + 1))
@@ -120,6 +130,48 @@ def _grid(signal: ExpectedSignal, horizon: float, points: int) -> tuple[float, i
     return step, min(int(horizon / step) + 1, most)
 
 
+def _grid_of_blocks(signal: ExpectedSignal, horizon: float, longest: float) -> tuple[float, int]:
+    """The same for a step of whole blocks of pulses.
+
+    Raises:
+        ValueError: Every such step has aliases in the band, or too few of them fit in the longest time.
+    """
+    block, fewest = signal.probe.block_time, max(_FEWEST_POINTS, signal.least_points) + 2
+    steps = block * np.arange(1, max(math.ceil(horizon / block / (_GRID_SIZES[1] - 1)), 1) + 1)
+    # Real signals mirror at every multiple of π/step. J₀ never repeats.
+    zones = np.outer(steps, signal.band) / math.pi
+    clear = np.floor(zones[:, 0]) == np.floor(zones[:, 1])
+    if signal.quadratures == "xy" or signal.probe.random_phase:
+        clear = (zones[:, 1] - zones[:, 0] < 2) | signal.probe.random_phase
+    if not clear.any():
+        raise ValueError(
+            "in one block of pulses the field turns the probe so far that two values in `alpha_range` give the same "
+            "signal. Narrow the range, or use fewer `qubits` or fewer `pulses` in a block."
+        )
+    step = float(steps[clear][-1])
+    if (fewest - 1) * step > longest * (1 + 1e-9):
+        raise ValueError(
+            f"a plan needs room for {fewest - 1} blocks of pulses, and the longest time holds "
+            f"{math.floor(longest / step + 1e-9)}. Raise `max_time`, or use fewer `pulses` in a block."
+        )
+    return step, min(max(int(horizon / step + 1e-9) + 1, fewest), _GRID_SIZES[1])
+
+
+def _points_of_grid(signal: ExpectedSignal, times: NDArray[Any], shots: NDArray[Any]) -> Points:
+    """The signal on a whole grid. What a spectrum makes dear is smooth, and is interpolated between a few times."""
+    if not signal.probe.noise:
+        return signal.points(times, shots)
+    places = np.unique(np.append(0, np.geomspace(1, len(times) - 1, _EXACT_TIMES).round().astype(int)))
+    few = signal.points(times[places], shots[places])
+    squares = np.maximum(few.height**2, 1e-200)
+    if signal.probe.block_time:
+        height = np.exp(np.interp(times, few.t, np.log(squares)) / 2)
+    else:
+        height = signal.probe.amplitude(times)
+    excess = (height**2 * np.interp(times, few.t, column / squares) for column in (few.on_slope, few.on_top))
+    return Points(times, height, *excess)
+
+
 class _Search:
     """The loss of schedules on one grid, and the moves that lower it. Shares are fractions of the budget."""
 
@@ -128,8 +180,9 @@ class _Search:
         self.omegas, self.phases = signal.truths(_TRUTHS[signal.quadratures])
         # A wide band has many wrong fringes for each truth, and so needs fewer truths for as many pairs.
         fewer = max(min(len(signal.frequencies(times[-1])) * len(self.omegas) // _PAIRS, 5), 1)
-        self.fringes = WrongFringes(signal, times, *signal.truths(len(self.omegas) // fewer))
         self.price = len(signal.quadratures) * budget.price(times)
+        self.grid = _points_of_grid(signal, times, budget.total / points / np.where(self.price > 0, self.price, np.inf))
+        self.fringes = WrongFringes(signal, self.grid, *signal.truths(len(self.omegas) // fewer))
         # A shot that costs nothing would be taken without end.
         self.allowed = np.flatnonzero(self.price > 0)
         self.rng = np.random.default_rng(0)
@@ -184,7 +237,7 @@ class _Search:
 
     def _information(self, indices: NDArray[Any], shares: Any) -> NDArray[Any]:
         shots = self.shots(indices, shares)
-        return information(self.signal, self.omegas, self.times[indices], shots, self.times[-1], self.phases)
+        return information(self.signal, self.omegas, self.grid.at(indices), shots, self.times[-1], self.phases)
 
     def _scatter(self, fisher: NDArray[Any]) -> NDArray[Any]:
         # The fourth-power mean lies between the mean and the worst case, so no part of the band is given up.

@@ -17,9 +17,10 @@ NOISE = {"qubits": 10, "dephasing": 0.016, "contrast": 0.9}
 CASCADE = {"sizes": (1, 2, 4, 8, 16, 32, 64), "time": 1, "alpha_range": (-math.pi, math.pi), "calibrated": True}
 
 
-def counts(batch, alpha, rng, contrast=0.9, dephasing=0.016, offset=0.0):
+def counts(batch, alpha, rng, contrast=0.9, dephasing=0.016, offset=0.0, exponent=1):
     n, t, phase, shots = np.array([(one.qubits, one.time, one.phase, one.shots) for one in batch]).T
-    chance = (1 + contrast * np.exp(-n * dephasing * t) * np.cos(n * alpha * t + phase + offset)) / 2
+    angle = n * alpha * t + phase + (offset(n) if callable(offset) else offset)
+    chance = (1 + contrast * np.exp(-((n * dephasing * t) ** exponent)) * np.cos(angle)) / 2
     return rng.binomial(shots.astype(int), chance)
 
 
@@ -256,3 +257,24 @@ print(loop)
 sys.exit("qiskit" in sys.modules)
 """
     subprocess.run([sys.executable, "-X", "utf8", "-c", code], check=True, capture_output=True)
+
+
+def test_gaussian_decay_does_not_lead_the_loop_to_times_without_a_signal():
+    """A loop that takes the envelope as exponential misses in a fifth of these, by up to ten standard errors."""
+    scores = []
+    for seed, alpha in enumerate(np.linspace(2.1, 4.9, 12)):
+        loop = Adaptive(qubits=4, alpha_range=(2, 5), dephasing=0.05, total_shots=3000, seed=seed)
+        served(loop, alpha, seed, contrast=1, dephasing=0.05, exponent=2)
+        scores.append((loop.alpha - alpha) / loop.stderr)
+        assert loop._rounds[-1].circuits.time.max() < 9  # There, 4% of the signal is left.
+    assert np.sqrt(np.mean(np.square(scores))) < 1.4
+
+
+def test_a_cascade_says_when_its_answer_rests_on_one_offset_for_all_sizes():
+    keys = {"sizes": (1, 2, 4), "alpha_range": (0, 3), "total_qubits": 3000, "seed": 0}
+    ideal = {"contrast": 1, "dephasing": 0}
+    assert "sizes_assumed_alike" in codes(served(Adaptive(time=1, **keys), 1.3, **ideal))
+    assert not codes(served(Adaptive(time=1, calibrated=True, **keys), 1.3, **ideal))
+    for seed in range(3):
+        loop = served(Adaptive(max_time=1, **keys), 1.3, seed, offset=lambda n: 0.15 * n, **ideal)
+        assert codes(loop) or abs(loop.alpha - 1.3) < 3 * loop.stderr

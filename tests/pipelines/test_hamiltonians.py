@@ -63,6 +63,16 @@ def test_trials_reach_the_bound_beside_shot_noise_alone():
     assert comparison.shot_noise_only["ml"].bound < 0.9 * comparison.experiment["ml"].bound
 
 
+@pytest.mark.parametrize("signal", [{"observable": "Z0"}, {"signal": "return_probability"}])
+def test_a_detuned_rabi_scan_is_fitted_with_its_relaxation(signal):
+    """Damping the noiseless curve evenly would miss α by 0.008 or more."""
+    rabi = {"generator": "0.5 Z0", "interaction": "0.4 X0", "state": QuantumCircuit(1), "alpha_range": (0, 2)}
+    result = run(**rabi, **signal, alpha=0.6, t1=20, t2=15, step=0.6, points=24, trials=40, methods=["ml"], seed=0)
+    noisy, quiet = result.comparison.experiment["ml"], result.comparison.shot_noise_only["ml"]
+    assert noisy.rmse < 4e-3 and abs(noisy.bias) < 1.5e-3 and "systematic_error" not in codes(result)
+    assert quiet.rmse < 4e-3 and quiet.bound < noisy.bound
+
+
 def test_ghz_as_a_hamiltonian_equals_the_probe():
     shared = {"alpha": 0.8, "t2": 20.0, "gate_error": 0.01, "readout_error": 0.02, "methods": ["ml"], "seed": 1}
     field = SparsePauliOp(["ZII", "IZI", "IIZ"], 0.5)

@@ -14,6 +14,7 @@ from ..feature import Feature, Part
 from ..fit_figures import fit_section
 from ..tone import envelope_formula
 from .estimation import ModelEstimation
+from .settings import stated_relaxation
 from .spectrum import Lines, find_lines, line_table, spectrum_figure, spectrum_json
 from .truth import TrotterError, with_trotter_error
 
@@ -66,8 +67,8 @@ def _fit_tables(analysis: Analysis, trotter: TrotterError | None) -> list[Table]
     }
     rows += [[units.rate.header(name), small(units.rate.times(value))] for name, value in limits.items()]
     caption = (
-        "C and T only absorb the noise, and have no error bars. The Cramér–Rao bound is for this measurement, and the "
-        "quantum bound for any measurement of the same states without noise."
+        "C and T only absorb what noise G leaves out, and have no error bars. The Cramér–Rao bound is for this "
+        "measurement, and the quantum bound for any measurement of the same states without noise."
     )
     if found.reduced_chi_square is not None:
         caption = f"χ² per degree of freedom is {number(found.reduced_chi_square)}. {caption}"
@@ -82,6 +83,11 @@ def _facts(setup: Setup, protocol: HamiltonianProtocol, trotter: TrotterError | 
         lines.append(Line("circuits", f"{len(protocol.parts)} at each time and quadrature, which share its shots"))
     if setup.filled["quadratures"] != setup.batch.quadratures:
         lines.append(Line("quadratures", "X alone, since this signal is real and Y would be zero"))
+    assert isinstance(setup.estimation, ModelEstimation)
+    if setup.estimation.relaxation:
+        lines.append(Line("model", "G holds the stated relaxation and dephasing, by Lindblad's equation"))
+    elif stated_relaxation(setup.apparatus.noise, protocol.bits):
+        lines.append(Line("model", "G is without noise, since the stated relaxation would take too long to solve"))
     if trotter is not None:
         formula = f"order {trotter.order}, {trotter.steps:,} for each step of the grid"
         error = f"{trotter.error:.2g}" if trotter.error > 1e-12 else "rounding"

@@ -12,17 +12,21 @@ import numpy as np
 
 from .... import circuits
 from ....circuits import STATES, HamiltonianProtocol, System
+from ....circuits._hamiltonians import Relaxation, seconds_per_relaxed_signal
 from ....reconstruction._model_fit import MODEL_METHODS
 from ....reconstruction._psd import gram_eigenvalues
-from ..._core import Batch, Estimation
+from ..._core import Apparatus, Batch, Estimation
 from ..._keys import HamiltonianKeys, declared
 from ..._storage import read_text
-from .estimation import ModelEstimation
+from .estimation import ModelEstimation, model_signal
 
 OPERATORS = ("generator", "interaction", "observable")
 HAMILTONIAN_KEYS = tuple(declared(HamiltonianKeys))
 _MAX_STATE_BYTES = 2**22
 _MAX_FIT_SECONDS = 1800
+# The signal under relaxation takes 4ⁿ numbers. Past this cost, the fit damps the noiseless one evenly instead.
+_MAX_RELAXED_SECONDS = 20
+_SIGNALS_A_FIT = 100  # Besides one for each radian that the range of α turns a line by.
 # A Gram eigenvalue this far below zero, relative to G(0), is not from rounding the angles of a state's circuit.
 _NEGATIVE = 1e-3
 _CHECKED_POINTS = 512
@@ -89,7 +93,7 @@ def hamiltonian_protocol(keys: Mapping[str, Any]) -> HamiltonianProtocol:
     return HamiltonianProtocol.of(system, keys["alpha"], **trotter)
 
 
-def model_estimation(plain: Estimation, batch: Batch, alpha: float) -> ModelEstimation:
+def model_estimation(plain: Estimation, batch: Batch, apparatus: Apparatus) -> ModelEstimation:
     """The choices for fitting the model of the batch's protocol. α serves only to check the premise of positivity.
 
     Raises:
@@ -102,37 +106,50 @@ def model_estimation(plain: Estimation, batch: Batch, alpha: float) -> ModelEsti
     nyquist = math.pi / (stride * batch.step * system.bare_gain)
     low, high = plain.band or (-nyquist, nyquist)
     reach, window = max(-low, high), float(batch.times.max())
-    _check_cost(system, (max(high, -low) if low < 0 < high else high - low), reach, window)
+    protocol = replace(protocol, trotter_steps=None, trotter_error=None)
+    signals = _SIGNALS_A_FIT + (max(high, -low) if low < 0 < high else high - low) * system.steepest * window
+    if (seconds := signals * circuits.seconds_per_signal(system, reach, window)) > _MAX_FIT_SECONDS:
+        raise ValueError(
+            f"searching α from {low:.3g} to {high:.3g} would take about {seconds / 60:,.0f} minutes, past the limit of "
+            f"{_MAX_FIT_SECONDS // 60}: narrow `alpha_range`, or use shorter times or fewer qubits"
+        )
+    relaxation = stated_relaxation(apparatus.noise, protocol.bits)
+    if relaxation and signals * seconds_per_relaxed_signal(protocol, relaxation, reach, window) > _MAX_RELAXED_SECONDS:
+        relaxation = ()
     is_complex = batch.quadratures == "xy"
     # A range that lies mostly below zero is not folded, since that would move the answer out of it.
-    even = -high <= low < 0 and _is_even(system, reach, window, is_complex)
+    even = -high <= low < 0 and _is_even(protocol, relaxation, reach, window, is_complex)
     grid = (stride * batch.step, min(int(batch.indices[-1]) // stride + 1, _CHECKED_POINTS))
     estimation = ModelEstimation(
         **dict(plain._with(band=(0.0, reach) if even else (low, high))),
-        protocol=replace(protocol, trotter_steps=None, trotter_error=None),
+        protocol=protocol,
+        relaxation=relaxation,
         step=batch.step,
         magnitude_only=even,
-        gram_eigenvalue=_negative_eigenvalue(system, alpha, *grid, is_complex),
+        gram_eigenvalue=_negative_eigenvalue(system, apparatus.alpha, *grid, is_complex),
     )
     estimation.table(batch.times, is_complex)  # Refuses a range that is too wide, before anything is spent.
     return estimation if "methods" in plain.model_fields_set else estimation._with(methods=MODEL_METHODS)
 
 
-def _check_cost(system: System, span: float, reach: float, window: float) -> None:
-    seconds = (100 + span * system.steepest * window) * circuits.seconds_per_signal(system, reach, window)
-    if seconds > _MAX_FIT_SECONDS:
-        raise ValueError(
-            f"searching α over a range of {span:.3g} would take about {seconds / 60:,.0f} minutes, past the limit of "
-            f"{_MAX_FIT_SECONDS // 60}: narrow `alpha_range`, or use shorter times or fewer qubits"
-        )
+def stated_relaxation(noise: Mapping[str, Any], bits: int) -> tuple[Relaxation, ...]:
+    """The rates that the keys give each bit. Empty if there are none, or a list does not fit, which a run refuses."""
+    keys = {"t1": math.inf, "t2": 0.0, "dephasing": 0.0}
+    lists = [np.atleast_1d(noise.get(key, unset)) for key, unset in keys.items()]
+    if not noise.keys() & keys or any(len(values) not in (1, bits) for values in lists):
+        return ()
+    each = zip(*(np.broadcast_to(values, bits).tolist() for values in lists), strict=True)
+    return tuple(Relaxation(1 / t1, dephasing + 1 / (t2 or 2 * t1)) for t1, t2, dephasing in each)
 
 
 @lru_cache(maxsize=8)
-def _is_even(system: System, reach: float, window: float, is_complex: bool) -> bool:
+def _is_even(
+    protocol: HamiltonianProtocol, relaxation: tuple[Relaxation, ...], reach: float, window: float, is_complex: bool
+) -> bool:
     """Whether −α gives the same signal as α. Were it not so, it would show at almost any α and time."""
     times = window * np.array([0.113, 0.471, 0.937])
     for alpha in (0.317 * reach, 0.779 * reach):
-        one, other = (circuits.exact_signal(system, sign * alpha, times) for sign in (1, -1))
+        one, other = (model_signal(protocol, relaxation)(sign * alpha, times) for sign in (1, -1))
         if np.abs(one - other if is_complex else (one - other).real).max() > 1e-8 * np.abs(one).max():
             return False
     return True

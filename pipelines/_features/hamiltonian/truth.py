@@ -17,7 +17,7 @@ from ....reconstruction._model_fit import parameter_bias, parameter_bound
 from ....reconstruction._notice import Code, Frequency, Time, say
 from ..._core import Analysis, DeviceFacts, Precision, Samples, Setup, Signal, per_quadrature
 from ..sensitivity import cost_of
-from .estimation import ModelEstimation
+from .estimation import ModelEstimation, model_signal
 from .spectrum import merged_lines
 
 # Lines with less than this share of the weight may alias unremarked.
@@ -143,9 +143,10 @@ def _system(setup: Setup) -> circuits.System:
 
 
 def _ideal(setup: Setup) -> Samples:
-    """The exact signal, with the most shot noise that values of its range can have."""
-    batch, parts = setup.batch, _estimation(setup).protocol.parts
-    exact = circuits.exact_signal(_system(setup), setup.apparatus.alpha, batch.times)
+    """The model's own signal, with the most shot noise that values of its range can have."""
+    batch, estimation = setup.batch, _estimation(setup)
+    exact = model_signal(estimation.protocol, estimation.relaxation)(setup.apparatus.alpha, batch.times)
+    parts = estimation.protocol.parts
     variance = len(parts) * sum(np.ptp(part.values) ** 2 / 4 for part in parts)
     samples = Samples(t=batch.times, values=exact if batch.quadratures == "xy" else exact.real, source="the model")
     return replace(samples, sigma=per_quadrature(lambda _: np.sqrt(variance / batch.shots), samples.values))

@@ -23,7 +23,7 @@ from ..._core import (
     optional,
     with_field,
 )
-from .records import LoopSetup, Round
+from .records import LoopSetup, Round, SensorRecord
 
 _MOST_MILESTONES = 40
 
@@ -115,7 +115,9 @@ class LoopAnalysis:
         device = DeviceFacts.of(self.details)
         error = self.marginal.stderr if device is None or device.waits else None
         resources = self._resources(Circuits.joined([one.circuits for one in self.rounds]))
-        return Precision(error, resources, self.setup.time_unit, self.setup.ratio)
+        probe = self.setup.strategy.sensor.probes[0]
+        redrawn = bool(probe.spread) or (probe.noise.redrawn and not probe.pulses.count)
+        return Precision(error, resources, self.setup.time_unit, self.setup.ratio, redrawn=redrawn)
 
     @cached_property
     def rows(self) -> list[MeasuredCircuit]:
@@ -149,10 +151,7 @@ class LoopAnalysis:
             "rounds": rounds,
             "budget": {"unit": strategy.budget.unit, "total": strategy.budget.total, "spent": self.spent},
             "experiment": self.setup.given,
-            "resolved": {
-                key: list(value) if isinstance(value, tuple) else value
-                for key, value in asdict(strategy.sensor).items()
-            },
+            "resolved": SensorRecord.of(strategy.sensor).model_dump(mode="json"),
             "seed": self.setup.seed,
             "details": self.details,
         }
@@ -160,22 +159,24 @@ class LoopAnalysis:
     def _resources(self, circuits: Circuits) -> Resources:
         strategy, shots = self.setup.strategy, circuits.shots.astype(float)
         qubits, squares = strategy.sensor.qubits[circuits.probe], shots * circuits.time**2
+        if strategy.sensor.probes[0].block_time:
+            squares = squares * (2 / math.pi) ** 2
         totals = int(shots.sum()), float(shots @ circuits.time), float(squares.sum()), strategy.budget.dead_time or None
         return _Cascade(int(qubits.max()), *totals, float(qubits @ squares), float(qubits**2 @ squares))
 
 
 def loop_answer(setup: LoopSetup, marginal: Marginal, method: str) -> Answer:
     """The posterior's mean for "bayes", or its mode for "ml". ω is that of the largest probe."""
-    alpha, size = marginal.mean if method == "bayes" else marginal.mode, max(setup.strategy.sensor.sizes)
+    alpha, gain = marginal.mean if method == "bayes" else marginal.mode, float(setup.strategy.sensor.speeds.max())
     low, high = marginal.interval
     answer = Answer(
         method=method,
         alpha=alpha,
         alpha_stderr=marginal.stderr,
         alpha_interval=(low, high),
-        omega=size * alpha,
-        omega_stderr=size * marginal.stderr,
-        omega_interval=(size * low, size * high),
+        omega=gain * alpha,
+        omega_stderr=gain * marginal.stderr,
+        omega_interval=(gain * low, gain * high),
         time_unit=setup.time_unit,
     )
     return with_field(answer, setup.ratio)
@@ -193,7 +194,8 @@ def loop_warnings(setup: LoopSetup, posterior: Posterior, finished: bool) -> tup
     if posterior.is_prior:
         return (*found, Notice(Code.NO_COUNTS, "No counts have been told yet, so the answer is only the range."))
     with optional("The check of the counts against the model", found):
-        found += check_posterior(posterior)
+        known = {notice.code for notice in found}
+        found += [notice for notice in check_posterior(posterior) if notice.code not in known]
     if finished and target and (error := posterior.marginal().stderr) > target:
         template = "The loop ended at an error of {error:.3g}, and the target was {target:.3g}. Spend more."
         found.append(Notice(Code.TARGET_MISSED, say(template, error=Frequency(error), target=Frequency(target))))

@@ -84,6 +84,8 @@ def _sized(experiment: dict[str, Any], size: int) -> dict[str, Any]:
 def set_up(keys: LoopSettings, setup: Setup, backend: Any) -> PlacedLoop:
     """Resolve a loop. On a device or its twin, that places each probe and takes its noise from the calibration."""
     experiment = {key: value for key, value in setup.filled.items() if key not in declared(LoopKeys)} | {"trials": 1}
+    if keys.contrast != 1:  # It is simulated as well as expected.
+        experiment["contrast"] = keys.contrast
     if not setup.apparatus.has_device:
         if setup.apparatus.kind == "synthetic":
             raise ValueError("an adaptive loop needs counts, which the synthetic backend does not give. Use aer.")

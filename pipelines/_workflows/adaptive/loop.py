@@ -29,11 +29,14 @@ _CHOICE_STREAM = 102
 class Setting:
     """One circuit to measure. It reads even with the probability (1 + V·cos(qubits·α·time + phase))/2.
 
+    For an AC field, α counts by 2/π.
+
     Attributes:
         qubits: The size of the GHZ state.
         time: The sensing time, in the loop's unit of time.
         phase: What to add to the signal's phase, in rad: RZ(phase) on one qubit, or RZ(phase/qubits) on each.
         shots: How often to run it.
+        pulses: For an AC field, the number of π pulses within the sensing time.
 
     Example:
         >>> Adaptive(sizes=(1, 2), time=1, alpha_range=(-3, 3), total_qubits=12, calibrated=True).ask()[0].time
@@ -44,6 +47,7 @@ class Setting:
     time: float
     phase: float
     shots: int
+    pulses: int = 0
 
 
 @documents(LOOP)
@@ -167,8 +171,11 @@ class Adaptive(Displayed):
         """
         if (circuits := self._ask()) is None:
             return []
-        sizes, columns = self._setup.strategy.sensor.sizes, map(np.ndarray.tolist, circuits)
-        return [Setting(sizes[probe], *rest) for probe, *rest in zip(*columns, strict=True)]
+        probes, columns = self._setup.strategy.sensor.probes, map(np.ndarray.tolist, circuits)
+        return [
+            Setting(probes[probe].group_size, time, phase, shots, probes[probe].pulses_at(time).count)
+            for probe, time, phase, shots in zip(*columns, strict=True)
+        ]
 
     def tell(self, counts: ArrayLike, *, shots: ArrayLike | None = None, times: ArrayLike | None = None) -> None:
         """Take in what the round that was asked for gave.

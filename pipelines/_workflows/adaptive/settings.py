@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ....circuits import Protocol
+from ....circuits._protocols import Protocol
 from ....reconstruction import Notice
 from ....reconstruction._adaptive import Sensor, Strategy
 from ....reconstruction._design import MAX_FRINGES, Budget, Envelope
@@ -30,6 +30,8 @@ class LoopSettings(LoopKeys, Unscheduled):  # type: ignore[misc]
             raise ValueError("`time` and `max_time` set the same thing: give only one of them")
         if isinstance(self.alpha, tuple):
             raise ValueError("`alpha` lists a field for each qubit, but a loop measures one field: give their mean")
+        if self.sequence is not None and self.ac_frequency is None:
+            raise ValueError("a `sequence` cancels a constant field, so the loop has no α to find: give `ac_frequency`")
 
     @property
     def probe_sizes(self) -> tuple[int, ...]:
@@ -78,13 +80,19 @@ def resolve_loop(keys: LoopSettings, setup: Setup, hardware: Hardware | None = N
     """
     numbers, sizes = setup.filled, keys.probe_sizes
     if hardware is None:
+        sequence = setup.batch.probe_protocol.sequence
         noises = {size: of_first_qubits(setup.apparatus.noise, size) for size in sizes}
-        hardware = Hardware([envelope_of(Protocol.of("ghz", size), noise) for size, noise in noises.items()])
+        hardware = Hardware([envelope_of(Protocol.of("ghz", size, sequence), noise) for size, noise in noises.items()])
     low, high = numbers["alpha_range"]
-    fringe, step = math.tau / (max(sizes) * (high - low)), numbers.get("time_step") or hardware.time_step
+    largest, step = hardware.envelopes[-1], numbers.get("time_step") or hardware.time_step
+    if largest.block_time:
+        step = largest.block_time * max(round(step / largest.block_time), 1)
+    if largest.random_phase and low < 0:
+        raise ValueError("at a random `ac_phase`, α has no sign: start `alpha_range` at zero or above.")
+    fringe = math.tau / (largest.phase_gain * (high - low))
     notices, longest = list(setup.apparatus.notices), numbers.get("time") or numbers.get("max_time")
     if longest is None and not any(envelope.decays for envelope in hardware.envelopes):
-        longest = max(MAX_FRINGES * fringe, step)
+        longest = min(max(MAX_FRINGES * fringe, step), largest.longest)
         message = say(
             "No decay is stated, so times are limited to {longest:.3g}, or {fringes} fringes over the range. Give "
             "`t2`, `dephasing` or `max_time`.",
@@ -93,27 +101,28 @@ def resolve_loop(keys: LoopSettings, setup: Setup, hardware: Hardware | None = N
         )
         notices.append(Notice(Code.TIME_CAPPED, message))
     if keys.time is None:
-        longest = min(longest or math.inf, _MOST_FRINGES * fringe)
+        longest = min(longest or math.inf, _MOST_FRINGES * fringe, largest.longest)
     elif step:
         longest = max(round(numbers["time"] / step), 1) * step
     assert longest is not None and setup.seed is not None
     if longest < step * (1 - 1e-9):
         raise ValueError(f"`max_time` = {longest:g} is below the step of the times, {step:g}: raise `max_time`.")
-    sensor = Sensor.of(
-        [replace(one, contrast=max(keys.contrast * one.contrast, 1e-100)) for one in hardware.envelopes],
-        alpha_range=(low, high),
-        calibrated=keys.calibrated,
-        longest=longest,
-        time_is_fixed=keys.time is not None,
-        time_step=step,
-    )
     budget = Budget(
         total=keys.total_shots or keys.total_qubits or numbers["total_time"],
         unit="shots" if keys.total_shots else "qubits" if keys.total_qubits else "time",
         dead_time=hardware.dead_time if setup.estimation.dead_time is None else setup.estimation.dead_time,
     )
+    sensor = Sensor(
+        probes=tuple(replace(one, contrast=max(one.contrast, 1e-100)) for one in hardware.envelopes),
+        alpha_range=(low, high),
+        budget=budget,
+        calibrated=keys.calibrated,
+        longest=longest,
+        time_is_fixed=keys.time is not None,
+        time_step=step,
+    )
     return LoopSetup(
-        strategy=Strategy(sensor, budget, keys.rounds, numbers.get("target_precision")),
+        strategy=Strategy(sensor, keys.rounds, numbers.get("target_precision")),
         seed=setup.seed,
         time_unit=setup.apparatus.time_unit,
         ratio=setup.estimation.gyromagnetic_ratio,

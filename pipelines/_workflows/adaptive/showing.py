@@ -1,6 +1,5 @@
 """The document of an adaptive loop."""
 
-import math
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
@@ -135,11 +134,11 @@ def _facts(analysis: LoopAnalysis) -> list[Line]:
     for probe in sensor.probes:
         decay = "no decay"
         if probe.decays:
-            decay = f"decay time {units.time.text(2 / (probe.rate + math.sqrt(probe.rate**2 + 2 * probe.spread**2)))}"
+            decay = f"decay time {units.time.text(probe.decay_time)}"
         taken = f"{shots[probe.group_size]:,} shots" if shots[probe.group_size] else "left out"
         probes.append(f"n = {probe.group_size}: {taken}; stated contrast {probe.contrast:.3g}, {decay}")
     low, high = (units.rate.text(end, digits=6) for end in sensor.alpha_range)
-    unknown = "contrast, decay and a phase offset"
+    unknown = f"contrast, {'the rate and shape of the decay' if sensor.fits_shape else 'decay'} and a phase offset"
     if sensor.calibrated:
         unknown = "nothing: the sensor is taken as calibrated"
     elif len(shots) > 1:

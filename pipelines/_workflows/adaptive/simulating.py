@@ -21,7 +21,8 @@ from .storage import LoopState
 
 _TRIAL_STREAM = 101
 _TRIALS_PER_TASK = 5
-_PLANNER_KEYS = (ADAPT.keys() & PLAN.keys() | {"twin"}) - {"dead_time", "max_time"}
+_ONLY_SIMULATED = ("noise_model", "pulse_error", "layout", "route")
+_PLANNER_KEYS = (ADAPT.keys() & PLAN.keys() | {"twin"}) - {"dead_time", "max_time", "pulse_error"}
 
 
 class _Trials(NamedTuple):
@@ -141,11 +142,11 @@ def _fixed_plan(placed: PlacedLoop, progress: Progress) -> Experiment:
     else:
         keys["total_shots"] = int(budget.total // (sensor.sizes[0] if budget.unit == "qubits" else 1))
     fixed = plan(
-        quadratures="xy" if sensor.alpha_range[0] * sensor.alpha_range[1] <= 0 else "x",
+        quadratures="xy" if sensor.alpha_range[0] * sensor.alpha_range[1] <= 0 and not sensor.random_phase else "x",
         model="correlation" if sensor.calibrated else "parity",
         max_time=sensor.longest,
         progress=progress,
         **keys | ({} if placed.backend is None else {"backend": placed.backend}),
     ).experiment
-    simulated = {key: placed.experiment[key] for key in ("noise_model", "layout", "route") if key in placed.experiment}
+    simulated = {key: placed.experiment[key] for key in _ONLY_SIMULATED if key in placed.experiment}
     return fixed._with(**simulated, methods=("ml",))

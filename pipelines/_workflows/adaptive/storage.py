@@ -13,14 +13,14 @@ import numpy as np
 from pydantic import BaseModel, Field, NonNegativeInt, ValidationError, model_validator
 
 from ....reconstruction import Notice
-from ....reconstruction._adaptive import Circuits, Sensor, Strategy
+from ....reconstruction._adaptive import Circuits, Strategy
 from ....reconstruction._design import Budget
-from ..._keys import Positive, Probability, Qubits, Rate, Real
+from ..._keys import Positive, Qubits, Rate, Real
 from ..._storage import LOOP_STATE, RUN_FORMAT, RUN_RECORD, csv_text, read_versioned_json, record_text
 from .analysis import LoopAnalysis, MeasuredCircuit
-from .records import LoopSetup, Round
+from .records import LoopSetup, Round, SensorRecord
 
-FORMAT = 1
+FORMAT = 2
 
 
 class LoopState(NamedTuple):
@@ -60,19 +60,6 @@ class DeviceRecord(_Record):
     notices: list[Notice] = []
 
 
-class _Sensor(_Record):
-    alpha_range: tuple[Real, Real]
-    sizes: Annotated[tuple[Qubits, ...], Field(min_length=1, max_length=64)]
-    contrasts: tuple[Annotated[Probability, Field(gt=0)], ...]
-    rates: tuple[Rate, ...]
-    spreads: tuple[Rate, ...]
-    biases: tuple[Annotated[float, Field(ge=-1, le=1)], ...]
-    calibrated: bool
-    longest: Positive
-    time_is_fixed: bool
-    time_step: Rate
-
-
 class _Budget(_Record):
     total: Positive
     unit: Literal["shots", "time", "qubits"]
@@ -98,7 +85,7 @@ class _Round(_Record):
 
 class _State(_Record):
     format: int
-    sensor: _Sensor
+    sensor: SensorRecord
     budget: _Budget
     rounds: Annotated[int, Field(ge=1)] | None
     target_precision: Positive | None
@@ -131,7 +118,7 @@ def loop_state_text(state: LoopState) -> str:
 
     record = {
         "format": FORMAT,
-        "sensor": asdict(strategy.sensor),
+        "sensor": SensorRecord.of(strategy.sensor).model_dump(mode="json"),
         "budget": asdict(strategy.budget),
         "rounds": strategy.rounds,
         "target_precision": strategy.target,
@@ -157,8 +144,8 @@ def read_loop_state(path: Path) -> LoopState:
     content = read_versioned_json(path, FORMAT)
     try:
         state = _State.model_validate(content)
-        sensor = Sensor(**dict(state.sensor))
-        strategy = Strategy(sensor, Budget(**dict(state.budget)), state.rounds, state.target_precision)
+        sensor = state.sensor.sensor(Budget(**dict(state.budget)))
+        strategy = Strategy(sensor, state.rounds, state.target_precision)
     except ValueError as error:
         cause = str(error).rstrip(".")
         if isinstance(error, ValidationError):

@@ -28,6 +28,7 @@ from ....reconstruction._notice import Code
 from ..._core import DeviceFacts, Progress, Setup, silent
 from ..._document import named_rate
 from ..._executors import Simulator
+from ..._features.best_sensing import best_sensing
 from ..._features.sensitivity import envelope_of, ideal_envelope
 from ..._interrupts import stop_if_interrupted, stoppable
 from ..._keys import PLAN, documents
@@ -39,6 +40,9 @@ from .settings import read_plan
 # Without a range: the phase that the bias gives by the best sensing time, so that many times near it lie on a fringe's
 # slope, and the uncertainty of that phase.
 _BIAS_PHASE, _PHASE_RANGE = 40 * math.pi, 0.3
+_STEEPEST_OF_J0 = 1.84
+_TURN_IN_A_BLOCK = 0.45 * math.pi  # The most phase for one block of pulses, which keeps the signal clear of aliases.
+_USUAL_SHOTS = 1e4
 _ALIKE = 1.1  # Two searches differ by a few percent, so errors within this factor count as equal.
 
 
@@ -89,13 +93,17 @@ def plan(
         if Path(out).is_dir() or (Path(out).exists() and not overwrite):
             raise ValueError(f"{out} exists. Choose another file, or add `overwrite=True` to replace a plan.")
     requested = resolve(request)
+    if not requested.apparatus.senses:
+        raise ValueError(
+            "this probe or sequence cancels a constant field, so there is no α to plan for. Give `ac_frequency` with "
+            "cpmg or xy8, or drop `sequence` and any flipped qubits."
+        )
     base = request.sensor(requested.apparatus.time_unit)
     simulator = Simulator(given := resolve(base), settings.get("backend"))
     budget, premises = _budget(requested, base, simulator)
     longest = None if math.isinf(given.max_time) else given.max_time
     if alpha_range is None:
-        rate = 1 / (given.batch.protocol.phase_gain * _best_time(simulator, given, budget.dead_time))
-        middle, reach = _BIAS_PHASE * rate - given.apparatus.reference, _PHASE_RANGE / 2 * rate
+        middle, reach = _known_field(simulator, given, budget.dead_time)
         base = base._with(alpha_range=(middle - reach, middle + reach))
 
     def searched(probe: Unscheduled) -> tuple[ExpectedSignal, Schedule]:
@@ -143,6 +151,8 @@ def plan(
         _precision=precision,
         _premises=tuple(premises),
         _compares_sizes=request.recommend,
+        _best_sensing=best_sensing(setup, precision),
+        _pulse_rate=envelope.pulses.count / envelope.block_time if (envelope := signal.probe).block_time else 0.0,
     )
     if out is not None:
         stop_if_interrupted()
@@ -155,7 +165,9 @@ def expected_envelope(simulator: Simulator, setup: Setup) -> Envelope:
     simulator.setup, protocol = setup, setup.batch.probe_protocol
     if not setup.apparatus.has_device:
         return envelope_of(protocol, setup.apparatus.noise)
-    delay = simulator.prepare(setup.batch.with_points(2).with_step(1e-6 / setup.apparatus.seconds)).times[1]
+    step = ideal_envelope(protocol).allowed(np.array([1e-6 / setup.apparatus.seconds]))[0]
+    prepared = simulator.prepare(setup.batch.with_points(2).with_step(float(step)))
+    delay, protocol = prepared.times[1], prepared.probe_protocol  # A device's pulses have their own width.
     first, second = simulator.placement.predicted_contrast
     rate, bias = max(math.log(first / second), 0.0) / delay, float(np.diff(simulator.placement.readout_errors).prod())
     return replace(ideal_envelope(protocol), contrast=first, rate=float(rate), bias=bias)
@@ -173,39 +185,61 @@ def _budget(requested: Setup, base: Unscheduled, simulator: Simulator) -> tuple[
         return Budget(time, "time", dead_time), [Line("budget", text)] if has_own_dead_time else []
     if not apparatus.time_unit:
         raise ValueError("give one budget: `total_shots` or `total_time`.")
-    slowest = _best_time(simulator, resolve(base._with(probe="ramsey")), dead_time)
+    slowest = _best_time(
+        expected_envelope(simulator, resolve(base._with(probe="ramsey"))), simulator.setup.max_time, dead_time
+    )
     if has_own_dead_time:
         dead_time = simulator.placement.dead_time or 0.0
-    return Budget(10.0 ** math.ceil(math.log10(1e4 * (slowest + dead_time))), "time", dead_time), []
+    return Budget(10.0 ** math.ceil(math.log10(_USUAL_SHOTS * (slowest + dead_time))), "time", dead_time), []
 
 
-def _best_time(simulator: Simulator, setup: Setup, dead_time: float) -> float:
-    envelope = expected_envelope(simulator, setup)
-    if not envelope.decays and math.isinf(setup.max_time):
+def _best_time(envelope: Envelope, max_time: float, dead_time: float) -> float:
+    if not envelope.decays and math.isinf(min(max_time, envelope.longest)):
         raise ValueError(
             "nothing limits the sensing time: give `t2`, other decoherence or `max_time`. Or give `alpha_range` and a "
             "budget."
         )
-    return envelope.best(dead_time, setup.max_time).time
+    duration = _USUAL_SHOTS * (min(envelope.lifetime, max_time, envelope.longest) + dead_time)
+    return replace(envelope, random_phase=False).best(dead_time, max_time, duration).time
+
+
+def _known_field(simulator: Simulator, setup: Setup, dead_time: float) -> tuple[float, float]:
+    """The middle and the half width of a range of α that stays on one slope at the best sensing time."""
+    envelope = expected_envelope(simulator, setup)
+    time, phase = _best_time(envelope, setup.max_time, dead_time), _BIAS_PHASE
+    if envelope.random_phase:
+        phase = _STEEPEST_OF_J0
+    elif envelope.block_time:
+        phase = math.pi * (min(_BIAS_PHASE, _TURN_IN_A_BLOCK * time / envelope.block_time) // math.pi + 0.5)
+    rate = 1 / (envelope.phase_gain * time)
+    return phase * rate - setup.apparatus.reference, _PHASE_RANGE / 2 * rate
 
 
 def _expected_signal(simulator: Simulator, setup: Setup) -> ExpectedSignal:
     """The band and the envelope of the signal, and how it will be fitted."""
-    estimation, protocol = setup.estimation, setup.batch.protocol
+    envelope = expected_envelope(simulator, setup)
+    estimation, protocol = simulator.setup.estimation, setup.batch.protocol
     assert estimation.band is not None
+    if envelope.random_phase and estimation.band[0] <= 0:
+        raise ValueError("at a random `ac_phase` the signal is level at α = 0: start `alpha_range` above zero.")
     if setup.batch.quadratures == "x" and estimation.band[0] * estimation.band[1] <= 0:
         raise ValueError(
             "`alpha_range` reaches zero frequency, where X parity alone tells neither the sign of α nor small values "
             "apart. Give `quadratures='xy'`, or narrow the range."
         )
-    envelope = expected_envelope(simulator, setup)
+    if envelope.block_time and envelope.amplitude(envelope.block_time) < 1e-3 * envelope.contrast:
+        raise ValueError(
+            "the signal is gone within one block of pulses. Use fewer qubits, or fewer `pulses` in a block, of which "
+            "`sequence='cpmg'` allows two."
+        )
     if envelope.contrast < 1e-6:
         raise ValueError(
             f"the noise leaves {protocol.qubits} qubits a contrast of {envelope.contrast:.1g}, so there is no signal "
             "to plan for. Use fewer qubits."
         )
-    return ExpectedSignal.of(
-        envelope,
+    return ExpectedSignal(
+        probe=envelope,
+        dead_time=estimation.dead_time or 0.0,
         band=estimation.band,
         quadratures=setup.batch.quadratures,
         model=estimation.model,
@@ -217,13 +251,16 @@ def _expected_signal(simulator: Simulator, setup: Setup) -> ExpectedSignal:
 def _uniform(signal: ExpectedSignal, points: int, budget: Budget) -> tuple[NDArray[Any], NDArray[Any]]:
     # A range on both sides of zero has no typical frequency at its middle.
     t = np.arange(points) / points * 2 * math.pi / np.mean(np.abs(signal.band))
-    return t, np.full(points, max(1, int(budget.total / budget.price(t).sum() / len(signal.quadratures))))
+    if (probe := signal.probe).block_time:
+        step = probe.allowed(np.minimum(t[1:2], probe.longest / points))[0]
+        t = step * np.arange(min(points, round(probe.longest / step) + 1))
+    return t, np.full(len(t), max(1, int(budget.total / budget.price(t).sum() / len(signal.quadratures))))
 
 
 def _predict(
     experiment: Unscheduled, signal: ExpectedSignal, t: NDArray[Any], shots: NDArray[Any], found: Forecast | None = None
 ) -> Prediction:
-    gain, quadratures = _protocol(experiment).phase_gain, len(signal.quadratures)
+    gain, quadratures = signal.probe.phase_gain, len(signal.quadratures)
     found = found or forecast_error(signal, t, shots)
     return Prediction(
         qubits=experiment.qubits,
@@ -247,8 +284,7 @@ def _other_probes(base: Unscheduled, recommend: bool) -> list[Unscheduled]:
         sizes = np.unique(np.geomspace(1, base.qubits, 6).round().astype(int))
         sizes = sizes[:-1] if _protocol(base).entangles_all else sizes
         probes += [base._with(qubits=size, probe="ghz", physical_qubits=None) for size in sizes]
-    # Under collective dephasing unentangled qubits are not independent, which the forecast assumes.
-    if _protocol(base).group_size > 1 and not base.collective_dephasing:
+    if _protocol(base).group_size > 1:
         probes.append(base._with(probe="ramsey"))
     return probes
 
@@ -294,10 +330,10 @@ def _warnings(
             f"About {forecast.wrong_fringe:.0e} of all runs land on a wrong fringe, so the prediction is rough. "
             f"The others have {forecast.scatter / forecast.rmse:.0%} of the predicted error. {remedy}"
         )
-    if protocol.groups > 1 and "collective_dephasing" in setup.apparatus.noise:
+    if protocol.groups > 1 and signal.probe.spread:
         found[Code.CORRELATED_QUBITS] = (
-            "Collective dephasing correlates qubits that are not entangled, which the prediction leaves out, so it "
-            "is too low. Run the plan with `trials` for the real error."
+            "Collective dephasing correlates qubits that are not entangled. The prediction counts that within a shot, "
+            "and is too low if the noise lasts longer. State such noise as a common part of `noise_spectrum`."
         )
     if signal.model == "correlation" and setup.apparatus.has_device and PHASE_ASSUMED not in setup.apparatus.notices:
         found[PHASE_ASSUMED.code] = PHASE_ASSUMED.message

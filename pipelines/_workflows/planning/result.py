@@ -21,6 +21,7 @@ from ....reconstruction._display import (
 )
 from ..._core import Precision, Sensitivity, Units, notices_json, time_scale
 from ..._document import precision_lines
+from ..._features.best_sensing import BestSensing, best_sensing_json, best_sensing_lines
 from ..._settings import Experiment
 
 _POINTS_IN_A_ROW = 3
@@ -83,6 +84,8 @@ class Plan(Displayed):
     _precision: Precision = field(repr=False)
     _premises: tuple[Line, ...] = field(repr=False)
     _compares_sizes: bool = field(repr=False)
+    _best_sensing: BestSensing | None = field(repr=False)
+    _pulse_rate: float = field(repr=False)  # Pulses in a unit of sensing time, under an AC field.
 
     @property
     def sensitivity(self) -> Sensitivity | None:
@@ -91,9 +94,13 @@ class Plan(Displayed):
 
     @property
     def rows(self) -> list[dict[str, Any]]:
-        """The schedule, ready for `pandas.DataFrame`: the grid index, time and shots of each point."""
+        """The schedule, ready for `pandas.DataFrame`: the grid index, time and shots of each point.
+
+        Under an AC field it also has the number of pulses.
+        """
         points = zip(self.experiment.indices or (), self.experiment.times, self.experiment.shots_per_point, strict=True)
-        return [{"index": index, "t": float(time), "shots": int(shots)} for index, time, shots in points]
+        rows = [{"index": index, "t": float(time), "shots": int(shots)} for index, time, shots in points]
+        return [row | {"pulses": round(row["t"] * self._pulse_rate)} for row in rows] if self._pulse_rate else rows
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as JSON holds it.
@@ -114,6 +121,8 @@ class Plan(Displayed):
             "warnings": notices_json(dict.fromkeys(self.warnings, ())),
             "time_unit": self._precision.time_unit,
             **self._precision.to_dict(),
+            "pulses": [row["pulses"] for row in self.rows] if self._pulse_rate else None,
+            "best_sensing": best_sensing_json(self._best_sensing),
         }
 
     def plot(self, ax: Any = None) -> Any:
@@ -145,6 +154,7 @@ class Plan(Displayed):
             text = f"{units.field.text(error)} in B, or {text}"
         lines = precision_lines(self._precision, units)
         lines.insert(1, Line("predicted error", text))
+        lines += best_sensing_lines(self._best_sensing, self._precision, units)
         errors, schedule = self._error_table(units), self._schedule_table(units)
         picture = Picture("schedule", partial(draw_panels, [self._draw], simulated=None))
         return Document(
@@ -183,13 +193,15 @@ class Plan(Displayed):
 
     def _schedule_table(self, units: Units) -> Table:
         """The points in columns side by side, each read downwards."""
-        points = zip(self.experiment.times, self.experiment.shots_per_point, strict=True)
-        cells = [(f"{units.time.factor * time:.5g}", f"{shots:,}") for time, shots in points]
+        counts = ["pulses", "shots"] if self._pulse_rate else ["shots"]
+        cells = [[f"{units.time.factor * row['t']:.5g}", *(f"{row[name]:,}" for name in counts)] for row in self.rows]
         depth = math.ceil(len(cells) / _POINTS_IN_A_ROW)
         columns = [cells[first : first + depth] for first in range(0, len(cells), depth)]
-        rows = [[cell for pair in row for cell in pair] for row in zip_longest(*columns, fillvalue=("", ""))]
+        rows = [
+            [cell for point in row for cell in point] for row in zip_longest(*columns, fillvalue=[""] * len(cells[0]))
+        ]
         step = units.time.text(self.experiment.times[-1] / (self.experiment.indices or (1,))[-1], digits=6)
-        header = [units.time.header("t"), "shots"] * len(columns)
+        header = [units.time.header("t"), *counts] * len(columns)
         return Table(f"Schedule, on a grid of step {step}", header, rows, labels=0)
 
 

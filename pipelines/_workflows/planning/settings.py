@@ -8,7 +8,7 @@ from ..._keys import PlanKeys, declared
 from ..._settings import Unscheduled, with_backend_named
 
 _CHOSEN_HERE = ("alpha", "step", "periods", "indices", "shots")
-_UNPREDICTABLE = ("noise_model", "mitigate", "drift", *HAMILTONIAN_KEYS)
+_UNPREDICTABLE = ("noise_model", "mitigate", "drift", "pulse_error", *HAMILTONIAN_KEYS)
 
 
 class PlanSettings(PlanKeys, Unscheduled):  # type: ignore[misc]  # A plan has `points` of its own.

@@ -32,18 +32,19 @@ def conclude(executor: Executor, experiment: Experiment, save: Callable[[Result]
 
 def _compare(setup: Setup, distribution: Distribution, runner: Runner) -> Comparison:
     """Score every method with all the noise, and with shot noise alone."""
-    sides = [distribution]
+    sides = [(setup, distribution)]
     if setup.apparatus.noise or setup.apparatus.has_device:
-        sides.append(simulate(setup.with_shot_noise_alone())[1])
+        quiet = setup.with_shot_noise_alone()
+        sides.append((replace(setup, estimation=quiet.estimation), simulate(quiet)[1]))
     blocks = [
-        _Block(setup, side, stream, range(first, min(first + TRIALS_PER_BLOCK, setup.trials)))
+        _Block(*side, stream, range(first, min(first + TRIALS_PER_BLOCK, setup.trials)))
         for stream, side in enumerate(sides)
         for first in range(0, setup.trials, TRIALS_PER_BLOCK)
     ]
     tallies, scores = runner.map("Trials", _run_block, blocks, sizes=[len(block.trials) for block in blocks]), []
-    for stream, side in enumerate(sides):
+    for stream, (its_setup, side) in enumerate(sides):
         own = [tally for tally, block in zip(tallies, blocks, strict=True) if block.stream == stream]
-        totals, bound = {method: sum((one[method] for one in own), Tally()) for method in own[0]}, setup.bound(side)
+        totals, bound = {method: sum((one[method] for one in own), Tally()) for method in own[0]}, its_setup.bound(side)
         scores.append({method: total.score(bound, intervals=False) for method, total in totals.items()})
     return Comparison(scores[0], scores[1] if len(scores) > 1 else None)
 

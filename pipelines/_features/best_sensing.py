@@ -1,0 +1,88 @@
+"""Which probe, sequence and time sense best in the noise of a `noise_spectrum`."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from ...circuits._protocols import Protocol
+from ...reconstruction._design import best_sequence
+from ...reconstruction._display import Line
+from .._core import Analysis, Precision, Setup, Units, frequency_scale
+from .._document import named_rate, sensitivity_scale
+from .feature import Feature, Part
+from .sensitivity import envelope_of, has_closed_form
+
+_WORTH_ENTANGLING = 1.05  # A GHZ probe must lower the error by this factor to be advised.
+
+
+@dataclass(frozen=True)
+class Way:
+    """A way to sense a constant field or, under CPMG, an AC field. `sensitivity` is the error of α × √time."""
+
+    probe: str
+    time: float
+    sensitivity: float
+    pulses: int = 0
+    ac_frequency: float | None = None
+
+
+@dataclass(frozen=True)
+class BestSensing:
+    """The best way for each kind of field. There is none for a constant one in noise that diverges without pulses."""
+
+    constant: Way | None
+    ac: Way | None
+
+
+def best_sensing(setup: Setup, precision: Precision) -> BestSensing | None:
+    """For the setup's qubits, dead time and total time. None unless a spectrum is stated."""
+    noise, spent = setup.apparatus.noise, precision.resources
+    if "noise_spectrum" not in noise or not has_closed_form(setup.apparatus) or spent is None or not spent.time:
+        return None
+    protocol, dead_time = setup.batch.probe_protocol, spent.dead_time or 0.0
+    width, longest = protocol.sequence.width if protocol.sequence else 0.0, min(setup.max_time, spent.time)
+    constant, ac = [], []
+    for name in ("ramsey", "ghz") if protocol.qubits > 1 else ("ramsey",):
+        probe = envelope_of(Protocol.of(name, protocol.qubits), noise)
+        if not probe.diverges:
+            constant.append(Way(name, *probe.best(dead_time, longest, spent.time)))
+        if pulsed := best_sequence(probe, dead_time, pulse_width=width, longest=longest, duration=spent.time):
+            ac.append(Way(name, pulsed.time, pulsed.sensitivity, pulsed.pulses, pulsed.frequency))
+    return BestSensing(_best_of(constant), _best_of(ac))
+
+
+def _best_of(ways: list[Way]) -> Way | None:
+    return min(ways, key=lambda way: way.sensitivity * (_WORTH_ENTANGLING if way.probe == "ghz" else 1), default=None)
+
+
+def best_sensing_json(found: BestSensing | None) -> dict[str, Any] | None:
+    return None if found is None else asdict(found)
+
+
+def best_sensing_lines(found: BestSensing | None, precision: Precision, units: Units) -> list[Line]:
+    """A line for each kind of field."""
+    lines, quoted = [], (precision.error or 0.0) * math.sqrt(precision.time or 0.0)
+    for label, way in {"best for DC": found.constant, "best for AC": found.ac}.items() if found else ():
+        if way is None:
+            continue
+        how = [way.probe, f"t = {units.time.text(way.time)}"]
+        if way.ac_frequency:
+            scale = frequency_scale(way.ac_frequency, precision.time_unit) if units.cycles else named_rate(units)
+            how.insert(1, f"cpmg of {way.pulses} pulses at {scale.text(way.ac_frequency)}")
+        sensitivity = sensitivity_scale(precision, quoted or way.sensitivity)
+        lines.append(Line(label, f"{', '.join(how)}: {sensitivity.text(way.sensitivity)}"))
+    return lines
+
+
+def _analyze(analysis: Analysis) -> Analysis:
+    found = analysis.setup and best_sensing(analysis.setup, analysis.precision)
+    return analysis.with_finding(found) if found else analysis
+
+
+FEATURE = Feature(
+    analyze=_analyze,
+    json={"best_sensing": lambda analysis: best_sensing_json(analysis.found(BestSensing))},
+    show=lambda analysis: Part(
+        remarks=best_sensing_lines(analysis.found(BestSensing), analysis.precision, analysis.units)
+    ),
+)
