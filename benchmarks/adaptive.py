@@ -1,6 +1,7 @@
 """Adaptive loops against a binomial simulator, beside robust phase estimation and the fixed plan.
 
-Name the parts to run, or none for all: speed, narrow, wide, wrong, cascade, single, aer. No trial is left out.
+Name the parts to run, or none for all: speed, narrow, wide, uncalibrated, gaussian, cascade, single, aer.
+No trial is left out.
 """
 
 import math
@@ -17,6 +18,7 @@ from ghzsense.reconstruction import estimate
 
 QUBITS, DEPHASING, CONTRAST, TRIALS = 10, 0.016, 0.9, 1000
 NOISE: dict[str, Any] = {"qubits": QUBITS, "dephasing": DEPHASING, "readout_error": (1 - CONTRAST ** (1 / QUBITS)) / 2}
+UNCALIBRATED_TRIALS, WARNINGS_COUNTED = 300, 20
 NARROW, WIDE, CIRCLE = (0.7, 1.3), (0.0, 10.0), (-math.pi, math.pi)
 CASCADE: dict[str, Any] = {"sizes": (1, 2, 4, 8, 16, 32, 64), "time": 1, "total_qubits": 640, "calibrated": True}
 
@@ -27,10 +29,10 @@ class Laboratory:
     def __init__(self, trial: int, span: tuple[float, float], contrast: float, dephasing: float, offset: bool) -> None:
         self.rng = np.random.default_rng(trial)
         self.alpha, self.offset = self.rng.uniform(*span), offset * self.rng.uniform(0, math.tau)
-        self.contrast, self.dephasing = contrast, dephasing
+        self.contrast, self.dephasing, self.exponent = contrast, dephasing, 1
 
     def even(self, qubits: int, t: float, phase: float, shots: int) -> int:
-        visibility = self.contrast * math.exp(-qubits * self.dephasing * t)
+        visibility = self.contrast * math.exp(-((qubits * self.dephasing * t) ** self.exponent))
         return self.rng.binomial(shots, (1 + visibility * math.cos(qubits * self.alpha * t + phase + self.offset)) / 2)
 
     def serve(self, loop: Adaptive, until: float = math.inf) -> None:
@@ -71,9 +73,13 @@ def adaptive(name: str, labs: Iterator[Laboratory], unit: float = 1.0, period: f
     for seed, laboratory in enumerate(labs):
         laboratory.serve(loop := Adaptive(seed=seed, **keys))
         outcomes.append(outcome(loop, laboratory, period))
-        if seed < 100:
+        if seed < WARNINGS_COUNTED:
             warned.append(bool(loop.warnings))
-    report(f"{name} ({sum(warned)} of the first 100 warned; bound {loop.result().bound / unit:.3g})", outcomes, unit)
+    report(
+        f"{name} ({sum(warned)} of the first {WARNINGS_COUNTED} warned; bound {loop.result().bound / unit:.3g})",
+        outcomes,
+        unit,
+    )
 
 
 def robust_phase_estimate(
@@ -128,7 +134,6 @@ def speed() -> None:
 def narrow() -> None:
     keys = {"alpha_range": NARROW, "total_shots": 30_000, "rounds": 2, **NOISE}
     adaptive("30,000 shots, 2 rounds", laboratories(NARROW, 4 * TRIALS), calibrated=True, **keys)
-    adaptive("the same, uncalibrated", laboratories(NARROW, 4 * TRIALS, offset=True), **keys)
     baselines(NARROW, 30_000)
 
 
@@ -139,9 +144,22 @@ def wide() -> None:
         baselines(WIDE, shots)
 
 
-def wrong() -> None:
-    labs = laboratories(WIDE, 4 * TRIALS, dephasing=2 * DEPHASING, offset=True)
+def uncalibrated() -> None:
+    labs = laboratories(WIDE, UNCALIBRATED_TRIALS, dephasing=2 * DEPHASING, offset=True)
     adaptive("twice the dephasing and an offset", labs, alpha_range=WIDE, total_shots=300, rounds=5, **NOISE)
+    labs = laboratories(NARROW, UNCALIBRATED_TRIALS, offset=True)
+    adaptive("30,000 shots, 2 rounds, an offset", labs, alpha_range=NARROW, total_shots=30_000, rounds=2, **NOISE)
+
+
+def gaussian() -> None:
+    """The loop is told of an exponential decay, and meets a Gaussian one with the same decay time."""
+    outcomes, silent = [], 0
+    for seed, laboratory in enumerate(laboratories((2, 5), UNCALIBRATED_TRIALS, 1.0, 0.05)):
+        laboratory.exponent = 2
+        laboratory.serve(loop := Adaptive(qubits=4, alpha_range=(2, 5), dephasing=0.05, total_shots=3000, seed=seed))
+        outcomes.append(outcome(loop, laboratory))
+        silent += not outcomes[-1][2] and not loop.warnings
+    report(f"Gaussian decay ({silent / len(outcomes):.1%} silent misses)", outcomes)
 
 
 def cascade() -> None:
@@ -178,7 +196,7 @@ def aer() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, narrow, wide, wrong, cascade, single, aer)}
+    parts = {part.__name__: part for part in (speed, narrow, wide, uncalibrated, gaussian, cascade, single, aer)}
     with threadpool_limits(1):
         for name in sys.argv[1:] or parts:
             parts[name]()
