@@ -20,7 +20,17 @@ from ._hamiltonians import (
     state_size,
 )
 from ._protocols import Probe, Protocol, PulseSequence, binomial_variance, sensing_circuit, signal_from_counts
-from ._providers import Counts, IncompleteListing, Limits, Provider, Refusal, ServiceState, open_provider
+from ._providers import (
+    Counts,
+    IncompleteListing,
+    Limits,
+    Provider,
+    Quota,
+    Refusal,
+    ServiceState,
+    Sessions,
+    open_provider,
+)
 from ._witness import (
     aer_fidelity,
     check_witness,

@@ -140,7 +140,7 @@ class ScheduleKeys:
     passes: Annotated[
         Annotated[int, Ge(1), Le(64)] | None,
         Key(
-            "Take the shots in so many shuffled passes through the points. [4 on a device, or with `drift`]",
+            "Take the shots in so many shuffled passes through the points. [4 with `drift`, or where free]",
             "P",
             more="1 takes the points in order.",
         ),
@@ -307,6 +307,10 @@ class BackendKeys:
         Key("The device's qubits to use. [from its calibration]", "I,J,…", form="wholes", also=_DEVICE),
     ] = None
     mitigate: Annotated[bool, Key("Undo each qubit's readout error, on a device or its twin.")] = False
+    rep_delay: Annotated[
+        Rate | str | None,
+        Key("On IBM's devices, the pause between shots. [the device's own]", "T", "time", also=_DEVICE),
+    ] = None
 
 
 class FitKeys:

@@ -255,6 +255,7 @@ class Code(StrEnum):
     CONTRAST_UNKNOWN = "contrast_unknown", "The device states too little of its calibration to predict a contrast."
     DELAY_ROUNDING_UNKNOWN = "delay_rounding_unknown", "The device states no clock step, and may round delays unseen."
     NO_DELAY = "no_delay", "The device cannot wait, so the times only set the emulated angle."
+    CIRCUIT_TOO_LONG = "circuit_too_long", "The service may refuse a circuit as too long beside T2."
     NO_JOB_RETRIEVAL = "no_job_retrieval", "The backend cannot retrieve jobs later, so this process waits for each."
     JOB_NOT_RETRIEVABLE = "job_not_retrievable", "A job was sent, and only the process that sent it can fetch it."
     JOB_FAILED = "job_failed", "A job failed, and can be sent again."

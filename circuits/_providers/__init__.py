@@ -1,4 +1,4 @@
-"""Talking to IBM Runtime and to other BackendV2s. Nothing here keeps files or does statistics."""
+"""Talking to IBM Runtime, Braket, IonQ, IQM and other BackendV2s. Nothing here keeps files or does statistics."""
 
-from .base import Counts, IncompleteListing, Limits, Provider, Refusal, ServiceState
+from .base import Billing, Counts, IncompleteListing, Limits, Provider, Quota, Refusal, ServiceState, Sessions
 from .names import open_provider

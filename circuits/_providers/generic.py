@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from .base import Counts, Limits, Outcome, Refusal, ServiceState, job_state
+from .base import Counts, Limits, Outcome, Quota, Refusal, ServiceState, checked_rep_delay, job_state
 from .credentials import discreetly, redact
 
 if TYPE_CHECKING:
@@ -47,7 +47,8 @@ class GenericProvider:
         self._retriever = next((name for name in _RETRIEVERS if callable(getattr(backend, name, None))), None)
         self.can_retrieve = self._retriever is not None and not type(backend).__module__.startswith(_SENDS_LAZILY)
         self._unsaved: set[str] = set()
-        self._own_jobs: dict[str, JobV1] = {}
+        self._jobs: dict[str, JobV1] = {}
+        self._rep_delay: float | None = None
 
     @property
     def simulated(self) -> bool | None:
@@ -60,22 +61,32 @@ class GenericProvider:
         allowed_shots = getattr(self.backend.options, "validator", {}).get("shots")
         declared = self._declared("max_shots") or self._declared("MAX_SHOTS")
         most_shots = allowed_shots[1] if isinstance(allowed_shots, tuple) else declared
+        pause = self._declared("default_rep_delay") if self._rep_delay is None else self._rep_delay
         return Limits(
             circuits=self.backend.max_circuits or None,
             shots=int(most_shots) if most_shots else None,
-            seconds_between_shots=self._declared("default_rep_delay") or 0.0,
+            seconds_between_shots=pause or 0.0,
         )
 
     def account(self) -> None:
         return None
 
-    def remaining_seconds(self) -> None:
+    def quota(self) -> Quota:
+        return Quota()
+
+    def set_rep_delay(self, seconds: float) -> None:
+        # A fake device has no such option, but its plan and its twin count the pause as the real one would.
+        can_be_set = self.simulated or hasattr(self.backend.options, "rep_delay")
+        allowed = self._declared("rep_delay_range") if can_be_set else None
+        self._rep_delay = checked_rep_delay(self.name, seconds, allowed)
+
+    def doubt_about_length(self, qubits: Sequence[int], seconds: float) -> str | None:
         return None
 
     def outage(self) -> str | None:
         with suppress(RuntimeError):  # BackendV2 has no status, so this is only a custom.
             status = discreetly(lambda: self.backend.status(), "read the status")
-            if not getattr(status, "operational", True):
+            if status is False or not getattr(status, "operational", True):
                 return redact(str(getattr(status, "status_msg", "") or "offline"))
         return None
 
@@ -86,17 +97,31 @@ class GenericProvider:
                 f"{qubits}. Use `ghzsense run` for the device's twin, or --dry-run to see what would be sent."
             )
 
-    def send(self, circuits: Sequence[QuantumCircuit], *, shots: int, tag: str, seed: int, seconds: float = 0.0) -> str:
-        seeded = {"seed_simulator": seed} if self.simulated and hasattr(self.backend.options, "seed_simulator") else {}
+    def send(
+        self,
+        circuits: Sequence[QuantumCircuit],
+        *,
+        shots: int,
+        tag: str,
+        seed: int,
+        seconds: float = 0.0,
+        session: str | None = None,
+    ) -> str:
         try:
-            routed = discreetly(lambda: _through_resonators(self.backend, circuits), f"route for {self.name}")
+            routed = discreetly(lambda: self._routed(circuits), f"route for {self.name}")
         except RuntimeError as failure:
             raise Refusal(str(failure)) from None
+        refusal: Refusal | None = None
 
         def run() -> str:
-            job = self.backend.run(routed, shots=shots, **seeded)
+            nonlocal refusal
+            try:
+                job = self._run(routed, shots, seed)
+            except Exception as error:
+                refusal = self._refusal(error, len(routed))
+                raise
             job_id = str(job.job_id())
-            self._own_jobs[job_id] = job
+            self._jobs[job_id] = job
             if self._retriever == "restore_job" and hasattr(job, "persist"):
                 try:
                     job.persist()
@@ -104,7 +129,12 @@ class GenericProvider:
                     self._unsaved.add(job_id)
             return job_id
 
-        return discreetly(run, f"send a job to {self.name}")
+        try:
+            return discreetly(run, f"send a job to {self.name}")
+        except RuntimeError as failure:
+            if refusal is None:
+                raise
+            raise Refusal(str(failure), refusal.retry_after) from None
 
     def is_held_here(self, job_id: str) -> bool:
         return not self.can_retrieve or job_id in self._unsaved
@@ -132,24 +162,29 @@ class GenericProvider:
     def cancel(self, job_id: str) -> None:
         discreetly(lambda: self._job(job_id).cancel(), f"cancel job {job_id}")
 
+    def _routed(self, circuits: Sequence[QuantumCircuit]) -> list[QuantumCircuit]:
+        """The circuits, with whatever the device needs that its target does not show."""
+        return list(circuits)
+
+    def _run(self, circuits: list[QuantumCircuit], shots: int, seed: int) -> JobV1:
+        wanted = {"seed_simulator": seed if self.simulated else None, "rep_delay": self._rep_delay}
+        taken = {
+            key: value for key, value in wanted.items() if value is not None and hasattr(self.backend.options, key)
+        }
+        return self.backend.run(circuits, shots=shots, **taken)
+
+    def _refusal(self, error: Exception, circuits: int) -> Refusal | None:
+        """The refusal that an error of `_run` amounts to, if it shows that no job of so many circuits was made."""
+        return None
+
     def _job(self, job_id: str) -> JobV1:
-        return self._own_jobs.get(job_id) or getattr(self.backend, str(self._retriever))(job_id)
+        return self._jobs.get(job_id) or getattr(self.backend, str(self._retriever))(job_id)
 
     def _declared(self, name: str) -> Any:
         """A fact that BackendV2 has no place for, and that providers put on the backend or in its configuration."""
         with suppress(AttributeError, NotImplementedError, TypeError):
             return getattr(self.backend if hasattr(self.backend, name) else self.backend.configuration(), name)
         return None
-
-
-def _through_resonators(backend: BackendV2, circuits: Sequence[QuantumCircuit]) -> list[QuantumCircuit]:
-    """The circuits, with MOVE gates added where the target's CZ gates really pass through a resonator, as IQM's do."""
-    if not getattr(backend, "has_resonators", bool)():
-        return list(circuits)
-    from qiskit import transpile
-
-    options = {"optimization_level": 0, "scheduling_method": "only_move_routing", "num_processes": 1}
-    return transpile(list(circuits), target=backend.target, initial_layout=list(range(backend.num_qubits)), **options)
 
 
 def _counts(result: Any, index: int, bits: int) -> Counts:

@@ -9,12 +9,22 @@ from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from .base import IncompleteListing, Limits, Outcome, Refusal, ServiceState, job_state
+from .base import (
+    Billing,
+    IncompleteListing,
+    Limits,
+    Outcome,
+    Quota,
+    Refusal,
+    ServiceState,
+    checked_rep_delay,
+    job_state,
+)
 from .credentials import describe, discreetly, redact
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
-    from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService
+    from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService, Session
 
 T = TypeVar("T")
 
@@ -48,6 +58,7 @@ class IBMProvider:
         self._given_backend = backend
         self._secrets = (account["token"],)
         self._named_instance: str | None = account.get("instance")
+        self._rep_delay: float | None = None
 
     @classmethod
     def connect(cls, name: str, instance: str | None = None) -> IBMProvider:
@@ -71,7 +82,7 @@ class IBMProvider:
 
     @cached_property
     def backend(self) -> IBMBackend:
-        backend = self._look_up() if self._given_backend is None else self._given_backend
+        backend = self._found[0] if self._given_backend is None else self._given_backend
         # The target is fetched on first use, which would otherwise happen where nothing redacts a failure.
         self._ask(f"read the calibration of {self.name}", lambda: backend.target)
         return backend
@@ -82,32 +93,41 @@ class IBMProvider:
 
     @property
     def instance(self) -> str:
-        if self._given_backend is None and self._named_instance:
-            return self._named_instance
-        # Not service.active_instance(), which changes with every look-up that the service makes.
-        return self.backend._instance
+        if self._given_backend is not None:
+            # A backend has no public way to its instance, and the service's changes with every look-up.
+            return self._given_backend._instance
+        return self._named_instance or self._found[1]
 
     def limits(self) -> Limits:
-        configuration = self.backend.configuration()
+        usual_pause = getattr(self.backend.configuration(), "default_rep_delay", None) or 0.0
         # The configuration still holds max_shots and max_experiments, which the service no longer enforces.
         return Limits(
             jobs_per_minute=_JOBS_PER_MINUTE,
             executions=_EXECUTIONS_PER_JOB,
             seconds=_SECONDS_PER_JOB,
-            seconds_between_shots=getattr(configuration, "default_rep_delay", None) or 0.0,
+            seconds_between_shots=usual_pause if self._rep_delay is None else self._rep_delay,
             seconds_to_load=_SECONDS_TO_LOAD,
+            interleaves=True,
+            billing=Billing("job", by_time=True),
         )
 
     def account(self) -> str:
         return "instance {name}, plan {plan} ({pricing_type})".format(**self._instance_details)
 
-    def remaining_seconds(self) -> float | None:
+    def quota(self) -> Quota:
         with suppress(RuntimeError):  # A plan can do without this figure.
-            usage = self._ask("read the usage", lambda: self._client().cloud_usage())
-            limit = usage.get("usage_limit_seconds") or usage.get("usage_allocation_seconds")
+            usage = self._ask("read the usage", lambda: self._at_instance().usage())
             if usage.get("usage_limit_reached"):
-                return 0.0
-            return max(float(limit) - (usage.get("usage_consumed_seconds") or 0), 0.0) if limit else None
+                return Quota(resource_units=0.0) if "usage_remaining_ru" in usage else Quota(seconds=0.0)
+            return Quota(usage.get("usage_remaining_seconds"), usage.get("usage_remaining_ru"))
+        return Quota()
+
+    def set_rep_delay(self, seconds: float) -> None:
+        configuration = self.backend.configuration()
+        allowed = getattr(configuration, "rep_delay_range", None) if configuration.dynamic_reprate_enabled else None
+        self._rep_delay = checked_rep_delay(self.name, seconds, allowed)
+
+    def doubt_about_length(self, qubits: Sequence[int], seconds: float) -> None:
         return None
 
     def outage(self) -> str | None:
@@ -127,7 +147,16 @@ class IBMProvider:
                 "(or give instance= to QiskitRuntimeService)."
             )
 
-    def send(self, circuits: Sequence[QuantumCircuit], *, shots: int, tag: str, seed: int, seconds: float = 0.0) -> str:
+    def send(
+        self,
+        circuits: Sequence[QuantumCircuit],
+        *,
+        shots: int,
+        tag: str,
+        seed: int,
+        seconds: float = 0.0,
+        session: str | None = None,
+    ) -> str:
         from qiskit_ibm_runtime import SamplerV2
 
         options = {
@@ -137,11 +166,19 @@ class IBMProvider:
             "dynamical_decoupling": {"enable": False},
             "twirling": {"enable_gates": False, "enable_measure": False},
         }
+        if self._rep_delay is not None:
+            options["execution"] = {"rep_delay": self._rep_delay}
+        try:
+            mode = self.backend if session is None else self._open_session(session)
+        except RuntimeError as failure:
+            raise Refusal(str(failure)) from None
+        if mode is None:
+            raise Refusal(f"The session on {self.name} has just ended.", retry_after=0.0)
         refusals = []
 
         def run() -> str:
             try:
-                return SamplerV2(mode=self.backend, options=options).run(circuits, shots=shots).job_id()
+                return SamplerV2(mode=mode, options=options).run(circuits, shots=shots).job_id()
             except Exception as error:
                 refusals.append(_refusing_response(error))
                 raise
@@ -157,10 +194,12 @@ class IBMProvider:
         return False
 
     def search(self, tag: str) -> list[str]:
-        # One page. service.jobs() asks without end if a page comes back empty beside a count that is not zero.
-        page = self._ask(
-            "search for jobs", lambda: self._client().jobs_get(limit=_MOST_COPIES, job_tags=[tag], descending=False)
-        )
+        def first_page() -> dict[str, Any]:
+            # The public jobs() asks without end if a page comes back empty beside a count that is not zero.
+            client = self._at_instance()._get_api_client()
+            return client.jobs_get(limit=_MOST_COPIES, job_tags=[tag], descending=False)
+
+        page = self._ask("search for jobs", first_page)
         listed = page.get("jobs") or []
         found = [job["id"] for job in listed if tag in (job.get("tags") or ())]
         if not found and (page.get("count") or 0) > len(listed):
@@ -217,16 +256,55 @@ class IBMProvider:
     def cancel(self, job_id: str) -> None:
         self._ask(f"cancel job {job_id}", lambda: self._service.job(job_id).cancel())
 
-    def _client(self) -> Any:
-        """The REST client of this run's instance. The service's own methods use whichever was last in use."""
-        clients = self._service._api_clients
-        if self.instance not in clients:
-            clients[self.instance] = self._service._create_new_cloud_api_client(self.instance)
-        return clients[self.instance]
+    def offers_sessions(self) -> bool:
+        return self._instance_details["pricing_type"] not in (*_FREE_PRICING, "unknown") and not self.simulated
 
-    def _look_up(self) -> IBMBackend:
+    def open_session(self, seconds: int) -> str | None:
+        from qiskit_ibm_runtime import Session
+
+        def create() -> str | None:
+            try:
+                return Session(self.backend, max_time=seconds).session_id
+            except Exception as error:
+                if _refusing_response(error) is None:
+                    raise
+                return None
+
+        return self._ask(f"open a session on {self.name}", create)
+
+    def session_is_open(self, session: str) -> bool:
+        return self._open_session(session) is not None
+
+    def close_session(self, session: str) -> None:
+        if found := self._open_session(session):
+            self._ask(f"close the session {session}", found.close)
+
+    def _open_session(self, session: str) -> Session | None:
+        """The session with this id, if it still takes jobs."""
+        from qiskit_ibm_runtime import Session
+        from qiskit_ibm_runtime.exceptions import IBMInputValueError
+
+        def read() -> Session | None:
+            try:
+                found = Session.from_id(session, self._at_instance())
+            except IBMInputValueError:  # The service knows no such session.
+                return None
+            details = found.details()
+            return found if details["accepting_jobs"] and details["state"] != "closed" else None
+
+        return self._ask(f"read the session {session}", read)
+
+    def _at_instance(self) -> QiskitRuntimeService:
+        """The service, turned to this run's instance. Its methods use whichever instance was last in use."""
+        if self._service.active_instance() != self.instance:
+            self._service.backends(self.name, instance=self.instance)
+        return self._service
+
+    @cached_property
+    def _found(self) -> tuple[IBMBackend, str]:
+        """The device, and the instance that the service found it in."""
         if found := self._ask(f"look up {self.name}", lambda: self._service.backends(self.name)):
-            return found[0]
+            return found[0], self._service.active_instance()
         names = self._ask("list the devices", lambda: sorted(device.name for device in self._service.backends()))
         # The client swallows a failure to list the devices, and reports none.
         if not names or self.name in names:

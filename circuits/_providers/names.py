@@ -10,15 +10,25 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .base import Provider
+from .braket import BraketProvider
 from .credentials import discreetly
 from .fakes import fake_backend
 from .generic import GenericProvider
 from .ibm import IBMProvider
+from .ionq import IonQProvider
+from .iqm import IQMProvider
 
 if TYPE_CHECKING:
     from qiskit.providers import BackendV2
 
 _IMPORT_PATH = re.compile(r"\w+(\.\w+)*:\w+(\.\w+)*")
+
+# By the package and the name of a backend's class, so that no provider's package need be imported.
+_PROVIDERS: dict[tuple[str, str], type[GenericProvider]] = {
+    ("qiskit_braket_provider", "BraketAwsBackend"): BraketProvider,
+    ("qiskit_ionq", "IonQBackend"): IonQProvider,
+    ("iqm", "IQMBackendBase"): IQMProvider,
+}
 
 
 def open_provider(backend: BackendV2 | str, *, instance: str | None = None, allow_import: bool = False) -> Provider:
@@ -61,7 +71,8 @@ def _provider_of(backend: object) -> Provider:
     runtime = sys.modules.get("qiskit_ibm_runtime")
     if runtime is not None and isinstance(backend, runtime.IBMBackend):
         return IBMProvider(backend.service, backend.name, backend)
-    return GenericProvider(backend)
+    kinds = ((kind.__module__.partition(".")[0], kind.__name__) for kind in type(backend).__mro__)
+    return next((_PROVIDERS[kind] for kind in kinds if kind in _PROVIDERS), GenericProvider)(backend)
 
 
 def _import_backend(path: str) -> object:

@@ -27,10 +27,11 @@ from .options import (
 @device_flag("--yes", "Spend the whole budget without asking.")
 @device_flag("--dry-run", "Show what the whole budget would cost, and stop.")
 @device_flag("--resubmit", "Send the failed jobs of the loop in --out again.")
+@device_flag("--no-session", "On IBM, queue each round, and do not pay to hold the device between them.")
 @out_flag("Save the counts, the state, run.json and report.html here.")
 @overwrite_flag
 @result_flags
-def adapt(shot_by_shot: bool, yes: bool, dry_run: bool, resubmit: bool, **flags: Any) -> None:
+def adapt(shot_by_shot: bool, yes: bool, dry_run: bool, resubmit: bool, no_session: bool, **flags: Any) -> None:
     """Measure α in rounds, each chosen from the counts so far.
 
     It needs --alpha-range and a budget, and is never told --alpha. It runs on Aer unless --backend names a device. On a
@@ -50,7 +51,7 @@ def adapt(shot_by_shot: bool, yes: bool, dry_run: bool, resubmit: bool, **flags:
     settings |= {"rounds": None} if shot_by_shot else {}
     if dry_run:
         with talking_to_service(None, output.as_json):
-            plan = cost_of_loop(settings)
+            plan = cost_of_loop(settings, not no_session)
         if output.as_json:
             print_json({"plan": asdict(plan)})
         else:
@@ -59,7 +60,9 @@ def adapt(shot_by_shot: bool, yes: bool, dry_run: bool, resubmit: bool, **flags:
         return
     if sends_jobs(out, settings):
         with talking_to_service(out, output.as_json):
-            result = _workflows.adapt(out=out, confirm=asker(yes), resubmit=resubmit, **settings)
+            result = _workflows.adapt(
+                out=out, confirm=asker(yes), resubmit=resubmit, session=not no_session, **settings
+            )
     else:
         with progress_display() as progress:
             result = _workflows.adapt(

@@ -4,7 +4,7 @@ import re
 
 from .._keys import ADAPT, ANALYZE, EXPERIMENT, PLAN
 
-_ARGUMENTS = ("out", "overwrite", "workers", "scheduler", "resubmit", "dry_run", "wait")
+_ARGUMENTS = ("out", "overwrite", "workers", "scheduler", "resubmit", "dry_run", "wait", "session")
 _KEYWORDS = {*EXPERIMENT, *PLAN, *ADAPT, *ANALYZE, *_ARGUMENTS}
 _NAMED_OTHERWISE = {
     "analyze_all": "--all",

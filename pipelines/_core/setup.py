@@ -74,6 +74,7 @@ class Apparatus:
     route: str
     physical_qubits: tuple[int, ...] | None
     mitigate: bool
+    rep_delay: float | None
     notices: tuple[Notice, ...]
 
     @property

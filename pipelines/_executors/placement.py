@@ -83,8 +83,15 @@ class Placement(BaseModel, extra="forbid"):
         return {"physical_qubits": self.physical_qubits, "two_qubit_gates": self.entangling_gates, **shown}
 
 
+def set_pause(provider: Provider, apparatus: Apparatus) -> None:
+    """Give the device the pause between shots that was asked for, if one was."""
+    if apparatus.rep_delay is not None:
+        provider.set_rep_delay(apparatus.rep_delay * apparatus.seconds)
+
+
 def place(batch: Batch, apparatus: Apparatus, provider: Provider) -> "tuple[Batch, Placement, Placed]":
     """The batch as a device will really run it, where it will run, and its circuits."""
+    set_pause(provider, apparatus)
     how = _place_hamiltonian if isinstance(batch.protocol, HamiltonianProtocol) else _place_probe
     batch, placed = how(batch, apparatus, provider.backend)
     dead_time = placed.durations.mean() - placed.waits.mean() + provider.limits().seconds_between_shots

@@ -107,7 +107,7 @@ def is_local(backend: str) -> bool:
 def _kind(experiment: Unscheduled, send: bool) -> Literal["aer", "synthetic", "twin", "device"]:
     if names_device(experiment.backend) or send:
         return "twin" if (is_local(experiment.backend) or experiment.twin) and not send else "device"
-    for key in ("mitigate", "physical_qubits", "twin"):
+    for key in ("mitigate", "physical_qubits", "twin", "rep_delay"):
         if getattr(experiment, key):
             raise ValueError(f"`{key}` needs a device: give `backend='fake_fez'` or another one, or drop `{key}`.")
     return "aer" if experiment.backend == "aer" else "synthetic"
@@ -130,6 +130,7 @@ def _apparatus(
         senses=senses(keys),
         detuning=0.0 if senses(keys) or "alpha" in lists else keys["alpha"],
         noise=noise,
+        rep_delay=keys["rep_delay"],
         notices=(),
         **{key: keys[key] for key in shared},
     )

@@ -18,15 +18,17 @@ from .pooling import complete_points, counts_by_pass, dataset_from_counts, pool_
 from .tracking import advance, open_jobs, reconnect
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
+# A session is billed while it waits for the next round, and lets go of the device after about a minute.
+_LONGEST_PAUSE_IN_SESSION = 2.0
 _FAILURES_IN_A_ROW = 5
 
 
-def gather(folder: Path, backend: Any, wait: bool) -> list[Notice]:
+def gather(folder: Path, backend: Any, wait: bool, in_session: bool) -> list[Notice]:
     """Store the counts of the jobs that finish. Without `wait`, a service that is out of reach is only a warning."""
     ledger = read_ledger(folder)
     try:
         if open_jobs(ledger):
-            _poll(folder, ledger, backend, wait)
+            _poll(folder, ledger, backend, wait, _LONGEST_PAUSE_IN_SESSION if in_session else _LONGEST_PAUSE)
     except RuntimeError as failure:
         if not wait:
             return [Notice(Code.SERVICE_UNREACHABLE, f"{failure} Only the counts stored earlier are used.")]
@@ -37,7 +39,7 @@ def gather(folder: Path, backend: Any, wait: bool) -> list[Notice]:
     return []
 
 
-def _poll(folder: Path, ledger: Ledger, backend: Any, wait: bool) -> None:
+def _poll(folder: Path, ledger: Ledger, backend: Any, wait: bool, longest_pause: float) -> None:
     provider = reconnect(ledger, backend)
     pause, announced = _FIRST_PAUSE, Counter[str]()
     patience = 0  # A service that has not answered yet is not waited for.
@@ -61,7 +63,7 @@ def _poll(folder: Path, ledger: Ledger, backend: Any, wait: bool) -> None:
             log.info("Waiting for jobs on %s: %s. It is safe to stop and collect later.", ledger.device, states)
             announced = waiting
         time.sleep(pause)
-        pause = min(1.5 * pause, _LONGEST_PAUSE)
+        pause = min(1.5 * pause, longest_pause)
 
 
 def stored_dataset(folder: Path, setup: Setup, notices: list[Notice]) -> Dataset:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ....circuits import Limits, Provider, scan_angles, witness_shots
+from ....circuits import Limits, Provider, Quota, scan_angles, witness_shots
 from ....reconstruction import Notice
 from ....reconstruction._notice import Code
 from ..._core import Setup
@@ -40,13 +40,21 @@ class JobPlan:
         two_qubit_depth: The layers that they make.
         jobs: How many jobs are sent.
         circuits: Circuits in all of them. One that several passes repeat counts once.
-        passes: How many passes go through the points.
+        circuits_sent: The same, counted each time that one is sent.
+        billed_unit: What the provider counts on its bill: "job", "task" or "circuit". None where that is not known.
+        billed_units: How many of those are sent.
+        billed_by_time: Whether they cost their device time. Otherwise each has a price, and so have the shots.
+        session_seconds: For a loop in a session, the longest that it may hold the device. All of that time is billed.
+        passes: How many passes go through the points, one after another.
+        interleaved: Whether the circuits of a job take turns shot by shot.
         shots: Executions in all of them.
         device_seconds: Σ shots·(circuit + pause between shots), plus each job's time to load. No queueing.
         times: The run's sensing times as rounded, in `time_unit`.
         predicted_contrast: The signal's amplitude at each time, from the calibration when the run was planned.
             Each is None if the device has no calibration.
         remaining_seconds: The device time that the account has left, where the service tells.
+        remaining_resource_units: What it has left, where its quota is in IBM's resource units.
+        rep_delay: The pause between shots in seconds, where the device states one.
         frequency_pull: The share by which the device's twin misses ω with these circuits, where it can tell.
         warnings: What to know before agreeing.
 
@@ -74,6 +82,14 @@ class JobPlan:
     passes: int = 1
     remaining_seconds: float | None = None
     frequency_pull: float | None = None
+    circuits_sent: int = 0
+    billed_unit: str | None = None
+    billed_units: int | None = None
+    billed_by_time: bool = False
+    session_seconds: int | None = None
+    interleaved: bool = False
+    remaining_resource_units: float | None = None
+    rep_delay: float | None = None
 
 
 def new_ledger(setup: Setup, provider: Provider, address: str | None) -> tuple[Ledger, list[Any], str]:
@@ -110,6 +126,7 @@ def new_ledger(setup: Setup, provider: Provider, address: str | None) -> tuple[L
         circuits += lowered.witness_circuits(scan_angles(batch.protocol.qubits))
         shots += witness_shots(batch.protocol.qubits, most).tolist()
         records += [Circuit(role="witness", seconds=seconds)] * (len(circuits) - len(records))
+    shots = _at_least(shots, records, provider, is_round=batch.is_round)
     seed = secrets.randbits(48) if setup.seed is None else setup.seed
     # A simulating backend does not drift, and a seed must give the samples there that it always gave.
     passes = batch.passes or (1 if provider.simulated and setup.seed is not None else None)
@@ -137,16 +154,31 @@ def new_ledger(setup: Setup, provider: Provider, address: str | None) -> tuple[L
     return ledger, circuits, packed
 
 
+def _at_least(shots: list[int], records: Sequence[Circuit], provider: Provider, *, is_round: bool) -> list[int]:
+    """The shots, raised to the fewest that the device takes. Those that the user chose are refused, never raised."""
+    least = provider.limits().least_shots
+    fewest = min(count for count, record in zip(shots, records, strict=True) if record.point is not None)
+    if fewest < least and not is_round:
+        raise ValueError(
+            f"{provider.name} takes at least {least:,} shots of each circuit, and one has {fewest:,}. Raise `shots`."
+        )
+    return [max(count, least) for count in shots]
+
+
 def device_seconds(ledger: Ledger, job: Job, limits: Limits) -> float:
     """Σ shots·(circuit + pause between shots), plus the job's time to load."""
-    each = sum(ledger.circuits[index].seconds + limits.seconds_between_shots for index in job.circuits)
+    each = sum(ledger.circuits[index].seconds + limits.seconds_between_shots for index in job.to_send)
     return limits.seconds_to_load + job.shots * each
 
 
 def describe_jobs(setup: Setup, ledger: Ledger, jobs: Sequence[Job], provider: Provider) -> JobPlan:
     """What sending these jobs of the run means."""
     placement, limits = ledger.placement, provider.limits()
-    seconds, remaining = sum(device_seconds(ledger, job, limits) for job in jobs), provider.remaining_seconds()
+    seconds, quota = sum(device_seconds(ledger, job, limits) for job in jobs), provider.quota()
+    sent, notices = [index for job in jobs for index in job.to_send], service_notices(provider, seconds, quota)
+    longest = max(ledger.circuits[index].seconds for index in sent)
+    if doubt := provider.doubt_about_length(placement.physical_qubits, longest):
+        notices.append(Notice(Code.CIRCUIT_TOO_LONG, doubt))
     return JobPlan(
         backend=ledger.device,
         simulated=ledger.simulated,
@@ -156,27 +188,37 @@ def describe_jobs(setup: Setup, ledger: Ledger, jobs: Sequence[Job], provider: P
         two_qubit_gates=placement.entangling_gates,
         two_qubit_depth=placement.two_qubit_depth,
         jobs=len(jobs),
-        circuits=len({index for job in jobs for index in job.circuits}),
-        shots=sum(len(job.circuits) * job.shots for job in jobs),
+        circuits=len(set(sent)),
+        shots=sum(len(job.to_send) * job.shots for job in jobs),
         device_seconds=seconds,
         times=tuple(placement.times),
         time_unit=str(setup.apparatus.time_unit),
         predicted_contrast=tuple(None if placement.missing else value for value in placement.predicted_contrast),
-        warnings=(*service_notices(provider, seconds, remaining), *_notices(setup, ledger)),
+        warnings=(*notices, *_notices(setup, ledger)),
         passes=ledger.passes,
-        remaining_seconds=remaining,
+        circuits_sent=len(sent),
+        billed_unit=limits.billing.unit if limits.billing else None,
+        billed_units=sum(limits.billed_units(len(job.to_send)) for job in jobs) if limits.billing else None,
+        billed_by_time=limits.billing is not None and limits.billing.by_time,
+        interleaved=limits.interleaves,
+        remaining_seconds=quota.seconds,
+        remaining_resource_units=quota.resource_units,
+        rep_delay=limits.seconds_between_shots or None,
         frequency_pull=placement.frequency_pull,
     )
 
 
-def service_notices(provider: Provider, seconds: float, remaining: float | None) -> list[Notice]:
+def service_notices(provider: Provider, seconds: float, quota: Quota) -> list[Notice]:
     """What stands in the way of jobs that take so many seconds."""
     notices = []
-    if remaining is not None and seconds > remaining:
+    if quota.seconds is not None and seconds > quota.seconds:
         message = (
-            f"These jobs need about {seconds:,.0f} s, and the account has {remaining:,.0f} s left. Those that do not "
-            "fit will wait, or be cut off and lost. Ask for fewer shots, or add time to the instance."
+            f"These jobs need about {seconds:,.0f} s, and the account has {quota.seconds:,.0f} s left. Those that do "
+            "not fit will wait, or be cut off and lost. Ask for fewer shots, or add time to the instance."
         )
+        notices.append(Notice(Code.QUOTA_EXCEEDED, message))
+    elif quota.resource_units == 0:
+        message = "The account has no resource units left, so these jobs will wait. Add some to the instance."
         notices.append(Notice(Code.QUOTA_EXCEEDED, message))
     if outage := provider.outage():
         message = (

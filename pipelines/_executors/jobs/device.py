@@ -11,11 +11,12 @@ import numpy as np
 from .... import circuits
 from ..._core import Batch, Dataset, Setup
 from ..._storage import locked
+from ..placement import set_pause
 from .collecting import gather, stored_dataset
 from .costing import JobPlan, describe_jobs, new_ledger
-from .ledger import Job, Ledger, check_unused, has_ledger, read_circuits, read_ledger, write_circuits
+from .ledger import Job, Ledger, check_unused, has_ledger, lacking_places, read_circuits, read_ledger, write_circuits
 from .overview import Status, summarize
-from .sending import Confirm, approve, catch_up, due, send_all
+from .sending import Confirm, InSession, approve, catch_up, due, send_all
 from .tracking import look_up, open_jobs, reconnect
 
 
@@ -24,6 +25,7 @@ class DeviceExecutor:
     """An `Executor` for a new run in `folder`, or the one that is there. `submit` and `collect` describe its options.
 
     Attributes:
+        in_session: For a round of a loop that holds the device, what gives the session.
         state: After `submit`, where the run stands and what that call sent.
     """
 
@@ -34,6 +36,7 @@ class DeviceExecutor:
     dry_run: bool = False
     resubmit: bool = False
     wait: bool = True
+    in_session: InSession | None = None
 
     def prepare(self, batch: Batch) -> Batch:
         self._new: tuple[Any, ...] | None = None
@@ -62,7 +65,7 @@ class DeviceExecutor:
     @contextmanager
     def collect(self) -> Iterator[Dataset]:
         assert self.folder is not None
-        notices = gather(self.folder, self.backend, self.wait)
+        notices = gather(self.folder, self.backend, self.wait, self.in_session is not None)
         with locked(self.folder):
             if (ledger := read_ledger(self.folder)).simulated:
                 self.setup = replace(self.setup, seed=ledger.seed)
@@ -75,7 +78,7 @@ class DeviceExecutor:
         with locked(self.folder):
             if not has_ledger(self.folder):
                 write_circuits(self.folder, packed)
-                send_all(provider, self.folder, ledger, ledger.jobs, lowered)
+                send_all(provider, self.folder, ledger, ledger.jobs, lowered, self.in_session)
                 return summarize(self.folder, ledger, plan)
         if read_ledger(self.folder).resolved != ledger.resolved:
             raise ValueError(f"Another process has just begun another experiment in {self.folder}. Choose a new `out`.")
@@ -91,9 +94,12 @@ class DeviceExecutor:
                 catch_up(provider, self.folder, ledger, self.dry_run)
             if jobs := due(ledger, self.resubmit):
                 lowered = read_circuits(self.folder, ledger)
+                set_pause(provider, self.setup.apparatus)
+                for job in jobs:
+                    job.places = lacking_places(self.folder, job)
                 plan = self._approved(provider, ledger, jobs, lowered)
                 if not self.dry_run:
-                    send_all(provider, self.folder, ledger, jobs, lowered)
+                    send_all(provider, self.folder, ledger, jobs, lowered, self.in_session)
             return summarize(self.folder, ledger, plan)
 
     def _approved(self, provider: circuits.Provider, ledger: Ledger, jobs: Sequence[Job], lowered: Any) -> JobPlan:

@@ -47,7 +47,21 @@ class _Record(BaseModel, extra="forbid"):
 _R = TypeVar("_R", bound=_Record)
 
 
-class Copy(_Record):
+class _Part(_Record):
+    """A record that may stand for only some of a job's circuits.
+
+    Attributes:
+        places: Their places in the job. Empty if it stands for them all, and then not stored.
+    """
+
+    places: list[NonNegativeInt] = []
+
+    @model_serializer(mode="wrap")
+    def _without_empty_places(self, serialize: Any) -> dict[str, Any]:
+        return {key: value for key, value in serialize(self).items() if key != "places" or value}
+
+
+class Copy(_Part):
     """One job at the service. A planned job has several after it was resubmitted or duplicated."""
 
     id: str
@@ -55,8 +69,8 @@ class Copy(_Record):
     detail: str = ""
 
 
-class Job(_Record):
-    """A planned job.
+class Job(_Part):
+    """A planned job. If it came back incomplete, `places` are the circuits that are sent again.
 
     Attributes:
         number: Its place in the run, from 1.
@@ -75,6 +89,11 @@ class Job(_Record):
     intent: AwareDatetime | None = None
     resubmissions: NonNegativeInt = 0
     copies: list[Copy] = []
+
+    @property
+    def to_send(self) -> list[int]:
+        """The indices of the circuits that a send of it holds."""
+        return [self.circuits[place] for place in self.places] or self.circuits
 
     @property
     def state(self) -> JobState:
@@ -145,13 +164,19 @@ class Ledger(_Record):
             raise ValueError("a job holds a circuit that does not exist")
         if any(len(job.passes) not in (0, len(job.circuits)) for job in self.jobs):
             raise ValueError("a job's passes do not match its circuits")
+        for job in self.jobs:
+            if any(place >= len(job.circuits) for part in (job, *job.copies) for place in part.places):
+                raise ValueError("a job is sent with a circuit that it does not hold")
         if any((circuit.point or 0) >= len(self.placement.times) for circuit in self.circuits):
             raise ValueError("a circuit measures a point that does not exist")
         return self
 
     @property
     def passes(self) -> int:
-        """How many passes go through the points."""
+        """How many passes go through the points, one after another."""
+        # Only IBM has instances. It interleaves a job's circuits, so passes that share a job there run all at once.
+        if self.instance is not None and any(len(set(job.passes)) > 1 for job in self.jobs):
+            return 1
         return 1 + max((number for job in self.jobs for number in job.passes), default=0)
 
     def tag(self, job: Job) -> str:
@@ -181,9 +206,9 @@ class StoredCounts(_Record):
     calibration: dict[str, Any] | None
     counts: list[dict[str, PositiveInt]]
 
-    @property
-    def state(self) -> CopyState:
-        return "collected" if all(self.counts) else "incomplete"
+    def state_of(self, copy: Copy) -> CopyState:
+        sent = [self.counts[place] for place in copy.places] or self.counts
+        return "collected" if all(sent) else "incomplete"
 
 
 def has_ledger(folder: Path) -> bool:
@@ -219,7 +244,7 @@ def read_ledger(folder: Path) -> Ledger:
         for copy in job.copies:
             on_disk = _counts_path(folder, job, copy).exists()
             if on_disk and copy.state not in WITH_COUNTS:
-                copy.state = read_counts(folder, job, copy).state
+                copy.state = read_counts(folder, job, copy).state_of(copy)
             elif not on_disk and copy.state in WITH_COUNTS:
                 copy.state = "done"
     return ledger
@@ -243,6 +268,12 @@ def read_counts(folder: Path, job: Job, copy: Copy) -> StoredCounts:
     if stored.job_id != copy.id or len(stored.counts) != len(job.circuits):
         raise ValueError(f"{path} does not hold the counts of job {copy.id}. Move it away to have them fetched again.")
     return stored
+
+
+def lacking_places(folder: Path, job: Job) -> list[int]:
+    """The places of the circuits that have no counts, if others of the job have."""
+    stored = [read_counts(folder, job, copy).counts for copy in job.copies if copy.state in WITH_COUNTS]
+    return [place for place, counts in enumerate(zip(*stored, strict=True)) if not any(counts)]
 
 
 def write_counts(folder: Path, job: Job, copy: Copy, stored: StoredCounts) -> None:

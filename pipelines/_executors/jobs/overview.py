@@ -103,9 +103,10 @@ def job_notices(folder: Path, ledger: Ledger) -> tuple[Notice, ...]:
         name = f"Job {job.number} of {len(ledger.jobs)}"
         if job.state == "failed":
             reasons = "; ".join(_describe(copy) for copy in job.copies)
-            notices.append(
-                Notice(Code.JOB_FAILED, f"{name} failed ({reasons}). Send it again with: {finish} --resubmit")
-            )
+            in_part = any(copy.state == "incomplete" for copy in job.copies)
+            failed, again = ("failed in part", "the circuits without counts") if in_part else ("failed", "it")
+            message = f"{name} {failed} ({reasons}). Send {again} again with: {finish} --resubmit"
+            notices.append(Notice(Code.JOB_FAILED, message))
         elif job.state == "unconfirmed":
             notices.append(unconfirmed_notice(folder, ledger, job))
         elif job.state in UNDER_WAY and not ledger.can_retrieve:
@@ -150,5 +151,11 @@ def name_jobs(jobs: list[Job]) -> str:
     return f"{'jobs' if jobs[1:] else 'job'} {', '.join(str(job.number) for job in jobs)}"
 
 
+def short_id(job_id: str) -> str:
+    """An id as it is shown. That of a job of many Braket tasks joins all of theirs."""
+    first, *others = job_id.split(";")
+    return f"{first} and {len(others)} more" if others else first
+
+
 def _describe(copy: Copy) -> str:
-    return f"{copy.id}: {copy.state}" + (f", {' '.join(copy.detail.split())[:300]}" if copy.detail else "")
+    return f"{short_id(copy.id)}: {copy.state}" + (f", {' '.join(copy.detail.split())[:300]}" if copy.detail else "")

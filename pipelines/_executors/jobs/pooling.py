@@ -33,7 +33,8 @@ def counts_by_pass(folder: Path, ledger: Ledger) -> list[Pooled]:
     for job in ledger.jobs:
         for copy in job.copies:
             if copy.state in WITH_COUNTS:
-                numbers, stored = job.passes or [0] * len(job.circuits), read_counts(folder, job, copy).counts
+                numbers = job.passes if job.passes and len(passes) > 1 else [0] * len(job.circuits)
+                stored = read_counts(folder, job, copy).counts
                 for index, number, counts in zip(job.circuits, numbers, stored, strict=True):
                     passes[number][keys[index]].update(counts)
     return [{key: counts for key, counts in one.items() if counts} for one in passes]

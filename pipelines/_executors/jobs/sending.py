@@ -18,6 +18,8 @@ from .overview import next_command, unconfirmed_notice
 from .tracking import advance, fetch, find_copies, look_up, open_jobs
 
 Confirm = bool | Callable[[JobPlan], bool]
+# Asked just before each send. It gives the id of the session to send in, or None for none.
+InSession = Callable[[Provider], str | None]
 
 # A job that was on its way when its sender died may be listed late, so its tag is watched before it is sent again.
 _SECONDS_TO_WATCH = 30.0
@@ -84,11 +86,18 @@ def approve(provider: Provider, plan: JobPlan, confirm: Confirm) -> None:
         )
 
 
-def send_all(provider: Provider, folder: Path, ledger: Ledger, jobs: Sequence[Job], circuits: Sequence[Any]) -> None:
+def send_all(
+    provider: Provider,
+    folder: Path,
+    ledger: Ledger,
+    jobs: Sequence[Job],
+    circuits: Sequence[Any],
+    in_session: InSession | None,
+) -> None:
     """Send the jobs, each on record before it leaves. The caller holds the lock."""
     for job in jobs:
         _keep_to_rate(provider)
-        _send_patiently(provider, folder, ledger, job, [circuits[index] for index in job.circuits])
+        _send_patiently(provider, folder, ledger, job, [circuits[index] for index in job.to_send], in_session)
         _sent_at[provider.instance].append(time.monotonic())
         if provider.is_held_here(job.copies[-1].id):
             _wait_in_this_process(provider, folder, ledger, job)
@@ -108,14 +117,16 @@ def _keep_to_rate(provider: Provider) -> None:
         time.sleep(pause)
 
 
-def _send_patiently(provider: Provider, folder: Path, ledger: Ledger, job: Job, circuits: Sequence[Any]) -> None:
+def _send_patiently(
+    provider: Provider, folder: Path, ledger: Ledger, job: Job, circuits: Sequence[Any], in_session: InSession | None
+) -> None:
     """Send a job, and wait out refusals for rate. A refused send is taken off the record, since it made no job."""
     deadline = time.monotonic() + _LONGEST_WAIT
     for attempt in range(1, _MOST_REFUSALS + 1):
-        before = job.intent, job.resubmissions
+        before, session = (job.intent, job.resubmissions), in_session(provider) if in_session else None
         _record_intent(folder, ledger, job)
         try:
-            _send(provider, folder, ledger, job, circuits)
+            _send(provider, folder, ledger, job, circuits, session)
             return
         except (Refusal, ValueError) as refusal:
             job.intent, job.resubmissions = before
@@ -125,7 +136,8 @@ def _send_patiently(provider: Provider, folder: Path, ledger: Ledger, job: Job, 
                 again = next_command("submit --out", folder, ledger) + (" --resubmit" if job.copies else "")
                 advice = f"Job {job.number} of {len(ledger.jobs)} was refused and cost nothing. To carry on: {again}"
                 raise (RuntimeError if isinstance(refusal, Refusal) else ValueError)(f"{refusal} {advice}") from None
-        log.info("The service asks for fewer jobs a minute. Trying again in %.0f s. It is safe to stop.", pause)
+        if pause:
+            log.info("The service asks for fewer jobs a minute. Trying again in %.0f s. It is safe to stop.", pause)
         time.sleep(pause)
 
 
@@ -139,11 +151,15 @@ def _record_intent(folder: Path, ledger: Ledger, job: Job) -> None:
     write_ledger(folder, ledger)
 
 
-def _send(provider: Provider, folder: Path, ledger: Ledger, job: Job, circuits: Sequence[Any]) -> None:
+def _send(
+    provider: Provider, folder: Path, ledger: Ledger, job: Job, circuits: Sequence[Any], session: str | None
+) -> None:
     seed = int(np.random.default_rng([ledger.seed, job.number, job.resubmissions]).integers(2**62))
     seconds = device_seconds(ledger, job, provider.limits())
     try:
-        job_id = provider.send(circuits, shots=job.shots, tag=ledger.tag(job), seed=seed, seconds=seconds)
+        job_id = provider.send(
+            circuits, shots=job.shots, tag=ledger.tag(job), seed=seed, seconds=seconds, session=session
+        )
     except Refusal:
         raise
     except RuntimeError as failure:
@@ -152,7 +168,7 @@ def _send(provider: Provider, folder: Path, ledger: Ledger, job: Job, circuits: 
         if job.intent is not None:
             raise RuntimeError(f"{failure} {unconfirmed_notice(folder, ledger, job).message}") from None
     else:
-        job.copies.append(Copy(id=job_id))
+        job.copies.append(Copy(id=job_id, places=job.places))
         job.intent = None
     # Logged first, so that the id is known even if the disk has filled up.
     log.info("Sent job %d of %d (%s).", job.number, len(ledger.jobs), job.copies[-1].id)

@@ -39,8 +39,8 @@ def open_jobs(ledger: Ledger) -> list[Job]:
 def find_copies(provider: Provider, ledger: Ledger, job: Job) -> None:
     """Add to the ledger whatever carries the job's tag: a job whose id never arrived, or a duplicate."""
     known = {copy.id for copy in job.copies}
-    if found := [Copy(id=job_id) for job_id in provider.search(ledger.tag(job)) if job_id not in known]:
-        job.copies += found
+    if found := [job_id for job_id in provider.search(ledger.tag(job)) if job_id not in known]:
+        job.copies += [Copy(id=job_id, places=job.places) for job_id in found]
         job.intent = None
 
 
@@ -49,9 +49,8 @@ def look_up(provider: Provider, ledger: Ledger, job: Job) -> None:
     try:
         find_copies(provider, ledger, job)
     except IncompleteListing:
-        if (
-            job.intent or not job.copies
-        ):  # Otherwise the job's id is known, and the list only served to find duplicates.
+        # Otherwise the job's id is known, and the list only served to find duplicates.
+        if job.intent or not job.copies:
             raise
     for copy in _open_copies(job):
         copy.state, copy.detail = provider.state(copy.id)
@@ -83,24 +82,25 @@ def advance(provider: Provider, folder: Path, ledger: Ledger, jobs: Sequence[Job
 
 def fetch(provider: Provider, folder: Path, ledger: Ledger, job: Job, copy: Copy) -> None:
     """Store whatever usable counts the copy has."""
-    qubits = ledger.placement.physical_qubits
+    qubits, places = ledger.placement.physical_qubits, copy.places or range(len(job.circuits))
     outcome = provider.outcome(copy.id, bits=len(qubits))
-    problem = outcome.problem or _mismatch(outcome.counts, circuits=len(job.circuits), qubits=len(qubits))
-    if len(outcome.counts) != len(job.circuits) or not any(_fits(counts, len(qubits)) for counts in outcome.counts):
+    problem = outcome.problem or _mismatch(outcome.counts, circuits=len(places), qubits=len(qubits))
+    if len(outcome.counts) != len(places) or not any(_fits(counts, len(qubits)) for counts in outcome.counts):
         copy.state, copy.detail = "empty", problem
         return
     calibration = None
     with suppress(RuntimeError):  # The counts matter more; the ledger has the calibration at planning in any case.
         calibration = provider.calibration(copy.id, qubits)
+    usable = {place: counts for place, counts in zip(places, outcome.counts, strict=True) if _fits(counts, len(qubits))}
     stored = StoredCounts(
         job_id=copy.id,
         circuits=[ledger.circuits[index] for index in job.circuits],
         physical_qubits=qubits,
         calibration=calibration,
-        counts=[counts if _fits(counts, len(qubits)) else {} for counts in outcome.counts],
+        counts=[usable.get(place, {}) for place in range(len(job.circuits))],
     )
     write_counts(folder, job, copy, stored)
-    copy.state, copy.detail = stored.state, problem
+    copy.state, copy.detail = stored.state_of(copy), problem
     log.info("Stored the counts of job %d of %d (%s).", job.number, len(ledger.jobs), copy.id)
 
 

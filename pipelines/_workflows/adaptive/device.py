@@ -5,10 +5,14 @@
 
 A round is on disk before any of it is sent, and its counts stay with its ledger. So after a kill at any point the same
 round is taken up again, and its ledger sends only what the service does not have.
+
+Where the account has sessions, the rounds share one. It is opened for the first job that is sent, and is on record
+before that job leaves, so a later process carries on in it. It is closed however the loop ends, short of a kill.
 """
 
 import math
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +34,9 @@ from .storage import DeviceRecord, LoopState, loop_state_text, read_loop_state, 
 
 MOST_ROUNDS = 100
 _JOBS_A_ROUND = 2  # Its circuits have two shot counts, and a job has one.
+# The jobs that wait in a session fail when its time is up, so it gets twice the estimate, and this much for each round.
+_SPARE_SECONDS_A_ROUND = 120
+_LONGEST_SESSION = 8 * 3600
 
 
 def has_device_loop(folder: Path | None) -> bool:
@@ -37,7 +44,9 @@ def has_device_loop(folder: Path | None) -> bool:
     return folder is not None and (folder / LOOP_STATE).is_file() and read_loop_state(folder).device is not None
 
 
-def costed(keys: LoopSettings, setup: Setup, backend: Any) -> tuple[circuits.Provider, PlacedLoop, JobPlan]:
+def costed(
+    keys: LoopSettings, setup: Setup, backend: Any, session: bool
+) -> tuple[circuits.Provider, PlacedLoop, JobPlan]:
     """Open the device, resolve the loop for it, and work out the cost of the whole budget. Nothing is sent."""
     if keys.rounds is None or keys.rounds > MOST_ROUNDS:
         raise ValueError(f"`rounds` must be from 1 to {MOST_ROUNDS} on a device, where each waits in the queue.")
@@ -49,15 +58,15 @@ def costed(keys: LoopSettings, setup: Setup, backend: Any) -> tuple[circuits.Pro
     executor.prepare(executor.setup.batch)
     executor.submit()
     assert executor.state.plan is not None
-    return provider, placed, _whole_plan(executor.state.plan, placed, provider)
+    return provider, placed, _whole_plan(executor.state.plan, placed, provider, session)
 
 
-def begin(keys: LoopSettings, setup: Setup, folder: Path, backend: Any, confirm: Confirm) -> None:
+def begin(keys: LoopSettings, setup: Setup, folder: Path, backend: Any, confirm: Confirm, session: bool) -> None:
     """Store a new loop, if its whole budget is confirmed. Nothing is sent."""
     check_unused(folder)
     if has_ledger(folder):
         raise ValueError(f"{folder} holds the jobs of a fixed experiment. Choose a new `out`.")
-    provider, placed, plan = costed(keys, setup, backend)
+    provider, placed, plan = costed(keys, setup, backend, session)
     approve(provider, plan, confirm)
     given = setup.apparatus.backend if backend is None else backend
     record = DeviceRecord(
@@ -67,6 +76,7 @@ def begin(keys: LoopSettings, setup: Setup, folder: Path, backend: Any, confirm:
         physical_qubits=placed.physical_qubits,
         simulated=provider.simulated,
         details={"job_ids": []},
+        session_seconds=plan.session_seconds,
     )
     with locked(folder):
         if (folder / LOOP_STATE).exists():
@@ -89,8 +99,69 @@ def check_same_loop(keys: LoopSettings, folder: Path, seeded: bool) -> None:
         )
 
 
-def carry_on(folder: Path, backend: Any, resubmit: bool) -> LoopAnalysis:
+@dataclass
+class _Session:
+    """Holds the device for the loop in a folder, for at most so many seconds at a time."""
+
+    folder: Path
+    seconds: int
+    provider: circuits.Sessions | None = None
+    is_refused: bool = False
+
+    def id_for(self, provider: circuits.Provider) -> str | None:
+        """The session on record if it still takes jobs, and otherwise a new one."""
+        if self.is_refused or not isinstance(provider, circuits.Sessions):
+            return None
+        self.provider = provider
+        with locked(self.folder):
+            record = _record(self.folder)
+            if record.session is None or not provider.session_is_open(record.session):
+                _store_session(self.folder, opened := provider.open_session(self.seconds))
+                self.is_refused = opened is None
+                if self.is_refused:
+                    log.info("The service refused a session, so each round waits in the queue.")
+                return opened
+            return record.session
+
+    def close(self, backend: Any) -> None:
+        """Let go of the device. Jobs that were sent still run. If this fails, the idle session lapses by itself."""
+        with suppress(RuntimeError, ValueError):
+            if (record := _record(self.folder)).session is not None:
+                provider = self.provider or circuits.open_provider(backend or record.name, allow_import=bool(backend))
+                if isinstance(provider, circuits.Sessions):
+                    provider.close_session(record.session)
+                with locked(self.folder):
+                    if _record(self.folder).session == record.session:
+                        _store_session(self.folder, None)
+
+
+def _record(folder: Path) -> DeviceRecord:
+    record = read_loop_state(folder).device
+    assert record is not None
+    return record
+
+
+def _store_session(folder: Path, session: str | None) -> None:
+    state = read_loop_state(folder)
+    assert state.device is not None
+    state.device.session = session
+    write_atomically(folder / LOOP_STATE, loop_state_text(state))
+
+
+def carry_on(folder: Path, backend: Any, resubmit: bool, in_session: bool) -> LoopAnalysis:
     """Run the rounds that are left, and write the result."""
+    seconds = _record(folder).session_seconds
+    session = _Session(folder, seconds) if seconds else None
+    try:
+        _run_rounds(folder, backend, resubmit, session if in_session else None)
+    finally:
+        if session:
+            session.close(backend)
+    with locked(folder):
+        return _conclude(folder, Adaptive._of(read_loop_state(folder)), _record(folder))
+
+
+def _run_rounds(folder: Path, backend: Any, resubmit: bool, session: _Session | None) -> None:
     while True:
         # The state is read afresh under the lock, so two processes at one folder work on the very same round.
         with locked(folder):
@@ -98,7 +169,7 @@ def carry_on(folder: Path, backend: Any, resubmit: bool) -> LoopAnalysis:
             loop, record = Adaptive._of(state), state.device
             assert record is not None
             if (asked := loop._ask()) is None:
-                return _conclude(folder, loop, record)
+                return
             _store(folder, loop, record)
         if backend is None and not record.opens_by_name:
             raise ValueError(
@@ -106,7 +177,7 @@ def carry_on(folder: Path, backend: Any, resubmit: bool) -> LoopAnalysis:
                 "package.module:name."
             )
         placed = PlacedLoop(state.setup, record.experiment, record.physical_qubits, backend)
-        datasets = _measure(placed, record, asked, len(state.rounds), folder, resubmit)
+        datasets = _measure(placed, record, asked, len(state.rounds), folder, resubmit, session)
         even, shots, times = counts_of(asked, datasets)
         loop.tell(even, shots=shots, times=times)
         ids = [*record.details["job_ids"], *(job for dataset in datasets for job in dataset.details["job_ids"])]
@@ -116,12 +187,19 @@ def carry_on(folder: Path, backend: Any, resubmit: bool) -> LoopAnalysis:
         )
         with locked(folder):
             if len(read_loop_state(folder).rounds) == len(state.rounds):
+                record.session = _record(folder).session
                 _store(folder, loop, record)
         log.info("After round %d, α = %.6g ± %.2g.", len(state.rounds) + 1, loop.alpha, loop.stderr)
 
 
 def _measure(
-    placed: PlacedLoop, record: DeviceRecord, asked: Circuits, done: int, folder: Path, resubmit: bool
+    placed: PlacedLoop,
+    record: DeviceRecord,
+    asked: Circuits,
+    done: int,
+    folder: Path,
+    resubmit: bool,
+    session: _Session | None,
 ) -> list[Dataset]:
     """Send what is unsent of every probe's jobs, and then wait for them all."""
 
@@ -133,7 +211,9 @@ def _measure(
     executors, datasets = [], []
     for setup in placed.setups(asked, done, send=True):
         place = folder / f"round-{done + 1}" / f"{setup.batch.protocol.qubits}-qubits"
-        executors.append(executor := DeviceExecutor(setup, place, placed.backend, is_confirmed, resubmit=resubmit))
+        in_session = session.id_for if session else None
+        executor = DeviceExecutor(setup, place, placed.backend, is_confirmed, resubmit=resubmit, in_session=in_session)
+        executors.append(executor)
         executor.prepare(setup.batch)
         executor.submit()
     for executor in executors:
@@ -142,7 +222,7 @@ def _measure(
     return datasets
 
 
-def _whole_plan(first: JobPlan, placed: PlacedLoop, provider: circuits.Provider) -> JobPlan:
+def _whole_plan(first: JobPlan, placed: PlacedLoop, provider: circuits.Provider, session: bool) -> JobPlan:
     """The plan of the first round's largest probe, with the most that all rounds can take."""
     strategy, limits = placed.loop.strategy, provider.limits()
     sensor, budget, unit = strategy.sensor, strategy.budget, SECONDS[first.time_unit]
@@ -154,18 +234,39 @@ def _whole_plan(first: JobPlan, placed: PlacedLoop, provider: circuits.Provider)
     seconds = jobs * limits.seconds_to_load + shots * overhead + sensing * unit
     message = (
         f"This confirms up to {strategy.rounds} rounds and {shots:,} shots at once, and nothing is asked again. "
-        "The jobs and the device time are estimates for them all. The qubits and times are those of the first round."
+        "The jobs, what is billed and the device time are estimates for them all. The qubits and times are those of "
+        "the first round."
     )
+    repeats = strategy.rounds * len(sensor.sizes)
+    if limits.least_shots > 1:
+        if (needed := repeats * first.circuits * limits.least_shots) > shots:
+            raise ValueError(
+                f"{provider.name} takes at least {limits.least_shots:,} shots of each circuit, so these rounds need "
+                f"about {needed:,} shots, and the budget pays for {shots:,}. Raise it, or lower `rounds`."
+            )
+        message += (
+            f" A circuit takes at least {limits.least_shots:,} shots here, so the last round may run over the budget "
+            "by up to that many for each of its circuits."
+        )
+    session_seconds = None
+    if session and strategy.rounds > 1 and isinstance(provider, circuits.Sessions) and provider.offers_sessions():
+        session_seconds = min(math.ceil(2 * seconds) + strategy.rounds * _SPARE_SECONDS_A_ROUND, _LONGEST_SESSION)
+        message += (
+            " A session spares the later rounds the queue, and is billed between them too. A loop that is stopped "
+            "may need a further one. To do without, give `session=False`."
+        )
     notices = [Notice(Code.WHOLE_BUDGET, message), *placed.loop.notices]
     notices += [
         *(one for one in first.warnings if one.code != Code.QUOTA_EXCEEDED),
-        *service_notices(provider, seconds, first.remaining_seconds),
+        *service_notices(provider, seconds, provider.quota()),
     ]
-    circuit_count = first.circuits * strategy.rounds * len(sensor.sizes)
     return replace(
         first,
         jobs=jobs,
-        circuits=circuit_count,
+        circuits=first.circuits * repeats,
+        circuits_sent=first.circuits_sent * repeats,
+        billed_units=first.billed_units and (first.billed_units * repeats if limits.bills_each_circuit else jobs),
+        session_seconds=session_seconds,
         shots=shots,
         device_seconds=seconds,
         warnings=tuple(dict.fromkeys(notices)),

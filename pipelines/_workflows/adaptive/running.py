@@ -24,6 +24,7 @@ def adapt(
     overwrite: bool = False,
     confirm: Confirm = False,
     resubmit: bool = False,
+    session: bool = True,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
@@ -40,6 +41,7 @@ def adapt(
         confirm: On a device: True to spend, or a function that is shown a `JobPlan` of the whole budget, once, and
             returns whether to.
         resubmit: On a device, send the failed jobs of the current round again.
+        session: On an IBM plan that has sessions, hold the device between rounds. That time is billed.
         workers: The processes that share many trials. All cores by default. The result does not depend on it.
         scheduler: The address of a Dask scheduler to run the trials on instead.
         progress: Called with the name of a stage, its steps done and its steps in all.
@@ -63,15 +65,15 @@ def adapt(
     if folder is not None and has_device_loop(folder):
         if settings.keys() - {"backend"}:
             check_same_loop(read_loop(settings, ADAPT), folder, seeded=settings.get("seed") is not None)
-        return AdaptiveResult._of(carry_on(folder, backend, resubmit))
+        return AdaptiveResult._of(carry_on(folder, backend, resubmit, session))
     if resubmit:
         raise ValueError(f"There is no loop on a device in {out} to resubmit jobs of. Check `out`, or drop `resubmit`.")
     keys, runner = _read(settings, folder), Runner(workers, scheduler, progress)
     if (setup := resolve(keys)).apparatus.kind == "device":
         if folder is None:
             raise ValueError("A run on a device needs a folder to record its jobs in. Give `out`.")
-        begin(keys, setup, folder, backend, confirm)
-        return AdaptiveResult._of(carry_on(folder, backend, resubmit))
+        begin(keys, setup, folder, backend, confirm, session)
+        return AdaptiveResult._of(carry_on(folder, backend, resubmit, session))
     if folder is not None:
         check_destination(folder, overwrite=overwrite)
     placed = set_up(keys, setup, backend)
@@ -104,9 +106,9 @@ def sends_jobs(folder: Path | None, settings: dict[str, Any]) -> bool:
     return has_device_loop(folder) or resolve(_read(settings, folder)).apparatus.kind == "device"
 
 
-def cost_of_loop(settings: dict[str, Any]) -> JobPlan:
+def cost_of_loop(settings: dict[str, Any], session: bool) -> JobPlan:
     """What the whole budget would take on a device, real or fake."""
     keys = read_loop(settings, ADAPT)
     if not resolve(keys).apparatus.has_device:
         raise ValueError("`dry_run` shows what would be sent to a device: give `backend`, or drop it.")
-    return costed(keys, resolve(keys, send=True), settings.get("backend"))[2]
+    return costed(keys, resolve(keys, send=True), settings.get("backend"), session)[2]

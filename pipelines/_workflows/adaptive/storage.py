@@ -49,6 +49,8 @@ class DeviceRecord(_Record):
         physical_qubits: Those of each size, which stay the same so that the offset and the field do.
         details: Facts about the rounds so far.
         notices: Their warnings.
+        session_seconds: The longest that a session may hold the device, if the loop was confirmed to run in one.
+        session: The id of its latest session.
     """
 
     name: str
@@ -58,6 +60,8 @@ class DeviceRecord(_Record):
     simulated: bool | None
     details: dict[str, Any]
     notices: list[Notice] = []
+    session_seconds: Annotated[int, Field(ge=1)] | None = None
+    session: str | None = None
 
 
 class _Budget(_Record):

@@ -44,6 +44,7 @@ class Job:
     params: dict
     state: dict
     cost: int | None = None
+    session: str | None = None
     listed: bool = True
     body: str | None = None
     counts: list = field(default_factory=list)
@@ -66,12 +67,13 @@ class Job:
 class StandIn:
     """The service. `intercept(request, answer)` sees every request, as "METHOD /path", and decides the reply.
 
-    It runs jobs on Aer without noise, but for `detuning` (rad/s, gathered during delays), its `drift` from a job's
-    first circuit to its last, and `readout_flips`.
+    It runs jobs on Aer without noise, but for `detuning` (rad/s, gathered during delays), its `drift` from one
+    job to the next, and `readout_flips`. As at IBM, all circuits of a job see the same field.
     """
 
     def __init__(self):
         self.jobs = []
+        self.sessions = {}
         self.requests = []
         self.instances = {FREE: "free"}
         self.configuration = json.loads(_device_file(FakeManilaV2.conf_filename)) | {"backend_name": DEVICE}
@@ -127,9 +129,13 @@ class StandIn:
         if request == "POST /jobs":
             payload, state = json.loads(body), {"status": self.new_job_status}
             job = Job(f"job{len(self.jobs)}", payload["tags"], headers["Service-CRN"], payload["params"], state)
-            job.cost = payload.get("cost")
+            job.cost, job.session = payload.get("cost"), payload.get("session_id")
+            if job.session and not self.sessions[job.session]["accepting_jobs"]:
+                return 400, {"errors": [{"message": "the session is closed"}]}
             self.jobs.append(job)
             return 200, {"id": job.id, "backend": DEVICE}
+        if request.split()[1].startswith("/sessions"):
+            return self._answer_about_sessions(request, headers["Service-CRN"], json.loads(body or "{}"))
         own = {job.id: job for job in self.jobs if job.instance == headers["Service-CRN"]}
         if request == "GET /jobs":
             found = [job.describe() for job in own.values() if job.listed and set(query["tags"]) <= set(job.tags)]
@@ -144,6 +150,23 @@ class StandIn:
             "GET /instances/usage": self.usage,
         }
         return (200, fixed[request]) if request in fixed else (404, {"errors": [{"message": "not found"}]})
+
+    def _answer_about_sessions(self, request, instance, payload):
+        if request == "POST /sessions":
+            if self.instances[instance] == "free":
+                return 400, {"errors": [{"message": "the Open plan has no sessions"}]}
+            name = f"session{len(self.sessions)}"
+            self.sessions[name] = payload | {
+                "id": name,
+                "backend_name": DEVICE,
+                "state": "open",
+                "accepting_jobs": True,
+            }
+            return 200, {"id": name}
+        if (session := self.sessions.get(request.rpartition("/")[2])) is None:
+            return 404, {"errors": [{"message": "not found"}]}
+        session |= payload
+        return 200, session
 
     def _answer_about(self, job, part):
         if part == "/cancel":
@@ -161,13 +184,12 @@ class StandIn:
     def _run(self, job):
         program, random = job.program, np.random.default_rng(self.jobs.index(job))
         data = []
-        circuits = program.circuits.to_python()
-        for circuit, moment in zip(circuits, np.linspace(-0.5, 0.5, len(circuits)), strict=True):
+        for circuit in program.circuits.to_python():
             sensed = circuit.copy_empty_like()
             for instruction in circuit.data:
                 if instruction.name == "delay":
                     seconds = instruction.params[0] * self.configuration["dt"] * 1e-9
-                    sensed.rz((self.detuning + moment * self.drift) * seconds, instruction.qubits)
+                    sensed.rz((self.detuning + self.jobs.index(job) * self.drift) * seconds, instruction.qubits)
                 else:
                     sensed.append(instruction)
             run = AerSimulator().run(sensed, shots=program.shots, memory=True, seed_simulator=random.integers(2**62))
@@ -203,7 +225,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write(encoded)
 
-    do_POST = do_GET
+    do_POST = do_PATCH = do_GET
 
     def log_message(self, *arguments):
         pass

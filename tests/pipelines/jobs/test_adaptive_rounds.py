@@ -7,10 +7,28 @@ import signal
 import pytest
 
 from .experiments import ALPHA, on_request
-from .stand_in import DEVICE, DROP
+from .stand_in import DEVICE, DROP, PAID
 
 ADAPT = f"adapt --backend {DEVICE} --qubits 2 --alpha {ALPHA} --alpha-range -1 1 --total-shots 960 --rounds 2 --out run"
 KILLED = -signal.SIGKILL
+
+
+@pytest.fixture
+def paid(lab, service):
+    """An instance whose plan has sessions."""
+    service.instances = {PAID: "paygo"}
+    lab.environment["QISKIT_IBM_INSTANCE"] = PAID
+
+
+@pytest.fixture(params=["queued", "in a session"])
+def either_way(request, service):
+    """Afterwards, all jobs have been in one session or in none, and the device is not held."""
+    if in_session := request.param == "in a session":
+        request.getfixturevalue("paid")
+    yield
+    (used,) = {job.session for job in service.jobs}
+    assert bool(used) == bool(service.sessions) == in_session
+    assert not used or not service.sessions[used]["accepting_jobs"]
 
 
 def ledgers(lab):
@@ -50,7 +68,7 @@ def test_the_whole_budget_is_confirmed_once(lab, service):
     assert_nothing_lost_or_repeated(lab, service)
 
 
-def test_killed_before_and_after_each_write(lab, service):
+def test_killed_before_and_after_each_write(lab, service, either_way):
     """Every process gets one write further than the last before it dies, so all stages see a kill."""
     lab.prelude += "import ghzsense.pipelines._document.reported as folders; folders.render_page = lambda _: ''\n"
     for step in itertools.count(1):
@@ -62,7 +80,7 @@ def test_killed_before_and_after_each_write(lab, service):
 
 
 @pytest.mark.parametrize("served", [False, True])
-def test_killed_while_each_job_is_sent(lab, service, served):
+def test_killed_while_each_job_is_sent(lab, service, either_way, served):
     def reply(answer):
         if next(turns) % 2 and not served:
             return answer()
@@ -87,4 +105,29 @@ def test_a_failed_job_stops_the_loop_until_it_is_sent_again(lab, service):
     assert len(service.jobs) == failed
     lab("adapt --out run --resubmit")
     del service.jobs[:failed]
+    assert_nothing_lost_or_repeated(lab, service)
+
+
+def test_a_session_is_priced_capped_and_can_be_declined(lab, service, paid):
+    assert "session" not in lab(f"{ADAPT} --dry-run --no-session").out
+    service.new_job_status = "Failed"
+    shown = lab(f"{ADAPT} --yes", code=1).out
+    (first,) = service.sessions.values()
+    assert f"at most {first['max_ttl']} s" in shown and "--no-session" in shown and not first["accepting_jobs"]
+    failed, service.new_job_status = len(service.jobs), "Completed"
+    lab("adapt --out run --resubmit --no-session")
+    assert len(service.sessions) == 1 and {job.session for job in service.jobs[failed:]} == {None}
+
+
+def test_a_session_that_has_lapsed_is_replaced_and_one_that_is_refused_is_done_without(lab, service, paid):
+    def lapse(answer):
+        reply = answer()
+        list(service.sessions.values())[-1].update(state="closed", accepting_jobs=False)
+        if len(service.sessions) == 2:
+            on_request(service, "POST /sessions", lambda answer: (403, "no more sessions"))
+        return reply
+
+    on_request(service, "POST /jobs", lapse, times=2)
+    assert "refused a session" in lab(f"{ADAPT} --yes").err
+    assert [job.session for job in service.jobs[:3]] == ["session0", "session1", None]
     assert_nothing_lost_or_repeated(lab, service)

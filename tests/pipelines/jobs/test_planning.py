@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ghzsense.circuits._providers import Limits
+from ghzsense.circuits._providers import Billing, Limits
 from ghzsense.pipelines._executors.jobs.ledger import Circuit
 from ghzsense.pipelines._executors.jobs.splitting import plan_jobs, split_into_jobs
 
@@ -82,3 +82,35 @@ def test_passes_are_shuffled_and_give_way_to_a_limit():
     assert len(orders) == 4 and all(sorted(order) == list(range(24)) != list(order) for order in orders)
     (job,) = plan_jobs(both_quadratures(12), [2500] * 24, None, Limits(circuits=50), 1)
     assert job.shots == 1250
+
+
+@given(
+    shots=st.lists(st.integers(700, 3000), min_size=3, max_size=8)
+    | st.integers(700, 3000).map(lambda each: [each] * 5),
+    passes=st.none() | st.integers(1, 7),
+    least=st.sampled_from([1, 10, 100]),
+    each_circuit=st.booleans(),
+    seed=st.integers(0, 99),
+)
+def test_priced_units_keep_the_least_shots_and_grow_only_with_passes_asked_for(
+    shots, passes, least, each_circuit, seed
+):
+    billing = Billing("task", each_circuit=each_circuit)
+    limits = Limits(circuits=1 if each_circuit else 100, least_shots=least, billing=billing)
+    records, wanted = [*both_quadratures(len(shots)), Circuit(role="zeros", seconds=1e-6)], [*sorted(shots * 2), 1000]
+    jobs, total = plan_jobs(records, wanted, passes, limits, seed), Counter()
+    for job in jobs:
+        total.update({circuit: job.shots * job.circuits.count(circuit) for circuit in job.circuits})
+    assert total == dict(enumerate(wanted)) and min(job.shots for job in jobs) >= least
+    assert passes or len(jobs) <= len(plan_jobs(records, wanted, 1, limits, seed))
+    if each_circuit:
+        assert len(jobs) == 2 * len(shots) * (passes or 1) + 1
+        order = [number for job in jobs for number in job.passes]
+        assert order == sorted(order)
+
+
+@given(shots=st.lists(st.integers(100, 3000), min_size=3, max_size=8), passes=st.none() | st.integers(2, 5))
+def test_where_circuits_take_turns_no_job_holds_two_passes(shots, passes):
+    jobs = plan_jobs(both_quadratures(len(shots)), sorted(shots * 2), passes, Limits(interleaves=True), 1)
+    assert all(len(set(job.passes)) <= 1 for job in jobs)
+    assert {number for job in jobs for number in job.passes} == set(range(passes or 0))

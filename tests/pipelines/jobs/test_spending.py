@@ -98,13 +98,49 @@ def test_an_empty_page_beside_a_count_ends_and_proves_no_absence(lab, service):
 
 
 def test_a_drift_is_seen_between_the_passes_and_stays_in_the_folder(lab, service):
-    service.detuning, service.drift = -0.1e6, 0.08e6
-    sense = "--qubits 3 --mode sense --reference 0.5 --points 8 --step 0.8 --shots 400 --methods ml"
+    service.detuning, service.drift = -0.13e6, 0.02e6
+    sense = "--qubits 3 --mode sense --reference 0.5 --points 8 --step 0.8 --shots 400 --methods ml --passes 4"
     result = lab(f"run {sense} --backend {DEVICE} --out run --yes --json")
     low, high = result.json["estimates"]["ml"]["alpha_interval"]
     assert "passes_disagree" in result.warnings and low < -0.1 < high
-    assert result.json["passes"]["alpha"] == sorted(result.json["passes"]["alpha"]) and len(service.jobs) == 1
+    assert result.json["passes"]["alpha"] == sorted(result.json["passes"]["alpha"]) and len(service.jobs) == 4
     assert lab("analyze run --json").json["estimates"]["ml"]["alpha_interval"] == pytest.approx([low, high])
+
+
+def test_passes_that_share_a_job_are_neither_planned_nor_compared(lab, service):
+    sent = lab(f"{SUBMIT} --methods ml")
+    plan = sent.json["plan"]
+    assert (plan["passes"], plan["billed_units"], plan["circuits_sent"]) == (1, len(service.jobs), 12)
+    assert len(service.jobs[0].program.items) == 12 and "averaged, not seen" in sent.err
+    ledger = lab.ledger()
+    ledger["jobs"][0]["passes"] = [0] * 6 + [1] * 6  # An earlier release put all passes into one job.
+    (lab.folder / "jobs.json").write_text(json.dumps(ledger))
+    collected = lab(COLLECT)
+    assert_alpha(collected)
+    assert not collected.json.get("passes") and "no drift" not in (lab.folder / "report.html").read_text()
+
+
+def test_a_quota_in_resource_units(lab, service):
+    service.usage = {"usage_limit_ru": 500, "usage_consumed_ru": 120}
+    shown = lab(f"{SUBMIT} --dry-run".replace(" --json", "")).out
+    assert "380 resource units left" in shown and "quota_exceeded" not in shown
+    service.usage["usage_consumed_ru"] = 500
+    assert [one["code"] for one in lab(f"{SUBMIT} --dry-run").json["plan"]["warnings"]] == ["quota_exceeded"]
+
+
+def test_the_pause_between_shots_is_checked_priced_and_sent_again(lab, service):
+    assert "from 0 to 500 µs" in lab(f"{SUBMIT} --rep-delay 1ms", code=2).err
+    service.new_job_status = "Failed"
+    plan = lab(f"{SUBMIT} --rep-delay 50us").json["plan"]
+    assert plan["device_seconds"] - 2 == pytest.approx(2400 * 58e-6, rel=0.05)
+    lab("submit --out run --resubmit --yes")
+    assert [job.params["options"]["rep_delay"] for job in service.jobs] == [pytest.approx(50e-6)] * 2
+
+
+def test_an_echo_cancels_a_real_detuning(lab, service):
+    service.detuning = 0.1e6
+    lab(f"{SUBMIT} --sequence echo --methods ml")
+    assert_alpha(lab(COLLECT))
 
 
 def test_a_plan_for_the_correlation_model_is_warned_of_before_spending(lab, service):
