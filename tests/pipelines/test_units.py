@@ -56,7 +56,7 @@ def test_a_unit_survives_a_change_of_the_unit_of_time():
 
 def test_a_bare_number_beside_units_is_not_given_one_in_silence():
     (warning,) = run(t2="5ms", alpha=0.1, seed=1).warnings
-    assert warning.code == "unit_assumed" and "alpha = 0.1" in warning.message
+    assert warning.code == "unit_assumed" and "`alpha` = 0.1" in warning.message
     assert "unit_assumed" in [notice.code for notice in plan(t2=50.0, total_time="1s", points=6).warnings]
 
 
@@ -73,7 +73,7 @@ def test_any_text_is_a_number_or_is_refused_by_name(text, kind):
     try:
         assert isinstance(to_number("key", "1" + text, kind, "us", 1e9), float)
     except ValueError as error:
-        assert str(error).startswith("key ")
+        assert str(error).startswith("`key` ")
 
 
 @pytest.mark.parametrize("unit", ["s", "us", "ns"])
