@@ -16,6 +16,7 @@ from . import (
     experiment,
     hamiltonian,
     passes,
+    pulses,
     sensitivity,
     tone,
     trials,
@@ -27,6 +28,7 @@ from .trials import systematic_error
 FEATURES = (
     tone.FEATURE,
     hamiltonian.FEATURE,
+    pulses.FEATURE,
     estimates.FEATURE,
     witness.FEATURE,
     sensitivity.FEATURE,

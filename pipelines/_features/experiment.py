@@ -14,6 +14,7 @@ from .._keys import EXPERIMENT
 from .feature import Feature, Part
 
 _DRAWN_QUBITS = 8
+_DRAWN_INSTRUCTIONS = 300
 # Other features show these details.
 _SHOWN_ELSEWHERE = ("assumed", "frequency_pull", "dead_time")
 
@@ -28,7 +29,7 @@ def _show(analysis: Analysis) -> Part:
         taken += f", {fewest:,} shots each" if fewest == most else f", {fewest:,} to {most:,} shots each"
     facts.append(Line("samples", f"{taken}, for both X and Y" if analysis.signed else taken))
     if setup is not None and isinstance(setup.batch.protocol, Protocol):
-        if "step" not in setup.given:
+        if "step" not in setup.given and setup.apparatus.senses:
             window = (
                 "The window is set in periods of the signal, so it is shorter for more qubits. To compare probes or "
                 "sizes, give them one `step`, or compare sensitivities."
@@ -58,9 +59,16 @@ def _setup_lines(analysis: Analysis, setup: Setup) -> list[Line]:
     if apparatus.fields:
         lowest, highest = rate.value(min(apparatus.fields)), rate.value(max(apparatus.fields))
         field += f", from each qubit's own of {lowest} to {highest}"
+    if not apparatus.senses:
+        field = "not sensed"
+        if apparatus.detuning:
+            field += f": a static detuning of {rate.text(apparatus.detuning, digits=6)} is cancelled"
     lines = [Line("probe", setup.batch.protocol.description), Line("field", field)]
     if not apparatus.has_device:
-        noise = [f"{key.replace('_', ' ')} {_noise_value(key, setup, analysis.units)}" for key in apparatus.noise]
+        noise = [
+            f"{key.replace('_star', '*').replace('_', ' ')} {_noise_value(key, setup, analysis.units)}"
+            for key in apparatus.noise
+        ]
         lines.append(Line("noise", ", ".join(["shot noise", *noise]) if noise else "shot noise alone"))
     return lines
 
@@ -84,20 +92,22 @@ def _circuit_section(scheduled: Any, setup: Setup) -> Section:
     if scheduled is not None:
         gates = ", ".join(f"{count} {name}" for name, count in scheduled.count_ops().items())
         text = f"One point's circuit, as scheduled for the device, has {gates}. "
-        if protocol.qubits <= _DRAWN_QUBITS:
+        if protocol.qubits <= _DRAWN_QUBITS and (protocol.sequence is None or len(scheduled) <= _DRAWN_INSTRUCTIONS):
             return Section("Circuit", text, drawing=partial(_draw_scheduled, scheduled))
     size = 1 if protocol.entangles_all else protocol.group_size
     smallest = max(size, 2 * protocol.probe.flipped + 1)
     drawn = replace(protocol, qubits=min(protocol.qubits, max(_DRAWN_QUBITS // size * size, smallest)))
     text += "Below is the logical circuit, without its noise"
     text += f", drawn for {drawn.qubits} of the {protocol.qubits} qubits." if drawn != protocol else "."
+    if protocol.sequence is not None:
+        text += " Its Rz(φ) stands for all the waits and pulses, and for the phase that they leave."
     return Section("Circuit", text, drawing=partial(_draw_logical, drawn, setup.apparatus.layout))
 
 
 def _draw_logical(protocol: Protocol, layout: str) -> str:
     from qiskit.circuit import Parameter
 
-    circuit = protocol.circuit(Parameter("αt"), "x", protocol.couplers(layout))
+    circuit = protocol.circuit(Parameter("αt" if protocol.sequence is None else "φ"), "x", protocol.couplers(layout))
     return str(circuit.draw("text", fold=-1, idle_wires=False))
 
 

@@ -140,12 +140,18 @@ def step_that_fits(sequence: PulseSequence | None, step: float, last: int) -> fl
 
 def envelope_of_noise(protocol: Protocol, keys: Mapping[str, Any]) -> str | None:
     """The `decay` that is exact for the stated noise, or None if neither the exponential nor the Gaussian is."""
-    kinds = {type(part) for part in group_noise(protocol, keys).parts}
-    if protocol.sequence is not None:
-        kinds.discard(Static)
     if keys["pulse_error"]:
         return None
-    return "exponential" if kinds <= {White} else "gaussian" if kinds == {Static} else None
+    noise, sequence = group_noise(protocol, keys), protocol.sequence
+    kinds = {type(part) for part in noise.parts}
+    if sequence is not None:
+        kinds.discard(Static)
+    if kinds <= {White}:
+        return "exponential"
+    if sequence is not None and sequence.block_time is not None:
+        # Each block loses the same share, unless a narrow line builds up over many.
+        return "exponential" if abs((_exponent(noise, sequence) or 1) - 1) < 0.05 else None
+    return "gaussian" if kinds == {Static} else None
 
 
 def decay_notices(protocol: Protocol, keys: Mapping[str, Any]) -> list[Notice]:
