@@ -193,7 +193,7 @@ def read_calibration(backend: Any, qubits: int) -> Calibration:
     """The calibration of a BackendV2. A target of no fixed size is taken to have `qubits` qubits."""
     target = getattr(backend, "target", None)
     if not isinstance(target, Target):
-        raise ValueError(f"backend must be a Qiskit BackendV2, which has a target, not {type(backend).__name__}")
+        raise ValueError(f"`backend` must be a Qiskit BackendV2, which has a target, not {type(backend).__name__}")
     return Calibration(str(backend.name), target, target.num_qubits or qubits)
 
 

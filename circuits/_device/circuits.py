@@ -115,7 +115,7 @@ def device_circuits(
         {'point': 1, 'quadrature': 'y'}
     """
     if not callable(angles):
-        raise ValueError("angles must be a function of the rounded times, such as lambda t: alpha * t")
+        raise ValueError("`angles` must be a function of the rounded times, such as lambda t: alpha * t")
     placed = place_probe(
         backend,
         Protocol.of(probe, qubits, sequence),
@@ -179,7 +179,7 @@ def simulate_device(
     """
     detuning, placed = finite_number("detuning", detuning), device_circuits
     if not isinstance(placed, DeviceCircuits):
-        raise ValueError(f"device_circuits must come from device_circuits(), not be a {type(placed).__name__}")
+        raise ValueError(f"`device_circuits` must come from device_circuits(), not be a {type(placed).__name__}")
     patch = Patch(read_calibration(backend, len(placed.physical_qubits)), placed.physical_qubits)
     protocol = Protocol.of(placed.probe, len(patch.qubits), placed.sequence)
     return simulate_twin(
@@ -286,7 +286,7 @@ class PlacedProbe(Placed):
         """The same preparation with no window: read in Z, and then in X after RZ by each of the angles."""
         if len(angles) * self.protocol.qubits > MAX_CIRCUIT_QUBITS:
             raise ValueError(
-                f"circuits × qubits is limited to {MAX_CIRCUIT_QUBITS:,}: use fewer qubits, or drop witness"
+                f"circuits × qubits is limited to {MAX_CIRCUIT_QUBITS:,}: use fewer qubits, or drop `witness`"
             )
         in_z = self.patch.circuit([self.patch.stage(self._preparation)], "witness_z", witness="z")
         return [in_z, *self._without_window(angles.tolist())]
@@ -354,7 +354,7 @@ def place_probe(
         )
     turns = np.asarray(angles(protocol, times.copy()))
     if turns.shape not in ((), times.shape) or turns.dtype.kind not in "iuf" or not np.isfinite(turns).all():
-        raise ValueError(f"angles must give one finite angle for each of the {len(times)} times")
+        raise ValueError(f"`angles` must give one finite angle for each of the {len(times)} times")
     return PlacedProbe(
         patch=patch,
         protocol=protocol,
@@ -373,7 +373,7 @@ def _check_waiting(calibration: Calibration, sequence: PulseSequence | None, wai
     if wait and not calibration.has_delay:
         raise ValueError(
             f"{calibration.name} has no delay instruction, so its qubits cannot wait for a real field to turn them, "
-            "and it cannot sense. It can emulate a field: use that mode, or another device"
+            "and it cannot sense. It can emulate a field: use `mode='emulate'`, or another device"
         )
 
 

@@ -100,7 +100,7 @@ def _too_few(calibration: Calibration, protocol: Protocol) -> ValueError:
 def _not_joined(calibration: Calibration, given: list[int], joined: set[int]) -> ValueError:
     dead = [pair for pair, gate in calibration.couplers(given).items() if gate[2].error >= DEAD_ERROR]
     return ValueError(
-        f"physical_qubits {sorted(set(given) - joined)} are not joined to the others by working couplers of "
+        f"`physical_qubits` {sorted(set(given) - joined)} are not joined to the others by working couplers of "
         f"{calibration.name}{f' (dead: {dead})' if dead else ''}: choose connected qubits, or leave it out"
     )
 
@@ -108,12 +108,12 @@ def _not_joined(calibration: Calibration, given: list[int], joined: set[int]) ->
 def _check_given(calibration: Calibration, count: int, given: Sequence[int]) -> None:
     array = np.asarray(given)
     if array.shape != (count,) or array.dtype.kind not in "iu" or len(set(array.tolist())) < count:
-        raise ValueError(f"physical_qubits must list {count} different qubit numbers, not {given!r}")
+        raise ValueError(f"`physical_qubits` must list {count} different qubit numbers, not {given!r}")
     for qubit in array.tolist():
         if not 0 <= qubit < calibration.size:
-            raise ValueError(f"physical_qubits holds {qubit}, but {calibration.name} has 0 to {calibration.size - 1}")
+            raise ValueError(f"`physical_qubits` holds {qubit}, but {calibration.name} has 0 to {calibration.size - 1}")
         if fault := calibration.fault(qubit):
-            raise ValueError(f"physical_qubits holds {qubit}, which is unusable because {fault}: choose another")
+            raise ValueError(f"`physical_qubits` holds {qubit}, which is unusable because {fault}: choose another")
 
 
 def _costs(calibration: Calibration, qubits: list[int], time: float, couplers: CouplerTable) -> _Costs:

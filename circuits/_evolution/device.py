@@ -42,7 +42,7 @@ class PlacedHamiltonian(Placed):
         if (gates := self._totals(self.stages.each(lambda stage: len(stage.operations))).sum()) > MAX_GATES:
             raise ValueError(
                 f"these circuits have {gates:,} gates in all, past the limit of {MAX_GATES:,}: use fewer points, "
-                "fewer trotter_steps or a larger trotter_error"
+                "fewer `trotter_steps` or a larger `trotter_error`"
             )
         return tuple(self.circuit(*key) for key in self._keys)
 
@@ -180,7 +180,7 @@ def route_hamiltonian(
     """
     if physical_qubits is not None and len(physical_qubits) != protocol.width:
         raise ValueError(
-            f"physical_qubits lists {len(physical_qubits)} qubits, and these circuits take {protocol.width}: the "
+            f"`physical_qubits` lists {len(physical_qubits)} qubits, and these circuits take {protocol.width}: the "
             "system's, then the ancilla of a Hadamard test, then a partner for each qubit of a mixed state"
         )
     draft = logical_stages(protocol, alpha, step, quadratures)

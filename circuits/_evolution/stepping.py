@@ -69,7 +69,7 @@ def check_work(register: Register, stages: Stages[list[Step]], indices: NDArray[
         raise ValueError(
             f"simulating {steps:,} Trotter steps on {register.qubits} qubits would take about {seconds / 60:,.0f} "
             f"minutes, past the limit of {MAX_SECONDS // 60}. Use fewer points or qubits, a shorter step, a larger "
-            "trotter_error, fewer trotter_steps or less noise"
+            "`trotter_error`, fewer `trotter_steps` or less noise"
         )
 
 

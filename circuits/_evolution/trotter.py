@@ -68,6 +68,6 @@ def choose_trotter_steps(
         if steps > MAX_STEPS:
             raise ValueError(
                 f"a Trotter error of {tolerance:.2g} takes more than {MAX_STEPS:,} steps for each point, the limit: "
-                "raise trotter_error or trotter_order, or shorten step"
+                "raise `trotter_error` or `trotter_order`, or shorten `step`"
             )
     return with_steps(protocol, steps)

@@ -93,7 +93,7 @@ def ground_state(system: System, alpha: float) -> NDArray[Any]:
     lift = aslinearoperator(width * state[:, None]) @ aslinearoperator(state.conj()[None, :])
     if _lowest(aslinearoperator(matrix) + lift, attempt=1)[0] - energy <= _DEGENERATE * width:
         raise ValueError(
-            f"the ground state is degenerate at alpha = {alpha:g}, so state 'ground' does not name one state: add a "
+            f"the ground state is degenerate at alpha = {alpha:g}, so `state='ground'` does not name one state: add a "
             "term that splits the level, or give the state as a circuit"
         )
     return state

@@ -33,7 +33,7 @@ def operator_size(name: str, given: Any) -> tuple[int, bool]:
     terms = _terms(name, given)
     sizes = sorted({size for _, size, _ in terms if size is not None})
     if len(sizes) > 1:
-        raise ValueError(f"{name} has labels of mismatched sizes, {sizes[0]} and {sizes[-1]} qubits: make them equal")
+        raise ValueError(f"`{name}` has labels of mismatched sizes, {sizes[0]} and {sizes[-1]} qubits: make them equal")
     return (sizes[0], True) if sizes else (max((qubit + 1 for term in terms for qubit in term[0]), default=1), False)
 
 
@@ -48,13 +48,13 @@ def read_operator(name: str, given: Any, qubits: int) -> PauliSum:
     sums: defaultdict[str, complex] = defaultdict(complex)
     for letters, size, coefficient in _terms(name, given):
         if (needed := size or max(qubits, max(letters) + 1)) != qubits:
-            raise ValueError(f"mismatched sizes: {name} acts on {needed} qubits, and the experiment has {qubits}")
+            raise ValueError(f"mismatched sizes: `{name}` acts on {needed} qubits, and the experiment has {qubits}")
         sums["".join(letters.get(qubit, "I") for qubit in reversed(range(qubits)))] += coefficient
     rounding = 1e-12 * max(map(abs, sums.values()), default=0.0)
     for label, coefficient in sums.items():
         if abs(coefficient.imag) > rounding:
             raise ValueError(
-                f"{name} is not Hermitian: the coefficient of {label} is {coefficient:g}, and must be real"
+                f"`{name}` is not Hermitian: the coefficient of {label} is {coefficient:g}, and must be real"
             )
     return tuple(sorted((label, value.real) for label, value in sums.items() if abs(value.real) > rounding))
 
@@ -105,9 +105,9 @@ def _terms(name: str, given: Any) -> list[_Term]:
     else:
         pairs = list(given.items()) if isinstance(given, Mapping) else given
     if not isinstance(pairs, list | tuple) or not all(isinstance(p, list | tuple) and len(p) == 2 for p in pairs):
-        raise ValueError(f"{name} cannot be read from {repr(given)[:60]}. {_FORMS}")
+        raise ValueError(f"`{name}` cannot be read from {repr(given)[:60]}. {_FORMS}")
     if len(pairs) > MAX_TERMS:
-        raise ValueError(f"{name} has {len(pairs):,} terms, past the limit of {MAX_TERMS:,}")
+        raise ValueError(f"`{name}` has {len(pairs):,} terms, past the limit of {MAX_TERMS:,}")
     return [_term(name, label, coefficient) for label, coefficient in pairs]
 
 
@@ -117,7 +117,7 @@ def _from_text(name: str, text: str) -> list[tuple[str, complex]]:
     while position < len(text) or not pairs:
         match = _TERM.match(text, position)
         if match is None or (pairs and not match["sign"]):
-            raise ValueError(f"{name} cannot be read at {text[position : position + 30]!r}. {_FORMS}")
+            raise ValueError(f"`{name}` cannot be read at {text[position : position + 30]!r}. {_FORMS}")
         pairs.append((match["label"], complex(match["sign"] + (match["number"] or "1").replace("i", "j"))))
         position = match.end()
     return pairs
@@ -126,7 +126,7 @@ def _from_text(name: str, text: str) -> list[tuple[str, complex]]:
 def _term(name: str, label: Any, coefficient: Any) -> _Term:
     if isinstance(coefficient, bool) or not isinstance(coefficient, Complex) or not abs(coefficient) <= _LARGEST:  # type: ignore[operator]
         raise ValueError(
-            f"{name} needs a finite number as the coefficient of {repr(label)[:30]}, not {repr(coefficient)[:40]}"
+            f"`{name}` needs a finite number as the coefficient of {repr(label)[:30]}, not {repr(coefficient)[:40]}"
         )
     words = label.replace("*", " ").split() if isinstance(label, str) else []
     if len(words) == 1 and (dense := _DENSE.fullmatch(words[0])):
@@ -134,8 +134,8 @@ def _term(name: str, label: Any, coefficient: Any) -> _Term:
         return dict(enumerate(reversed(dense["letters"]))), len(dense["letters"]), phase * complex(coefficient)
     factors = _FACTOR.findall(joined := "".join(words))
     if not factors or "".join(map("".join, factors)) != joined:
-        raise ValueError(f"{name} has the label {repr(label)[:40]}, which is no Pauli string. {_FORMS}")
+        raise ValueError(f"`{name}` has the label {repr(label)[:40]}, which is no Pauli string. {_FORMS}")
     letters = {int(qubit): letter for letter, qubit in factors}
     if len(letters) < len(factors):
-        raise ValueError(f"{name} has the label {repr(label)[:40]}, which names a qubit twice: multiply it out")
+        raise ValueError(f"`{name}` has the label {repr(label)[:40]}, which names a qubit twice: multiply it out")
     return letters, None, complex(coefficient)

@@ -65,7 +65,7 @@ class HamiltonianProtocol:
             image = sparse_matrix(system.observable, system.qubits) @ state
             mean, rounding = np.vdot(state, image).real, 1e-9 * sum(abs(value) for _, value in system.observable)
             if np.linalg.norm(image) <= rounding:
-                raise ValueError("observable takes the state to zero, so the correlator is zero at all times")
+                raise ValueError("`observable` takes the state to zero, so the correlator is zero at all times")
             if np.linalg.norm(image - mean * state) <= rounding:
                 eigenvalue = float(f"{mean:.12g}")
         protocol = cls(system=system, eigenvalue=eigenvalue, **trotter)
@@ -131,7 +131,7 @@ class HamiltonianProtocol:
         groups, ancilla = _read_together(self.system.observable), 1 << self.qubits if self.has_ancilla else 0
         controlled: Any = self.system.observable if self.has_ancilla else [(None, self.eigenvalue)]
         if (count := len(controlled) * len(groups)) > MAX_PARTS:
-            raise ValueError(f"observable needs {count:,} circuits at each time, past the limit of {MAX_PARTS}")
+            raise ValueError(f"`observable` needs {count:,} circuits at each time, past the limit of {MAX_PARTS}")
         tables = {
             basis: sum(value * parities(support(label) | ancilla, self.bits) for label, value in terms)
             for basis, terms in groups.items()

@@ -32,7 +32,7 @@ def read_state(given: Any) -> str:
 
     if not isinstance(given, QuantumCircuit):
         raise ValueError(
-            f"state must be {', '.join(map(repr, STATES))}, a QuantumCircuit or an OpenQASM file, "
+            f"`state` must be {', '.join(map(repr, STATES))}, a QuantumCircuit or an OpenQASM file, "
             f"not a {type(given).__name__}"
         )
     return qasm2.dumps(_gates_alone(given))
@@ -52,7 +52,7 @@ def state_circuit(text: str) -> QuantumCircuit:
     # The parsers would build a register of any size before it could be refused.
     for size in re.findall(r"\b(?:[qc]reg\s+\w+|qubit|bit)\s*\[([^\]]*)\]", plain):
         if not re.fullmatch(r"\s*\d{1,3}\s*", size):
-            raise ValueError(f"state declares a register of size {size[:20]}: write a number, up to {MAX_QUBITS}")
+            raise ValueError(f"`state` declares a register of size {size[:20]}: write a number, up to {MAX_QUBITS}")
     try:
         if re.search(r"OPENQASM\s+3", plain):
             circuit = qasm3.loads(text)
@@ -60,7 +60,7 @@ def state_circuit(text: str) -> QuantumCircuit:
             circuit = qasm2.loads(text, include_path=(), custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
     except Exception as error:  # The parser of OpenQASM 3 raises many kinds.
         cause = str(getattr(error, "message", error))[:200] or "its syntax is wrong"
-        raise ValueError(f"state cannot be read as OpenQASM: {cause}") from None
+        raise ValueError(f"`state` cannot be read as OpenQASM: {cause}") from None
     return _gates_alone(circuit)
 
 
@@ -68,15 +68,15 @@ def _gates_alone(circuit: QuantumCircuit) -> QuantumCircuit:
     from qiskit import QiskitError, QuantumCircuit, transpile
 
     if not 1 <= circuit.num_qubits <= MAX_QUBITS:
-        raise ValueError(f"state has {circuit.num_qubits} qubits, and a Hamiltonian is limited to {MAX_QUBITS}")
+        raise ValueError(f"`state` has {circuit.num_qubits} qubits, and a Hamiltonian is limited to {MAX_QUBITS}")
     if circuit.parameters:
-        raise ValueError(f"state has the unbound parameter {circuit.parameters[0]}: assign it a value")
+        raise ValueError(f"`state` has the unbound parameter {circuit.parameters[0]}: assign it a value")
     if _count_gates(circuit, {}, 0) > MAX_GATES:
-        raise ValueError(f"state has more than {MAX_GATES:,} gates, the limit")
+        raise ValueError(f"`state` has more than {MAX_GATES:,} gates, the limit")
     try:
         flat = transpile(circuit, basis_gates=[*GATES, "reset"], optimization_level=0)
     except QiskitError as error:
-        raise ValueError(f"state cannot be written in standard gates: {error.message[:200]}") from None
+        raise ValueError(f"`state` cannot be written in standard gates: {error.message[:200]}") from None
     gates, touched = QuantumCircuit(circuit.num_qubits), set[int]()
     for item in flat.data:
         qubits = [flat.find_bit(qubit).index for qubit in item.qubits]
@@ -85,20 +85,20 @@ def _gates_alone(circuit: QuantumCircuit) -> QuantumCircuit:
             touched.update(qubits)
         # `initialize` begins with resets, which do nothing to |0>.
         elif item.name not in ("barrier", "delay") and (item.name != "reset" or qubits[0] in touched):
-            raise ValueError(f"state has a {item.name} that is not unitary: a state is prepared by gates alone")
+            raise ValueError(f"`state` has a {item.name} that is not unitary: a state is prepared by gates alone")
     return gates
 
 
 def _count_gates(circuit: QuantumCircuit, known: dict[str, int], depth: int) -> int:
     """The standard gates that a circuit unfolds into, found without unfolding it."""
     if depth > _MAX_NESTING:
-        raise ValueError(f"state nests its gates more than {_MAX_NESTING} deep, the limit")
+        raise ValueError(f"`state` nests its gates more than {_MAX_NESTING} deep, the limit")
     total = 0
     for item in circuit.data:
         if item.name == "measure":
-            raise ValueError("state is a circuit that measures: remove its measurements, so that it only prepares")
+            raise ValueError("`state` is a circuit that measures: remove its measurements, so that it only prepares")
         if item.is_control_flow():
-            raise ValueError(f"state has classical control ({item.name}): a state is prepared by gates alone")
+            raise ValueError(f"`state` has classical control ({item.name}): a state is prepared by gates alone")
         if item.name not in known:
             inner = None if item.is_standard_gate() else getattr(item.operation, "definition", None)
             known[item.name] = 1 if inner is None else max(1, _count_gates(inner, known, depth + 1))

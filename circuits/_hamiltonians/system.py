@@ -32,9 +32,11 @@ class System:
 
     def __post_init__(self) -> None:
         if not one_norm(self.generator):
-            raise ValueError("generator is zero or the identity, so nothing depends on alpha")
+            raise ValueError("`generator` is zero or the identity, so nothing depends on alpha")
         if self.signal == "correlator" and not self.observable:
-            raise ValueError("the correlator needs an observable that is not zero. Or use signal 'return_probability'")
+            raise ValueError(
+                "the correlator needs an `observable` that is not zero. Or use `signal='return_probability'`"
+            )
         if self.signal != "correlator" and self.state in ("ground", "mixed"):
             raise ValueError(
                 f"the {self.state} state never changes, so its return probability says nothing of alpha: use the "
@@ -42,7 +44,7 @@ class System:
             )
         if state_size(self.state) not in (None, self.qubits):
             raise ValueError(
-                f"mismatched sizes: state has {state_size(self.state)} qubits, the operators {self.qubits}"
+                f"mismatched sizes: `state` has {state_size(self.state)} qubits, the operators {self.qubits}"
             )
         if self.state == "mixed" and self.qubits > MAX_MIXED_QUBITS:
             raise ValueError(f"the mixed state is limited to {MAX_MIXED_QUBITS} qubits, not {self.qubits}")

@@ -57,12 +57,12 @@ def mitigation(readout_errors: ArrayLike, qubits: int) -> tuple[NDArray[np.float
     """The gain 1/a and the bias b of each qubit, for which gain·(s − bias) has the mean of a perfect readout."""
     errors = np.asarray(readout_errors, dtype=float)
     if errors.shape != (qubits, 2) or not np.all((errors >= 0) & (errors <= 1)):
-        raise ValueError(f"readout_errors must hold the probabilities P(1|0) and P(0|1) for each of {qubits} qubits")
+        raise ValueError(f"`readout_errors` must hold the probabilities P(1|0) and P(0|1) for each of {qubits} qubits")
     contrast = 1 - errors.sum(axis=1)
     if contrast.min() <= 1e-9:
         raise ValueError(
             f"the readout of bit {contrast.argmin()} is no better than a coin toss, so it cannot be mitigated: "
-            "leave that qubit out, or do without mitigation"
+            "leave that qubit out, or do without `mitigate`"
         )
     return 1 / contrast, errors[:, 1] - errors[:, 0]
 
@@ -85,10 +85,10 @@ def correlated_sigma(squared_deviations: Any, shots: Any, independent_variance: 
 def signs_of(counts: Mapping[str, int]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """(−1)^bit for each bitstring (rows) and bit (columns), and how often each bitstring came up."""
     if not all(isinstance(count, Integral) and count >= 0 for count in counts.values()):
-        raise ValueError("counts must be whole numbers, zero or more")
+        raise ValueError("`counts` must be whole numbers, zero or more")
     weights = np.array(list(counts.values()), dtype=float)
     if not weights.any():
-        raise ValueError("counts holds no shots: run the circuit again")
+        raise ValueError("`counts` holds no shots: run the circuit again")
     # Qiskit puts a space between registers.
     keys = [key.replace(" ", "") if isinstance(key, str) else "" for key in counts]
     bits = np.frombuffer("".join(keys).encode(errors="replace"), dtype=np.uint8) - ord("0")

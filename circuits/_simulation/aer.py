@@ -102,7 +102,7 @@ def noisy_protocol(
     """The protocol with its field and noise, once they are checked against it."""
     fields = _fields(alpha, protocol.qubits)
     if not isinstance(noise, Noise):
-        raise ValueError(f"noise must be a Noise, not {type(noise).__name__}: for an Aer model, Noise(noise_model=…)")
+        raise ValueError(f"`noise` must be a Noise, not {type(noise).__name__}: for an Aer model, Noise(noise_model=…)")
     check_lists(noise, protocol.qubits)
     check_choice("layout", layout, ("chain", "tree"))
     return NoisyProtocol(protocol=protocol, layout=layout, noise=noise, fields=fields, own=own, common=common)
@@ -122,7 +122,7 @@ def simulate_protocol(
     check_choice("route", route, ("folded", "full"))
     protocol, model, times = noisy.protocol, noisy.noise.noise_model, sensing_times(times)
     if not math.isfinite(float(np.abs(noisy.fields).max()) * float(times.max())):
-        raise ValueError("alpha times the longest sensing time overflows: check their units")
+        raise ValueError("`alpha` times the longest sensing time overflows: check their units")
     _check_table(noisy, len(times) * len(quadratures), route)
     windows = protocol.windows(times)
     _check_work(noisy, windows, len(quadratures), route)
@@ -132,7 +132,7 @@ def simulate_protocol(
         check_placement(model, noisy.gates(quadratures[-1]), protocol.qubits)
     added = np.asarray(phases)
     if added.shape not in ((), times.shape) or added.dtype.kind not in "iuf" or not np.isfinite(added).all():
-        raise ValueError(f"phases must be one finite number, or one for each of the {len(times)} times")
+        raise ValueError(f"`phases` must be one finite number, or one for each of the {len(times)} times")
     angles = np.broadcast_to(protocol.programmed_angles(0.0, added), times.shape).tolist()
     outcomes = _outcomes(noisy, list(map(Point, windows, angles)), quadratures, route, progress)
     return simulation_of(outcomes, times, protocol.groups if _groups_are_alike(noisy) else None)
@@ -148,7 +148,7 @@ def _outcomes(
     parities = partial(folded, noisy, points, quadratures, progress=progress)
     if route == "folded" and not (protocol.entangles_all and has_model):
         if noisy.shares_noise and has_model and protocol.group_size > 1:
-            raise ValueError("several entangled groups under common noise and a noise_model need route 'full'")
+            raise ValueError("several entangled groups under common noise and a `noise_model` need `route='full'`")
         return averaged_groups(parities, protocol, shared)
     # Noise's own kinds leave a GHZ state no coherence but that between its two branches. A user's errors may.
     one_harmonic = protocol.entangles_all and not has_model
@@ -164,7 +164,7 @@ def _fields(alpha: Any, qubits: int) -> Floats:
     if not isinstance(given := alpha.tolist() if isinstance(alpha, np.ndarray) else alpha, list | tuple):
         return np.array([finite_number("alpha", given)])
     if len(given) != qubits:
-        raise ValueError(f"alpha lists {len(given)} values for {qubits} qubits: give one each, or one")
+        raise ValueError(f"`alpha` lists {len(given)} values for {qubits} qubits: give one each, or one")
     return np.array([finite_number("alpha", field) for field in given])
 
 

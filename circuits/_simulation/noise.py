@@ -62,16 +62,18 @@ class Noise:
         _rate("collective_dephasing", self.collective_dephasing)
         _probability("gate_error", self.gate_error)
         if not 0 < finite_number("contrast", self.contrast) <= 1:
-            raise ValueError(f"contrast must be above 0 and at most 1, not {self.contrast}")
+            raise ValueError(f"`contrast` must be above 0 and at most 1, not {self.contrast}")
         if abs(finite_number("pulse_error", self.pulse_error)) >= 1:
-            raise ValueError(f"pulse_error must lie between −1 and 1, not {self.pulse_error}: 0.01 is 1% too far")
+            raise ValueError(f"`pulse_error` must lie between −1 and 1, not {self.pulse_error}: 0.01 is 1% too far")
         lists = qubit_lists(self)
         check_lists(self, qubits := max(map(len, lists.values()), default=1))
         for qubit in range(qubits):
             t1, t2 = _of_qubit(self.t1, qubit), _of_qubit(self.t2, qubit)
             if t1 is not None and t2 is not None and t2 > 2 * t1:
                 which = f" on qubit {qubit}" if lists else ""
-                raise ValueError(f"t2 = {t2} exceeds 2·t1 = {2 * t1}{which}, which no qubit can: lower t2 or raise t1")
+                raise ValueError(
+                    f"`t2` = {t2} exceeds 2·t1 = {2 * t1}{which}, which no qubit can: lower `t2` or raise `t1`"
+                )
         if self.noise_model is not None:
             check_noise_model(self.noise_model)
 
@@ -88,7 +90,7 @@ def check_lists(noise: Noise, qubits: int, which: str = "") -> None:
     """Refuse a list that is not as long as there are qubits."""
     for name, values in qubit_lists(noise).items():
         if len(values) != qubits:
-            raise ValueError(f"{name} lists {len(values)} values for {qubits} qubits{which}: give one each, or one")
+            raise ValueError(f"`{name}` lists {len(values)} values for {qubits} qubits{which}: give one each, or one")
 
 
 def relaxation_rates(noise: Noise, qubit: int) -> tuple[float, float]:
@@ -125,24 +127,24 @@ def _one_or_each(name: str, value: Any, check: Callable[[str, Any], Any]) -> Any
 
 def _rate(name: str, value: Any) -> float:
     if finite_number(name, value) < 0:
-        raise ValueError(f"{name} must be zero or more, not {value}")
+        raise ValueError(f"`{name}` must be zero or more, not {value}")
     return float(value)
 
 
 def _lifetime(name: str, value: Any) -> float:
     if finite_number(name, value) <= 0:
-        raise ValueError(f"{name} must be positive, not {value}: leave it out for no decay")
+        raise ValueError(f"`{name}` must be positive, not {value}: leave it out for no decay")
     return float(value)
 
 
 def _readout_error(name: str, value: Any) -> float | tuple[float, float]:
     errors = _one_or_each(name, value, _probability)
     if isinstance(errors, tuple) and not _is_pair(errors):
-        raise ValueError(f"{name} of a qubit must be one probability or the pair (P(1|0), P(0|1)), not {errors!r}")
+        raise ValueError(f"`{name}` of a qubit must be one probability or the pair (P(1|0), P(0|1)), not {errors!r}")
     return errors
 
 
 def _probability(name: str, value: Any) -> float:
     if not 0 <= finite_number(name, value) <= 1:
-        raise ValueError(f"{name} must be a probability from 0 to 1, not {value}")
+        raise ValueError(f"`{name}` must be a probability from 0 to 1, not {value}")
     return float(value)

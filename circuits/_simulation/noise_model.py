@@ -27,21 +27,21 @@ class UnusedNoiseWarning(UserWarning):
 def check_noise_model(model: Any) -> None:
     """Refuse a model with a part that no sensing circuit would feel, or that cannot be folded."""
     if not isinstance(model, NoiseModel):
-        raise ValueError(f"noise_model must be a qiskit_aer.noise.NoiseModel, not {type(model).__name__}")
+        raise ValueError(f"`noise_model` must be a qiskit_aer.noise.NoiseModel, not {type(model).__name__}")
     if model._custom_noise_passes:
         raise ValueError(
-            "noise_model relaxes qubits during delays, as a model made from a backend does, but the sensing circuit "
-            f"has no delays: use t1 and t2. {_USE_TWIN}"
+            "`noise_model` relaxes qubits during delays, as a model made from a backend does, but the sensing circuit "
+            f"has no delays: use `t1` and `t2`. {_USE_TWIN}"
         )
     if foreign := sorted(set(model.noise_instructions) - set(GATE_NAMES)):
         raise ValueError(
-            f"noise_model has errors on {', '.join(foreign)}, which the sensing circuit never applies: attach "
+            f"`noise_model` has errors on {', '.join(foreign)}, which are not simulated: attach "
             f"them to {', '.join(GATE_NAMES)}, or remove them. {_USE_TWIN}"
         )
     for qubits in model._local_readout_errors:
         if len(qubits) > 1:
             raise ValueError(
-                f"noise_model has a joint readout error on qubits {qubits}, which cannot be folded because each "
+                f"`noise_model` has a joint readout error on qubits {qubits}, which cannot be folded because each "
                 "qubit is read alone: give each qubit a readout error of its own"
             )
 
@@ -58,14 +58,14 @@ def check_placement(model: NoiseModel, gates: Sequence[tuple[str, tuple[int, ...
     bare = sorted(where for name, where in present - placed if name == "cx")
     if missed and bare:
         raise ValueError(
-            f"noise_model has an error for cx on qubits {missed[0]}, which this layout never applies, and none for "
+            f"`noise_model` has an error for cx on qubits {missed[0]}, which this layout never applies, and none for "
             f"its cx on {bare[0]}: attach the errors to the (control, target) pairs of sensing_circuit"
         )
     unused |= {("readout", where) for where in model._local_readout_errors if where[0] >= qubits}
     if unused:
         name, where = min(unused)
         warnings.warn(
-            f"{len(unused)} of noise_model's errors never act in this {qubits}-qubit circuit, "
+            f"{len(unused)} errors of `noise_model` never act in this {qubits}-qubit circuit, "
             f"such as that for {name} on qubits {where}",
             UnusedNoiseWarning,
             stacklevel=4,
@@ -95,14 +95,14 @@ def noise_model_from_dict(data: Any) -> NoiseModel:
     """
     remedy = "write it with json.dump(model.to_dict(serializable=True), file)"
     if not isinstance(data, dict) or set(data) != {"errors"} or not isinstance(data["errors"], list):
-        raise ValueError(f'noise_model must be an object whose one key, "errors", holds a list: {remedy}')
+        raise ValueError(f'`noise_model` must be an object whose one key, "errors", holds a list: {remedy}')
     model = NoiseModel()
     for number, entry in enumerate(data["errors"], 1):
         try:
             _add_error(model, entry)
         except (QiskitError, LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-            raise ValueError(f"error {number} of noise_model cannot be read ({cause}): {remedy}") from error
+            raise ValueError(f"error {number} of `noise_model` cannot be read ({cause}): {remedy}") from error
     return model
 
 

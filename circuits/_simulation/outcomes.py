@@ -151,13 +151,13 @@ class Simulation:
         """
         given = np.asarray(shots)
         if given.shape not in ((), self.times.shape):
-            raise ValueError(f"shots must be one number, or one for each of the {len(self.times)} times")
+            raise ValueError(f"`shots` must be one number, or one for each of the {len(self.times)} times")
         if given.dtype.kind not in "iu" or given.min() < 1 or given.max() > MAX_SHOTS:
-            raise ValueError(f"shots must be whole numbers from 1 to {MAX_SHOTS:.0e}, not {shots!r}")
+            raise ValueError(f"`shots` must be whole numbers from 1 to {MAX_SHOTS:.0e}, not {shots!r}")
         try:
             generator = np.random.default_rng(seed)
         except (TypeError, ValueError) as error:
-            raise ValueError(f"seed must be a whole number, zero or more, or a Generator, not {seed!r}") from error
+            raise ValueError(f"`seed` must be a whole number, zero or more, or a Generator, not {seed!r}") from error
         per_time = np.full(self.times.shape, given, dtype=np.int64)
         values, sigma, counts = self._distribution.draw(per_time.repeat(1 + (self.exact.dtype.kind == "c")), generator)
         return Shots(

@@ -34,7 +34,7 @@ def scan_parities(protocol: Protocol, layout: str, noise: Noise, angles: Floats,
 
     if noise.noise_model is not None:
         if protocol.qubits > MAX_SCANNED_QUBITS:
-            raise ValueError(f"with a noise_model the witness is limited to {MAX_SCANNED_QUBITS} qubits: use fewer")
+            raise ValueError(f"with a `noise_model` the witness is limited to {MAX_SCANNED_QUBITS} qubits: use fewer")
         return groups_at(angles).prod(axis=1)
     # Noise's own kinds leave each group one harmonic and an offset, which three angles settle.
     kinds, repeats = distinct_groups(groups_at(THIRDS / protocol.imbalance))

@@ -52,9 +52,11 @@ class Fidelity:
 def check_witness(protocol: Protocol) -> None:
     """Raise ValueError unless the witness means something for this probe."""
     if protocol.qubits < 2:
-        raise ValueError("witness needs at least 2 qubits, since one cannot be entangled: raise qubits, or drop it")
+        raise ValueError("`witness` needs at least 2 qubits, since one cannot be entangled: raise `qubits`, or drop it")
     if protocol.probe.flipped:
-        raise ValueError("witness is for |0…0⟩ + |1…1⟩, which a probe with flipped qubits does not make: drop witness")
+        raise ValueError(
+            "`witness` is for |0…0⟩ + |1…1⟩, which a probe with flipped qubits does not make: drop `witness`"
+        )
 
 
 def scan_angles(qubits: int) -> NDArray[Any]:

@@ -165,7 +165,7 @@ def test_rounding_of_other_grids():
     [
         ({"times": [0, 1e-9]}, "become equal"),
         ({"times": [1e12]}, "too long"),
-        ({"times": [-1e-6]}, "times must"),
+        ({"times": [-1e-6]}, "`times` must"),
         ({"backend": fake("fake_manila"), "times": [0, 4e-9]}, "shortest"),
         ({"angles": [0, 0, 0, 0]}, "function"),
         ({"angles": lambda t: t[1:]}, "one finite angle"),

@@ -35,7 +35,7 @@ from .test_simulate import awkward_model
     ],
 )
 def test_bad_fields_are_named(fields):
-    with pytest.raises(ValueError, match=f"^{next(iter(fields))} "):
+    with pytest.raises(ValueError, match=f"^`{next(iter(fields))}` "):
         Noise(**fields)
 
 

@@ -57,5 +57,5 @@ def test_draws_exports_and_runs():
     ],
 )
 def test_bad_arguments_are_named(wrong):
-    with pytest.raises(ValueError, match=f"^{next(iter(wrong))} must"):
+    with pytest.raises(ValueError, match=f"^`{next(iter(wrong))}` must"):
         sensing_circuit(**{"qubits": 3, "angle": 0.1, **wrong})

@@ -86,13 +86,13 @@ def test_full_route_gives_bitstrings_with_bit_0_rightmost():
 
 @pytest.mark.parametrize("shots", [0, -5, 2.5, np.nan, True, [1, 2], [1, 2, 3, 0], 10**13, 10**30, "many"])
 def test_bad_shots(simulation, shots):
-    with pytest.raises(ValueError, match="shots must"):
+    with pytest.raises(ValueError, match="`shots` must"):
         simulation.sample(shots, 0)
 
 
 @pytest.mark.parametrize("seed", [-1, 0.5])
 def test_bad_seed(simulation, seed):
-    with pytest.raises(ValueError, match="seed must"):
+    with pytest.raises(ValueError, match="`seed` must"):
         simulation.sample(10, seed)
 
 

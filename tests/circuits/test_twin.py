@@ -96,7 +96,7 @@ def test_mitigated_twin_predicts_mitigated_counts(probe):
 
 def test_bad_requests():
     layout = device_circuits(Line(), 3, [0], angles=lambda t: 0)
-    with pytest.raises(ValueError, match="detuning must"):
+    with pytest.raises(ValueError, match="`detuning` must"):
         simulate_device(Line(), layout, detuning=np.nan)
     with pytest.raises(ValueError, match="must come from"):
         simulate_device(Line(), layout.circuits)

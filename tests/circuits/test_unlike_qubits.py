@@ -48,5 +48,5 @@ def test_two_plain_readout_errors_stay_a_pair():
 @pytest.mark.parametrize("name", ["alpha", "t1", "t2", "dephasing", "readout_error"])
 def test_a_list_of_the_wrong_length_is_named(name):
     given = {"alpha": 1.0, name: [0.1] * 3}
-    with pytest.raises(ValueError, match=f"{name} lists 3 values for 4 qubits"):
+    with pytest.raises(ValueError, match=f"`{name}` lists 3 values for 4 qubits"):
         simulate(4, given.pop("alpha"), TIMES, noise=Noise(**given))
