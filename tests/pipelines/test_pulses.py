@@ -97,7 +97,7 @@ def test_a_random_phase_is_fitted_as_a_bessel_function():
 
 def test_an_ac_amplitude_comes_back_through_a_fake_devices_jobs(tmp_path):
     keys = AC | {"qubits": 2, "alpha": "100kHz", "sequence": "cpmg", "points": 8, "shots": 600}
-    submit(backend="fake_manila", out=tmp_path / "jobs", confirm=True, **keys)
+    submit(None, backend="fake_manila", out=tmp_path / "jobs", confirm=True, **keys)
     result = collect(tmp_path / "jobs")
     assert result.answer.alpha == pytest.approx(0.2 * np.pi, abs=3 * result.answer.alpha_stderr)
     assert result.answer.alpha_stderr < 0.02
