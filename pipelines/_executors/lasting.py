@@ -28,6 +28,7 @@ _MOST_DRAWN = 2**21
 _MOST_BLOCKS = 4096
 # Noise that changes no point's variance by this share is drawn as if it did not last.
 _NEGLIGIBLE = 1e-3
+_LAGS = 600
 # `NoiseSpectrum.lasting` cuts covariances off here, where no signal is left.
 _LARGEST_VARIANCE = 300.0
 
@@ -89,9 +90,7 @@ def with_lasting_noise(setup: Setup, simulation: Any, fringes: Any) -> Any:
         # One pair of groups in so many is the same group, which its own noise correlates too.
         for part, share in ((own + common, 1 / protocol.groups), (common, 1 - 1 / protocol.groups)):
             if share:
-                sums += [
-                    share * part.lasting(time, batch.dead_time, pulses, shots, of) for of in (np.sinh, _cosh_less_one)
-                ]
+                sums += share * _sums_over_shots(part, time, batch.dead_time, pulses, shots)
         return pulses, float(np.exp(-variance / 2) * j0(swing)), swing, (float(sums[0]), float(sums[1]))
 
     blocks = []
@@ -107,6 +106,19 @@ def with_lasting_noise(setup: Setup, simulation: Any, fringes: Any) -> Any:
         return simulation
     shape = (passes, len(windows), len(batch.quadratures))
     return _InOrder(simulation.exact, blocks, shape, protocol, own, common, batch.dead_time)
+
+
+def _sums_over_shots(noise: NoiseSpectrum, time: float, dead_time: float, pulses: Pulses, shots: int) -> NDArray[Any]:
+    """2·Σ(1 − k/shots)·f(c_k) over k ≥ 1, for f = sinh and cosh − 1.
+
+    The part that is linear in c may ring, and needs the spectrum's own sum. The rest is sampled at whole lags, since a
+    narrow line keeps c² alive for as long as it rings.
+    """
+    lags = np.unique(np.geomspace(1, max(shots, 2), _LAGS).round())
+    weights = 2 * np.maximum(1 - lags / shots, 0) * np.gradient(lags)
+    covariance = noise.covariance(time, lags, dead_time, pulses).clip(-_LARGEST_VARIANCE, _LARGEST_VARIANCE)
+    linear = float(noise.lasting(time, dead_time, pulses, shots, of=np.positive))
+    return np.array([linear + weights @ (np.sinh(covariance) - covariance), weights @ _cosh_less_one(covariance)])
 
 
 def _cosh_less_one(covariance: NDArray[Any]) -> NDArray[Any]:

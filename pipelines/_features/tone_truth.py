@@ -56,7 +56,7 @@ def _bound(setup: Setup, expected: Samples) -> float | None:
         sigma=expected.sigma,
         model=setup.estimation.model,
         quadratures=setup.batch.quadratures,
-        carrier=getattr(setup.estimation, "carrier", None) or "cosine",
+        carrier=setup.estimation.carrier or "cosine",
     )
     bound = math.hypot(bound, setup.estimation.slow_error or 0.0)
     return bound / setup.batch.protocol.phase_gain if math.isfinite(bound) else None
@@ -79,7 +79,7 @@ def _true_shape(expected: Samples, omega: float, estimation: Estimation) -> _Sha
     window, terms = t.max() or 1.0, {"correlation": 1, "parity": 2, "general": 3}[estimation.model]
 
     carrier = np.exp(1j * omega * t)
-    if getattr(estimation, "carrier", None) == "bessel":
+    if estimation.carrier == "bessel":
         from scipy.special import j0
 
         carrier = j0(omega * t).astype(complex)

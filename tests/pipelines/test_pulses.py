@@ -53,7 +53,10 @@ def test_the_units_of_a_spectrum_are_read_and_a_file_may_hold_it(tmp_path):
     for given in (parts, json.dumps(parts), tmp_path / "noise.json"):
         white, line = resolve(Experiment(noise_spectrum=given, spin="NV")).apparatus.spectrum.parts
         assert (white.level, line.rms, line.frequency) == pytest.approx((0.04, 0.1761283, 2 * np.pi))
-    assert run(tmp_path / "run.toml", qubits=2, methods=["ml"]).to_dict()["experiment"]["noise_spectrum"] == parts
+    assert (
+        run(tmp_path / "run.toml", qubits=2, shots=50, methods=["ml"]).to_dict()["experiment"]["noise_spectrum"]
+        == parts
+    )
 
 
 def test_a_half_flipped_probe_is_blind_to_common_noise():
