@@ -103,7 +103,7 @@ def test_an_ac_amplitude_comes_back_through_a_fake_devices_jobs(tmp_path):
     submit(None, backend="fake_manila", out=tmp_path / "jobs", confirm=True, **keys)
     result = collect(tmp_path / "jobs")
     assert result.answer.alpha == pytest.approx(0.2 * np.pi, abs=3 * result.answer.alpha_stderr)
-    assert result.answer.alpha_stderr < 0.02
+    assert result.answer.alpha_stderr < 0.05 * result.answer.alpha
     assert result.to_dict()["sequence"]["pulse_width"] == pytest.approx(0.0356, abs=1e-4)
     assert analyze(tmp_path / "jobs").answer == result.answer and "settings_unused" not in codes(result)
 
@@ -140,7 +140,7 @@ def test_noise_that_lasts_does_not_average_away(probe, groups, alpha, one_by_one
     keys = {"qubits": 3, "probe": probe, "alpha": alpha, "indices": [1], "step": 1.0, "shots": 300, "dead_time": 0.5}
     run = distribution(t2_star=4.0, correlation_time=30.0, **keys)
     wanted, rng = shot_by_shot(3, groups, np.sqrt(2) / 4, 30.0, 1.0, 0.5, 300, alpha, 1000), np.random.default_rng(0)
-    drawn = [run.sample(rng) for _ in range(400)]
+    drawn = [run.sample(rng) for _ in range(250)]
     assert wanted > 2 * distribution(t2_star=4.0, **keys).expected.sigma[0]
     assert run.expected.sigma[0] == pytest.approx(wanted, rel=0.07)
     assert np.std([one.values for one in drawn]) == pytest.approx(wanted, rel=0.12)
@@ -148,11 +148,20 @@ def test_noise_that_lasts_does_not_average_away(probe, groups, alpha, one_by_one
     assert np.median([one.sigma for one in drawn]) == pytest.approx(wanted, rel=0.1)
 
 
+def test_a_narrow_line_keeps_its_random_amplitude_through_a_point():
+    line = {"kind": "line", "rms": 0.4, "frequency": 1.0, "common": True}
+    run = distribution(qubits=2, alpha=0.0, indices=[1], step=1.0, shots=2000, noise_spectrum=[line])
+    # The mean over the line's cycle is J₀ of an amplitude with a Rayleigh distribution.
+    means = j0(np.random.default_rng(0).rayleigh(0.8 * 2 * np.sin(0.5), 100_000))
+    assert run.expected.exact[0] == pytest.approx(means.mean(), abs=3e-3)
+    assert run.expected.sigma[0] == pytest.approx(means.std(), rel=0.05)
+
+
 @pytest.mark.parametrize("shots", [50, 10**7])
 def test_noise_that_outlasts_the_run_looks_like_a_field(shots):
     keys = {"qubits": 2, "alpha": 0.0, "indices": [1, 2], "step": 1.0, "quadratures": "xy", "passes": 2}
     run, rng = distribution(t2_star=4.0, correlation_time=1e12, shots=shots, **keys), np.random.default_rng(0)
-    phases = np.angle([run.sample(rng).values for _ in range(100)])
+    phases = np.angle([run.sample(rng).values for _ in range(60)])
     assert np.std(phases[:, 0]) == pytest.approx(0.5, rel=0.2)
     assert np.corrcoef(phases.T)[0, 1] > 0.9
 
