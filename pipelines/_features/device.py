@@ -26,7 +26,9 @@ def _show(analysis: Analysis) -> Part:
         facts.append(Line("device's dead time", dead_time))
     picture = Picture("qubits", partial(_qubit_map, device, analysis.samples.simulated))
     section = Section("Qubits used", "The device's own numbers. Lines are the couplers that entangle them.", [picture])
-    return Part(answer=[Line("pull", _pull(analysis, device.frequency_pull))], sections=[section], facts=facts)
+    pulled = analysis.setup is None or analysis.setup.apparatus.senses
+    answer = [Line("pull", _pull(analysis, device.frequency_pull))] if pulled else []
+    return Part(answer=answer, sections=[section], facts=facts)
 
 
 def _pull(analysis: Analysis, pull: float | None) -> str:

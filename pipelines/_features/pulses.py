@@ -1,6 +1,7 @@
 """Pulses and the noise that they filter: what the sequence measures, its picture, and its filter over the spectrum."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -83,9 +84,9 @@ def _show(analysis: Analysis) -> Part:
 
 def _decay_line(setup: Setup, units: Units) -> Line:
     protocol = setup.batch.probe_protocol
-    whose = f"the {protocol.description}" if protocol.qubits > 1 else protocol.description
-    cause = "The pulses cancel" if protocol.sequence is not None else "The probe is blind to"
-    text = f"The decay of {whose}. {cause} a static field, so there is no α."
+    whose = f"the {replace(protocol, sequence=None).description}" if protocol.qubits > 1 else "one qubit"
+    how = "which is blind to" if protocol.sequence is None else f"under {protocol.sequence.description}, which cancels"
+    text = f"The decay of {whose}, {how} a static field."
     if (truth := _true_decay_time(setup)) is not None:
         text += f" The true decay time is {units.time.text(truth, digits=4)}."
     return Line("measured", text)
@@ -130,8 +131,9 @@ def _filter_figure(setup: Setup, window: Window, units: Units) -> Any:
     """The last point's filter, over the spectrum of each qubit's own noise and of the common noise."""
     apparatus, protocol = setup.apparatus, setup.batch.probe_protocol
     peak = math.pi * max(len(window.centres), 1) / window.duration
-    # The main peak is 1/N of its frequency wide, so it gets points of its own.
-    near = peak + np.linspace(-0.9, 0.9, 181) * min(peak, 8 * math.pi / window.duration)
+    # The main peak and its harmonics are 1/N of their frequency wide, so they get points of their own.
+    around = np.linspace(-0.9, 0.9, 181) * min(peak, 8 * math.pi / window.duration)
+    near = np.add.outer(peak * np.arange(1, 10, 2), around)
     omega = np.union1d(np.geomspace(peak / 30, 10 * peak, 1500), near)
     cycles = frequency_scale(peak, apparatus.time_unit) if apparatus.time_unit else Scale(1.0, "")
     x = omega * cycles.factor
