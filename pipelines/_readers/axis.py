@@ -67,7 +67,7 @@ def numbers_rows(column: Column, beside: Sequence[Column]) -> bool:
     if column.stated_unit or not column.varies or np.any(column.numbers.real % 1):
         return False
     if not column.name:
-        return column.number == 1 and any(other.name for other in beside)
+        return (column.number == 1 or column.is_counter) and any(other.name for other in beside)
     words = set(column.meaning.words)
     return column.meaning.role == "index" or (column.is_counter and words <= _ROW_WORDS)
 

@@ -17,8 +17,6 @@ from .readout import bends, describe_projection, from_polar, is_named_iq, main_a
 from .rows import Rows, choose_rows
 from .values import KINDS, RawSamples, binomial_sigma, convert
 
-# How many states are prepared, and how often each, in the order that they are tried.
-_PATTERNS = ((2, 5), (2, 4), (2, 3), (2, 2), (3, 2), (2, 1), (3, 1))
 # Noise moves the rows of one state by less than this share of the distance between the states.
 _LARGEST_SCATTER = 0.3
 # The scatter of fewer repetitions is so uncertain that weights from it would do more harm than good.
@@ -48,8 +46,6 @@ def to_dataset(rows: Rows, reading: Reading, remarks: Remarks, *, source: str, s
         describe_projection(label, means, direction, remarks)
         raw = _projected(raw, direction)
     raw = average(raw, rows.is_repeated, remarks)
-    if not calibration and "exact" not in columns and len(raw.values) == 1:
-        warn_of_calibration(raw, remarks)
     if not all(np.isfinite(part).all() for part in (raw.values, raw.sigma) if part is not None):
         raise ValueError(f"the numbers in {label} are too large to work with. Save them in a larger unit.")
     shots = None if raw.shots is None else raw.shots.astype(np.int64)
@@ -228,30 +224,6 @@ def calibration_levels(rows: NDArray[Any], points: NDArray[Any]) -> tuple[comple
             "|0⟩ and |1⟩, and leave out others with `exclude`."
         )
     return complex(zero), complex(one)
-
-
-def warn_of_calibration(samples: RawSamples, remarks: Remarks) -> None:
-    """Name trailing rows that sit at the two ends of the signal's range, and do not continue it."""
-    values = samples.values[0]
-    for states, repeats in _PATTERNS:
-        count = states * repeats
-        steps = np.diff(samples.t[:-count])
-        # Where the steps grow, the signal itself can jump from one end of its range to the other.
-        if len(values) < count + 10 or (repeats == 1 and np.ptp(steps) > 0.1 * abs(steps.mean())):
-            continue
-        body, tail = values[:-count], values[-count:].reshape(states, repeats)
-        low, high = tail.mean(axis=1).min(), tail.mean(axis=1).max()
-        margin = _LARGEST_SCATTER * (high - low)
-        is_level = np.ptp(tail, axis=1).max() <= margin
-        encloses = low - margin <= body.min() and body.max() <= high + margin
-        if is_level and encloses and margin > 0 and breaks_pattern(body, tail.ravel()):
-            scale = f", or scale by them with `calibration='last{count}'`" if states == 2 else ""
-            remarks.warn(
-                Code.CALIBRATION_ROWS,
-                f"Data {ranges('row', samples.rows[-count:])} look like calibration points, and were fitted with the "
-                f"rest. Leave them out with `exclude='last{count}'`{scale}.",
-            )
-            return
 
 
 def starts_with_placeholder(t: NDArray[Any], values: NDArray[Any]) -> bool:

@@ -12,6 +12,7 @@ from ._tables import VALUE_ROLES, Column, DataTable, interpret, quote, seconds_o
 from .groups import combined, filled_down, split_rows
 
 _FEWEST_POINTS = 5
+_SPREADSHEET_DAY_OF_1970 = 25569
 
 
 def find_stamp(columns: Sequence[Column]) -> Column | None:
@@ -50,16 +51,20 @@ def stamp_times(stamp: Column, *, only_differences: bool) -> NDArray[Any] | None
     """Each row's stamp in seconds since 1970, if it can be read so."""
     if stamp.holds_dates:
         return seconds_of(stamp.cells, only_differences=only_differences)
+    days = stamp.numbers.real - _SPREADSHEET_DAY_OF_1970
+    if {"date", "datetime", "datum"} & set(stamp.meaning.words) and np.all((days > 1e4) & (days < 5e4)):
+        return (stamp.values.real - _SPREADSHEET_DAY_OF_1970) * 86400
     # Clocks count in seconds, or in thousandths of a finer unit.
     scaled = (replace(stamp, values=stamp.values.real / 1000**power, name="", unit=None) for power in range(4))
     return next((column.values for column in scaled if column.counts_from_1970), None)
 
 
 def as_axis(column: Column) -> Column:
-    """A column of dates as the seconds since the earliest. Any other is as it is."""
-    if not column.holds_dates:
-        return column
-    seconds = seconds_of(column.cells, only_differences=True)
+    """Time stamps as the seconds since the earliest. Other numbers, even those called a time, stay."""
+    is_stamp = column.holds_dates or column.meaning.role == "stamp"
+    seconds = stamp_times(column, only_differences=True) if is_stamp else None
+    if seconds is None and not column.holds_dates:
+        return replace(column, unit="s") if column.role == "stamp" and column.counts_from_1970 else column
     if seconds is None or any(re.fullmatch(r"\d+:\d\d", cell) for cell in column.cells):
         doubt = "the day or the month" if seconds is None else "the hours or the minutes"
         raise ValueError(

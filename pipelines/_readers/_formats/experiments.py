@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._tables import DataTable, Remarks
+from .._tables import DataTable, Remarks, normalise_name
 
 # The analyses whose xval is a delay or a duration, which is always in seconds.
 _IN_SECONDS = {
@@ -25,18 +25,17 @@ def data_of_experiment(source: Any) -> Any:
 
 def measured_rows(table: DataTable) -> DataTable:
     """Such a table with each measured point once, and its columns named for what they are. Others are as they are."""
-    by_name = {column.name: column for column in table.columns}
+    by_name = {normalise_name(column.name): column for column in table.columns}
     if not {"xval", "yval", "category"} <= by_name.keys() or not by_name["category"].cells:
         return table
-    categories = np.array(by_name["category"].cells)
-    is_kept = categories == "formatted" if "formatted" in categories else categories != "fitted"
+    categories = np.array([normalise_name(cell) for cell in by_name["category"].cells])
+    is_kept = ~np.isin(categories, ["fitted", "raw", "processed"] if "formatted" in categories else ["fitted"])
     if not is_kept.any():
         return replace(table, error="it holds only a fitted curve. Save the rows of the category 'formatted'.")
     analyses = set(by_name["analysis"].cells) if "analysis" in by_name else set()
     is_time = bool(analyses) and analyses <= _IN_SECONDS
     axis = replace(by_name["xval"], mark="setting", unit="s" if is_time else None)
-    others = [column for column in table.columns if column.name not in (*_BOOKKEEPING, "xval")]
-    others = [replace(column, mark="setting") if column.name == "series_name" else column for column in others]
+    others = [column for column in table.columns if normalise_name(column.name) not in (*_BOOKKEEPING, "xval")]
     remarks = Remarks()
     if not is_kept.all():
         skipped = " and ".join(repr(str(name)) for name in dict.fromkeys(categories[~is_kept]))

@@ -40,7 +40,9 @@ def read_json(text: str) -> list[Array] | None:
             return read_qtt(content)
         if is_xarray_dictionary(content):
             return read_xarray_dictionary(content)
-    except (KeyError, TypeError, AttributeError, IndexError, OverflowError) as error:
+    except RefusalError:
+        raise
+    except (KeyError, TypeError, AttributeError, IndexError, OverflowError, ValueError) as error:
         raise RefusalError(f"it lacks a part of its format ({quote(repr(error))}). Copy or save it again.") from error
     return read_nested(content)
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._tables import MAX_BYTES, Array, LoadLimit, RefusalError, object_array
+from .._tables import MAX_BYTES, Array, LoadLimit, RefusalError, object_array, quote
 from .numpy_files import load_array
 
 # A register's shots, as bytes in the last dimension with the highest bit first, and its number of bits.
@@ -22,7 +22,7 @@ _MOST_BITS = 100_000
 _ENCODED = ("PrimitiveResult", "SamplerPubResult", "PubResult", "DataBin", "BitArray")
 _PROGRAM_RESULTS = ("QuantumProgramResult", "QuantumProgramItemResult")
 _FLIPS = "measurement_flips."
-_NOT_CLASSIFIED = "it holds I/Q points, and no bits. Save their mean at each time, or run it with classified shots."
+_ONLY_BITS = "Only classified shots are read. For I/Q points, save their mean at each time."
 _NO_BITS = "it holds no measured bits. Measure the qubits, and run the circuits on a backend or a sampler."
 
 
@@ -111,7 +111,7 @@ def _is_saved_program(content: Mapping[str, Any]) -> bool:
 def _tensor(saved: Mapping[str, Any], limit: LoadLimit) -> NDArray[Any]:
     """An array of the Executor. Its bits are packed eight to a byte, and newer schemas compress the bytes."""
     if saved["dtype"] != "bool":
-        raise RefusalError(_NOT_CLASSIFIED)
+        raise RefusalError(f"it holds an array of the type {quote(str(saved['dtype']))}. {_ONLY_BITS}")
     limit.cells = limit.bytes
     limit.spend(saved["shape"], 1)
     count = math.prod(saved["shape"])
@@ -147,7 +147,7 @@ def _read_program(items: Sequence[Mapping[str, NDArray[Any]]], passthrough: Any)
             if name.startswith(_FLIPS):
                 continue
             if bits.dtype != bool or bits.ndim < 2 + is_twirled:
-                raise RefusalError(_NOT_CLASSIFIED)
+                raise RefusalError(f"{quote(name)} holds no bits for each shot. {_ONLY_BITS}")
             try:
                 bits = bits ^ np.broadcast_to(item.get(_FLIPS + name, False), bits.shape)
             except ValueError as error:

@@ -37,6 +37,7 @@ _LONGEST_HEADER = 400_000
 _LIST_OF_NAMES = re.compile(r"\s*(?:column[_ ]?(?:s|headers|names)|fields)\s*[:=]\s*", re.I)
 # "signal vs time" and "shots: 1024" split into as many words as a table has columns, but do not name them.
 _PROSE = re.compile(r"(?:vs\.?|versus|against|of|the|for|on|at|with|from|and|=|.*:)", re.I)
+_TOTAL = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt):?", re.I)
 _MOST_SIDEWAYS_COLUMNS = 5
 
 
@@ -99,7 +100,8 @@ def names_in(line: TextLine, form: RowFormat) -> list[str] | None:
         if len(names) == len(form.filled) < form.width and all(names):  # Rows lined up by several tabs.
             by_column = dict(zip(form.filled, names, strict=True))
             names = [by_column.get(index, "") for index in range(form.width)]
-        while names and not names[-1]:
+        # A title has empty cells after it, and among several names an empty one may be that of an index.
+        while names and not names[-1] and (len(names) > form.width or sum(map(bool, names)) < max(form.width - 1, 3)):
             names.pop()
         if form.indexed and len(names) == form.width - 1 and len(names) >= 2:  # R leaves its row names unnamed.
             names.insert(0, "")
@@ -299,7 +301,8 @@ def _is_footer(line: TextLine, form: RowFormat) -> bool:
     """Whether a line at the end is a total, or words like "27 rows written"."""
     rest = form.numeric_cells(line)[1:]
     has_word = bool(rest) and rest[0].isalpha() and is_text(rest[0])
-    return _is_labelled(line, form) or (has_word and not any(map(is_number, rest)))
+    is_total = any(_TOTAL.fullmatch(cell) for cell in line.cells[: form.numeric[0]])
+    return is_total or _is_labelled(line, form) or (has_word and not any(map(is_number, rest)))
 
 
 def _starts_table(line: TextLine, names: Sequence[str], *, after_gap: bool) -> bool:

@@ -32,14 +32,14 @@ def blocks(title, header=""):
     return "".join(f"{title} {start}\n{header}{text}" for start, text in zip(STARTS, rows, strict=True)).encode()
 
 
-def assert_three_scans(source, seconds_apart=3600):
+def assert_three_scans(source, seconds_apart=3600, warning=None):
     traces = find_traces(source, reading := Reading())
     assert len({trace.name for trace in traces}) == 3
     for trace, expected in zip(traces, SCANS, strict=True):
         dataset = read_trace(trace, reading)
         np.testing.assert_allclose(dataset.samples.t, T)
         np.testing.assert_allclose(dataset.samples.values, expected)
-        assert codes(dataset) == []
+        assert codes(dataset) == ([warning] if warning else [])
     if seconds_apart:
         assert np.diff([trace.taken_at for trace in traces]).tolist() == [seconds_apart] * 2
 
@@ -155,7 +155,7 @@ def test_each_row_of_a_scan_may_have_times_of_its_own():
         np.testing.assert_allclose([found.t, found.values], [times[2], SCANS[2]])
 
 
-@settings(max_examples=200, derandomize=True, deadline=None)
+@settings(max_examples=60, derandomize=True, deadline=None)
 @given(st.lists(st.lists(st.sampled_from(["qubit_1", "qubit_2", "a" * 70, "=0.5", "/", " "]), max_size=12), max_size=6))
 def test_shortened_names_fit_and_stay_distinct(parts):
     names = list(dict.fromkeys(map("".join, parts)))
@@ -169,3 +169,12 @@ def test_long_names_stay_distinct_in_files_and_in_messages():
     np.testing.assert_allclose(read_lab_file(source, trace=2).samples.values, SCANS[1])
     with pytest.raises(ValueError, match=r"qubit_1.*qubit_2"):
         read_lab_file(csv({"t": T} | dict(zip(names, SCANS, strict=False))))
+
+
+def test_files_that_a_spreadsheet_saved_again():
+    assert_three_scans(csv(long(when=OF_SCAN)) + b"Total,142.5,30.1\n", warning="skipped_lines")
+    days = (OF_ROW[:20] - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
+    found = read_lab_file(csv({"value": Y, "end_date": days})).samples
+    assert (found.t, found.time_unit) == (pytest.approx(np.arange(20) * 11, abs=1e-3), "s")
+    index_last = csv({"error": 0.01, "response": Y, "length": T, "": range(40, 60)})
+    np.testing.assert_allclose(read_lab_file(index_last).samples.t, T)

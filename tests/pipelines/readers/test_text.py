@@ -197,7 +197,7 @@ def test_measured_files_agree_with_numpy(measured):
         file = read_lab_file(path)
         found = [array for array in (file.samples.t, file.samples.values, file.samples.sigma) if array is not None]
         np.testing.assert_array_equal(np.transpose(found), expected)
-        assert codes(file) == ["calibration_rows"] * ("calpoints" in path.name)
+        assert codes(file) == []
 
 
 @settings(max_examples=150)

@@ -104,28 +104,14 @@ def test_repeated_counts_add_up():
 
 
 @pytest.mark.parametrize("tail", [[1, -1], [1, 1, -1, -1], [-1, -1, 1, 1], [1, 1, 1, -1, -1, -1]], ids=str)
-def test_calibration_rows_are_named_and_scale_the_rest(tail):
+def test_calibration_rows_scale_the_rest(tail):
     count = len(tail)
     points = readout(np.append(G, tail))
     content = csv(t=np.arange(40 + count) * 0.2, I=points.real, Q=points.imag)
-    (notice,) = read_lab_file(content).notices
-    assert f"`exclude='last{count}'`," in notice.message and f"`calibration='last{count}'`." in notice.message
     assert read_lab_file(content, exclude=f"last{count}").notices == ()
     np.testing.assert_allclose(read_lab_file(content, calibration=count).samples.values, tail[0] * G, atol=0.05)
     with pytest.raises(ValueError, match="two states equally often"):
         read_lab_file(content, calibration="last7")
-
-
-def test_plain_traces_are_seldom_taken_to_end_in_calibration_rows():
-    generator = np.random.default_rng(4)
-    warned = 0
-    for _ in range(300):
-        t = np.arange(generator.integers(12, 60))
-        values = np.exp(-t / generator.uniform(10, 300)) * np.cos(
-            generator.uniform(0, 3.14) * t + generator.uniform(0, 6)
-        )
-        warned += len(read_lab_file((t, values + generator.normal(0, generator.uniform(0, 0.2), len(t)))).notices)
-    assert warned <= 1
 
 
 SHUFFLED = np.random.default_rng(5).permutation(40)
