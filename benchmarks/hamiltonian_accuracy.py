@@ -13,7 +13,8 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer import AerSimulator
 
-from ghzsense import circuits
+from ghzsense.circuits._evolution import logical_stages
+from ghzsense.circuits._hamiltonians import HamiltonianProtocol
 from ghzsense.pipelines import run
 from ghzsense.pipelines._core import trial_generator
 from ghzsense.pipelines._executors import simulate
@@ -46,11 +47,9 @@ def whole_circuits() -> None:
             result = run(
                 **case, alpha=0.7, step=0.4, indices=indices, quadratures="xy", trotter_error=1e-3, methods=["ml"]
             )
-            protocol = circuits.HamiltonianProtocol.of(
-                system_of(**case), 0.7, trotter_steps=result.details["trotter"]["steps"]
-            )
+            protocol = HamiltonianProtocol.of(system_of(**case), 0.7, trotter_steps=result.details["trotter"]["steps"])
             names = "x" if protocol.is_real else "xy"
-            stages, found = circuits.logical_stages(protocol, 0.7, 0.4, names), np.zeros(len(indices), complex)
+            stages, found = logical_stages(protocol, 0.7, 0.4, names), np.zeros(len(indices), complex)
             for point, name, number in np.ndindex(len(indices), len(names), len(protocol.parts)):
                 circuit = stages.circuit(indices[point], names[name], number).remove_final_measurements(inplace=False)
                 circuit.save_probabilities(range(protocol.bits))

@@ -22,6 +22,8 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error, thermal_relaxation_error
 
 from ghzsense import circuits
+from ghzsense.circuits._evolution import logical_stages, simulate_hamiltonian
+from ghzsense.circuits._hamiltonians import HamiltonianProtocol, System, read_operator
 
 STEP, TROTTER_STEPS, T1, T2, GATE_ERROR = 0.5, 2, 400.0, 300.0, 2e-4
 # Qubits, points, whether there is noise, and whether Aer runs every point.
@@ -30,28 +32,28 @@ CASES += [(12, 64, False, False), (4, 16, True, True), (4, 64, True, True), (4, 
 CASES += [(6, 64, True, False), (8, 64, True, False), (10, 64, True, False)]
 
 
-def chain(qubits: int) -> circuits.HamiltonianProtocol:
+def chain(qubits: int) -> HamiltonianProtocol:
     texts = {
         "generator": " + ".join(f"0.5 Z{qubit}" for qubit in range(qubits)),
         "interaction": " + ".join(f"0.4 X{qubit} X{qubit + 1}" for qubit in range(qubits - 1)),
         "observable": "X0",
     }
-    terms = {name: circuits.read_operator(name, text, qubits) for name, text in texts.items()}
-    system = circuits.System(qubits=qubits, state="ghz", signal="correlator", **terms)
-    return circuits.HamiltonianProtocol.of(system, 1.0, trotter_steps=TROTTER_STEPS)
+    terms = {name: read_operator(name, text, qubits) for name, text in texts.items()}
+    system = System(qubits=qubits, state="ghz", signal="correlator", **terms)
+    return HamiltonianProtocol.of(system, 1.0, trotter_steps=TROTTER_STEPS)
 
 
 def stepped(qubits: int, points: int, noisy: bool, _: bool) -> tuple[float, Any]:
     noise = circuits.Noise(t1=T1, t2=T2, gate_error=GATE_ERROR) if noisy else None
-    circuits.simulate_hamiltonian(chain(2), 1.0, np.arange(2), STEP, quadratures="xy", noise=noise)  # Loads Qiskit.
+    simulate_hamiltonian(chain(2), 1.0, np.arange(2), STEP, quadratures="xy", noise=noise)  # Loads Qiskit.
     start = time.process_time()
-    found = circuits.simulate_hamiltonian(chain(qubits), 1.0, np.arange(points), STEP, quadratures="xy", noise=noise)
+    found = simulate_hamiltonian(chain(qubits), 1.0, np.arange(points), STEP, quadratures="xy", noise=noise)
     return time.process_time() - start, found.exact.real
 
 
 def from_the_start(qubits: int, points: int, noisy: bool, every_point: bool) -> tuple[float, Any]:
     protocol, model = chain(qubits), NoiseModel()
-    stages = circuits.logical_stages(protocol, 1.0, STEP, "xy")
+    stages = logical_stages(protocol, 1.0, STEP, "xy")
     model.add_all_qubit_quantum_error(depolarizing_error(GATE_ERROR, 2), "cx")
     model.add_all_qubit_quantum_error(thermal_relaxation_error(T1, T2, STEP / TROTTER_STEPS), "id")
     if noisy:

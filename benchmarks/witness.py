@@ -8,14 +8,10 @@ from functools import cache
 import numpy as np
 from qiskit_ibm_runtime import fake_provider
 
-from ghzsense.circuits import (
-    Noise,
-    Protocol,
-    aer_fidelity,
-    twin_fidelity,
-    witness_shots,
-)
+from ghzsense.circuits import Noise
 from ghzsense.circuits._device import PlacedProbe, place_probe, twin_expectations
+from ghzsense.circuits._protocols import Protocol
+from ghzsense.circuits._witness import aer_fidelity, twin_fidelity, witness_shots
 
 SHOTS, TRIALS = 2500, 4000
 

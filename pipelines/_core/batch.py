@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...circuits import HamiltonianProtocol, Protocol
+from ...circuits._hamiltonians import HamiltonianProtocol
+from ...circuits._protocols import Protocol
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...circuits import Protocol
+from ...circuits._protocols import Protocol
 from ...reconstruction._display import Line, Section
 from .._core import Analysis, Scale, Setup, Units, qubit_lists
 from .._document import detail_lines

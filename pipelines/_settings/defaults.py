@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...circuits import HamiltonianProtocol, Protocol
+from ...circuits._hamiltonians import HamiltonianProtocol
+from ...circuits._protocols import Protocol
 from .._core import SPECTRUM_KEYS, Batch
 from .._features.hamiltonian import hamiltonian_protocol
 from .._keys import LARGEST

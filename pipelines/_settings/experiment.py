@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import field_serializer, field_validator, model_validator
 
-from ...circuits import Probe, Protocol, check_witness
+from ...circuits import Probe
+from ...circuits._protocols import Protocol
+from ...circuits._witness import check_witness
 from .._core import Batch, Settings, has_unit, qubit_lists, spin_name
 from .._features.hamiltonian import self_contained
 from .._keys import (

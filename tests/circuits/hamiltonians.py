@@ -5,7 +5,7 @@ from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from scipy.linalg import expm
 
-from ghzsense.circuits import System, read_operator, read_state
+from ghzsense.circuits._hamiltonians import System, read_operator, read_state
 
 KINDS = [("ground", "correlator"), ("mixed", "correlator"), ("ghz", "correlator"), ("circuit", "correlator")]
 KINDS += [("ghz", "return_probability"), ("circuit", "return_probability")]

@@ -10,8 +10,17 @@ from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_e
 from qiskit_ibm_runtime.fake_provider import FakeFez, FakeManilaV2
 from scipy.linalg import expm
 
-from ghzsense import circuits
-from ghzsense.circuits import HamiltonianProtocol, Noise, logical_stages, simulate, simulate_hamiltonian
+from ghzsense.circuits import Noise, simulate
+from ghzsense.circuits._device import check_runnable
+from ghzsense.circuits._evolution import (
+    choose_trotter_steps,
+    logical_stages,
+    register_for,
+    route_hamiltonian,
+    simulate_hamiltonian,
+    trotter_deviation,
+)
+from ghzsense.circuits._hamiltonians import HamiltonianProtocol, exact_lines, exact_signal, quantum_fisher_information
 
 from .devices import AllToAll
 from .hamiltonians import KINDS, chain, diagonalised, random_case, system_of
@@ -41,7 +50,7 @@ def whole(protocol, quadratures, probabilities_of, points=(0, 1, 2)):
 def test_noiseless_circuits_equal_exact_diagonalisation_within_the_trotter_error(state, signal, qubits, order):
     case = random_case(qubits + len(state), qubits, state, signal)
     protocol, quadratures = protocol_of(case, trotter_error=0.01, trotter_order=order)
-    protocol = circuits.choose_trotter_steps(protocol, 0.7, INDICES, STEP, quadratures, shots=1, damping=None)
+    protocol = choose_trotter_steps(protocol, 0.7, INDICES, STEP, quadratures, shots=1, damping=None)
     stages, exact = logical_stages(protocol, 0.7, STEP, quadratures), diagonalised(0.7, INDICES * STEP, **case)
 
     def probabilities(point, name, part):
@@ -50,7 +59,7 @@ def test_noiseless_circuits_equal_exact_diagonalisation_within_the_trotter_error
         return AerSimulator(method="statevector").run(circuit, shots=1).result().data()["probabilities"]
 
     found = whole(protocol, quadratures, probabilities)
-    stated = np.abs(circuits.trotter_deviation(protocol, 0.7, INDICES, STEP, quadratures)).max()
+    stated = np.abs(trotter_deviation(protocol, 0.7, INDICES, STEP, quadratures)).max()
     assert np.abs(found - exact).max() == pytest.approx(stated, abs=1e-8)
     assert stated <= 0.01
     assert (
@@ -62,8 +71,8 @@ def test_noiseless_circuits_equal_exact_diagonalisation_within_the_trotter_error
 def test_lanczos_equals_the_matrix_exponential(state, signal):
     case, times = random_case(1, 8, state, signal), np.array([0.0, 3.0, 11.0])
     exact, system = diagonalised(0.7, times, **case), system_of(**case)
-    assert np.abs(circuits.exact_signal(system, 0.7, times) - exact).max() < 1e-9
-    omegas, weights = circuits.exact_lines(system, 0.7, 11.0)
+    assert np.abs(exact_signal(system, 0.7, times) - exact).max() < 1e-9
+    omegas, weights = exact_lines(system, 0.7, 11.0)
     assert np.abs(np.exp(1j * np.outer(times, omegas)) @ weights - exact).max() < 1e-9
 
 
@@ -123,7 +132,7 @@ def test_the_pauli_basis_equals_aer(state, noise, monkeypatch):
     arguments = {"quadratures": quadratures, "noise": Noise(dephasing=0.1, readout_error=(0.1, 0.0), **noise)}
     on_aer = simulate_hamiltonian(protocol, 0.7, INDICES, STEP, **arguments)
     monkeypatch.setattr("ghzsense.circuits._evolution.registers._MOST_MIXED_ON_AER", 0)
-    assert "Pauli" in circuits.register_for(protocol, arguments["noise"]).name
+    assert "Pauli" in register_for(protocol, arguments["noise"]).name
     found = simulate_hamiltonian(protocol, 0.7, INDICES, STEP, **arguments)
     assert np.abs(found.exact - on_aer.exact).max() + np.abs(found.variance - on_aer.variance).max() < 1e-12
 
@@ -164,7 +173,7 @@ def test_the_quantum_fisher_information_equals_that_of_the_density_matrix(state)
     weights, basis = np.linalg.eigh(rho(0.7))
     slope, sums = basis.conj().T @ (rho(0.7 + 1e-6) - rho(0.7 - 1e-6)) @ basis / 2e-6, np.add.outer(weights, weights)
     expected = 2 * np.sum(np.abs(slope[sums > 1e-9]) ** 2 / sums[sums > 1e-9])
-    assert circuits.quantum_fisher_information(protocol, 0.7, np.array([time]))[0] == pytest.approx(expected, rel=1e-5)
+    assert quantum_fisher_information(protocol, 0.7, np.array([time]))[0] == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize(("state", "signal", "qubits"), [(*KINDS[0], 4), (*KINDS[1], 2), (*KINDS[5], 3)])
@@ -173,8 +182,8 @@ def test_routing_keeps_every_bitstring(state, signal, qubits, gate):
     device = GenericBackendV2(6, [gate, "rz", "sx", "x"], coupling_map=[[0, 1], [2, 1], [2, 3], [3, 4], [5, 3]], seed=1)
     device = AllToAll(6, ["r", "rz", "rxx", "measure"]) if gate == "rxx" else device
     protocol, quadratures = protocol_of(random_case(4, qubits, state, signal), trotter_steps=1)
-    routed = circuits.route_hamiltonian(device, protocol, 0.7, INDICES, STEP, quadratures=quadratures, shots=1)
-    circuits.check_runnable(device, routed.circuits + routed.readout_circuits, device.target.dt)
+    routed = route_hamiltonian(device, protocol, 0.7, INDICES, STEP, quadratures=quadratures, shots=1)
+    check_runnable(device, routed.circuits + routed.readout_circuits, device.target.dt)
     logical = logical_stages(protocol, 0.7, STEP, quadratures).circuit(1, quadratures[-1])
     placed, wanted = (
         Statevector(circuit.remove_final_measurements(inplace=False))
@@ -192,14 +201,14 @@ def test_a_chain_lands_on_a_line_of_working_couplers():
         "state": QuantumCircuit(6),
     }
     device, (protocol, quadratures) = FakeFez(), protocol_of(case, trotter_steps=1)
-    routed = circuits.route_hamiltonian(device, protocol, 0.7, INDICES, STEP, quadratures=quadratures, shots=1)
-    circuits.check_runnable(device, routed.circuits, device.target.dt)
+    routed = route_hamiltonian(device, protocol, 0.7, INDICES, STEP, quadratures=quadratures, shots=1)
+    check_runnable(device, routed.circuits, device.target.dt)
     assert routed.two_qubit_gates == 1 + 3 * 10
 
 
 def test_the_twin_equals_aers_model_of_the_device():
     device, (protocol, quadratures) = FakeManilaV2(), protocol_of(random_case(2, 2, "ground"), trotter_steps=1)
-    routed = circuits.route_hamiltonian(device, protocol, 0.7, INDICES, STEP, quadratures=quadratures, shots=1)
+    routed = route_hamiltonian(device, protocol, 0.7, INDICES, STEP, quadratures=quadratures, shots=1)
     aer = AerSimulator(method="density_matrix", noise_model=NoiseModel.from_backend(device, readout_error=False))
 
     def probabilities(point, name, part):
@@ -217,11 +226,11 @@ def test_gate_errors_limit_the_default_steps():
     case = {"generator": field, "interaction": coupling, "observable": SparsePauliOp("IIX"), "state": "ground"}
     protocol, quadratures = protocol_of(case)
     quiet, noisy = (
-        circuits.choose_trotter_steps(protocol, 0.7, INDICES, STEP, quadratures, shots=1e8, damping=lambda _, d=d: d)
+        choose_trotter_steps(protocol, 0.7, INDICES, STEP, quadratures, shots=1e8, damping=lambda _, d=d: d)
         for d in (0.0, 0.003)
     )
     assert 1 < noisy.trotter_steps < quiet.trotter_steps / 2
-    assert np.abs(circuits.trotter_deviation(quiet, 0.7, INDICES, STEP, quadratures)).max() < 3e-5
+    assert np.abs(trotter_deviation(quiet, 0.7, INDICES, STEP, quadratures)).max() < 3e-5
 
 
 def test_what_is_too_large_is_refused_before_it_runs():

@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit, qasm3
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import Pauli, SparsePauliOp, Statevector
 
-from ghzsense.circuits import HamiltonianProtocol, read_operator, read_state
+from ghzsense.circuits._hamiltonians import HamiltonianProtocol, read_operator, read_state
 from ghzsense.circuits._hamiltonians.operators import sparse_matrix
 from ghzsense.circuits._hamiltonians.states import state_circuit
 

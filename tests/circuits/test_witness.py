@@ -7,9 +7,17 @@ from qiskit.quantum_info import DensityMatrix, Operator, random_density_matrix
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error, phase_damping_error
 
-from ghzsense.circuits import Noise, Protocol, aer_fidelity, scan_angles, twin_fidelity, witness_shots
+from ghzsense.circuits import Noise
 from ghzsense.circuits._device import place_probe
-from ghzsense.circuits._witness import Readings, readings_from_counts
+from ghzsense.circuits._protocols import Protocol
+from ghzsense.circuits._witness import (
+    Readings,
+    aer_fidelity,
+    readings_from_counts,
+    scan_angles,
+    twin_fidelity,
+    witness_shots,
+)
 from ghzsense.circuits._witness.fidelity import estimate_fidelity
 from ghzsense.pipelines import run
 

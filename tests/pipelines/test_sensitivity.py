@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ghzsense.circuits import Noise, Protocol, simulate
+from ghzsense.circuits import Noise, simulate
+from ghzsense.circuits._protocols import Protocol
 from ghzsense.pipelines import collect, plan, run, submit, sweep
 from ghzsense.pipelines._features.sensitivity import envelope_of
 

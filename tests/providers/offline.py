@@ -34,7 +34,8 @@ def codes(found):
 
 def reads_bits_in_order(backend, qubits):
     """Parity cannot tell the order of the bits, but readout mitigation depends on it."""
-    from ghzsense.circuits import device_circuits, open_provider
+    from ghzsense.circuits import device_circuits
+    from ghzsense.circuits._providers import open_provider
 
     placed = device_circuits(backend, 3, [0.0], angles=np.zeros_like, physical_qubits=qubits, wait=False)
     ones = placed.readout_circuits[1]

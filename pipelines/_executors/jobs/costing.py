@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ....circuits import Limits, Provider, Quota, scan_angles, witness_shots
+from ....circuits._providers import Limits, Provider, Quota
+from ....circuits._witness import scan_angles, witness_shots
 from ....reconstruction import Notice
 from ....reconstruction._notice import Code
 from ..._core import Setup

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .... import circuits
+from ....circuits._providers import Provider, open_provider
 from ..._core import Batch, Dataset, Setup
 from ..._storage import locked
 from ..placement import set_pause
@@ -48,7 +48,7 @@ class DeviceExecutor:
             elif not self.dry_run:
                 raise ValueError("A run on a device needs a folder to record its jobs in. Give `out`.")
             name, given = self.setup.apparatus.backend, self.backend is not None
-            provider = circuits.open_provider(self.backend if given else name, allow_import=given)
+            provider = open_provider(self.backend if given else name, allow_import=given)
             # An IBM device opens by its name, however it was given.
             address = name if not given or isinstance(self.backend, str) or provider.instance is not None else None
             ledger, *content = new_ledger(replace(self.setup, batch=batch), provider, address)
@@ -71,7 +71,7 @@ class DeviceExecutor:
                 self.setup = replace(self.setup, seed=ledger.seed)
             yield stored_dataset(self.folder, self.setup, notices)
 
-    def _begin(self, provider: circuits.Provider, ledger: Ledger, lowered: Any, packed: Any) -> Status:
+    def _begin(self, provider: Provider, ledger: Ledger, lowered: Any, packed: Any) -> Status:
         plan = self._approved(provider, ledger, ledger.jobs, lowered)
         if self.folder is None or self.dry_run:
             return summarize(self.folder, ledger, plan)
@@ -102,9 +102,11 @@ class DeviceExecutor:
                     send_all(provider, self.folder, ledger, jobs, lowered, self.in_session)
             return summarize(self.folder, ledger, plan)
 
-    def _approved(self, provider: circuits.Provider, ledger: Ledger, jobs: Sequence[Job], lowered: Any) -> JobPlan:
+    def _approved(self, provider: Provider, ledger: Ledger, jobs: Sequence[Job], lowered: Any) -> JobPlan:
         # IBM's sampler checks neither the instruction set nor dead parts.
-        circuits.check_runnable(provider.backend, lowered, ledger.placement.calibration.get("dt"))
+        from ....circuits._device import check_runnable
+
+        check_runnable(provider.backend, lowered, ledger.placement.calibration.get("dt"))
         plan = describe_jobs(self.setup, ledger, jobs, provider)
         if not self.dry_run:
             approve(provider, plan, self.confirm)

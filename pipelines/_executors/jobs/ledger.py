@@ -23,7 +23,7 @@ from pydantic import (
     model_validator,
 )
 
-from ....circuits import ServiceState
+from ....circuits._providers import ServiceState
 from ..._core import command_line
 from ..._storage import LEDGER, check_writable, read_versioned_json, round_folders, write_atomically
 from ..placement import Placement

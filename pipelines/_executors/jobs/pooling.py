@@ -7,13 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....circuits import (
-    HamiltonianProtocol,
-    binomial_variance,
-    describe_fidelity,
-    readings_from_counts,
-    signal_from_counts,
-)
+from ....circuits._hamiltonians import HamiltonianProtocol
+from ....circuits._protocols import binomial_variance, signal_from_counts
+from ....circuits._witness import describe_fidelity, readings_from_counts
 from ....reconstruction import Notice
 from ....reconstruction._notice import Code
 from ..._core import Batch, Dataset, Passes, Samples, Setup

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ....circuits import Provider, Refusal
+from ....circuits._providers import Provider, Refusal
 from ..._storage import log
 from .costing import JobPlan, device_seconds
 from .ledger import UNDER_WAY, Copy, Job, Ledger, write_ledger

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 
-from ....circuits import Limits
+from ....circuits._providers import Limits
 from ..passes import DEFAULT_PASSES, Visit, in_order, shuffled
 from .ledger import Circuit, Job
 

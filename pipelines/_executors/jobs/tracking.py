@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ....circuits import Counts, IncompleteListing, Provider, open_provider
+from ....circuits._providers import Counts, IncompleteListing, Provider, open_provider
 from ..._storage import log
 from .ledger import UNDER_WAY, Copy, Job, Ledger, StoredCounts, write_counts, write_ledger
 

@@ -2,8 +2,7 @@
 
 from functools import partial
 
-from .... import circuits
-from ....circuits import HamiltonianProtocol
+from ....circuits._hamiltonians import HamiltonianProtocol
 from ....reconstruction import Notice
 from ....reconstruction._display import MISSING, Line, Picture, Section, Table, number, small
 from ....reconstruction._model_fit import fitted_envelope
@@ -108,7 +107,9 @@ def _draw_circuit(setup: Setup, protocol: HamiltonianProtocol) -> str:
     """The logical circuit of a point, with its long stages as boxes, under a legend."""
     from qiskit.circuit import Gate, QuantumCircuit
 
-    stages = circuits.logical_stages(protocol, setup.apparatus.alpha, setup.batch.step, "x", setup.apparatus.layout)
+    from ....circuits._evolution import logical_stages
+
+    stages = logical_stages(protocol, setup.apparatus.alpha, setup.batch.step, "x", setup.apparatus.layout)
     names = ["prepare", "control O", f"{protocol.trotter_steps or 1}·k Trotter steps", "unprepare"]
     circuit, counts = QuantumCircuit(protocol.width, protocol.width), []
     for name, (stage, _) in zip(names, stages.sequence(1, "x", 0), strict=True):

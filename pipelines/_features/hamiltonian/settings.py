@@ -10,9 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from .... import circuits
-from ....circuits import STATES, HamiltonianProtocol, System
-from ....circuits._hamiltonians import Relaxation, seconds_per_relaxed_signal
+from ....circuits._hamiltonians import (
+    STATES,
+    HamiltonianProtocol,
+    Relaxation,
+    System,
+    exact_signal,
+    operator_size,
+    read_operator,
+    read_state,
+    seconds_per_relaxed_signal,
+    seconds_per_signal,
+    state_size,
+)
 from ....reconstruction._model_fit import MODEL_METHODS
 from ....reconstruction._psd import gram_eigenvalues
 from ..._core import Apparatus, Batch, Estimation
@@ -47,15 +57,15 @@ def self_contained(keys: dict[str, Any]) -> dict[str, Any]:
     if "generator" not in given:
         raise ValueError(f"`{given[0]}` belongs to a Hamiltonian, which needs a `generator`: the H₁ of H = α·H₁ + H₂")
     state = _state(keys["state"] if "state" in given else "ground")
-    sizes = {key: circuits.operator_size(key, keys[key]) for key in OPERATORS if key in given}
+    sizes = {key: operator_size(key, keys[key]) for key in OPERATORS if key in given}
     stated = {key: size for key, (size, fixed) in sizes.items() if fixed}
-    stated |= {"state": circuits.state_size(state), "qubits": keys.get("qubits")}  # type: ignore[dict-item]
+    stated |= {"state": state_size(state), "qubits": keys.get("qubits")}  # type: ignore[dict-item]
     stated = {key: size for key, size in stated.items() if isinstance(size, int | np.integer)}
     if len(set(stated.values())) > 1:
         sizes_in_words = ", ".join(f"{key} {size}" for key, size in stated.items())
         raise ValueError(f"mismatched sizes, in qubits: {sizes_in_words}. Make them equal")
     qubits = int(next(iter(stated.values()), max(size for size, _ in sizes.values())))
-    texts = {key: _as_text(circuits.read_operator(key, keys[key], qubits), qubits) for key in sizes}
+    texts = {key: _as_text(read_operator(key, keys[key], qubits), qubits) for key in sizes}
     return {"qubits": qubits} | keys | texts | {"state": state, "signal": keys.get("signal") or "correlator"}
 
 
@@ -65,7 +75,7 @@ def _state(given: Any) -> str:
             raise ValueError(f"`state` must be {', '.join(map(repr, STATES))} or an OpenQASM file, and {path} is none")
         if "OPENQASM" not in (given := read_text(path, _MAX_STATE_BYTES)) or ";" not in given:
             raise ValueError(f"{path} is no OpenQASM file: it must begin with a line such as OPENQASM 2.0;")
-    return circuits.read_state(given)
+    return read_state(given)
 
 
 def _as_text(terms: tuple[tuple[str, float], ...], qubits: int) -> str:
@@ -87,7 +97,7 @@ def hamiltonian_protocol(keys: Mapping[str, Any]) -> HamiltonianProtocol:
     if isinstance(keys["alpha"], tuple):
         raise ValueError("`alpha` must be one number under a Hamiltonian: put each qubit's weight in `generator`")
     texts = {**keys, "observable": keys["observable"] if keys["signal"] == "correlator" else None}
-    terms = {key: circuits.read_operator(key, texts[key] or {}, keys["qubits"]) for key in OPERATORS}
+    terms = {key: read_operator(key, texts[key] or {}, keys["qubits"]) for key in OPERATORS}
     system = System(qubits=keys["qubits"], state=keys["state"], signal=keys["signal"], **terms)
     trotter = {key: keys[key] for key in HAMILTONIAN_KEYS if key.startswith("trotter") and keys[key] is not None}
     return HamiltonianProtocol.of(system, keys["alpha"], **trotter)
@@ -108,7 +118,7 @@ def model_estimation(plain: Estimation, batch: Batch, apparatus: Apparatus) -> M
     reach, window = max(-low, high), float(batch.times.max())
     protocol = replace(protocol, trotter_steps=None, trotter_error=None)
     signals = _SIGNALS_A_FIT + (max(high, -low) if low < 0 < high else high - low) * system.steepest * window
-    if (seconds := signals * circuits.seconds_per_signal(system, reach, window)) > _MAX_FIT_SECONDS:
+    if (seconds := signals * seconds_per_signal(system, reach, window)) > _MAX_FIT_SECONDS:
         raise ValueError(
             f"searching α from {low:.3g} to {high:.3g} would take about {seconds / 60:,.0f} minutes, past the limit of "
             f"{_MAX_FIT_SECONDS // 60}: narrow `alpha_range`, or use shorter times or fewer qubits"
@@ -160,6 +170,6 @@ def _negative_eigenvalue(system: System, alpha: float, step: float, points: int,
     """The lowest eigenvalue of the exact signal's Gram matrix, if that is not PSD."""
     if system.signal != "correlator" or system.state in ("ground", "mixed"):
         return None
-    exact = circuits.exact_signal(system, alpha, step * np.arange(points))
+    exact = exact_signal(system, alpha, step * np.arange(points))
     lowest = float(gram_eigenvalues(exact if is_complex else exact.real)[0])
     return lowest if lowest < -_NEGATIVE * exact[0].real else None

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .... import circuits
+from ....circuits._hamiltonians import System, exact_lines
 from ....reconstruction import Notice, Spectrum
 from ....reconstruction._display import Table, literal, new_figure, plus_minus
 from ....reconstruction._notice import Code, Frequency, listed, say
@@ -48,7 +48,7 @@ def spectrum_json(analysis: Analysis) -> object:
     return spectrum and {one.name: plain(getattr(spectrum, one.name)) for one in fields(spectrum)}
 
 
-def _doubts(spectrum: Spectrum, system: circuits.System, alpha: float | None) -> list[Notice]:
+def _doubts(spectrum: Spectrum, system: System, alpha: float | None) -> list[Notice]:
     """Say so if the lines cannot be relied on, by the samples themselves or by the model at the estimated α."""
     if not spectrum.resolved:
         unresolved = (
@@ -68,10 +68,10 @@ def _doubts(spectrum: Spectrum, system: circuits.System, alpha: float | None) ->
     return [Notice(Code.LINES_BLENDED, message)]
 
 
-def _blends(spectrum: Spectrum, system: circuits.System, alpha: float) -> list[float]:
+def _blends(spectrum: Spectrum, system: System, alpha: float) -> list[float]:
     """The lines near which no single one of the model's has most of the weight."""
     step, window = spectrum.t[1], spectrum.t[-1]
-    omegas, weights = merged_lines(*circuits.exact_lines(system, alpha, window), 1e-3 / window)
+    omegas, weights = merged_lines(*exact_lines(system, alpha, window), 1e-3 / window)
     omegas = np.angle(np.exp(1j * omegas * step)) / step
     if not np.iscomplexobj(spectrum.values):
         omegas, weights = merged_lines(np.abs(omegas), weights, 1e-3 / window)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .... import circuits
+from ....circuits._hamiltonians import HamiltonianProtocol, System, exact_lines, quantum_fisher_information
 from ....reconstruction import Notice
 from ....reconstruction._display import counted
 from ....reconstruction._model_fit import parameter_bias, parameter_bound
@@ -44,7 +44,7 @@ def cramer_rao(setup: Setup, expected: Samples) -> float | None:
 
 def _quantum_bound(setup: Setup, t: NDArray[Any], shots: NDArray[Any]) -> float | None:
     """The least error of α that any measurement of the same noiseless states could reach with these shots."""
-    each = circuits.quantum_fisher_information(_estimation(setup).protocol, setup.apparatus.alpha, t)
+    each = quantum_fisher_information(_estimation(setup).protocol, setup.apparatus.alpha, t)
     information = len(setup.batch.quadratures) * float(shots @ each)
     return information**-0.5 if information > 1e-9 * shots.sum() * _system(setup).steepest ** 2 * t.max() ** 2 else None
 
@@ -57,10 +57,12 @@ def _precision(setup: Setup, t: NDArray[Any], shots: NDArray[Any], device: Devic
 
 
 def trotter_error(setup: Setup) -> TrotterError:
+    from ....circuits._evolution import trotter_deviation
+
     batch, alpha, estimation, ideal = setup.batch, setup.apparatus.alpha, _estimation(setup), _ideal(setup)
     protocol = batch.protocol
-    assert isinstance(protocol, circuits.HamiltonianProtocol)
-    deviation = circuits.trotter_deviation(protocol, alpha, batch.indices, batch.step, batch.quadratures)
+    assert isinstance(protocol, HamiltonianProtocol)
+    deviation = trotter_deviation(protocol, alpha, batch.indices, batch.step, batch.quadratures)
     table = estimation.table(batch.times, batch.quadratures == "xy")
     bias = parameter_bias(table, estimation.observed(ideal), alpha, deviation) if cramer_rao(setup, ideal) else None
     if bias and not estimation.knows_sign(signed=True):
@@ -138,7 +140,7 @@ def _estimation(setup: Setup) -> ModelEstimation:
     return setup.estimation
 
 
-def _system(setup: Setup) -> circuits.System:
+def _system(setup: Setup) -> System:
     return _estimation(setup).protocol.system
 
 
@@ -156,9 +158,7 @@ def _width(setup: Setup) -> float:
     """The |ω| below which nearly all of the signal's weight lies."""
     window = float(setup.batch.times.max()) or setup.batch.step
     # Lines that the window cannot tell apart count as one, since their weights may cancel.
-    omegas, weights = merged_lines(
-        *circuits.exact_lines(_system(setup), setup.apparatus.alpha, window), 1 / (8 * window)
-    )
+    omegas, weights = merged_lines(*exact_lines(_system(setup), setup.apparatus.alpha, window), 1 / (8 * window))
     fastest = np.argsort(-np.abs(omegas))
     return float(abs(omegas[fastest[np.searchsorted(np.cumsum(weights[fastest]), _ALIASED_SHARE * weights.sum())]]))
 

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .... import circuits
 from ....reconstruction import Notice
 from ....reconstruction._adaptive import Circuits
 from ....reconstruction._notice import Code
@@ -83,6 +82,8 @@ def _sized(experiment: dict[str, Any], size: int) -> dict[str, Any]:
 
 def set_up(keys: LoopSettings, setup: Setup, backend: Any) -> PlacedLoop:
     """Resolve a loop. On a device or its twin, that places each probe and takes its noise from the calibration."""
+    from ....circuits._device import usable_step
+
     experiment = {key: value for key, value in setup.filled.items() if key not in declared(LoopKeys)} | {"trials": 1}
     if keys.contrast != 1:  # It is simulated as well as expected.
         experiment["contrast"] = keys.contrast
@@ -99,7 +100,7 @@ def set_up(keys: LoopSettings, setup: Setup, backend: Any) -> PlacedLoop:
     hardware = Hardware(
         envelopes=envelopes,
         dead_time=max(placement.dead_time or 0.0 for placement in placements),
-        time_step=(circuits.usable_step(simulator.backend, 0.0) or 0.0) / setup.apparatus.seconds,
+        time_step=(usable_step(simulator.backend, 0.0) or 0.0) / setup.apparatus.seconds,
     )
     loop, found = resolve_loop(keys, setup, hardware), {}
     if keys.calibrated and (setup.apparatus.kind == "device" or setup.apparatus.mode == "sense"):

@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from .... import circuits
+from ....circuits._providers import Provider, Sessions, open_provider
 from ....reconstruction import Notice
 from ....reconstruction._adaptive import Circuits
 from ....reconstruction._notice import Code
@@ -44,13 +44,11 @@ def has_device_loop(folder: Path | None) -> bool:
     return folder is not None and (folder / LOOP_STATE).is_file() and read_loop_state(folder).device is not None
 
 
-def costed(
-    keys: LoopSettings, setup: Setup, backend: Any, session: bool
-) -> tuple[circuits.Provider, PlacedLoop, JobPlan]:
+def costed(keys: LoopSettings, setup: Setup, backend: Any, session: bool) -> tuple[Provider, PlacedLoop, JobPlan]:
     """Open the device, resolve the loop for it, and work out the cost of the whole budget. Nothing is sent."""
     if keys.rounds is None or keys.rounds > MOST_ROUNDS:
         raise ValueError(f"`rounds` must be from 1 to {MOST_ROUNDS} on a device, where each waits in the queue.")
-    provider = circuits.open_provider(setup.apparatus.backend if backend is None else backend, allow_import=True)
+    provider = open_provider(setup.apparatus.backend if backend is None else backend, allow_import=True)
     placed = set_up(keys, setup, backend)
     first = Adaptive._of(LoopState(placed.loop, (), None))._ask()
     assert first is not None
@@ -105,12 +103,12 @@ class _Session:
 
     folder: Path
     seconds: int
-    provider: circuits.Sessions | None = None
+    provider: Sessions | None = None
     is_refused: bool = False
 
-    def id_for(self, provider: circuits.Provider) -> str | None:
+    def id_for(self, provider: Provider) -> str | None:
         """The session on record if it still takes jobs, and otherwise a new one."""
-        if self.is_refused or not isinstance(provider, circuits.Sessions):
+        if self.is_refused or not isinstance(provider, Sessions):
             return None
         self.provider = provider
         with locked(self.folder):
@@ -127,8 +125,8 @@ class _Session:
         """Let go of the device. Jobs that were sent still run. If this fails, the idle session lapses by itself."""
         with suppress(RuntimeError, ValueError):
             if (record := _record(self.folder)).session is not None:
-                provider = self.provider or circuits.open_provider(backend or record.name, allow_import=bool(backend))
-                if isinstance(provider, circuits.Sessions):
+                provider = self.provider or open_provider(backend or record.name, allow_import=bool(backend))
+                if isinstance(provider, Sessions):
                     provider.close_session(record.session)
                 with locked(self.folder):
                     if _record(self.folder).session == record.session:
@@ -222,7 +220,7 @@ def _measure(
     return datasets
 
 
-def _whole_plan(first: JobPlan, placed: PlacedLoop, provider: circuits.Provider, session: bool) -> JobPlan:
+def _whole_plan(first: JobPlan, placed: PlacedLoop, provider: Provider, session: bool) -> JobPlan:
     """The plan of the first round's largest probe, with the most that all rounds can take."""
     strategy, limits = placed.loop.strategy, provider.limits()
     sensor, budget, unit = strategy.sensor, strategy.budget, SECONDS[first.time_unit]
@@ -249,7 +247,7 @@ def _whole_plan(first: JobPlan, placed: PlacedLoop, provider: circuits.Provider,
             "by up to that many for each of its circuits."
         )
     session_seconds = None
-    if session and strategy.rounds > 1 and isinstance(provider, circuits.Sessions) and provider.offers_sessions():
+    if session and strategy.rounds > 1 and isinstance(provider, Sessions) and provider.offers_sessions():
         session_seconds = min(math.ceil(2 * seconds) + strategy.rounds * _SPARE_SECONDS_A_ROUND, _LONGEST_SESSION)
         message += (
             " A session spares the later rounds the queue, and is billed between them too. A loop that is stopped "

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from .... import circuits
+from ....circuits._providers import open_provider
 from ....reconstruction import Notice
 from ....reconstruction._notice import Code
 from ..._core import Comparison, Dataset, Progress, Runner, Tally, run_trials, silent, trial_generator
@@ -88,7 +88,7 @@ def compare_loops(
 def _run_trials(task: _Trials) -> dict[str, Tally]:
     placed, tallies = task.placed, defaultdict[str, Tally](Tally)
     if placed.physical_qubits and placed.backend is None:
-        placed = placed._replace(backend=circuits.open_provider(placed.experiment["backend"]).backend)
+        placed = placed._replace(backend=open_provider(placed.experiment["backend"]).backend)
     for number in task.numbers:
         rng, sensor = trial_generator(placed.loop.seed, number, _TRIAL_STREAM), placed.loop.strategy.sensor
         alpha = placed.experiment["alpha"] if "alpha" in placed.loop.given else rng.uniform(*sensor.alpha_range)

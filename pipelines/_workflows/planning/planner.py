@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....circuits import Protocol
+from ....circuits._protocols import Protocol
 from ....reconstruction import Notice
 from ....reconstruction._design import (
     MAX_FRINGES,

@@ -6,7 +6,8 @@ from functools import partial
 from itertools import zip_longest
 from typing import Any
 
-from ....circuits import Probe, Protocol
+from ....circuits import Probe
+from ....circuits._protocols import Protocol
 from ....reconstruction import Notice
 from ....reconstruction._display import (
     Displayed,

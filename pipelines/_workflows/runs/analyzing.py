@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
-from ....circuits import Protocol
+from ....circuits._protocols import Protocol
 from ....reconstruction import Notice
 from ....reconstruction._notice import Code
 from ..._core import Progress, silent

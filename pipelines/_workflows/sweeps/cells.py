@@ -11,7 +11,6 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from .... import circuits
 from ....reconstruction import METHODS, Notice
 from ....reconstruction._notice import Code
 from ..._core import TRIALS_PER_BLOCK, Dataset, DeviceFacts, Distribution, Setup, Units, run_trials
@@ -122,5 +121,7 @@ def simulate_cell(settings_json: str) -> tuple[Setup, Distribution, Dataset]:
     """`simulate` for a cell's settings, once for all of its parts."""
     settings = json.loads(settings_json)
     if "noise_model" in settings:
-        settings["noise_model"] = circuits.noise_model_from_dict(settings["noise_model"])
+        from ....circuits._simulation import noise_model_from_dict
+
+        settings["noise_model"] = noise_model_from_dict(settings["noise_model"])
     return simulate(resolve(Experiment(**settings), CELL_DEFAULTS))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ....circuits import HamiltonianProtocol
+from ....circuits._hamiltonians import HamiltonianProtocol
 from ....reconstruction._display import literal, log_ticks
 from ..._core import rate_scale
 from ..._document import GREY, METHOD_STYLE

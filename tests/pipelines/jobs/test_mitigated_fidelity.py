@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from ghzsense.circuits import scan_angles, witness_shots
+from ghzsense.circuits._witness import scan_angles, witness_shots
 from ghzsense.pipelines._executors.jobs.pooling import _fidelity
 
 SHOTS, TRIALS, PURE, FLIPS = 2500, 400, 0.8, np.array([0.01, 0.06])
