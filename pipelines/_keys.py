@@ -206,7 +206,7 @@ class NoiseKeys:
     noise_spectrum: Annotated[
         Any,
         Key(
-            "Noise in each qubit's frequency: a list of parts as JSON, or a file that holds one.",
+            "Noise in each qubit's frequency: a list of parts as JSON, a file that holds one, or a folder from noise.",
             "PARTS",
             form="text",
             also=_SENSOR,
@@ -440,6 +440,59 @@ class TraceKeys:
 ColumnChoice = str | int | None
 
 
+class DecayKeys:
+    """The decays in the files"""
+
+    axis: Annotated[
+        Literal["total", "spacing", "half-spacing"] | None,
+        Key("What the axis measures: the total time, the time between pulses, or half of that. [by its name]"),
+    ] = None
+    pulses: Annotated[
+        Annotated[int, Ge(0)] | Annotated[tuple[Annotated[int, Ge(0)], ...], MinLen(1)] | None,
+        Key("The pulses of each trace, in order. [from a column, or from names]", "N,M,…", form="whole or list"),
+    ] = None
+    pulses_column: Annotated[ColumnChoice, Key("The column that counts the pulses.", "COLUMN", form="text")] = None
+
+
+class QubitKeys:
+    """What the decays cannot show"""
+
+    sequence: Annotated[Literal["cpmg", "xy8", "udd"] | None, Key("Where the pulses lie. udd is for files. [cpmg]")] = (
+        None
+    )
+    pulse_width: Annotated[
+        Rate | str | None, Key("The length of a pulse, such as 24ns. [0, or a device's own]", "T", "time")
+    ] = None
+    t1: Annotated[
+        Positive | str | None,
+        Key("The relaxation time, which else counts as white noise. Aer simulates it.", "T1", "time"),
+    ] = None
+    spin: Annotated[
+        Literal["electron", "NV", "proton", "13C"] | None,
+        Key("electron, NV, proton or 13C: also gives the spectrum in T/√Hz.", "NAME", form="text"),
+    ] = None
+    gyromagnetic_ratio: Annotated[
+        Positive | str | None, Key("In place of `spin`: 28GHz/T, or bare in rad/s/T.", "γ", "gyromagnetic ratio")
+    ] = None
+    title: Annotated[Annotated[str, MaxLen(200)] | None, Key("A heading for the report.", "TEXT")] = None
+
+
+class BandKeys:
+    """With no file: the band and the budget"""
+
+    band: Annotated[
+        tuple[Real | str, Real | str] | None,
+        Key("The frequencies to measure: 20kHz 1MHz, or bare in rad per unit of time.", "LO HI", "rate", "range"),
+    ] = None
+    qubits: Annotated[Qubits, Key("An even number tells common noise from own noise, with GHZ probes. [1]", "N")] = 1
+    total_shots: Annotated[Count | None, Key("The budget, in shots. [100,000 for each probe]", "S")] = None
+    total_time: Annotated[
+        Positive | str | None, Key("The budget in time: all sensing times, and any `dead_time`.", "T", "time")
+    ] = None
+    points: Annotated[int, Ge(8), Le(500), Key("The frequencies of the main round, from 8 to 500. [40]", "K")] = 40
+    max_pulses: Annotated[int, Ge(1), Le(4096), Key("The most pulses in one sequence. [256]", "N")] = 256
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ReadingKeys:
     """Reading the file"""
@@ -531,6 +584,16 @@ PLAN = declared(PlanKeys) | _shared("plan")
 LOOP = declared(LoopKeys) | _shared("loop")
 ADAPT = declared(LoopKeys) | _shared("loop", "adapt")
 ANALYZE = declared(TraceKeys) | _shared("analyze") | declared(ReadingKeys)
+_NOISE_APPARATUS = (
+    *("dead_time", "max_time", "t2", "t2_star", "correlation_time", "noise_spectrum", "dephasing", "contrast"),
+    *("collective_dephasing", "gate_error", "readout_error", "pulse_error", "noise_model", "backend", "twin"),
+    *("physical_qubits", "mitigate", "seed", "time_unit"),
+)
+NOISE_FROM_FILES = {name: one for name, one in declared(DecayKeys, QubitKeys, ReadingKeys).items() if name != "average"}
+NOISE_MEASURED = declared(QubitKeys, BandKeys) | {
+    name: one for name, one in EXPERIMENT.items() if name in _NOISE_APPARATUS
+}
+NOISE = declared(DecayKeys) | NOISE_MEASURED | NOISE_FROM_FILES
 
 _Documented = TypeVar("_Documented", bound=Callable[..., Any])
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import click
 
 from .._interrupts import stoppable
-from . import adapt, analyze, jobs, plan, run, sweeps
+from . import adapt, analyze, jobs, noise, plan, run, sweeps
 from .wording import with_flags
 
 
@@ -35,6 +35,7 @@ for _command in (
     sweeps.paper,
     plan.plan,
     adapt.adapt,
+    noise.noise,
 ):
     ghzsense.add_command(_command)
 

@@ -14,5 +14,5 @@ from .samples import Dataset, Distribution, Samples, per_quadrature, trial_gener
 from .scales import Scale, Units, frequency_scale, prefixed, rate_scale, shown_unit, time_scale
 from .setup import Apparatus, Setup, Signal, of_first_qubits, qubit_lists, readout_pairs
 from .trials import TRIALS_PER_BLOCK, Comparison, Score, Tally, run_trials
-from .units import SECONDS, SPINS, gyromagnetic_ratio, has_unit, spin_name, to_number
+from .units import SECONDS, SPINS, gyromagnetic_ratio, has_unit, spin_name, tesla_per_alpha, to_number
 from .validation import Settings, unknown_key_message

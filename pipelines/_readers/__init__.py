@@ -5,6 +5,7 @@ and `conversion` turns the rows of one into samples.
 """
 
 from ._tables import shortened
+from .decays import PulseScans, read_scans
 from .options import Reading
 from .read import find_traces, read_lab_file, read_trace, select_traces, sources_of
 from .traces import Trace

@@ -16,6 +16,7 @@ from ...reconstruction._noise import NoiseSpectrum, Pulses, Static, White
 from ...reconstruction._notice import Code
 from .._core import DECAY_TIMES_IN_WINDOW, SPECTRUM_KEYS, group_noise, pulses_of, spectrum_of
 from .._keys import PulseKeys, declared
+from .._storage import NOISE_FORMAT, NOISE_RECORD, read_versioned_json
 
 _PULSE_KEYS = (*declared(PulseKeys), "pulse_error")
 _DECAY_KEYS = ("t1", "t2", "dephasing", "collective_dephasing", "t2_star", "noise_spectrum")
@@ -47,6 +48,11 @@ def read_spectrum(value: Any) -> Any:
 
 
 def _parts_in(file: Path) -> Any:
+    if file.is_dir() or file.name == NOISE_RECORD:
+        record = file / NOISE_RECORD if file.is_dir() else file
+        if not record.is_file():
+            raise ValueError(f"must be a folder that ghzsense noise wrote, which has a {NOISE_RECORD}")
+        return read_versioned_json(record, NOISE_FORMAT).get("noise_spectrum", 0)
     try:
         if file.stat().st_size > _LARGEST_FILE or not file.is_file():
             raise ValueError("too large, or no file")

@@ -3,6 +3,9 @@
 from .folders import (
     LEDGER,
     LOOP_STATE,
+    NOISE_FORMAT,
+    NOISE_RECORD,
+    NOISE_STATE,
     RUN_FORMAT,
     RUN_RECORD,
     check_destination,

@@ -12,6 +12,9 @@ from .writing import check_writable, has_content
 
 LEDGER = "jobs.json"
 LOOP_STATE = "adaptive.json"
+NOISE_STATE = "spectroscopy.json"
+NOISE_RECORD = "noise.json"
+NOISE_FORMAT = 1
 RUN_RECORD = "run.json"
 RUN_FORMAT = 2
 

@@ -7,5 +7,6 @@ from .._settings import Experiment
 from .adaptive import Adaptive, AdaptiveResult, Setting, adapt
 from .planning import Plan, Prediction, plan
 from .runs import Result, analyze, collect, run, status, submit
+from .spectroscopy import NoiseResult, noise
 from .sweeps import SweepResult, paper, sweep
 from .traces import TraceResults, analyze_all, list_traces

@@ -5,5 +5,6 @@ from .parts import NoiseLine, NoisePart, OrnsteinUhlenbeck, PowerLaw, Static, Ta
 from .pulses import MAX_PULSES, SEQUENCES, Pulses
 from .results import SpectralLine
 from .scan import KnownDecay, make_scan
+from .schedule import Scheduler
 from .showing import SIDES, Axis, NoiseUnits, Shown
 from .spectrum import MAX_PARTS, NoiseSpectrum

@@ -313,6 +313,14 @@ class Tabulated(NoisePart):
     def scaled(self, factor: float) -> Self:
         return replace(self, density=tuple(factor * np.array(self.density)))
 
+    def thinned(self) -> Self:
+        """The table with only the points that it takes to stay within 0.5%."""
+        x = np.log(self.omega)
+        y, kept = np.log(self._at(x)), [0, len(x) - 1]
+        while (misses := abs(np.interp(x, x[kept], y[kept]) - y)).max() > 0.005:
+            kept = sorted([*kept, int(misses.argmax())])
+        return replace(self, omega=tuple(np.take(self.omega, kept)), density=tuple(np.take(self.density, kept)))
+
     def chi(self, times: np.ndarray, pulses: Pulses) -> np.ndarray:
         chi = []
         for some in np.array_split(times, 1 + len(times) // 64):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import as_number
 from .._notice import Notice
+from .parts import Tabulated
 from .posterior import Draws
 from .pulses import Pulses
 from .scan import Rows, as_pulses
@@ -78,7 +79,9 @@ class FittedNoise:
     @property
     def parts(self) -> list[dict[str, Any]]:
         """The spectrum as `noise_spectrum` takes it, in the unit of the times: a table, and each line."""
-        return self._spectrum.to_settings()
+        table, *others = self._spectrum.parts
+        assert isinstance(table, Tabulated)
+        return NoiseSpectrum((table.thinned(), *others)).to_settings()
 
     def density(self, omega: ArrayLike) -> Any:
         """The two-sided S(ω), lines included. The one-sided density is twice that.
@@ -232,6 +235,21 @@ class FittedNoise:
             20
         """
         return self._draws.decay_times(as_pulses(pulses, 1.0, self._rows.width, "pulses"))[1]
+
+    def _chi_with_spread(self, times: np.ndarray, sequences: list[Pulses]) -> tuple[np.ndarray, np.ndarray]:
+        """χ of these rows, and a few columns whose sum with standard normal weights has its errors."""
+        best, drawn = np.zeros(len(times)), np.zeros((len(self._draws.static), len(times)))
+        for pulses in set(sequences):
+            if (rows := np.array([one == pulses for one in sequences]) & (times > 0)).any():
+                best[rows], drawn[:, rows] = (
+                    self._spectrum.chi(times[rows], pulses),
+                    self._draws.chi(times[rows], pulses),
+                )
+        # A few wild draws outside the band must not set the errors.
+        drawn = np.clip(drawn, *np.quantile(drawn, [0.01, 0.99], axis=0)) - best
+        errors = np.maximum(np.sqrt(np.mean(drawn**2, axis=0)), 1e-300)
+        _, sizes, shapes = np.linalg.svd(drawn / errors / math.sqrt(len(drawn)), full_matrices=False)
+        return best, (shapes.T * sizes)[:, :12] * errors[:, None]
 
     def _sequence(self, time: ArrayLike, pulse_times: ArrayLike) -> tuple[np.ndarray, Pulses]:
         times = np.asarray(time, float)

@@ -91,11 +91,11 @@ class Shown:
 
     def answer(self) -> list[Line]:
         noise, units = self.noise, self.units
-        slope = f"a mean slope of {plus_minus(*noise.slope())} on log axes"
+        slope = f"slope {plus_minus(*noise.slope())}"
         rms = math.sqrt(noise.power(*noise.band))
         spread = np.diff(np.sqrt(noise.power_interval(*noise.band)))[0] / 3.92
         as_field = f" = {units.field.text(rms, spread)}" if units.field else ""
-        summary = f"{units.rate.text(rms, spread)}{as_field} rms from {self._band()}, with {slope}"
+        summary = f"{units.rate.text(rms, spread)}{as_field} rms from {self._band()}; {slope}"
         return [Line(self.name or "Noise", summary), *(Line("Line", self._line(line)) for line in noise.lines)]
 
     def _band(self) -> str:
@@ -228,8 +228,8 @@ class Shown:
         most = min(max([high[inside].max(), density.max(), *read]), density.max() * 30)
         panel.set(xlim=(x[0], x[-1]), ylim=(least * factor / 1.5, most * factor * 1.5))
         panel.set(xlabel=units.rate.header("ω"), ylabel=units.density.header("two-sided S"))
-        log_ticks(panel.xaxis)
-        log_ticks(panel.yaxis)
+        _label_decades(panel.xaxis)
+        _label_decades(panel.yaxis)
         if units.cycles:
             ratio = units.cycles.factor / units.rate.factor
             _twin(panel.twiny(), "x", panel, np.array(panel.get_xlim()) * ratio, units.cycles.header("f"))
@@ -255,14 +255,16 @@ class Shown:
             if len(set(rows.which[chosen])) > 1:  # Sequences that differ share no curve.
                 panel.plot(times * factor, rows.fitted[chosen], "_", color=colour)
                 continue
-            dense = np.union1d(np.geomspace(times[0], times[-1], 300), times[:: 1 + len(times) // 100])
+            dense = np.union1d(
+                np.geomspace(times[0], times[-1], 300 if noise.lines else 40), times[:: 1 + len(times) // 100]
+            )
             chi = noise._spectrum.chi(dense, rows.sequences[rows.which[chosen[0]]]) * rows.gain[chosen[0]]
             known = dense * np.interp(dense, times, rows.known[chosen] / times)
             fitted = noise.contrast * np.exp(-noise.pulse_loss * count - known - chi)
             panel.plot(dense * factor, fitted, color=colour, linewidth=0.8)
         panel.set(xscale="log", xlabel=self.units.time.header("pulse spacing" if by_spacing else "total time"))
         panel.set_ylabel("coherence")
-        log_ticks(panel.xaxis)
+        _label_decades(panel.xaxis)
 
     def draw_t2(self, panel: Any) -> None:
         factor, counts = self.units.time.factor, list(self.decay_times)
@@ -274,8 +276,8 @@ class Shown:
         if seen := {count: time * factor for count in counts if (time := self._measured_t2(count))}:
             panel.plot(list(seen), list(seen.values()), "o", markersize=3, label="measured")
         panel.set(xlabel="pulses", ylabel=self.units.time.header("T2"))
-        log_ticks(panel.xaxis)
-        log_ticks(panel.yaxis)
+        _label_decades(panel.xaxis)
+        _label_decades(panel.yaxis)
 
 
 def _thinned(counts: list[int]) -> list[int]:
@@ -289,4 +291,16 @@ def _twin(twin: Any, along: str, panel: Any, limits: np.ndarray, label: str) -> 
     twin.spines["right" if along == "x" else "top"].set_visible(False)
     axis.set_label_text(label, fontsize=first.label.get_fontsize())
     axis.set_tick_params(which="both", labelsize=first.get_major_ticks()[0].label1.get_fontsize())
+    _label_decades(axis)
+
+
+def _label_decades(axis: Any) -> None:
+    """Plain labels and no minor ticks, since powers and many ticks take seconds to lay out."""
+    from matplotlib import ticker
+
     log_ticks(axis)
+    low, high = axis.get_view_interval()
+    axis.set_minor_locator(ticker.NullLocator())
+    if high >= 100 * low:
+        axis.set_major_locator(ticker.LogLocator(numticks=7))
+        axis.set_major_formatter("{x:g}")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, asdict, dataclass, fields
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -158,7 +159,8 @@ class NoiseSpectrum:
     ) -> np.ndarray:
         """2·Σ(1 − k/shots)·of(c_k) over k ≥ 1: what noise that lasts adds to the variance of a mean of shots.
 
-        On the fringe's slope, the phase from M shots has the variance (e^(2χ) + this)/M.
+        On the fringe's slope, the phase from M shots has the variance (e^(2χ) + this)/M. The ringing of a narrow line
+        is taken to sum to nothing, which holds for an odd `of` such as sinh, and not for an even one.
         """
         times, counts = np.broadcast_arrays(np.asarray(time, float), np.asarray(shots, float))
         if not self.lasts or not times.size:
@@ -227,7 +229,7 @@ class NoiseSpectrum:
             return [rng.normal(0, spread, (size, count)) for spread, count in zip(spreads, shots, strict=True)]
         blocks, pulls, spreads = [], [], np.zeros(len(times))
         for place, (time, count) in enumerate(zip(times, shots, strict=True)):
-            covariance = self.covariance(time, np.arange(max(count, 1)), dead_time, pulses)
+            covariance = _block_covariance(self, float(time), max(int(count), 1), dead_time, pulses)
             blocks.append(_draw_stationary(covariance, size, rng)[:, :count])
             sums = np.cumsum(covariance)
             pulls.append((sums + sums[::-1] - covariance[0])[:count] / max(count, 1))  # Each phase with their mean.
@@ -243,6 +245,14 @@ class NoiseSpectrum:
             for block, mean in zip(varying, _draw(correlation, size, rng).T * spreads[varying, None], strict=True):
                 blocks[block] += np.outer(mean - blocks[block].mean(axis=1), pulls[block] / spreads[block] ** 2)
         return blocks
+
+
+@lru_cache(maxsize=64)
+def _block_covariance(noise: NoiseSpectrum, time: float, shots: int, dead_time: float, pulses: Pulses) -> np.ndarray:
+    """c_k within a block of shots. Every trial of a run asks for the same blocks."""
+    covariance = noise.covariance(time, np.arange(shots), dead_time, pulses)
+    covariance.flags.writeable = False
+    return covariance
 
 
 def _mode_covariance(

@@ -8,6 +8,7 @@ from typing import Any
 from ....reconstruction import Notice
 from ....reconstruction._notice import Code
 from ..._core import command_line
+from ..._storage import NOISE_STATE
 from .costing import JobPlan
 from .ledger import UNDER_WAY, WITH_COUNTS, Copy, Job, JobState, Ledger, has_ledger
 
@@ -143,7 +144,8 @@ def next_command(command: str, folder: Path, ledger: Ledger) -> str:
     opens_by_itself = ledger.address is not None and ":" not in ledger.address
     flag = [] if opens_by_itself else ["--backend", ledger.address or "MODULE:NAME"]
     if ledger.is_round and command != "status":
-        return command_line("adapt", "--out", Path(os.path.normpath(folder / "../..")), *flag)
+        whole = Path(os.path.normpath(folder / "../.."))
+        return command_line("noise" if (whole / NOISE_STATE).exists() else "adapt", "--out", whole, *flag)
     return command_line(*command.split(), folder, *flag)
 
 

@@ -48,7 +48,9 @@ def choose(dataset: Dataset, choices: dict[str, Any], stored: Estimation | None 
     if estimation.gyromagnetic_ratio and samples.time_unit not in SECONDS:
         raise ValueError("a field needs the unit of the times, and the samples have no unit of time: give `time_unit`.")
     if estimation.dead_time and samples.shots is None:
-        raise ValueError("`dead_time` is for each shot, and the shots are not known: give `shots`, or give `total_time`.")
+        raise ValueError(
+            "`dead_time` is for each shot, and the shots are not known: give `shots`, or give `total_time`."
+        )
     if chosen.get("total_time"):
         notices = _check_total_time(samples, chosen["total_time"], is_bare=not has_unit(choices["total_time"]))
         dataset = replace(dataset, notices=(*dataset.notices, *notices))
