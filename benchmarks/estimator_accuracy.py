@@ -36,7 +36,7 @@ def cell(method: str, model: str, size: int, decay: float, trials: int, alarms: 
             errors.append(found.omega - omega)
             bounds.append(cramer_rao_bound(t, omega, **truth, shots=SHOTS, model=model))
         covered += found.interval is not None and found.interval[0] <= omega <= found.interval[1]
-    failures = f", {trials - len(errors)} failed" * (len(errors) < trials)
+    failures = f", {trials - len(errors)} failed" if len(errors) < trials else ""
     return f"{np.linalg.norm(errors) / np.linalg.norm(bounds):.2f}, {covered / trials:.1%}{failures}"
 
 
@@ -77,7 +77,7 @@ def paper_setup(trials: int) -> None:
             options: dict[str, Any] = {"method": method, "model": "correlation", "epsilon": 0.25, "intervals": False}
             omegas = [estimate(t, values, sigma=sigma, **options).omega for values in traces]
             errors = [omega - 1 for omega in omegas if omega is not None]
-            failures = f" ({trials - len(errors)} failed)" * (len(errors) < trials)
+            failures = f" ({trials - len(errors)} failed)" if len(errors) < trials else ""
             cells.append(f"{math.sqrt(np.mean(np.square(errors))):.1e}{failures}")
         bound = cramer_rao_bound(t, 1.0, decay_rate=decay / math.tau, sigma=sigma)
         print(f"| {decay:g} | {' | '.join(cells)} | {bound:.1e} |")

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.special import j0
 from threadpoolctl import threadpool_limits
 
 from ghzsense.reconstruction import Estimate, cramer_rao_bound, estimate
@@ -106,7 +107,6 @@ def noise(trials: int) -> None:
         ),
         "the baseline settles by 10%": lambda g, omega, phase: clean(g, omega, phase) + 0.1 * np.exp(-4 * T),
         "the detuning wanders as 1/f, by 1%": lambda g, omega, phase: clean(g, omega * (1 + 0.01 * pink(g)), phase),
-        "1/f noise and no fringe": lambda g, omega, phase: NOISE * (g.normal(size=POINTS) + pink(g)),
     }
     table("Correlated noise", faults, trials)
 
@@ -117,22 +117,20 @@ def triplet(trials: int) -> None:
     choices: dict[str, dict[str, Any]] = {
         "`tones=3`, `splitting`": {"tones": 3, "splitting": HYPERFINE},
         "`tones=3`": {"tones": 3},
-        "`tones=1`": {},
     }
     for detuning in (1, 5):
         omega = math.tau * detuning
         fringe = np.exp(-t / 2) * np.cos(np.outer(t, omega + HYPERFINE * np.arange(-1, 2))).mean(axis=1)
         for name, options in choices.items():
-            photons = np.random.default_rng(detuning).poisson(20_000 * (1 - 0.25 * (1 - fringe) / 2), (trials, len(t)))
+            count = trials if "splitting" in options else trials // 4  # free tones take several times as long
+            photons = np.random.default_rng(detuning).poisson(20_000 * (1 - 0.25 * (1 - fringe) / 2), (count, len(t)))
             found = [estimate(t, counts, sigma=np.sqrt(counts), **options) for counts in photons]
-            truths = np.full(trials, omega)
+            truths = np.full(count, omega)
             error = 1e3 * rmse(found, truths) / math.tau
             print(f"| {detuning} MHz | {name} | {error:.1f} kHz | {shares(found, truths)} |", flush=True)
 
 
 def carriers(trials: int) -> None:
-    from scipy.special import j0
-
     t, generator = np.arange(1, 17) / 2, np.random.default_rng(0)
     known: dict[str, Any] = {"shots": 2500, "model": "correlation"}
 

@@ -33,7 +33,7 @@ def against_the_bound(
             errors[method] += [] if found.omega is None else [found.omega - omega]
     cells = [
         f"{math.sqrt(np.mean(np.square(found))) / bound:.2f}"
-        + f" ({TRIALS - len(found)} failed)" * (len(found) < TRIALS)
+        + (f" ({TRIALS - len(found)} failed)" if len(found) < TRIALS else "")
         for found in errors.values()
     ]
     print(f"| {label} | {' | '.join(cells)} |", flush=True)

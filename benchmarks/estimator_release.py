@@ -55,7 +55,7 @@ def main() -> None:
     print("|---" * 4 + "|")
     for there, here in COMPARISONS:
         before, now = min(times[other, there]), min(times[this, here])
-        label = f"`{here}`" + f", against `{there.split(maxsplit=2)[-1]}`" * (here != there)
+        label = f"`{here}`" + (f", against `{there.split(maxsplit=2)[-1]}`" if here != there else "")
         print(f"| {label} | {before:.1f} | {now:.1f} | {before / now:.1f} |")
 
 

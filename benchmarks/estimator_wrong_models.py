@@ -1,10 +1,10 @@
 """The estimators where the model is not known beforehand, on simulated samples. No trial is left out.
 
-Run: python benchmarks/estimator_wrong_models.py [SECTION ...]
+Run: python benchmarks/estimator_wrong_models.py [--trials N] [SECTION ...]
 """
 
+import argparse
 import math
-import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -144,6 +144,11 @@ def _held(found: Estimate, decay_time: float, phase: float) -> list[bool]:
 
 if __name__ == "__main__":
     sections = {section.__name__: section for section in (envelopes, parity, harmonics, extra_terms, decays)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=SLOW_TRIALS, help="for the slow rows")
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
+    arguments = parser.parse_args()
+    SLOW_TRIALS = arguments.trials
     print(f"Simulated, {SLOW_TRIALS} or {TRIALS} trials a row. Unless stated: 12 points, contrast 0.9, {SHOTS} shots.")
-    for chosen in sys.argv[1:] or sections:
+    for chosen in arguments.sections or sections:
         sections[chosen]()

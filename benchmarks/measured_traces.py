@@ -24,7 +24,7 @@ def analyse(path: Path, size: int | None = None, **options: Any) -> Estimate:
 
 
 def whole_traces(paths: list[Path], references: dict[str, Any]) -> None:
-    print("| trace | reference | `ml` | off by | `auto` tones | warnings |\n" + "|---" * 6 + "|")
+    print("| trace | reference | `ml` | off by | `auto` tones | warnings | notes |\n" + "|---" * 7 + "|")
     for path in paths:
         reference = references.get(path.stem, {"omega": [], "stderr": []})
         expected = list(zip(reference["omega"], reference["stderr"], strict=True))
@@ -34,7 +34,8 @@ def whole_traces(paths: list[Path], references: dict[str, Any]) -> None:
             [f"{tone.omega:.6g} ± {tone.stderr:.2g}" for tone in found.tones],
             [f"{abs(tone.omega - omega) / sd:.1f}σ" for tone, (omega, sd) in zip(found.tones, expected, strict=False)],
             [str(len(analyse(path, tones="auto").tones))],
-            [f"`{note.code}`" + f" {list(note.rows)}" * bool(note.rows) for note in found.warnings],
+            [f"`{warning.code}`" for warning in found.warnings],
+            [f"`{note.code}`" for note in found.notes],
         ]
         print(f"| {path.stem} | {' | '.join(', '.join(cell) for cell in cells)} |")
 
@@ -57,7 +58,7 @@ def cut_traces(paths: list[Path]) -> None:
                 doubted = any(note.code in DOUBTS for note in found.warnings)
                 errors[method].append(abs(error))
                 covered[method] += holds
-                cells.append(f"{100 * error:+.2f}" + " ?" * doubted + " !" * (not holds))
+                cells.append(f"{100 * error:+.2f}{' ?' if doubted else ''}{'' if holds else ' !'}")
             print(f"| {path.stem if size == SIZES[0] else ''} | {size} | {' | '.join(cells)} |", flush=True)
     print("| median size | | " + " | ".join(f"{100 * np.median(errors[method]):.2f}" for method in METHODS) + " |")
     print("| interval holds | | " + " | ".join(f"{covered[name]} of {len(errors[name])}" for name in METHODS) + " |")

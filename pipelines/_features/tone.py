@@ -15,7 +15,7 @@ _ALLOWED_FOR: dict[str, str] = {
     Code.CORRELATED_NOISE: "correlated noise",
     Code.SIGMA_TOO_SMALL: "more scatter than the error bars",
     Code.DRIFT: "a drifting baseline",
-    Code.MODEL_UNCERTAIN: "other models that fit as well, which a note names",
+    Code.MODEL_UNCERTAIN: "other models that fit as well (see the notes)",
 }
 
 

@@ -61,7 +61,9 @@ def assess(selection: Selection, options: FitOptions, kept: Sequence[Cause]) -> 
     if outside := _outside_band(fit, options):
         causes, fault = [outside], None
     found = _intervals(selection, options, level, _remedy(fit, bool(causes), misfits))
-    if (level or misfits or causes or found.absent or fit.problem.model.harmonics) and (dips := find_dips(fit)):
+    if (level or misfits or causes or found.absent or fit.problem.model.harmonics) and (
+        dips := find_dips(fit, [rest for rest, _ in kept])
+    ):
         everywhere = np.tile(whole_band(fit), (len(fit.tones), 1)) / fit.problem.model.span
         return Uncertainty(everywhere, found.quantile, found.fits[:1], (dips,), absent=frozenset(range(len(fit.tones))))
     found = _with_noise(_with_extra_terms(found, fit), fit, rejected=fault is not None or bool(causes))

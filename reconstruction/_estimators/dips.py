@@ -1,7 +1,7 @@
 """Narrow dips or peaks on a flat level, as in an ODMR spectrum or a CPMG scan. A tone can pass for a few of them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,8 +37,11 @@ class _Scan(NamedTuple):
     root: np.ndarray
 
 
-def find_dips(fit: ToneFit) -> Notice | None:
-    """The warning that dips on a level or sloping line describe the samples at least as well as `fit` does."""
+def find_dips(fit: ToneFit, without_outliers: Sequence[ToneFit]) -> Notice | None:
+    """The warning that dips on a level or sloping line describe the samples at least as well as `fit` does.
+
+    Any model beats a fit that outliers have spoilt, so dips must also come near the fits `without_outliers`.
+    """
     samples = fit.problem.samples
     if samples.is_complex or len(samples.times) < 20:
         return None
@@ -52,6 +55,9 @@ def find_dips(fit: ToneFit) -> Notice | None:
         return None
     scan = _Scan(x, side * y, np.sqrt(totals))
     own = len(x) * math.log(float(totals @ misfit**2) + 1e-300) + 2 * (len(fit.linear) - fit.freedom)
+    for rest in without_outliers:
+        unit = 1.0 if fit.problem.stated else rest.problem.model.scale / fit.problem.model.scale
+        own = min(own, len(x) * math.log(2 * len(x) * unit**2 * rest.deviance / rest.freedom + 1e-300))
     # Akaike's criterion, with the noise taken from each fit's own residuals.
     fits = [_fit_dips(scan, shape) for shape in (_gaussian, _lorentzian)]
     scores = [len(x) * math.log(chi_square) + 2 * (2 + dips.size) for dips, chi_square in fits]

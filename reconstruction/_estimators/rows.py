@@ -175,13 +175,14 @@ def _has_suspects(fit: ToneFit) -> bool:
         return False
     table = fit.problem.table
     explained = table[:, WEIGHT] @ (table[:, VALUE] - table[:, VALUE].mean()) ** 2 - fit.deviance
-    if explained < WEAK_FIT * noise.variance or squares[-6:].mean() > 2.5 * squares[:-6].mean():
+    if explained < WEAK_FIT * noise.variance or squares[-6:].mean() > 3.5 * squares[:-6].mean():
         return True
-    # The smallest three quarters of the squares of normal noise have the mean 0.37.
-    variance = np.sort(squares)[: 3 * len(squares) // 4].mean() / 0.37 * len(squares) / fit.freedom
     leverage = _leverage(fit, fit)
-    limit = 0.7 * noise.quantile(1 - OUTLYING / len(squares)) ** 2 * min(variance, noise.variance)
-    return bool(leverage.max() > 0.85 or np.any(squares > limit * (1 - leverage)))
+    worst = float(np.max(squares / np.maximum(1 - leverage, 1e-3)))
+    # Several outliers inflate the variance of the rest, but not its smallest three quarters, whose mean is 0.37 of it.
+    robust = np.sort(squares)[: 3 * len(squares) // 4].mean() / 0.37 * len(squares) / fit.freedom
+    variance = min((fit.deviance - worst) / (fit.freedom - 1), 2 * robust, noise.variance)
+    return bool(leverage.max() > 0.85 or worst > 0.9 * noise.quantile(1 - OUTLYING / len(squares)) ** 2 * variance)
 
 
 def _cause_of_outliers(samples: FitSamples, indices: np.ndarray) -> Code:
