@@ -30,7 +30,7 @@ def find_stamp(columns: Sequence[Column]) -> Column | None:
 def with_times_marked(table: DataTable) -> DataTable:
     """The table, with a mark on each time that is no axis: a running clock, or a result in a log with time stamps."""
     times = [column for column in table.columns if column.role == "time" and not column.mark]
-    if any(column.is_swept and column.codes.max() + 1 <= len(table) / 2 for column in times[:10]):
+    if times[1:] and any(column.is_swept and column.codes.max() + 1 <= len(table) / 2 for column in times[:10]):
         clocks = [column for column in times if np.all(np.diff(column.values.real) > 0)]
         table = replace(table, columns=[replace(c, mark="clock") if c in clocks else c for c in table.columns])
     if not any(column.role == "stamp" for column in table.columns):
@@ -79,7 +79,9 @@ def scan_label(axis: Column, stamp: Column, labels: Sequence[Column]) -> Column 
     """The stamp at the start of each row's scan, if that tells more scans apart than the labels do."""
     groups = combined(np.zeros(len(axis.values), int), *(filled_down(column).codes for column in labels))
     first, is_split = np.arange(len(groups)), False
-    times = stamp_times(stamp, only_differences=True)
+    # Stamps that already rise as text need no reading.
+    are_in_order = stamp.holds_dates and sorted(stamp.cells) == list(stamp.cells)
+    times = None if are_in_order else stamp_times(stamp, only_differences=True)
     for rows in split_rows(groups):
         if times is not None and np.isfinite(times[rows]).all():  # The rows may have been sorted by the axis since.
             rows = rows[np.argsort(times[rows], kind="stable")]
@@ -91,13 +93,10 @@ def scan_label(axis: Column, stamp: Column, labels: Sequence[Column]) -> Column 
 
 def _scans(axis: NDArray[Any], stamps: NDArray[Any]) -> NDArray[Any]:
     """The scan of each row, from 0. A stamp is either that of a whole scan, or the moment when its row was taken."""
-    by_stamp, known = combined(stamps), axis[np.isfinite(axis)]
-    if not known.size or by_stamp.max() == 0:
+    by_stamp = combined(stamps)
+    if not np.isfinite(axis).any() or by_stamp.max() == 0:
         return np.zeros(len(axis), int)
-    parts = [np.unique(part[np.isfinite(part)]) for part in (axis[rows] for rows in split_rows(by_stamp))]
-    spans = [np.ptp(part) if len(part) >= 3 else 0 for part in parts]
-    times_recur = len(np.unique(known)) <= 0.9 * sum(map(len, parts))
-    if times_recur and np.median(spans) >= 0.9 * np.ptp(known) > 0:
+    if _are_of_whole_scans(axis, by_stamp):
         return by_stamp
     scans = _passes(axis)
     sizes = np.array([len(np.unique(axis[rows])) for rows in split_rows(scans)])
@@ -106,6 +105,16 @@ def _scans(axis: NDArray[Any], stamps: NDArray[Any]) -> NDArray[Any]:
         return scans
     # A second scan may have stopped after a few points, which a stamp of its own then shows.
     return by_stamp if np.array_equal(scans, by_stamp) and is_whole.any() else np.zeros(len(axis), int)
+
+
+def _are_of_whole_scans(axis: NDArray[Any], stamps: NDArray[Any]) -> bool:
+    """Whether the rows of a typical stamp span the axis, whose values come again under other stamps."""
+    if 2 * stamps.max() > len(axis):
+        return False
+    known = axis[np.isfinite(axis)]
+    parts = [np.unique(part[np.isfinite(part)]) for part in (axis[rows] for rows in split_rows(stamps))]
+    spans = [np.ptp(part) if len(part) >= 3 else 0 for part in parts]
+    return bool(len(np.unique(known)) <= 0.9 * sum(map(len, parts)) and np.median(spans) >= 0.9 * np.ptp(known) > 0)
 
 
 def _passes(axis: NDArray[Any]) -> NDArray[Any]:

@@ -107,7 +107,8 @@ def traces_in(table: DataTable, reading: Reading) -> list[Trace]:
     # In qudi's alternating mode, the second signal is a reference.
     if [signal["value"].meaning.words for signal in signals] == [("signal",), ("signal", "2")]:
         named = 1
-    times = stamp_times(stamp, only_differences=len(groups) > 1) if stamp else None
+    firsts = np.array([rows[0] for _, rows in groups], int)
+    starts = stamp_times(stamp.take(firsts), only_differences=len(groups) > 1) if stamp else None
     traces = [
         Trace(
             table=table.name,
@@ -116,11 +117,11 @@ def traces_in(table: DataTable, reading: Reading) -> list[Trace]:
             cut=partial(_cut, table, columns, rows, repetition),
             is_named=place < named,
             simulated=table.simulated,
-            taken_at=_taken_at(table, columns["value"], None if times is None else times[rows[0]]),
+            taken_at=_taken_at(table, columns["value"], None if starts is None else starts[group]),
             remarks=table.remarks + remarks + signal_remarks,
         )
         for place, (columns, signal_remarks) in enumerate(zip(complete, own, strict=True))
-        for settings, rows in groups
+        for group, (settings, rows) in enumerate(groups)
     ]
     if len(groups) > 1 and (exclude := as_text(reading.exclude)):
         return [t for t in traces if t.cut and not t.cut().selected(exclude, "`exclude`").all()] or traces[:1]
