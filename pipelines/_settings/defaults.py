@@ -58,7 +58,9 @@ def _with_pulses_or_spectra(keys: dict[str, Any]) -> dict[str, Any]:
     is_stated = not names_device(keys["backend"]) and keys["noise_model"] is None
     envelope = envelope_of_noise(protocol, keys) if is_stated else None
     if not senses(keys):
-        return {"alpha": 0.0, "decay": envelope or ("stretched" if is_stated else "unknown")}
+        # A free offset costs a decay time most of its precision, and that of two bits or more is too small to matter.
+        model = {"model": "parity"} if names_device(keys["backend"]) and protocol.group_size > 1 else {}
+        return {"alpha": 0.0, "decay": envelope or ("stretched" if is_stated else "unknown")} | model
     defaults: dict[str, Any] = {"decay": envelope or "unknown"}
     block = protocol.sequence and protocol.sequence.block_time
     if block and keys["mode"] != "sense" and not keys["alpha_range"]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...circuits._protocols import MAX_PULSES, Protocol, PulseSequence
 from ...reconstruction import Notice
-from ...reconstruction._noise import NoiseSpectrum, Pulses, Static, White
+from ...reconstruction._noise import NoiseSpectrum, OrnsteinUhlenbeck, Pulses, Static, White
 from ...reconstruction._notice import Code
 from .._core import DECAY_TIMES_IN_WINDOW, SPECTRUM_KEYS, group_noise, pulses_of, spectrum_of
 from .._keys import PulseKeys, declared
@@ -145,7 +145,7 @@ def step_that_fits(sequence: PulseSequence | None, step: float, last: int) -> fl
 
 
 def envelope_of_noise(protocol: Protocol, keys: Mapping[str, Any]) -> str | None:
-    """The `decay` that is exact for the stated noise, or None if neither the exponential nor the Gaussian is."""
+    """The `decay` that the stated noise gives, or None if that is neither exponential nor Gaussian."""
     if keys["pulse_error"]:
         return None
     noise, sequence = group_noise(protocol, keys), protocol.sequence
@@ -154,10 +154,13 @@ def envelope_of_noise(protocol: Protocol, keys: Mapping[str, Any]) -> str | None
         kinds.discard(Static)
     if kinds <= {White}:
         return "exponential"
-    if sequence is not None and sequence.block_time is not None:
-        # Each block loses the same share, unless a narrow line builds up over many.
-        return "exponential" if abs((_exponent(noise, sequence) or 1) - 1) < 0.05 else None
-    return "gaussian" if kinds == {Static} else None
+    if kinds == {Static}:
+        return "gaussian"
+    # Under an AC field each block loses the same share, unless a narrow line builds up over many.
+    if kinds <= {White, Static, OrnsteinUhlenbeck} or (sequence is not None and sequence.block_time is not None):
+        exponent = _exponent(noise, sequence) or 1.0
+        return next((name for name, p in (("exponential", 1), ("gaussian", 2)) if abs(exponent - p) < 0.04), None)
+    return None
 
 
 def decay_notices(protocol: Protocol, keys: Mapping[str, Any]) -> list[Notice]:

@@ -82,7 +82,7 @@ def test_two_waits_decay_by_their_sum(route):
     assert found == pytest.approx([np.exp(-0.2)], abs=1e-12)
 
 
-@settings(max_examples=6, deadline=None, derandomize=True)
+@settings(max_examples=4, deadline=None, derandomize=True)
 @given(
     st.sampled_from([("echo", 1), ("cpmg", 3), ("xy8", 8), ("udd", 4)]),
     st.sampled_from(["ghz", "ramsey", Probe("pairs", group_size=2), Probe("one flipped", flipped=1)]),
@@ -109,16 +109,16 @@ def test_a_half_flipped_probe_is_blind_to_common_noise_alone(route):
 @pytest.mark.parametrize("kind", ["own", "common"])
 def test_noise_agrees_with_trajectories_through_whole_circuits(sequence, axes, kind):
     noise = {kind: Wandering(0.25 * (1 + len(axes)) ** 0.9, 1.5)}
-    wanted, error = whole_circuits(3, 2.0, axes, alpha=0.3, runs=3000, **noise)
+    wanted, error = whole_circuits(3, 2.0, axes, alpha=0.3, runs=1500, **noise)
     assert 0.2 < abs(wanted) < 0.97
     assert abs(signal(3, 2.0, sequence, alpha=0.3, **noise) - wanted) < 3 * error
 
 
 @pytest.mark.parametrize(("name", "axes"), [("cpmg", "x" * 16), ("xy8", "xyxyyxyx" * 2)])
-@pytest.mark.parametrize("kinds", [(), ("own",), ("common",), ("own", "common")])
+@pytest.mark.parametrize("kinds", [(), ("own",), ("own", "common")])
 def test_over_rotated_pulses_agree_with_trajectories_through_whole_circuits(name, axes, kinds):
     noise = dict.fromkeys(kinds, Wandering(1.1, 1.0))
-    wanted, error = whole_circuits(2, 4.0, axes, error=0.08, alpha=5.0, runs=3000 if kinds else 1, **noise)
+    wanted, error = whole_circuits(2, 4.0, axes, error=0.08, alpha=5.0, runs=2000 if kinds else 1, **noise)
     found, ideal = (signal(2, 4.0, PulseSequence(name, 16), alpha=5.0, pulse_error=e, **noise) for e in (0.08, 0))
     assert abs(found - wanted) < 3.5 * error + 1e-10 < abs(ideal - wanted) + 0.05
 

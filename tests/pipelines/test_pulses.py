@@ -109,7 +109,15 @@ def test_an_ac_amplitude_comes_back_through_a_fake_devices_jobs(tmp_path):
 
 
 def test_a_twin_senses_an_ac_field_with_the_width_of_its_own_pulses():
-    keys = AC | {"qubits": 2, "alpha": "100kHz", "ac_frequency": "4MHz", "shots": 10**7, "decay": "exponential"}
+    keys = AC | {
+        "qubits": 2,
+        "alpha": "100kHz",
+        "ac_frequency": "4MHz",
+        "points": 6,
+        "periods": 0.5,
+        "shots": 10**7,
+        "decay": "exponential",
+    }
     # The pulses take 28% of the time, which lowers the response by a tenth.
     assert run(backend="fake_manila", mode="sense", **keys).answer.alpha == pytest.approx(0.2 * np.pi, rel=3e-3)
 
