@@ -18,7 +18,7 @@ from ghzsense.reconstruction import estimate
 
 QUBITS, DEPHASING, CONTRAST, TRIALS = 10, 0.016, 0.9, 1000
 NOISE: dict[str, Any] = {"qubits": QUBITS, "dephasing": DEPHASING, "readout_error": (1 - CONTRAST ** (1 / QUBITS)) / 2}
-UNCALIBRATED_TRIALS, WARNINGS_COUNTED = 300, 20
+UNCALIBRATED_TRIALS, WARNINGS_COUNTED = 200, 10
 NARROW, WIDE, CIRCLE = (0.7, 1.3), (0.0, 10.0), (-math.pi, math.pi)
 CASCADE: dict[str, Any] = {"sizes": (1, 2, 4, 8, 16, 32, 64), "time": 1, "total_qubits": 640, "calibrated": True}
 

@@ -14,12 +14,8 @@ RABI = {"generator": "0.5 Z0", "interaction": "0.4 X0", "state": QuantumCircuit(
 RABI |= {"t1": 20, "t2": 15, "step": 0.6, "points": 24, "methods": ["ml"], "seed": 0}
 
 if __name__ == "__main__":
-    for name, signal in (("⟨Z⟩", {"observable": "Z0"}), ("return probability", {"signal": "return_probability"})):
-        setup, distribution, _ = simulate(resolve(Experiment(**RABI, **signal)))
-        for model, estimation in (("relaxing", setup.estimation), ("damped", setup.estimation.without_noise())):
-            tally = run_trials(replace(setup, estimation=estimation), distribution, range(TRIALS), intervals=True)
-            score = tally["ml"].score(None, intervals=True)
-            print(
-                f"{name}, {model}: RMSE {score.rmse:.2e}, covers {score.coverage:.1%}, {score.failures} failed",
-                flush=True,
-            )
+    setup, distribution, _ = simulate(resolve(Experiment(**RABI, observable="Z0")))
+    for model, estimation in (("relaxing", setup.estimation), ("damped", setup.estimation.without_noise())):
+        tally = run_trials(replace(setup, estimation=estimation), distribution, range(TRIALS), intervals=True)
+        score = tally["ml"].score(None, intervals=True)
+        print(f"{model}: RMSE {score.rmse:.2e}, covers {score.coverage:.1%}, {score.failures} failed", flush=True)

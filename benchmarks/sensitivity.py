@@ -45,6 +45,7 @@ def row(name: str, experiment: Experiment) -> None:
     quoted, (setup, distribution, _) = run(experiment).sensitivity, simulate(resolve(experiment))
     assert quoted is not None and quoted.field is not None
     estimation, signed, errors, misses, silent = setup.estimation, setup.batch.quadratures == "xy", [], 0, 0
+    stated = []
     for trial in range(TRIALS):
         found = estimation.apply(distribution.sample(trial_generator(0, trial)))["ml"]
         alpha, interval = (
@@ -52,16 +53,18 @@ def row(name: str, experiment: Experiment) -> None:
             estimation.alpha_interval(found.interval, signed=signed),
         )
         errors.append(math.nan if alpha is None else alpha - setup.true_alpha)
+        stated.append(found.stderr or math.nan)
         missed = interval is None or not interval[0] <= setup.true_alpha <= interval[1]
         misses, silent = misses + missed, silent + (missed and not found.warnings)
     scatter = np.sqrt(np.mean(np.square(errors))) * 1e6 * math.sqrt(quoted.time) * quoted.field / quoted.alpha
-    figures = f"{1e9 * quoted.field:.3g} | {1e9 * scatter:.3g} | {quoted.field / scatter:.2f}"
+    median = quoted.field * np.median(stated[:30]) / stated[0]
+    figures = f"{1e9 * quoted.field:.3g}, {1e9 * median:.3g} | {1e9 * scatter:.3g} | {quoted.field / scatter:.2f}"
     print(f"| {name} | {figures} | {1 - misses / TRIALS:.1%} | {silent / TRIALS:.1%} |", flush=True)
 
 
 if __name__ == "__main__":
     print(
-        "| 20 electron spins | Quoted (nT/√Hz) | Scatter | Ratio | 95% covers | Silent misses |",
+        "| 20 electron spins | First, median of 30 (nT/√Hz) | Scatter | Ratio | 95% covers | Silent misses |",
         "|---" * 6 + "|",
         sep="\n",
     )

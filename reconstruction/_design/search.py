@@ -78,7 +78,7 @@ def best_schedule(
     horizon = min(useful, 2 * math.pi * MAX_FRINGES / signal.width)
     if probe.block_time:
         step, size = _grid_of_blocks(signal, horizon, longest)
-        points = min(points, max(size // 2, _FEWEST_POINTS, signal.least_points))
+        points = min(points, size - 2)
     else:
         step, size = _grid(signal, horizon, points)
     search = _Search(signal, budget, np.arange(size) * step, points)
@@ -154,7 +154,9 @@ def _grid_of_blocks(signal: ExpectedSignal, horizon: float, longest: float) -> t
             f"a plan needs room for {fewest - 1} blocks of pulses, and the longest time holds "
             f"{math.floor(longest / step + 1e-9)}. Raise `max_time`, or use fewer `pulses` in a block."
         )
-    return step, min(max(int(horizon / step + 1e-9) + 1, fewest), _GRID_SIZES[1])
+    # Two points more than the fit needs keep it from matching any samples exactly.
+    last = min(max(horizon / step, fewest + 1), longest / step)
+    return step, min(int(last + 1e-9) + 1, _GRID_SIZES[1])
 
 
 def _points_of_grid(signal: ExpectedSignal, times: NDArray[Any], shots: NDArray[Any]) -> Points:

@@ -17,7 +17,7 @@ HUELGA = math.sqrt(2 * math.e / (20 * 50e-6)) / 1.76085963e11
 def test_the_question_takes_one_command(ghzsense):
     command = "plan --qubits 20 --t2 50us --spin electron"
     assert HUELGA < ghzsense(command + " --json").json["sensitivity"]["field"] < 1.15 * HUELGA
-    shown = " ".join(ghzsense(command).out.split())
+    shown = " ".join(ghzsense(command + " --verbose").out.split())
     assert "Entanglement gains nothing" in shown and "reaches 0.419 nT/√Hz at t = 1.25 µs" in shown
 
 
@@ -68,7 +68,7 @@ def test_a_device_counts_its_own_dead_time_unless_one_is_stated(tmp_path):
 
 def test_without_a_unit_of_time_there_is_no_figure_per_root_hertz(ghzsense):
     assert ghzsense("run --seed 1 --json").json["sensitivity"] is None
-    assert "shrinks as 1/n" in " ".join(ghzsense("run --seed 1").out.split())
+    assert "shorter for more qubits" in " ".join(ghzsense("run --seed 1 --verbose").out.split())
 
 
 def test_a_comparison_says_when_sensing_time_is_not_equal(tmp_path):

@@ -106,7 +106,7 @@ def test_the_planner_refuses_just_the_points_that_ml_would(model, decay):
 
 def test_a_plan_for_an_ac_field_takes_whole_blocks_and_fewer_points_if_few_are_left():
     pulses = {"phase_gain": 2 / np.pi, "pulses": Pulses.named("xy8"), "block_time": 0.4}
-    for rate, points in ((0.05, 8), (0.8, 4)):
+    for rate, points in ((0.05, 8), (0.8, 6)):
         signal = ExpectedSignal(band=(2, 3), probe=Envelope(rate=rate, **pulses))
         schedule = best_schedule(signal, 8, Budget(20_000))
         assert schedule.step == 0.4 and len(schedule.indices) == points

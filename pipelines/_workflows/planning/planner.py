@@ -41,8 +41,9 @@ from .settings import read_plan
 # slope, and the uncertainty of that phase.
 _BIAS_PHASE, _PHASE_RANGE = 40 * math.pi, 0.3
 _STEEPEST_OF_J0 = 1.84
-_TURN_IN_A_BLOCK = 0.45 * math.pi  # The most phase for one block of pulses, which keeps the signal clear of aliases.
+_TURN_IN_A_BLOCK = 0.75 * math.pi  # The most phase for one block of pulses, which keeps the signal clear of aliases.
 _USUAL_SHOTS = 1e4
+_ERRORS_IN_REACH = 15
 _ALIKE = 1.1  # Two searches differ by a few percent, so errors within this factor count as equal.
 
 
@@ -103,7 +104,7 @@ def plan(
     budget, premises = _budget(requested, base, simulator)
     longest = None if math.isinf(given.max_time) else given.max_time
     if alpha_range is None:
-        middle, reach = _known_field(simulator, given, budget.dead_time)
+        middle, reach = _known_field(simulator, given, budget)
         base = base._with(alpha_range=(middle - reach, middle + reach))
 
     def searched(probe: Unscheduled) -> tuple[ExpectedSignal, Schedule]:
@@ -129,8 +130,9 @@ def plan(
     precision = simulator.setup.precision(times, experiment.shots_per_point, device, error)
     units = plan_units(planned, precision)
     if alpha_range is None:
-        known = (units.field or named_rate(units)).text(reach, digits=2)
-        text = f"The field is already known to ± {known}, which keeps the signal on one slope."
+        scale = units.field or named_rate(units)
+        known = scale.text(float(f"{scale.factor * reach:.2g}") / scale.factor, digits=6)
+        text = f"The field is already known to ± {known}, which settles the fringe."
         premises.append(Line("assumed", f"{text} If not, give `alpha_range`."))
     alternatives, capped = [], schedule.capped
     for probe in _other_probes(base, request.recommend):
@@ -203,16 +205,26 @@ def _best_time(envelope: Envelope, max_time: float, dead_time: float) -> float:
     return replace(envelope, random_phase=False).best(dead_time, max_time, duration).time
 
 
-def _known_field(simulator: Simulator, setup: Setup, dead_time: float) -> tuple[float, float]:
-    """The middle and the half width of a range of α that stays on one slope at the best sensing time."""
+def _known_field(simulator: Simulator, setup: Setup, budget: Budget) -> tuple[float, float]:
+    """The middle and the half width of a range of α that stays on one slope at the best sensing time.
+
+    It is wider where noise that lasts moves the field by so much that such a range would say more than the shots.
+    """
     envelope = expected_envelope(simulator, setup)
-    time, phase = _best_time(envelope, setup.max_time, dead_time), _BIAS_PHASE
+    time, phase = _best_time(envelope, setup.max_time, budget.dead_time), _BIAS_PHASE
     if envelope.random_phase:
         phase = _STEEPEST_OF_J0
     elif envelope.block_time:
-        phase = math.pi * (min(_BIAS_PHASE, _TURN_IN_A_BLOCK * time / envelope.block_time) // math.pi + 0.5)
+        most = min(_BIAS_PHASE, _TURN_IN_A_BLOCK * time / envelope.block_time)
+        phase = math.pi * (math.floor(most / math.pi - 0.5) + 0.5)
     rate = 1 / (envelope.phase_gain * time)
-    return phase * rate - setup.apparatus.reference, _PHASE_RANGE / 2 * rate
+    middle, reach = phase * rate, _PHASE_RANGE / 2 * rate
+    if envelope.group_noise.lasts and not envelope.block_time:
+        shots = budget.total / float(budget.price(np.array([time]))[0])
+        information = envelope.information(time, budget.dead_time, shots * (time + budget.dead_time))
+        reach = max(reach, _ERRORS_IN_REACH / math.sqrt(max(shots * information, 1e-300)))
+        middle = max(middle, 4 * reach)
+    return middle - setup.apparatus.reference, reach
 
 
 def _expected_signal(simulator: Simulator, setup: Setup) -> ExpectedSignal:
