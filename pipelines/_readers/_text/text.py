@@ -255,7 +255,7 @@ def _has_numbers(line: TextLine) -> bool:
 def _find_row_format(lines: Sequence[TextLine], separator: str) -> RowFormat:
     sampled = sample([line for line in lines if line.cells])
     rows = [line.cells for line in sampled if _has_numbers(line)]
-    dated = [line.cells for line in sampled if is_dated_value(line.cells)]
+    dated = [line.cells for line in sampled if 2 * len(rows) < len(sampled) and is_dated_value(line.cells)]
     rows, needed = (dated, 1) if len(dated) > max(len(rows), 2) else (rows, 2)
     if not rows:
         raise ValueError("it has no two columns of numbers. Save a time and a value in each row.")
