@@ -176,6 +176,6 @@ def best_spectrum(fits: list[Fit]) -> NoiseSpectrum:
     parts: list[NoisePart] = [Tabulated(tuple(omega), tuple(np.exp(log_density)))]
     for place, line in enumerate(narrow(best)):
         parts.append(as_part(Line(line.shape, *weights_of(alike) @ [narrow(one)[place][1:] for one in alike])))
-    if static > math.sqrt(best.covariance[best.model.static, best.model.static]) * 2:
+    if static > 0:
         parts.append(Static(math.sqrt(static)))
     return NoiseSpectrum(tuple(parts)).rescaled(scan.unit)
