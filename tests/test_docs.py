@@ -40,14 +40,21 @@ def test_the_examples_of_a_release_run_unchanged(release, tmp_path, monkeypatch)
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(tmp_path / "release", filter="data")
     current = [examples(page) for page in PAGES]
+    # A command that today's pages run too, and that leaves nothing for later ones, need not run twice.
+    commands = {line for page in current for language, code in page if language == "sh" for line in lines_of(code)}
+    repeated = {line for line in commands if not re.search(r"--out|\.toml", line)}
     for page in sorted((tmp_path / "release").rglob("*.md")):
         if examples(page) in current:  # They run as today's.
             continue
         monkeypatch.chdir(shutil.copytree(tmp_path / "release/data", tmp_path / page.stem / "data").parent)
-        run_examples(page)
+        run_examples(page, repeated)
 
 
-def run_examples(page):
+def lines_of(code):
+    return code.replace("\\\n", " ").splitlines()
+
+
+def run_examples(page, skipped=()):
     namespace = {}
     for language, code in examples(page):
         if language == "python":
@@ -55,8 +62,8 @@ def run_examples(page):
         elif language == "toml":
             Path(code.splitlines()[0].removeprefix("# ")).write_text(code, "utf-8")
         else:
-            for line in code.replace("\\\n", " ").splitlines():
-                if line.startswith("ghzsense "):
+            for line in lines_of(code):
+                if line.startswith("ghzsense ") and line not in skipped:
                     assert main(shlex.split(line, comments=True)[1:]) == 0, line
 
 
