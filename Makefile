@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-providers lint types imports
+.PHONY: demo test test-providers test-lowest lint types imports
 
 demo: $(VENV)/.installed
 	$(BIN)/ghzsense run data/noisy-50.toml --out runs/demo --overwrite
@@ -27,6 +27,19 @@ test-provider-%: $(PROVIDER_VENVS)/%/.installed
 $(PROVIDER_VENVS)/%/.installed: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install -qq --no-compile --editable . '$(PACKAGE_$*)' pytest hypothesis
+	touch $@
+
+# Every dependency at the lowest version that pyproject.toml allows. IBM's client needs a later Qiskit, and is left out.
+LOWEST_VENV ?= build/lowest
+LOWEST_TESTS ?= tests/providers/check_lowest.py
+
+test-lowest: $(LOWEST_VENV)/.installed
+	$(LOWEST_VENV)/bin/python -m pytest -q $(LOWEST_TESTS)
+
+$(LOWEST_VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/python -m pip install -qq uv
+	$(@D)/bin/uv pip install -q --python $(@D) --resolution lowest-direct --editable . 'pytest>=8.3' 'hypothesis>=6.120'
 	touch $@
 
 lint: $(VENV)/.installed-dev
