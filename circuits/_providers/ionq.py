@@ -16,6 +16,10 @@ if TYPE_CHECKING:
 class IonQProvider(GenericProvider):
     """A `Provider` for an IonQBackend. A device bills each circuit, so each is a job, which fails by itself."""
 
+    @property
+    def simulated(self) -> bool:
+        return bool(super().simulated)
+
     def limits(self) -> Limits:
         if self.simulated:  # It is free, and its shots are drawn by the client.
             return super().limits()

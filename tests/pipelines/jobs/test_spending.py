@@ -137,9 +137,9 @@ def test_the_pause_between_shots_is_checked_priced_and_sent_again(lab, service):
     assert [job.params["options"]["rep_delay"] for job in service.jobs] == [pytest.approx(50e-6)] * 2
 
 
-def test_an_echo_cancels_a_real_detuning(lab, service):
+def test_each_echo_cancels_a_real_detuning_and_keeps_the_field(lab, service):
     service.detuning = 0.1e6
-    lab(f"{SUBMIT} --sequence echo --methods ml")
+    lab(f"{SUBMIT.replace('--step 0.8', '')} --sequence cpmg --ac-frequency 1MHz --methods ml")
     assert_alpha(lab(COLLECT))
 
 
