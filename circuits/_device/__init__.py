@@ -10,7 +10,7 @@ from .circuits import (
     typical_decay_rate,
     usable_step,
 )
-from .lowering import Schedule
+from .lowering import Timetable
 from .patch import MAX_GATES, Patch, Placed
 from .routing import RoutingPatch
 from .twin import TWIN_OMISSIONS, twin_expectations

@@ -14,7 +14,7 @@ from .._checks import QUADRATURES, check_choice, finite_number, sensing_times
 from .._protocols import Couplers, Gate, Probe, Protocol, PulseSequence, Window
 from .._simulation import Floats, Progress, Simulation, confusion
 from .calibration import Calibration, read_calibration
-from .lowering import Schedule
+from .lowering import Timetable
 from .patch import MAX_GATES, Patch, Placed
 from .placement import place, tree_depth
 from .timing import Clock
@@ -242,7 +242,7 @@ class PlacedProbe(Placed):
         return {gate for schedule in schedules for gate in schedule.gates}
 
     @property
-    def all_flipped(self) -> Schedule:
+    def all_flipped(self) -> Timetable:
         return self.patch.lowering.early([("x", (bit,)) for bit in range(self.protocol.qubits)])
 
     @property
@@ -301,21 +301,21 @@ class PlacedProbe(Placed):
         ]
 
     @cached_property
-    def _preparation(self) -> Schedule:
+    def _preparation(self) -> Timetable:
         logical = {qubit: bit for bit, qubit in enumerate(self.patch.qubits)}
         couplers = [(logical[control], logical[target]) for control, target in self.tree]
         return self.patch.lowering.late(self.protocol.preparation(couplers))
 
     @cached_property
-    def _windows(self) -> list[Schedule]:
+    def _windows(self) -> list[Timetable]:
         return list(map(self.patch.lowering.window, self.windows))
 
     @cached_property
-    def _rotation(self) -> Schedule:
+    def _rotation(self) -> Timetable:
         return self.patch.lowering.early([("rz", (bit,)) for bit in range(self.protocol.qubits)])
 
     @cached_property
-    def _endings(self) -> dict[str, Schedule]:
+    def _endings(self) -> dict[str, Timetable]:
         return {name: self.patch.lowering.early(self.protocol.basis_change(name)) for name in self.quadratures}
 
 

@@ -23,7 +23,7 @@ ANGLE = Parameter("angle")
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule:
+class Timetable:
     """Operations on physical qubits, all of which are busy or waiting for `duration` seconds."""
 
     operations: list[Operation]
@@ -44,7 +44,7 @@ class Lowering:
     qubits: Sequence[int]
     _rewritten: dict[object, list[Operation]] = field(default_factory=dict)
 
-    def early(self, gates: Sequence[Gate]) -> Schedule:
+    def early(self, gates: Sequence[Gate]) -> Timetable:
         """One-qubit gates that start together. Qubits that finish early wait afterwards."""
         names: list[tuple[str, ...]] = [()] * len(self.qubits)
         for name, (qubit,) in gates:
@@ -52,7 +52,7 @@ class Lowering:
         native = map(self._local, self.qubits, names)
         return self._padded([timed for operations in native for timed in self._in_sequence(operations, 0)])
 
-    def late(self, gates: Sequence[Gate]) -> Schedule:
+    def late(self, gates: Sequence[Gate]) -> Timetable:
         """One-qubit gates, and CNOTs on coupled qubits, all as late as can be.
 
         A qubit is safe in |0> until it is needed. The gates that make up one CNOT stay together, so that an
@@ -95,7 +95,7 @@ class Lowering:
             blocks.append(block)
         return self._padded([timed for block in reversed(blocks) for timed in block])
 
-    def scheduled(self, operations: Sequence[Operation]) -> Schedule:
+    def scheduled(self, operations: Sequence[Operation]) -> Timetable:
         """Operations that are the device's own already, each as late as can be."""
         needed: Counter[int] = Counter()
         timed = []
@@ -106,7 +106,7 @@ class Lowering:
             timed.append((start, (_in_range(gate), where)))
         return self._padded(timed[::-1])
 
-    def window(self, window: Window) -> Schedule:
+    def window(self, window: Window) -> Timetable:
         """The waits as delays, and each qubit's pulses as near to their centres as the clock allows.
 
         Raises:
@@ -121,10 +121,10 @@ class Lowering:
                 timed += [(start + offset, operation) for offset, operation in blocks[axis]]
         return self._padded(timed, span=(0, round(window.duration / self.clock.tick)))
 
-    def pulse(self, qubit: int) -> Schedule:
+    def pulse(self, qubit: int) -> Timetable:
         """A π pulse about X on one of the device's qubits."""
         operations = self._local(qubit, ("x",))
-        return Schedule(operations, self._seconds(operations))
+        return Timetable(operations, self._seconds(operations))
 
     def _seconds(self, operations: list[Operation]) -> float:
         """From the start of the first operation to the end of the last, when each starts on a tick."""
@@ -148,7 +148,7 @@ class Lowering:
     def _in_sequence(self, operations: list[Operation], start: int) -> list[tuple[int, Operation]]:
         return [(start + self._ticks(operations[:index]), operation) for index, operation in enumerate(operations)]
 
-    def _padded(self, timed: list[tuple[int, Operation]], span: tuple[int, int] | None = None) -> Schedule:
+    def _padded(self, timed: list[tuple[int, Operation]], span: tuple[int, int] | None = None) -> Timetable:
         """Operations with their starting ticks, in a valid order, with delays in the gaps and out to `span`."""
         first, last = span or (
             min((start for start, _ in timed), default=0),
@@ -169,7 +169,7 @@ class Lowering:
             operations.append((gate, where))
         for qubit in self.qubits:
             wait(qubit, last)
-        return Schedule(operations, (last - first) * self.clock.tick)
+        return Timetable(operations, (last - first) * self.clock.tick)
 
 
 def _rewrite(device: Target, names: tuple[str, ...], bases: _Bases, coupler: Gate | None) -> list[Operation]:

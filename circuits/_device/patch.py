@@ -13,7 +13,7 @@ from qiskit.quantum_info import Operator
 from .._protocols import Gate
 from .._simulation import Channel, Floats, Progress, Simulation, confusion, relaxation, unitary
 from .calibration import Calibration
-from .lowering import Lowering, Schedule
+from .lowering import Lowering, Timetable
 from .timing import Clock
 
 # In all circuits of a run. Each takes about a hundred bytes.
@@ -51,7 +51,7 @@ class Patch:
         """The length of the measurement, in seconds."""
         return max(self.calibration.required("measure", (qubit,)).duration for qubit in self.qubits)
 
-    def stage(self, schedule: Schedule) -> QuantumCircuit:
+    def stage(self, schedule: Timetable) -> QuantumCircuit:
         """A schedule as a circuit on the whole device. A barrier closes it, so that no transpiler merges stages."""
         circuit = QuantumCircuit(self.calibration.size)
         for gate, where in schedule.operations:
@@ -130,7 +130,7 @@ class Placed(ABC):
 
     @property
     @abstractmethod
-    def all_flipped(self) -> Schedule:
+    def all_flipped(self) -> Timetable:
         """An X gate on every qubit."""
 
     @abstractmethod

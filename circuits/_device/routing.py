@@ -18,7 +18,7 @@ from qiskit.transpiler import CouplingMap, InstructionProperties, Target, Transp
 
 from .._protocols import Protocol, gates_of
 from .calibration import DEAD_ERROR, Calibration, CouplerTable, read_calibration
-from .lowering import Schedule, append_cnot_by_rxx
+from .lowering import Timetable, append_cnot_by_rxx
 from .patch import Patch
 from .placement import place
 
@@ -47,7 +47,7 @@ class RoutingPatch(Patch):
         routed = transpile(busiest, coupling_map=connected._coupling, optimization_level=1, seed_transpiler=0)
         return cls(calibration, tuple(connected.qubits[wire] for wire in routed.layout.initial_index_layout()))
 
-    def lower(self, stage: QuantumCircuit) -> Schedule:
+    def lower(self, stage: QuantumCircuit) -> Timetable:
         """The stage in the device's gates, on its couplers, with every idle moment a delay if the device has one."""
         options = {"initial_layout": list(range(len(self.qubits))), "seed_transpiler": 0}
         if any(len(on) > 1 and on not in self._coupling.get_edges() for _, on in set(gates_of(stage))):
@@ -66,7 +66,7 @@ class RoutingPatch(Patch):
         places = [tuple(self.qubits[wire] for wire in wires) for _, wires in gates_of(native)]
         return self.lowering.scheduled([(item.operation, on) for item, on in zip(native.data, places, strict=True)])
 
-    def damping(self, schedule: Schedule) -> float:
+    def damping(self, schedule: Timetable) -> float:
         """About −ln of the share of a signal that a schedule's gate errors leave."""
         required = self.calibration.required
         return sum(required(name, on).error * (1 + 1 / (2 ** len(on) - 1)) for name, on in schedule.gates)

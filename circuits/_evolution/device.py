@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.circuit import QuantumCircuit
 
-from .._device import MAX_GATES, Placed, RoutingPatch, Schedule
+from .._device import MAX_GATES, Placed, RoutingPatch, Timetable
 from .._hamiltonians import MAX_MIXED_QUBITS, HamiltonianProtocol
 from .._protocols import Gate, mitigation
 from .._simulation import Floats, Progress, Simulation, Step
@@ -27,7 +27,7 @@ class PlacedHamiltonian(Placed):
     """A Hamiltonian protocol on a device: its stages, each lowered once, and joined anew for every circuit."""
 
     patch: RoutingPatch
-    stages: Stages[Schedule]
+    stages: Stages[Timetable]
     indices: NDArray[np.int64]
     step: float
     quadratures: str
@@ -85,7 +85,7 @@ class PlacedHamiltonian(Placed):
         return {gate for stage in self.stages.distinct() for gate in stage.gates}
 
     @property
-    def all_flipped(self) -> Schedule:
+    def all_flipped(self) -> Timetable:
         flips = QuantumCircuit(self.protocol.width)
         flips.x(flips.qubits)
         return self.patch.lower(flips)

@@ -9,7 +9,7 @@ from ...reconstruction._design import best_sequence
 from ...reconstruction._display import Line
 from .._core import Analysis, Precision, Setup, Units, frequency_scale
 from .._document import named_rate, sensitivity_scale
-from .feature import Feature, Part
+from .feature import DocumentPart, Feature
 from .sensitivity import envelope_of, has_closed_form
 
 _WORTH_ENTANGLING = 1.05  # A GHZ probe must lower the error by this factor to be advised.
@@ -82,7 +82,7 @@ def _analyze(analysis: Analysis) -> Analysis:
 FEATURE = Feature(
     analyze=_analyze,
     json={"best_sensing": lambda analysis: best_sensing_json(analysis.found(BestSensing))},
-    show=lambda analysis: Part(
+    show=lambda analysis: DocumentPart(
         remarks=best_sensing_lines(analysis.found(BestSensing), analysis.precision, analysis.units)
     ),
 )

@@ -12,7 +12,7 @@ from ...reconstruction._display import Line, Picture, Section, add_legend, new_f
 from ...reconstruction._psd import gram_eigenvalues
 from .._core import Analysis, optional, plain
 from .._document import GREY, METHOD_STYLE
-from .feature import Feature, Part
+from .feature import DocumentPart, Feature
 from .fit_figures import Curve, draw_samples, time_label, value_label
 
 _MANY = 400  # More points than this are drawn as pixels, which keeps the page small.
@@ -102,9 +102,9 @@ def _json(analysis: Analysis) -> object:
     return denoised and denoised.to_dict()
 
 
-def _show(analysis: Analysis) -> Part:
+def _show(analysis: Analysis) -> DocumentPart:
     if (denoised := analysis.found(Denoised)) is None:
-        return Part(
+        return DocumentPart(
             remarks=[Line("extension", "none, because psd does not apply")] if analysis.estimation.extend else []
         )
     found, sections, remarks = denoised.least_trace, [], []
@@ -121,7 +121,7 @@ def _show(analysis: Analysis) -> Part:
         sections.append(Section("Extension past the window", _EXTENSION, [picture]))
         text = f"{denoised.steps} steps, of which positivity pins down {extension.informative_steps}"
         remarks.append(Line("extension", text))
-    return Part(remarks=remarks, sections=sections, facts=facts)
+    return DocumentPart(remarks=remarks, sections=sections, facts=facts)
 
 
 def _eigenvalue_figure(analysis: Analysis, denoised: Denoised) -> Any:

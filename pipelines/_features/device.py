@@ -7,7 +7,7 @@ import numpy as np
 
 from ...reconstruction._display import Line, Picture, Section, new_figure, percent
 from .._core import Analysis, DeviceFacts, time_scale
-from .feature import Feature, Part
+from .feature import DocumentPart, Feature
 
 _LONE_QUBITS_IN_A_ROW = 10
 
@@ -16,7 +16,7 @@ def _device(analysis: Analysis) -> DeviceFacts | None:
     return DeviceFacts.of(analysis.dataset.details)
 
 
-def _show(analysis: Analysis) -> Part:
+def _show(analysis: Analysis) -> DocumentPart:
     device, facts = _device(analysis), []
     assert device is not None
     if device.predicted_contrast is None:
@@ -28,7 +28,7 @@ def _show(analysis: Analysis) -> Part:
     section = Section("Qubits used", "The device's own numbers. Lines are the couplers that entangle them.", [picture])
     pulled = analysis.setup is None or analysis.setup.apparatus.senses
     answer = [Line("pull", _pull(analysis, device.frequency_pull))] if pulled else []
-    return Part(answer=answer, sections=[section], facts=facts)
+    return DocumentPart(answer=answer, sections=[section], facts=facts)
 
 
 def _pull(analysis: Analysis, pull: float | None) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 from ...reconstruction import METHODS
 from ...reconstruction._display import Line, Section, Table, small
 from .._core import Analysis, answer_json, plain
-from .feature import Feature, Part
+from .feature import DocumentPart, Feature
 
 _SHAPE = ("offset", "offset_stderr", "decay", "exponent", "exponent_stderr", "reduced_chi_square", "carrier")
 
@@ -47,12 +47,12 @@ def _left_out_json(analysis: Analysis) -> object:
     return sorted(row for note in analysis.best.notes for row in note.rows)
 
 
-def _show(analysis: Analysis) -> Part:
+def _show(analysis: Analysis) -> DocumentPart:
     table = _table(analysis)
     # A run is there to compare the methods. For a file, the parameters of the fit matter more, unless it names some.
     are_asked_for = analysis.setup is not None or 1 < len(analysis.estimates) < len(METHODS)
     section = Section(table.title, tables=[table], lines=_method_lines(analysis))
-    return Part(table=table if are_asked_for and analysis.oscillates else None, sections=[section])
+    return DocumentPart(table=table if are_asked_for and analysis.oscillates else None, sections=[section])
 
 
 def _table(analysis: Analysis) -> Table:

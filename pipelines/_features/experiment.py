@@ -11,7 +11,7 @@ from ...reconstruction._display import Line, Section
 from .._core import Analysis, Scale, Setup, Units, qubit_lists
 from .._document import detail_lines
 from .._keys import EXPERIMENT
-from .feature import Feature, Part
+from .feature import DocumentPart, Feature
 
 _DRAWN_QUBITS = 8
 _DRAWN_INSTRUCTIONS = 300
@@ -19,7 +19,7 @@ _DRAWN_INSTRUCTIONS = 300
 _SHOWN_ELSEWHERE = ("assumed", "frequency_pull", "dead_time")
 
 
-def _show(analysis: Analysis) -> Part:
+def _show(analysis: Analysis) -> DocumentPart:
     setup, samples, estimation, units = analysis.setup, analysis.samples, analysis.estimation, analysis.units
     facts, sections = [] if setup is None else _setup_lines(analysis, setup), []
     first, last = units.time.value(samples.t.min()), units.time.text(samples.t.max(), digits=4)
@@ -43,7 +43,7 @@ def _show(analysis: Analysis) -> Part:
     model = f"{estimation.model}, decay {estimation.decay}"
     if estimation.band:
         model += f", {estimation.fitted} within {units.rate.named(units.rate.span(estimation.band))}"
-    return Part(sections=sections, facts=[*facts, Line("model", model)])
+    return DocumentPart(sections=sections, facts=[*facts, Line("model", model)])
 
 
 def _setup_lines(analysis: Analysis, setup: Setup) -> list[Line]:

@@ -8,7 +8,7 @@ from .._core import Analysis
 
 
 @dataclass(frozen=True, kw_only=True)
-class Part:
+class DocumentPart:
     """A feature's share of a `Document`, whose fields these are. A later feature's `table` replaces an earlier one."""
 
     answer: Sequence[Line] = ()
@@ -32,4 +32,4 @@ class Feature:
     applies: Callable[[Analysis], object] = lambda analysis: True
     analyze: Callable[[Analysis], Analysis] = lambda analysis: analysis
     json: Mapping[str, Callable[[Analysis], object]] = field(default_factory=dict)
-    show: Callable[[Analysis], Part]
+    show: Callable[[Analysis], DocumentPart]

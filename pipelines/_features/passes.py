@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ...reconstruction._display import Section, Table
 from .._core import Agreement, Analysis, Answer, agreement_of
-from .feature import Feature, Part
+from .feature import DocumentPart, Feature
 
 
 def _agreement(analysis: Analysis) -> Agreement | None:
@@ -32,9 +32,9 @@ def _json(analysis: Analysis) -> object:
     }
 
 
-def _show(analysis: Analysis) -> Part:
+def _show(analysis: Analysis) -> DocumentPart:
     if (agreement := _agreement(analysis)) is None or analysis.estimation.phase_gain is None:
-        return Part()
+        return DocumentPart()
     rate, passes = analysis.units.rate, _passes(analysis, agreement)
     rows = [[str(place), rate.value(one.alpha, one.alpha_stderr)] for place, one in enumerate(passes, start=1)]
     chance = f"{agreement.chance:.2g}" if agreement.chance > 1e-16 else "under 1e-16"
@@ -44,7 +44,9 @@ def _show(analysis: Analysis) -> Part:
         "run, so its error serves only to compare passes. Shot noise alone scatters them this far with a chance of "
         f"{chance}, so {outcome}."
     )
-    return Part(sections=[Section("Passes", tables=[Table("Passes", ["pass", rate.header("α")], rows, caption)])])
+    return DocumentPart(
+        sections=[Section("Passes", tables=[Table("Passes", ["pass", rate.header("α")], rows, caption)])]
+    )
 
 
 FEATURE = Feature(applies=_agreement, json={"passes": _json}, show=_show)

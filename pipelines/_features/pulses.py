@@ -11,7 +11,7 @@ from ...circuits._protocols import Protocol, PulseSequence, Window
 from ...reconstruction._display import Line, Picture, Section, add_legend, log_ticks, new_figure
 from .._core import Analysis, Scale, Setup, Units, frequency_scale, group_noise, pulses_of, qubit_lists, time_scale
 from .._document import GREY, METHOD_STYLE
-from .feature import Feature, Part
+from .feature import DocumentPart, Feature
 
 _MOST_DRAWN_PULSES = 32
 _AXIS_COLOURS = {"x": METHOD_STYLE["ml"]["color"], "y": METHOD_STYLE["psd"]["color"]}
@@ -56,7 +56,7 @@ def _sequence_json(analysis: Analysis) -> dict[str, Any] | None:
     }
 
 
-def _show(analysis: Analysis) -> Part:
+def _show(analysis: Analysis) -> DocumentPart:
     setup, units = analysis.setup, analysis.units
     assert setup is not None
     sequence, window = setup.batch.probe_protocol.sequence, _windows(setup)[-1]
@@ -79,7 +79,9 @@ def _show(analysis: Analysis) -> Part:
             "that is constant in a shot, and a line of no width, are not drawn."
         )
     title = "Noise and its filter" if sequence is None else "Pulses and their filter"
-    return Part(answer=lines, facts=facts, sections=[Section(title, " ".join(text), pictures)] if pictures else [])
+    return DocumentPart(
+        answer=lines, facts=facts, sections=[Section(title, " ".join(text), pictures)] if pictures else []
+    )
 
 
 def _decay_line(setup: Setup, units: Units) -> Line:

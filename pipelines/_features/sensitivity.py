@@ -24,7 +24,7 @@ from .._core import (
     spectrum_of,
 )
 from .._document import precision_lines
-from .feature import Feature, Part
+from .feature import DocumentPart, Feature
 
 _NO_CLOSED_FORM = {"noise_model", "imperfection", "pulse_error"}
 
@@ -135,5 +135,5 @@ FEATURE = Feature(
         "limits": lambda analysis: analysis.precision.to_dict()["limits"],
         "quantum_bound": lambda analysis: analysis.precision.quantum_bound,
     },
-    show=lambda analysis: Part(remarks=precision_lines(analysis.precision, analysis.units)),
+    show=lambda analysis: DocumentPart(remarks=precision_lines(analysis.precision, analysis.units)),
 )

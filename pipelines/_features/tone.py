@@ -6,7 +6,7 @@ from ...reconstruction._notice import Code
 from .._core import Analysis, Label, Scale, frequency_scale
 from .._document import alpha_lines, named_rate, value_line
 from .denoised import reconstructed_curve
-from .feature import Feature, Part
+from .feature import DocumentPart, Feature
 from .fit_figures import fit_section
 
 _ENVELOPES = {"exponential": "·exp(−t/T)", "gaussian": "·exp(−(t/T)²)", "stretched": "·exp(−(t/T)^p)"}
@@ -24,9 +24,9 @@ def envelope_formula(found: Estimate) -> str:
     return _ENVELOPES.get(found.decay or "", "")
 
 
-def _show(analysis: Analysis) -> Part:
+def _show(analysis: Analysis) -> DocumentPart:
     tables = [_formula_table(analysis)] if analysis.best.tones and not analysis.warns(Code.NARROW_DIPS) else []
-    return Part(
+    return DocumentPart(
         answer=_answer_lines(analysis),
         table=tables[0] if tables else None,
         sections=[fit_section(analysis, reconstructed_curve(analysis), tables)],

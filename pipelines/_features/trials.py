@@ -21,7 +21,7 @@ from ...reconstruction._display import (
 from ...reconstruction._notice import Code, Frequency, say
 from .._core import Analysis, Comparison, Distribution, Scale, Score, Setup
 from .._document import GREY, METHOD_STYLE
-from .feature import Feature, Part
+from .feature import DocumentPart, Feature
 
 
 def systematic_error(setup: Setup, distribution: Distribution, bound: float | None) -> list[Notice]:
@@ -54,7 +54,7 @@ def _sides(comparison: Comparison) -> dict[str, dict[str, Score]]:
     return {"all noise": comparison.experiment, "shot noise alone": comparison.shot_noise_only}
 
 
-def _show(analysis: Analysis) -> Part:
+def _show(analysis: Analysis) -> DocumentPart:
     comparison, rate = analysis.comparison, analysis.units.rate
     assert comparison is not None
     title = f"{rate.header('Error in α')} over {next(iter(comparison.experiment.values())).trials:,} simulated trials"
@@ -69,7 +69,7 @@ def _show(analysis: Analysis) -> Part:
     )
     whole = Table(title, ["with", "method", "RMSE", "RMSE/bound", "bias", "failed"], rows, caption, labels=2)
     picture = Picture("comparison", partial(_figure, comparison, rate))
-    return Part(table=_brief_table(title, comparison, rate), sections=[Section(title, "", [picture], [whole])])
+    return DocumentPart(table=_brief_table(title, comparison, rate), sections=[Section(title, "", [picture], [whole])])
 
 
 def _brief_table(title: str, comparison: Comparison, rate: Scale) -> Table:

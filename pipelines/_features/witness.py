@@ -10,7 +10,7 @@ import numpy as np
 from ...reconstruction._display import Line, Picture, Section, Table, add_legend, new_figure, plus_minus
 from .._core import Analysis
 from .._document import METHOD_STYLE
-from .feature import Feature, Part
+from .feature import DocumentPart, Feature
 
 _SCAN_TEXT = (
     "The raw X parity at zero delay, after every qubit is turned by θ. The coherence is the amplitude of the part that "
@@ -50,7 +50,7 @@ class _Fidelity:
         return cls(*(content.get(one.name) for one in fields(cls)))  # type: ignore[arg-type]
 
 
-def _show(analysis: Analysis) -> Part:
+def _show(analysis: Analysis) -> DocumentPart:
     content = analysis.dataset.fidelity
     assert content is not None
     found = {"raw": _Fidelity.of(content)}
@@ -60,7 +60,7 @@ def _show(analysis: Analysis) -> Part:
     angles, parity, sigma = (np.array(content["scan"][key]) for key in ("angles", "parity", "sigma"))
     picture = Picture("witness", partial(_scan_figure, found["raw"], angles, parity, sigma, analysis.samples.simulated))
     lines = [_line(name, one) for name, one in found.items()]
-    return Part(remarks=lines, sections=[Section(table.title, _SCAN_TEXT, [picture], [table])])
+    return DocumentPart(remarks=lines, sections=[Section(table.title, _SCAN_TEXT, [picture], [table])])
 
 
 def _line(name: str, found: _Fidelity) -> Line:

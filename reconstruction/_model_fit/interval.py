@@ -15,7 +15,7 @@ QUANTILE = float(ndtri(0.975))
 _STILL_POSSIBLE, _REJECTED = 6.63, 0.002
 
 
-class Uncertainty(NamedTuple):
+class ParameterSpread(NamedTuple):
     """θ's 95% interval, its standard error, and warnings."""
 
     interval: tuple[float, float]
@@ -23,7 +23,7 @@ class Uncertainty(NamedTuple):
     notices: tuple[Notice, ...]
 
 
-def assess(problem: ModelProblem, minima: list[Minimum]) -> Uncertainty:
+def assess(problem: ModelProblem, minima: list[Minimum]) -> ParameterSpread:
     """Every θ that the samples allow, beside the best of these minima."""
     best, (lowest, highest), notices = minima[0], problem.table.limits, []
     variance, quantile = 1.0, QUANTILE
@@ -63,7 +63,9 @@ def assess(problem: ModelProblem, minima: list[Minimum]) -> Uncertainty:
             high=Frequency(highest),
         )
         notices.append(Notice(Code.BAND_EDGE, message))
-    return Uncertainty((float(low), float(high)), max(high - best.theta, best.theta - low) / quantile, tuple(notices))
+    return ParameterSpread(
+        (float(low), float(high)), max(high - best.theta, best.theta - low) / quantile, tuple(notices)
+    )
 
 
 def _profile_end(problem: ModelProblem, best: Minimum, side: int, rise: float) -> float:

@@ -28,7 +28,7 @@ _LINE_SPREADS = (1.0, 2.0, 1.7)  # Of ln ω, ln rms and ln(width/ω).
 _TYPICAL_WIDTH = 0.02
 
 
-class Line(NamedTuple):
+class LineParameters(NamedTuple):
     """A line's parameters, in the scan's units."""
 
     shape: str
@@ -101,7 +101,7 @@ class Model:
     A parameter that the form lacks has a prior of no width, so it never moves.
     """
 
-    def __init__(self, problem: Problem, form: Form, lines: tuple[Line, ...]) -> None:
+    def __init__(self, problem: Problem, form: Form, lines: tuple[LineParameters, ...]) -> None:
         self.problem, self.scan, self.form = problem, problem.scan, form
         self.shapes = tuple(line.shape for line in lines)
         shapes, sizes = problem.bends
@@ -127,9 +127,10 @@ class Model:
     def line_places(self) -> list[slice]:
         return [slice(at, at + 3) for at in range(self.terms.stop, self.terms.stop + 3 * len(self.shapes), 3)]
 
-    def lines(self, parameters: np.ndarray) -> tuple[Line, ...]:
+    def lines(self, parameters: np.ndarray) -> tuple[LineParameters, ...]:
         return tuple(
-            Line(shape, *parameters[at].tolist()) for shape, at in zip(self.shapes, self.line_places, strict=True)
+            LineParameters(shape, *parameters[at].tolist())
+            for shape, at in zip(self.shapes, self.line_places, strict=True)
         )
 
     def log_density(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -167,7 +168,7 @@ class Model:
         )
 
 
-def _line_slopes(scan: Scan, line: Line) -> np.ndarray:
+def _line_slopes(scan: Scan, line: LineParameters) -> np.ndarray:
     """The derivatives of each row's χ by the line's parameters. The one by ln rms is 2χ."""
     weights, decays = LINE_SHAPES[line.shape]
     omega, variance = math.exp(line.log_omega), math.exp(2 * line.log_rms)
@@ -206,7 +207,7 @@ class Fit:
     log_evidence: float
 
     @property
-    def lines(self) -> tuple[Line, ...]:
+    def lines(self) -> tuple[LineParameters, ...]:
         return self.model.lines(self.best)
 
     @property
@@ -260,7 +261,7 @@ def _error_scale(scan: Scan, residuals: np.ndarray, freedom: float) -> tuple[flo
     return 1.0, 0.0
 
 
-def _start(model: Model, lines: tuple[Line, ...], like: Fit | None) -> np.ndarray:
+def _start(model: Model, lines: tuple[LineParameters, ...], like: Fit | None) -> np.ndarray:
     """Parameters that come as near as the model can to another fit."""
     parameters = model.centres.copy()
     for place, line in zip(model.line_places, lines, strict=True):
@@ -294,7 +295,9 @@ def _start(model: Model, lines: tuple[Line, ...], like: Fit | None) -> np.ndarra
     return parameters
 
 
-def fit(problem: Problem, form: Form, lines: tuple[Line, ...] = (), like: Fit | None = None, steps: int = 40) -> Fit:
+def fit(
+    problem: Problem, form: Form, lines: tuple[LineParameters, ...] = (), like: Fit | None = None, steps: int = 40
+) -> Fit:
     """Fits by damped Fisher scoring, from these lines and from the smooth spectrum of `like`."""
     scan, model = problem.scan, Model(problem, form, lines)
     parameters, spreads, size = _start(model, lines, like), model.spreads, len(model.spreads)

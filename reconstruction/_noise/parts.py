@@ -23,7 +23,7 @@ MAX_TABLE_ROWS = 10_000
 TIME_POWERS = {"time": 1, "frequency": -1, "density": -1}
 
 
-class Modes(NamedTuple):
+class Exponentials(NamedTuple):
     """A correlation function Re Σ weight·e^(−rate·|t|), which rings at the frequency `carrier`."""
 
     weights: np.ndarray
@@ -70,7 +70,7 @@ class NoisePart:
         """The part with S times `factor`."""
         raise NotImplementedError
 
-    def modes(self, shortest: float, longest: float) -> Modes:
+    def modes(self, shortest: float, longest: float) -> Exponentials:
         """The correlation function, good for times between these two."""
         raise NotImplementedError
 
@@ -155,8 +155,8 @@ class OrnsteinUhlenbeck(NoisePart):
     def scaled(self, factor: float) -> Self:
         return replace(self, rms=self.rms * math.sqrt(factor))
 
-    def modes(self, shortest: float, longest: float) -> Modes:
-        return Modes(np.array([self.rms**2]), np.array([1 / self.correlation_time]))
+    def modes(self, shortest: float, longest: float) -> Exponentials:
+        return Exponentials(np.array([self.rms**2]), np.array([1 / self.correlation_time]))
 
 
 @dataclass(frozen=True)
@@ -190,14 +190,14 @@ class NoiseLine(NoisePart):
     def scaled(self, factor: float) -> Self:
         return replace(self, rms=self.rms * math.sqrt(factor))
 
-    def modes(self, shortest: float, longest: float) -> Modes:
+    def modes(self, shortest: float, longest: float) -> Exponentials:
         weights = decays = np.ones(1, complex)
         if self.shape == "gaussian" and self.width:
             # e^(−u²/2) is the Fourier integral of a Gaussian. Along Im x = 3, 35 points give it to 1e-14 for all u ≥ 0.
             step = math.pi / 6
             x = step * np.arange(-17, 18) + 3j
             weights, decays = step * np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi), -1j * x
-        return Modes(self.rms**2 * weights, self.width * decays - 1j * self.frequency, self.frequency)
+        return Exponentials(self.rms**2 * weights, self.width * decays - 1j * self.frequency, self.frequency)
 
 
 @dataclass(frozen=True)
@@ -235,11 +235,11 @@ class PowerLaw(NoisePart):
                 f"frequencies {under}: give it a cutoff, such as 2π over the duration of the whole measurement"
             )
 
-    def modes(self, shortest: float, longest: float) -> Modes:
+    def modes(self, shortest: float, longest: float) -> Exponentials:
         lowest = self.cutoff or 1e-12 / longest
         return self._modes_above(lowest, max(1e7 / shortest, 1e7 * lowest))._replace(carrier=self.cutoff)
 
-    def _modes_above(self, lowest: float, fastest: float) -> Modes:
+    def _modes_above(self, lowest: float, fastest: float) -> Exponentials:
         """The correlation (1/π)·Re∫S·e^(iωt)dω from `lowest` on, summed along ω = lowest + is, where nothing rings."""
         step, exponent = 0.3, self.exponent
         s = np.exp(np.arange(math.log(1e-6 * lowest), math.log(fastest), step))
@@ -249,7 +249,7 @@ class PowerLaw(NoisePart):
         # The points above the last act as white noise, and their weights sum as a geometric series.
         series = math.sin(math.pi * exponent / 2) / math.expm1(exponent * step) if exponent else math.pi / (2 * step)
         white = step / math.pi * self.level * (self.frequency / s[-1]) ** exponent * series
-        return Modes(np.append(weights, white * 1e3 * fastest), np.append(rates, 1e3 * fastest), lowest)
+        return Exponentials(np.append(weights, white * 1e3 * fastest), np.append(rates, 1e3 * fastest), lowest)
 
     def chi(self, times: np.ndarray, pulses: Pulses) -> np.ndarray:
         """Frequencies below about 1/T are integrated as they are, since their modes would cancel each other."""
@@ -331,13 +331,13 @@ class Tabulated(NoisePart):
     def free_chi(self, times: np.ndarray) -> np.ndarray:
         return self.modes(times.min(), times.max()).chi(times, NO_PULSES)
 
-    def modes(self, shortest: float, longest: float) -> Modes:
+    def modes(self, shortest: float, longest: float) -> Exponentials:
         (weights, rates, _), white = self._staircase
         fast = 1e9 / shortest
-        return Modes(np.append(weights, white * fast / 2), np.append(rates, fast))
+        return Exponentials(np.append(weights, white * fast / 2), np.append(rates, fast))
 
     @cached_property
-    def _staircase(self) -> tuple[Modes, float]:
+    def _staircase(self) -> tuple[Exponentials, float]:
         """The table as a white level and a staircase of rounded steps 1/(1 + (ω/corner)¹²), each of three modes.
 
         This follows a smooth table to about 1%, and blurs a feature that is narrower than a fifth of its frequency.
@@ -352,7 +352,7 @@ class Tabulated(NoisePart):
             levels = levels * wanted / np.maximum(levels[-1] - rounded @ np.diff(levels), 1e-14 * wanted.max())
         rates = np.exp(corners[:, None] + 1j * np.pi * (np.arange(order // 2) + 0.5) / order)
         weights = -np.diff(levels)[:, None] * rates / order
-        return Modes(weights.ravel(), rates.ravel()), float(levels[-1])
+        return Exponentials(weights.ravel(), rates.ravel()), float(levels[-1])
 
 
 KINDS: dict[str, type[NoisePart]] = {

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, softmax
 
-from .fitting import Fit, Line
+from .fitting import Fit, LineParameters
 from .parts import NoiseLine, NoisePart, Static, Tabulated
 from .pulses import Pulses
 from .scan import LINE_SHAPES, grid_weights, onto_grid
@@ -139,7 +139,7 @@ def draw(fits: list[Fit]) -> Draws:
     )
 
 
-def narrow(found: Fit) -> list[Line]:
+def narrow(found: Fit) -> list[LineParameters]:
     """The fit's lines without its bumps, by rising frequency."""
     return sorted((line for line in found.lines if line.log_width < math.log(BROAD)), key=lambda line: line.log_omega)
 
@@ -156,7 +156,7 @@ def leading(fits: list[Fit]) -> list[Fit]:
     return max(groups, key=lambda group: np.logaddexp.reduce([one.log_evidence for one in group]))
 
 
-def as_part(line: Line) -> NoiseLine:
+def as_part(line: LineParameters) -> NoiseLine:
     omega = math.exp(line.log_omega)
     return NoiseLine(math.exp(line.log_rms), omega, omega * math.exp(line.log_width), line.shape)
 
@@ -175,7 +175,9 @@ def best_spectrum(fits: list[Fit]) -> NoiseSpectrum:
     alike = [one for one in fits if [line.shape for line in narrow(one)] == [line.shape for line in narrow(best)]]
     parts: list[NoisePart] = [Tabulated(tuple(omega), tuple(np.exp(log_density)))]
     for place, line in enumerate(narrow(best)):
-        parts.append(as_part(Line(line.shape, *weights_of(alike) @ [narrow(one)[place][1:] for one in alike])))
+        parts.append(
+            as_part(LineParameters(line.shape, *weights_of(alike) @ [narrow(one)[place][1:] for one in alike]))
+        )
     if static > 0:
         parts.append(Static(math.sqrt(static)))
     return NoiseSpectrum(tuple(parts)).rescaled(scan.unit)

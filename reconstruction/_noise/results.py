@@ -14,7 +14,7 @@ from .._notice import Notice
 from .parts import Tabulated
 from .posterior import Draws
 from .pulses import Pulses
-from .scan import Rows, as_pulses
+from .scan import FittedRows, as_pulses
 from .spectrum import NoiseSpectrum
 
 _ENDS = (0.025, 0.975)
@@ -65,7 +65,7 @@ class FittedNoise:
     warnings: tuple[Notice, ...]
     _spectrum: NoiseSpectrum = field(repr=False)
     _draws: Draws = field(repr=False)
-    _rows: Rows = field(repr=False)
+    _rows: FittedRows = field(repr=False)
 
     @property
     def omega(self) -> np.ndarray:

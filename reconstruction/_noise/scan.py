@@ -46,7 +46,7 @@ class Templates(NamedTuple):
     chi: np.ndarray
 
 
-class Rows(NamedTuple):
+class FittedRows(NamedTuple):
     """A scan in the user's units, with the errors that the fit settled on and its value for each row."""
 
     times: np.ndarray
@@ -89,9 +89,9 @@ class Scan:
     known: KnownDecay
     gain: np.ndarray
 
-    def as_rows(self, scale: float, fitted: np.ndarray, used: np.ndarray) -> Rows:
+    def as_rows(self, scale: float, fitted: np.ndarray, used: np.ndarray) -> FittedRows:
         width = self.width * self.unit
-        return Rows(
+        return FittedRows(
             times=self.times * self.unit,
             sequences=tuple(Pulses(sequence.fractions, width) for sequence in self.sequences),
             which=self.which,

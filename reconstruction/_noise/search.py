@@ -8,7 +8,7 @@ from itertools import permutations
 import numpy as np
 from scipy.special import logsumexp
 
-from .fitting import Fit, Form, Line, Problem, fit
+from .fitting import Fit, Form, LineParameters, Problem, fit
 from .scan import Scan
 
 MAX_LINES = 6
@@ -75,7 +75,7 @@ def all_forms(start: Fit) -> list[Fit]:
     return fits
 
 
-def _seeds(parent: Fit) -> list[Line]:
+def _seeds(parent: Fit) -> list[LineParameters]:
     """Where one more line would help most, to first order, if the rest of the fit adjusted to it."""
     scan = parent.model.scan
     pulls = (parent.pulls / parent.scale).astype(np.float32)
@@ -89,21 +89,21 @@ def _seeds(parent: Fit) -> list[Line]:
         score = np.where(variance > 0, variance**2 * information / 2, 0)
         peaks = np.flatnonzero((score > np.roll(score, 1)) & (score >= np.roll(score, -1)))
         for at in peaks[np.argsort(-score[peaks])[: 2 * _SEEDS]]:
-            line = Line("gaussian", math.log(omega[at]), math.log(variance[at]) / 2, math.log(width))
+            line = LineParameters("gaussian", math.log(omega[at]), math.log(variance[at]) / 2, math.log(width))
             found.append((float(score[at]), line))
-    seeds: list[Line] = []
+    seeds: list[LineParameters] = []
     for nats, line in sorted(found, reverse=True):
         if nats > 1.5 and len(seeds) < _SEEDS and not any(_alike(line, other) for other in seeds):
             seeds.append(line)
     return seeds
 
 
-def _alike(one: Line, other: Line) -> bool:
+def _alike(one: LineParameters, other: LineParameters) -> bool:
     widths = sorted([one.log_width, other.log_width])
     return abs(one.log_omega - other.log_omega) < 2 * math.exp(widths[1]) and widths[1] - widths[0] < 2
 
 
-def same_lines(one: Sequence[Line], other: Sequence[Line]) -> bool:
+def same_lines(one: Sequence[LineParameters], other: Sequence[LineParameters]) -> bool:
     """Whether two fits have found the same lines, whatever their shapes."""
     pairs = zip(*(sorted(lines, key=lambda line: line.log_omega) for lines in (one, other)), strict=False)
     return len(one) == len(other) and all(
@@ -114,7 +114,7 @@ def same_lines(one: Sequence[Line], other: Sequence[Line]) -> bool:
 def _with_one_more_line(parents: Sequence[Fit]) -> list[Fit]:
     """Distinct fits that have one line more than their parents, best first."""
     problem = parents[0].model.problem
-    starts: list[tuple[Fit, Line]] = []
+    starts: list[tuple[Fit, LineParameters]] = []
     for one in parents:
         starts += [(one, seed) for seed in _seeds(one) if not any(_alike(seed, other) for _, other in starts[:1])]
     tried = [fit(problem, one.model.form, (*one.lines, seed), one, steps=4) for one, seed in starts]
@@ -136,7 +136,7 @@ def _with_one_more_line(parents: Sequence[Fit]) -> list[Fit]:
     return _distinct(fits)
 
 
-def _has_shoulder(lines: Sequence[Line]) -> bool:
+def _has_shoulder(lines: Sequence[LineParameters]) -> bool:
     """Whether a line only mends the shape of a stronger one: it sits on that one's flank, and is no second line."""
     return any(
         abs(weak.log_omega - strong.log_omega) < math.exp(strong.log_width) * (4 if weaker > 0.8 else 1.5)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from .._arrays import as_number
-from .parts import KINDS, MAX_TABLE_ROWS, TIME_POWERS, Modes, NoisePart, OrnsteinUhlenbeck, Static
+from .parts import KINDS, MAX_TABLE_ROWS, TIME_POWERS, Exponentials, NoisePart, OrnsteinUhlenbeck, Static
 from .pulses import NO_PULSES, Pulses
 
 MAX_PARTS = 64
@@ -256,7 +256,7 @@ def _block_covariance(noise: NoiseSpectrum, time: float, shots: int, dead_time: 
 
 
 def _mode_covariance(
-    modes: Modes, times: np.ndarray, lags: np.ndarray, dead_time: float, pulses: Pulses, for_sum: bool
+    modes: Exponentials, times: np.ndarray, lags: np.ndarray, dead_time: float, pulses: Pulses, for_sum: bool
 ) -> np.ndarray:
     """c_k of one part.
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ghzsense.pipelines._storage import csv_text
-from ghzsense.reconstruction import plus_minus, span
+from ghzsense.reconstruction._display import plus_minus, span
 
 
 @pytest.mark.parametrize(

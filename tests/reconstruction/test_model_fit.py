@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from ghzsense.reconstruction import ModelTable, Observed, estimate_parameter, parameter_bias, parameter_bound
+from ghzsense.reconstruction._model_fit import ModelTable, Observed, estimate_parameter, parameter_bias, parameter_bound
 
 INDICES = np.array([0, 1, 3, 5, 10, 15, 17, 27, 31, 32, 38, 39, 42, 48, 55, 63])
 T = 0.5 * INDICES

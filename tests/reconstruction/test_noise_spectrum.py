@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import gamma, sici
 
-from ghzsense.reconstruction import (
+from ghzsense.reconstruction._noise import (
     NoiseLine,
     NoiseSpectrum,
     OrnsteinUhlenbeck,

@@ -9,7 +9,7 @@ from ....reconstruction._model_fit import fitted_envelope
 from ..._core import Analysis, Setup, optional
 from ..._document import alpha_lines
 from ..denoised import reconstructed_curve
-from ..feature import Feature, Part
+from ..feature import DocumentPart, Feature
 from ..fit_figures import fit_section
 from ..tone import envelope_formula
 from .estimation import ModelEstimation
@@ -30,7 +30,7 @@ def _analyze(analysis: Analysis) -> Analysis:
     return analysis.with_notes(failures)
 
 
-def _show(analysis: Analysis) -> Part:
+def _show(analysis: Analysis) -> DocumentPart:
     stored, lines, setup = analysis.dataset.details.get("trotter"), analysis.found(Lines), analysis.setup
     assert setup is not None and isinstance(setup.batch.protocol, HamiltonianProtocol)
     trotter, protocol = TrotterError(**stored) if stored else None, setup.batch.protocol
@@ -46,7 +46,7 @@ def _show(analysis: Analysis) -> Part:
             tables.append(line_table(analysis, lines))
     circuit = Section("Circuit", drawing=partial(_draw_circuit, setup, protocol))
     sections = [fit_section(analysis, curve, tables, pictures), circuit]
-    return Part(answer=answer, sections=sections, facts=_facts(setup, protocol, trotter))
+    return DocumentPart(answer=answer, sections=sections, facts=_facts(setup, protocol, trotter))
 
 
 def _fit_tables(analysis: Analysis, trotter: TrotterError | None) -> list[Table]:

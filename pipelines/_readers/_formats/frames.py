@@ -20,7 +20,7 @@ class Level(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Frame:
+class FrameContent:
     """What a DataFrame holds, whether it is in memory or in a file.
 
     Attributes:
@@ -45,10 +45,10 @@ def read_pandas(frame: Any) -> list[Array]:
     LoadLimit().spend(frame.shape, 8)
     index = [Level(name, frame.index.get_level_values(place)) for place, name in enumerate(frame.index.names)]
     columns = [frame.iloc[:, place] for place in range(frame.shape[1])]
-    return frame_arrays(Frame(index, list(np.asarray(frame.columns)), columns, frame.columns.name))
+    return frame_arrays(FrameContent(index, list(np.asarray(frame.columns)), columns, frame.columns.name))
 
 
-def frame_arrays(frame: Frame) -> list[Array]:
+def frame_arrays(frame: FrameContent) -> list[Array]:
     """An array for each level of the index and each column. Numbers as the columns' labels make it a 2-D scan."""
     arrays = []
     for name, content in frame.index:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._tables import Array, LoadLimit, RefusalError, attribute_texts, object_array, texts
-from .frames import Frame, Level, frame_arrays
+from .frames import FrameContent, Level, frame_arrays
 from .hdf5_nodes import attributes, load, member
 
 _EXPORT = 'Save it with to_hdf(…, format="table") or to_csv.'
@@ -37,14 +37,14 @@ def read_stored_frame(group: Any, path: tuple[str, ...], limit: LoadLimit) -> li
     return [replace(array, path=(*path, *array.path)) for array in arrays]
 
 
-def _fixed_series(group: Any, limit: LoadLimit) -> Frame:
+def _fixed_series(group: Any, limit: LoadLimit) -> FrameContent:
     if _is_pickled(node := _dataset(group, "values")):
         raise RefusalError(_PICKLED)
     name = _name(group)
-    return Frame(_levels(group, "index", limit), ["value" if name is None else name], [_values(node, limit)])
+    return FrameContent(_levels(group, "index", limit), ["value" if name is None else name], [_values(node, limit)])
 
 
-def _fixed_frame(group: Any, limit: LoadLimit) -> Frame:
+def _fixed_frame(group: Any, limit: LoadLimit) -> FrameContent:
     index, across = _levels(group, "axis1", limit), _levels(group, "axis0", limit)
     by_label: dict[Any, NDArray[Any] | None] = {}
     for block in range(int(attributes(group)["nblocks"])):
@@ -58,7 +58,7 @@ def _fixed_frame(group: Any, limit: LoadLimit) -> Frame:
     # A column of text may tell traces apart. It cannot if the rows are a single sweep.
     if pickled and not any(map(_is_one_sweep, [*columns.values(), *(values for name, values in index if name)])):
         raise RefusalError(f"its column {pickled[0]!r} may tell traces apart, but {_PICKLED}")
-    frame = Frame(index, list(columns), list(columns.values()), across[0].name)
+    frame = FrameContent(index, list(columns), list(columns.values()), across[0].name)
     return replace(frame, unread=dict.fromkeys(pickled, _PICKLED))
 
 
@@ -67,7 +67,7 @@ def _is_one_sweep(values: NDArray[Any]) -> bool:
     return column.is_swept and not column.is_counter and len(np.unique(column.values)) == len(values)
 
 
-def _table(group: Any, limit: LoadLimit) -> Frame:
+def _table(group: Any, limit: LoadLimit) -> FrameContent:
     node = _dataset(group, "table")
     rows, own, shared = load(node, limit), attributes(node), attributes(group)
     limit.spend((len(rows), rows.itemsize // 8), 0)
@@ -86,7 +86,7 @@ def _table(group: Any, limit: LoadLimit) -> Frame:
     order = {word: place for place, word in enumerate(_literals(shared["non_index_axes"])[1:])}
     labels = sorted(by_label, key=lambda label: order.get(label, 0))
     index = Level(_word_after("index_name", shared["info"]), _typed(rows["index"], _kind(node, "index_kind")))
-    return Frame([index], labels, [by_label[label] for label in labels], _word_after("names", shared["info"]))
+    return FrameContent([index], labels, [by_label[label] for label in labels], _word_after("names", shared["info"]))
 
 
 def _literals(stored: bytes, *, may_hold_objects: bool = False) -> list[Any]:
