@@ -36,7 +36,22 @@ def test_trials_in_workers():
 
 def test_a_planned_file(tmp_path):
     file = tmp_path / "plan.toml"
-    assert main(["plan", "--qubits=2", "--alpha-range", "0.5", "0.6", "--t2=20", "--points=4", f"--out={file}"]) == 0
+    assert (
+        main(
+            [
+                "plan",
+                "--qubits=2",
+                "--alpha-range",
+                "0.5",
+                "0.6",
+                "--t2=20",
+                "--points=4",
+                "--total-shots=20000",
+                f"--out={file}",
+            ]
+        )
+        == 0
+    )
     assert ghzsense.run(file, methods=["ml"], seed=1).answer.alpha == pytest.approx(0.55, abs=0.01)
 
 
