@@ -78,7 +78,8 @@ def read_files(data: Any, settings: FileSettings, reading: Reading, sequence: st
         raise ValueError(f"XY8 comes in blocks of 8 pulses, but a trace has {odd[0]}. Give `pulses`, not blocks")
     shots, sigma = (_all_or_none([getattr(one, name) for one in samples]) for name in ("outcomes", "sigma"))
     # The rows of one table keep their order, so that a warning names them as the file does.
-    order = np.argsort(samples[0].rows) if len(samples) == 1 and _is_one_table(samples[0].rows) else slice(None)
+    rows = samples[0].rows if len(samples) == 1 else None
+    order = np.argsort(rows) if rows is not None and _is_one_table(rows) else slice(None)
     decays = Decays(
         times=np.concatenate(times)[order].tolist(),
         pulses=pulses[order].tolist(),

@@ -73,7 +73,7 @@ class _State(BaseModel, extra="forbid"):
 def stored_settings(folder: Path | None) -> dict[str, Any] | None:
     """The settings of the experiment whose jobs the folder holds, if it holds any."""
     state = _read_state(folder)
-    return state and state.settings
+    return state.settings if state else None
 
 
 def _read_state(folder: Path | None) -> _State | None:

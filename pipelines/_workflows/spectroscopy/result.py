@@ -3,6 +3,7 @@
 import math
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from itertools import repeat
 from typing import Any, ClassVar
 
 import numpy as np
@@ -123,7 +124,7 @@ class NoiseResult(Reported):
         samples = [
             (one.probe, *row)
             for one in self._measured.decays
-            for row in zip(one.times, one.pulses, one.values, one.sigma or [None] * len(one.times), strict=True)
+            for row in zip(one.times, one.pulses, one.values, one.sigma or repeat(None), strict=False)
         ]
         spectra = [
             (name, *row)
