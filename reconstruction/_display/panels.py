@@ -9,6 +9,7 @@ import numpy as np
 
 COLUMN_INCHES = 3.4
 _LABEL_POINTS, _SMALL_POINTS = 8, 7
+_CROWDED = 100  # More markers than this would hide the curves, and so go behind them.
 _MANY = 400  # More markers than this are drawn as pixels, which keeps files small.
 
 
@@ -112,7 +113,10 @@ def draw_fits(
     first, last = window or (t.min(), t.max())
     dense = np.linspace(first, last, int(np.clip(4 * fastest * (last - first), 400, 6000)))
     dots: dict[str, Any] = {"linestyle": "none", "marker": "o", "zorder": 3, **styles.get("samples", {})}
-    dots |= {"markersize": 1, "zorder": 1, "alpha": 0.5, "rasterized": True} if many else {}
+    if many:
+        dots |= {"markersize": 1, "zorder": 1, "alpha": 0.5, "rasterized": True}
+    elif len(t) > _CROWDED:
+        dots |= {"markersize": 1.8, "zorder": 1, "alpha": 0.6}
     for part, label in [(np.real, "samples, X"), (np.imag, "samples, Y")] if both else [(np.real, "samples")]:
         errors = None if many or sigma is None else part(sigma) if np.iscomplexobj(sigma) else sigma
         dots["color"] = panel.errorbar(t, part(values), errors, label=label, **dots)[0].get_color()
@@ -140,6 +144,7 @@ def draw_left_out(panel: Any, t: Any, values: Any) -> None:
     style = {"color": "#D55E00", "markersize": 3.5, "markeredgewidth": 0.7, "rasterized": len(parts) > _MANY}
     places = np.resize(t, len(parts))
     for shown, marker in ((parts < low, "v"), (parts > high, "^")):
-        panel.plot(places[shown], np.clip(parts[shown], low, high), marker, clip_on=False, **style)
+        if shown.any():  # The layout would make room for an empty line that is not clipped, at the figure's corner.
+            panel.plot(places[shown], np.clip(parts[shown], low, high), marker, clip_on=False, **style)
     panel.plot(places, parts, "x", label="left out", **style)
     panel.set_ylim(low, high)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ghzsense.pipelines import plan, run, sweep
 from ghzsense.reconstruction import reconstruct
-from ghzsense.reconstruction._display import new_figure
+from ghzsense.reconstruction._display import add_legend, draw_left_out, new_figure
 
 ROOT = Path(__file__).parents[2]
 SWEEP = """format = 2
@@ -102,6 +102,15 @@ def test_crowded_tick_labels_never_overlap(ticks, tmp_path):
     figure.savefig(tmp_path / "drawn.png")
     boxes = [label.get_window_extent() for label in panel.get_xticklabels()]
     assert len(boxes) > 3 and not any(one.overlaps(other) for one, other in itertools.pairwise(boxes))
+
+
+def test_left_out_rows_leave_the_figure_its_height(tmp_path):
+    figure, (panel,) = new_figure(simulated=None)
+    panel.plot([0, 1], [0, 1])
+    draw_left_out(panel, np.array([0.5]), np.array([0.4]))
+    add_legend(figure)
+    figure.savefig(tmp_path / "drawn.png")
+    assert panel.get_position().height > 0.7
 
 
 def test_the_terminal_opens_with_the_answer_and_whether_to_trust_it(ghzsense):
