@@ -154,7 +154,7 @@ def uncalibrated() -> None:
 def gaussian() -> None:
     """The loop is told of an exponential decay, and meets a Gaussian one with the same decay time."""
     outcomes, silent = [], 0
-    for seed, laboratory in enumerate(laboratories((2, 5), UNCALIBRATED_TRIALS, 1.0, 0.05)):
+    for seed, laboratory in enumerate(laboratories((2, 5), TRIALS, 1.0, 0.05)):
         laboratory.exponent = 2
         laboratory.serve(loop := Adaptive(qubits=4, alpha_range=(2, 5), dephasing=0.05, total_shots=3000, seed=seed))
         outcomes.append(outcome(loop, laboratory))

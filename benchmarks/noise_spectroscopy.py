@@ -148,14 +148,15 @@ def trial(case: Case, rng: np.random.Generator) -> Trial:
 def main(trials: int, names: list[str]) -> None:
     print(f"Simulated, {trials} trials each. Median errors of ln S from ω = 0.3 to 4, and of predicted coherence.\n")
     columns = "truth|estimate_noise|first harmonic|Álvarez–Suter|band covers|predictions cover|right lines|false line"
-    print(f"|{columns}|line's error, cover|warned|CPU s|".replace("|", " | ").strip() + "\n" + "|---" * 11 + "|")
+    print(f"|{columns}|line's error, within 0.8%, cover|warned|CPU s|".replace("|", " | ").strip() + "\n" + "|---" * 11 + "|")
     for name in names:
         done = [trial(CASES[name], np.random.default_rng([list(CASES).index(name), seed])) for seed in range(trials)]
         errors = np.median([one.errors for one in done], axis=0).reshape(3, 2)
         shares = np.mean([[one.band, one.predictions, one.lines_right, one.false_line] for one in done], axis=0)
         misses, covered = [x for one in done for x in one.line_errors], [x for one in done for x in one.lines_covered]
         cells = [name, *(f"{a:.3f}, {b:.4f}" for a, b in errors), *(f"{share:.0%}" for share in shares)]
-        cells.append(f"{np.median(misses):.2%}, {np.mean(covered):.0%}" if misses else "")
+        close = np.mean(np.less(misses, 0.008)) if misses else None
+        cells.append(f"{np.median(misses):.2%}, {close:.0%}, {np.mean(covered):.0%}" if misses else "")
         cells += [f"{np.mean([one.warned for one in done]):.0%}", f"{np.median([one.seconds for one in done]):.2f}"]
         print(f"| {' | '.join(cells)} |", flush=True)
 
