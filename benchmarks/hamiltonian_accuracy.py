@@ -23,7 +23,7 @@ from ghzsense.reconstruction import reconstruct
 
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests/circuits"))
-from hamiltonians import KINDS, chain, diagonalised, random_case, system_of  # noqa: E402
+from systems import KINDS, chain, diagonalised, random_case, system_of  # noqa: E402
 
 EXAMPLE = ROOT / "data/ising-chain.toml"
 GRID = 0.5 * np.arange(64)

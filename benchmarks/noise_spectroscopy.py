@@ -148,7 +148,12 @@ def trial(case: Case, rng: np.random.Generator) -> Trial:
 def main(trials: int, names: list[str]) -> None:
     print(f"Simulated, {trials} trials each. Median errors of ln S from ω = 0.3 to 4, and of predicted coherence.\n")
     columns = "truth|estimate_noise|first harmonic|Álvarez–Suter|band covers|predictions cover|right lines|false line"
-    print(f"|{columns}|line's error, within 0.8%, cover|warned|CPU s|".replace("|", " | ").strip() + "\n" + "|---" * 11 + "|")
+    print(
+        f"|{columns}|line's error, within 0.8%, cover|warned|CPU s|".replace("|", " | ").strip()
+        + "\n"
+        + "|---" * 11
+        + "|"
+    )
     for name in names:
         done = [trial(CASES[name], np.random.default_rng([list(CASES).index(name), seed])) for seed in range(trials)]
         errors = np.median([one.errors for one in done], axis=0).reshape(3, 2)

@@ -8,7 +8,7 @@ import pytest
 
 from ghzsense.pipelines import collect, submit
 
-from ..pipelines.jobs.guard import allow_only
+from ..pipelines.executors.jobs.guard import allow_only
 
 allow_only(None)
 

@@ -180,13 +180,13 @@ def test_a_saved_loop_goes_on_as_the_original_would(tmp_path):
 
 
 def test_a_loop_of_the_first_format_opens():
-    loop = Adaptive.load(Path(__file__).parent / "stored" / "adaptive-1.json")
+    loop = Adaptive.load(Path(__file__).parents[1] / "stored" / "adaptive-1.json")
     assert abs(served(loop, 3.0).alpha - 3.0) < 4 * loop.stderr < 0.04
 
 
 @given(place=st.integers(0, 10**6), junk=st.sampled_from([None, -1, "x", [], {}, 1e300, [0], 0]))
 def test_a_damaged_state_is_refused_or_harmless(tmp_path_factory, place, junk):
-    state = json.loads((Path(__file__).parent / "stored" / "adaptive-1.json").read_text())
+    state = json.loads((Path(__file__).parents[1] / "stored" / "adaptive-1.json").read_text())
     places = [(part, key) for part in (state, state["sensor"], state["budget"], *state["measured"]) for key in part]
     part, key = places[place % len(places)]
     part[key] = junk

@@ -21,7 +21,7 @@ from ghzsense.circuits._witness import (
 from ghzsense.circuits._witness.fidelity import estimate_fidelity
 from ghzsense.pipelines import run
 
-from .devices import fake
+from ..devices import fake
 
 
 def ghz_fidelity(rho):

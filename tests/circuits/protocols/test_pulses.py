@@ -13,7 +13,7 @@ from ghzsense.circuits._protocols import Protocol
 from ghzsense.circuits._simulation import noisy_protocol, simulate_protocol
 from ghzsense.circuits._simulation.windows import through_pulses
 
-from .devices import AllToAll, Line, timeline
+from ..devices import AllToAll, Line, timeline
 
 ROUTES = ["folded", "full"]
 ECHO = PulseSequence("echo")

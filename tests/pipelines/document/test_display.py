@@ -14,7 +14,7 @@ from ghzsense.pipelines import plan, run, sweep
 from ghzsense.reconstruction import reconstruct
 from ghzsense.reconstruction._display import add_legend, draw_left_out, new_figure
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 SWEEP = """format = 2
 intervals = false
 experiment = { trials = 3, spin = "NV", alpha = "1uT", t2 = "50us" }

@@ -100,7 +100,7 @@ def test_counts_from_aer_a_sampler_and_a_table_give_the_same_estimate(ghzsense):
     from qiskit_aer import AerSimulator
     from qiskit_ibm_runtime import RuntimeEncoder
 
-    from .readers.test_counts import T, ghz, long
+    from ..readers.test_counts import T, ghz, long
 
     result = AerSimulator().run([ghz(0.9 * t) for t in T], shots=500, seed_simulator=3).result()
     pubs = [SamplerPubResult(DataBin(c=BitArray.from_counts(entry.data.counts, 3))) for entry in result.results]

@@ -12,7 +12,7 @@ import pytest
 
 from ghzsense.pipelines import paper, run, sweep
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 COMMAND = Path(sys.executable).with_name("ghzsense")
 SWEEP = """
 methods = ["ml", "pencil"]

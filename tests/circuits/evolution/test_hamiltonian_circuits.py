@@ -22,8 +22,8 @@ from ghzsense.circuits._evolution import (
 )
 from ghzsense.circuits._hamiltonians import HamiltonianProtocol, exact_lines, exact_signal, quantum_fisher_information
 
-from .devices import AllToAll
-from .hamiltonians import KINDS, chain, diagonalised, random_case, system_of
+from ..devices import AllToAll
+from ..systems import KINDS, chain, diagonalised, random_case, system_of
 
 INDICES, STEP = np.array([0, 1, 3]), 0.4
 

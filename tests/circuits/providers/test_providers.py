@@ -1,4 +1,4 @@
-"""Providers that need no service. IBM's is tested against a stand-in, in tests/pipelines/jobs."""
+"""Providers that need no service. IBM's is tested against a stand-in, in tests/pipelines/executors/jobs."""
 
 import logging
 import string

@@ -9,7 +9,7 @@ import pytest
 from ghzsense.pipelines import Experiment, analyze, collect, plan, run, submit, sweep
 from ghzsense.pipelines._settings import defaults
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 
 
 def codes(result):

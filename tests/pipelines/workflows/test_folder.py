@@ -9,7 +9,7 @@ import pytest
 from ghzsense.pipelines import analyze, collect, run, status
 from ghzsense.pipelines._storage import writing
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 
 
 @pytest.fixture(scope="module")

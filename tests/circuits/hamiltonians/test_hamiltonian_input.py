@@ -12,7 +12,7 @@ from ghzsense.circuits._hamiltonians import HamiltonianProtocol, read_operator, 
 from ghzsense.circuits._hamiltonians.operators import sparse_matrix
 from ghzsense.circuits._hamiltonians.states import state_circuit
 
-from .hamiltonians import chain, system_of
+from ..systems import chain, system_of
 
 HEAD = 'OPENQASM 2.0; include "qelib1.inc"; '
 COEFFICIENTS = st.floats(-1e6, 1e6).filter(lambda value: abs(value) > 1e-5)

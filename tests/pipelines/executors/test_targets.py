@@ -13,7 +13,7 @@ from ghzsense.circuits import device_circuits, simulate_device
 from ghzsense.pipelines import collect, run, submit
 from ghzsense.pipelines._executors.jobs.ledger import read_circuits, read_ledger
 
-from ..circuits.devices import AllToAll, Line, fake
+from ...circuits.devices import AllToAll, Line, fake
 
 SETTINGS = {"qubits": 3, "alpha": -0.4, "step": 0.5, "quadratures": "xy", "seed": 1, "methods": ["ml"]}
 ION_TRAP = ["r", "rz", "rxx", "measure"]
@@ -34,7 +34,7 @@ def test_without_dt_the_delays_survive_storage(tmp_path):
 
 
 def test_a_folder_that_the_first_release_could_not_collect(tmp_path):
-    folder = shutil.copytree(Path(__file__).parent / "stored" / "jobs-1-without-dt", tmp_path / "run")
+    folder = shutil.copytree(Path(__file__).parents[1] / "stored" / "jobs-1-without-dt", tmp_path / "run")
     assert collect(folder).alpha() == pytest.approx(0.4, abs=0.01)
     assert "Delay(5.5e-06[s])" in (folder / "report.html").read_text()
 
@@ -72,7 +72,7 @@ def test_any_entangling_gate_gives_the_signal_at_log_depth(gate):
 
 
 def test_a_cnot_of_two_gates_is_scheduled_without_gaps():
-    from ..circuits.devices import timeline
+    from ...circuits.devices import timeline
 
     backend = Line(gate="iswap")
     placed = device_circuits(backend, 4, [0.0, 1.2e-6], angles=lambda t: 1e5 * t)

@@ -12,7 +12,7 @@ from ghzsense.pipelines._executors import simulate
 from ghzsense.pipelines._settings import resolve
 from ghzsense.reconstruction import cramer_rao_bound
 
-DATA = Path(__file__).parents[2] / "data"
+DATA = Path(__file__).parents[3] / "data"
 
 
 def distribution(**settings):
@@ -185,7 +185,7 @@ def test_figures_come_with_the_result_and_the_extension_continues_the_signal():
     assert extension["values"] == pytest.approx(np.cos(2 * np.array(extension["t"])), abs=0.01)
 
 
-@pytest.mark.parametrize("case", json.loads((Path(__file__).parent / "stored/samples-1.json").read_text()))
+@pytest.mark.parametrize("case", json.loads((Path(__file__).parents[1] / "stored/samples-1.json").read_text()))
 def test_a_seed_gives_the_samples_that_it_gave_in_the_first_release(case, tmp_path):
     if case["sent"]:
         submit(None, tmp_path, confirm=True, **case["settings"])

@@ -14,7 +14,7 @@ from ghzsense.reconstruction import _compile
 from ghzsense.reconstruction._psd import InfeasibleError, reconstruct, structured
 from ghzsense.reconstruction._psd.certificate import certify
 
-ORACLE = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "solver_oracle.py"))
+ORACLE = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "solver_oracle.py"))
 NOISY = np.cos(0.5 * np.arange(12)) + 0.05 * np.random.default_rng(0).normal(size=12)
 
 

@@ -7,7 +7,7 @@ from qiskit_aer import AerSimulator
 from ghzsense.circuits import device_circuits, simulate_device
 from ghzsense.circuits._protocols import signal_from_counts
 
-from .devices import Line, fake
+from ..devices import Line, fake
 
 SHOTS = 100_000
 

@@ -20,7 +20,7 @@ from ghzsense.circuits._device.twin import device_parities
 from ghzsense.circuits._providers.fakes import fake_backend
 from ghzsense.circuits._simulation.channels import confusion
 
-from .devices import Line, fake, timeline
+from ..devices import Line, fake, timeline
 
 TIMES = np.arange(4) * 1e-7
 
