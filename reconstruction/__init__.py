@@ -1,5 +1,6 @@
 """PSD reconstruction, frequency estimators, bounds and noise spectra. Arrays in, results out."""
 
+from ._allan import AllanDeviation, allan_deviation
 from ._estimators import METHODS, Estimate, Preparation, Tone, cramer_rao_bound, estimate, estimate_all
 from ._model_fit import Spectrum
 from ._noise import NoiseEstimate, SpectralLine, estimate_noise
@@ -8,6 +9,7 @@ from ._psd import Extension, InfeasibleError, Reconstruction, extend, reconstruc
 
 __all__ = [
     "METHODS",
+    "AllanDeviation",
     "Estimate",
     "Extension",
     "InfeasibleError",
@@ -18,6 +20,7 @@ __all__ = [
     "SpectralLine",
     "Spectrum",
     "Tone",
+    "allan_deviation",
     "cramer_rao_bound",
     "estimate",
     "estimate_all",
