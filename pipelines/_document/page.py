@@ -1,6 +1,10 @@
-"""A document as one HTML file that needs no network and runs no script, and its figures as files."""
+"""A document as one HTML file that needs no network, and its figures as files.
+
+Only a page with cards has a script. Its policy lets that one script run, by its hash, and no other.
+"""
 
 import base64
+import hashlib
 import io
 import re
 from collections.abc import Mapping
@@ -11,6 +15,7 @@ from ...reconstruction import Notice
 from ...reconstruction._display import Document, Section
 from .._core import library_versions, optional
 from .._storage import check_writable
+from .gallery import packed
 
 
 class _Image(NamedTuple):
@@ -32,10 +37,22 @@ def render_page(document: Document) -> str:
         lstrip_blocks=True,
     )
     environment.filters["prose"] = _prose
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False, "allow_nan": False}
     failures: list[Notice] = []
-    sections = [(section, _images(section, failures), _drawing(section, failures)) for section in document.sections]
+    sections = [
+        (section, _images(section, failures), _drawing(section, failures), _cards(section, failures))
+        for section in document.sections
+    ]
+    script = Path(__file__).with_name("gallery.js").read_text("utf-8") if any(cards for *_, cards in sections) else ""
     template = environment.get_template("page.html.j2")
-    return template.render(document=document, sections=sections, failures=failures, versions=library_versions())
+    return template.render(
+        document=document,
+        sections=sections,
+        failures=failures,
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        versions=library_versions(),
+    )
 
 
 def save_figures(figures: Mapping[str, Any], folder: Path) -> list[Path]:
@@ -75,6 +92,12 @@ def _drawing(section: Section, failures: list[Notice]) -> str:
     with optional(f"The drawing under “{section.title}”", failures):
         return section.drawing() if section.drawing else ""
     return ""
+
+
+def _cards(section: Section, failures: list[Notice]) -> dict[str, Any] | None:
+    with optional(f"The gallery under “{section.title}”", failures):
+        return packed(section.cards()) if section.cards else None
+    return None
 
 
 def _data_address(figure: Any) -> str:

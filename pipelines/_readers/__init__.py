@@ -4,7 +4,7 @@ A module of `_formats` yields named columns or arrays. `traces` gives the column
 and `conversion` turns the rows of one into samples.
 """
 
-from ._tables import shortened
+from ._tables import interpret, shortened
 from .decays import PulseScans, read_scans
 from .options import Reading
 from .read import find_traces, read_lab_file, read_trace, select_traces, sources_of

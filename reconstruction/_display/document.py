@@ -8,6 +8,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from numpy.typing import NDArray
+
 from .._notice import Notice
 
 
@@ -37,9 +39,38 @@ class Picture(NamedTuple):
     draw: Callable[[], Any]
 
 
+class Plot(NamedTuple):
+    """Samples and their fit, as numbers for the browser to draw.
+
+    Attributes:
+        left_out: Whether each sample was left out of the fit.
+        fastest: The highest angular frequency in the curve.
+        time_factor: What takes `t` to the unit of `time_label`.
+    """
+
+    t: NDArray[Any]
+    values: NDArray[Any]
+    sigma: NDArray[Any] | None
+    left_out: NDArray[Any]
+    curve: Callable[[NDArray[Any]], NDArray[Any]] | None
+    fastest: float
+    time_factor: float
+    time_label: str
+    value_label: str
+
+
+class Card(NamedTuple):
+    """One of thousands of small plots, with what was found in it, and the code and the message of each warning."""
+
+    name: str
+    lines: Sequence[str]
+    warnings: Sequence[tuple[str, str]]
+    plot: Plot | None
+
+
 @dataclass(frozen=True)
 class Section:
-    """A heading with, in this order, its figures, the text that explains them, tables, lines and a drawing in text."""
+    """A heading with, in this order, its figures, the text that explains them, cards, tables, lines and a drawing."""
 
     title: str
     text: str = ""
@@ -47,6 +78,7 @@ class Section:
     tables: Sequence[Table] = ()
     lines: Sequence[Line] = ()
     drawing: Callable[[], str] | None = None
+    cards: Callable[[], Sequence[Card]] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,38 +1,24 @@
-"""The document of many traces: one table, and a figure of ω against the trace."""
+"""The document of many traces: what they measured along the scan, each with its fit, and one table."""
 
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from statistics import median
 from typing import Any
 
 from ....reconstruction import Notice
-from ....reconstruction._display import (
-    MISSING,
-    Document,
-    Line,
-    Picture,
-    Section,
-    Table,
-    add_legend,
-    counted,
-    literal,
-    new_figure,
-    number,
-    plus_minus,
-)
+from ....reconstruction._display import MISSING, Document, Line, Section, Table, counted, number, plus_minus
 from ..._core import Analysis, Scale, Units, prefixed, shown_unit, time_scale
-from ..._document import GREY, METHOD_STYLE
-from ..._readers import shortened
+from .cards import trace_cards
+from .figures import scan_section
+from .quantities import typical
 from .rows import TraceAnalysis, TraceRow
+from .scan import Scan
 
 _LONGEST_REASON = 32
 _MOST_AXES_SHOWN = 12
 _MOST_REMARKS = 5
-_MOST_NAMED_TICKS = 20
-_MOST_PANELS = 4
-_MOST_VECTOR_POINTS = 1000
+_CARDS_TEXT = "The line is the fit. A cross is a sample that was left out of it, and a triangle one beyond the plot."
 
 
 def traces_document(traces: list[TraceAnalysis]) -> Document:
@@ -41,19 +27,27 @@ def traces_document(traces: list[TraceAnalysis]) -> Document:
     rows = [row for trace in traces for row in trace.rows]
     time_units = {row.time_unit for row in rows if not row.error}
     units = _units(rows, next(iter(time_units))) if len(time_units) == 1 else None
-    table, answer = _table(rows, units), []
+    doubts = [trace.analysis.doubts() if trace.analysis else [] for trace in traces]
+    codes = {
+        trace.name: " ".join(dict.fromkeys(one.code for one in own)) for trace, own in zip(traces, doubts, strict=True)
+    }
+    answer = []
     if failures := [(trace.name, trace.error) for trace in traces if trace.error]:
         answer.append(Line("failed", _remarks(failures, 0)))
     if assumed := [(name, text) for name, one in fitted.items() if (text := one.dataset.details.get("assumed"))]:
         answer.append(Line("assumed", _remarks(assumed, len(fitted))))
-    picture = Picture("omega", partial(_figure, traces))
+    sections = [
+        scan_section(Scan.of(traces), [bool(own) for own in doubts]),
+        Section("Each trace", _CARDS_TEXT, cards=partial(trace_cards, traces, doubts)),
+        Section("Estimates", tables=[_table(rows, codes, units, in_hertz=True)]),
+    ]
     return Document(
         heading=_heading(traces),
         simulated=_is_simulated(traces),
         answer=answer,
-        warnings=_warnings(fitted, units),
-        table=table,
-        sections=[Section("ω of each trace", "Error bars are one standard error.", [picture], [table])],
+        warnings=_warnings(traces, doubts, units),
+        table=_table(rows, codes, units, in_hertz=False),
+        sections=sections,
         facts=_facts(fitted, len(traces)),
     )
 
@@ -98,11 +92,11 @@ def _facts(fitted: dict[str, Analysis], total: int) -> list[Line]:
     return [line for line in lines if line.text]
 
 
-def _warnings(fitted: dict[str, Analysis], units: Units | None) -> list[Notice]:
+def _warnings(traces: list[TraceAnalysis], doubts: list[list[Notice]], units: Units | None) -> list[Notice]:
     raised: dict[str, list[tuple[str, Notice]]] = defaultdict(list)
-    for name, analysis in fitted.items():
-        for notice in analysis.doubts():
-            raised[notice.code].append((name, notice))
+    for trace, own in zip(traces, doubts, strict=True):
+        for notice in own:
+            raised[notice.code].append((trace.name, notice))
     return [
         Notice(code, f"{_first_of(name, len(others))}: {(units.worded(notice) if units else notice).message}")
         for code, ((name, notice), *others) in raised.items()
@@ -126,20 +120,21 @@ def _first_of(name: str, others: int) -> str:
 
 def _units(rows: Sequence[TraceRow], time_unit: str | None) -> Units:
     """Those for the middle trace."""
-    return Units.of(time_unit, time=_typical(row.decay_time for row in rows), rate=_typical(row.omega for row in rows))
+    return Units.of(time_unit, time=typical(row.decay_time for row in rows), rate=typical(row.omega for row in rows))
 
 
-def _typical(values: Iterable[float | None]) -> float | None:
-    sizes = [abs(value) for value in values if value]
-    return median(sizes) if sizes else None
+def _table(rows: Sequence[TraceRow], codes: Mapping[str, str], shared: Units | None, *, in_hertz: bool) -> Table:
+    """The answer for each trace, with a row for each tone.
 
-
-def _table(rows: Sequence[TraceRow], shared: Units | None) -> Table:
-    """The answer for each trace, with a row for each tone. Without `shared` units, each row is in its own."""
-    units, field = shared or _units(rows, None), prefixed(_typical(row.field for row in rows), "T")
+    Args:
+        codes: Those of each trace's warnings, by its name.
+        shared: The units of all rows. Without them, each row is in its own.
+        in_hertz: Whether there is room for the frequency beside ω.
+    """
+    units, field = shared or _units(rows, None), prefixed(typical(row.field for row in rows), "T")
     in_tesla = any(row.field for row in rows)
     sensitivities = [row.sensitivity_field if in_tesla else row.sensitivity_alpha for row in rows]
-    sensitivity = prefixed(_typical(sensitivities), "T/√Hz" if in_tesla else "rad/s/√Hz")
+    sensitivity = prefixed(typical(sensitivities), "T/√Hz" if in_tesla else "rad/s/√Hz")
 
     def cell(scale: Scale, value: float | None, error: float | None) -> str:
         return plus_minus(scale.times(value), scale.times(error))
@@ -147,8 +142,10 @@ def _table(rows: Sequence[TraceRow], shared: Units | None) -> Table:
     columns = {"trace": [row.name for row in rows]}
     if has_own_units := len({row.time_unit for row in rows if not row.error}) > 1:
         columns["unit"] = [shown_unit(row.time_unit) or MISSING for row in rows]
-    columns["ω"] = [cell(units.rate, row.omega, row.stderr) for row in rows]
-    where_known = {
+    where_known = {"ω": [cell(units.rate, row.omega, row.stderr) for row in rows]}
+    if in_hertz and units.cycles:
+        where_known[units.cycles.header("frequency")] = [cell(units.cycles, row.omega, row.stderr) for row in rows]
+    where_known |= {
         "α": [cell(units.rate, row.alpha, row.alpha_stderr) for row in rows],
         "B": [cell(field, row.field, row.field_stderr) for row in rows],
         "sensitivity": [number(sensitivity.times(one)) for one in sensitivities],
@@ -158,13 +155,15 @@ def _table(rows: Sequence[TraceRow], shared: Units | None) -> Table:
     columns["χ²/dof"] = [number(row.reduced_chi_square) for row in rows]
     if any(row.left_out for row in rows):
         columns["rows left out"] = [str(row.left_out or MISSING) for row in rows]
-    columns["warnings"] = [_shortened(row.error) if row.error else row.warnings for row in rows]
+    columns["warnings"] = [_shortened(row.error) if row.error else codes[row.name] for row in rows]
     method = next((row.method for row in rows if row.method), "ml")
-    caption = f"By {method}, ± one standard error. {'ω and α are' if 'α' in columns else 'ω is'} in "
-    if units.rate.unit:
-        caption += f"{units.rate.unit}, and a decay time in {units.time.unit}."
+    caption, rates = f"By {method}, ± one standard error.", "ω and α are" if "α" in columns else "ω is"
+    if "ω" not in columns:
+        caption += f" A decay time is in {units.time.unit or 'the unit of the axis'}."
+    elif units.rate.unit:
+        caption += f" {rates} in {units.rate.unit}, and a decay time in {units.time.unit}."
     else:
-        caption += "rad per unit of the axis."
+        caption += f" {rates} in rad per unit of the axis."
     if "B" in columns:
         caption += f" B is in {field.unit}."
     if "sensitivity" in columns:
@@ -191,57 +190,5 @@ def _shortened(reason: str) -> str:
     return textwrap.shorten(f"failed: {reason}", _LONGEST_REASON, placeholder="…")
 
 
-def _figure(traces: list[TraceAnalysis]) -> Any:
-    """ω against the setting that tells the traces apart, or else against their names. Each unit has a panel."""
-    setting = _numeric_setting(traces)
-    places = [trace.settings[setting] if setting else place for place, trace in enumerate(traces, 1)]
-    points = [(place, row) for place, trace in zip(places, traces, strict=True) for row in trace.rows]
-    time_units = list(dict.fromkeys(row.time_unit for _, row in points if row.omega is not None))[:_MOST_PANELS]
-    figure, axes = new_figure(simulated=_is_simulated(traces), rows=len(time_units) or 1, sharex=True)
-    colour, is_crowded = METHOD_STYLE["ml"]["color"], len(points) > 100
-    for panel, unit in zip(axes, time_units, strict=False):
-        in_unit = [(x, row) for x, row in points if row.omega is not None and row.time_unit == unit]
-        scale = _units([row for _, row in in_unit], unit).rate
-        for is_warned, label in ((False, "no warning"), (True, "with a warning")):
-            if own := [(x, row) for x, row in in_unit if bool(row.warnings) == is_warned]:
-                panel.errorbar(
-                    [x for x, _ in own],
-                    [scale.times(row.omega) for _, row in own],
-                    [scale.times(row.stderr) or 0.0 for _, row in own],
-                    fmt="o",
-                    color="#D55E00" if is_warned else colour,
-                    markerfacecolor="white" if is_warned else colour,
-                    markersize=1.5 if is_crowded else 3.5,
-                    elinewidth=0.7,
-                    markeredgewidth=0.7,
-                    label=label,
-                    rasterized=len(points) > _MOST_VECTOR_POINTS,
-                )
-        panel.set_ylabel(literal(scale.header("ω") if unit else "ω (rad per unit of the axis)", 28))
-    if blank := [x for x, row in points if row.omega is None]:
-        on_the_axis = {"transform": axes[-1].get_xaxis_transform(), "clip_on": False}
-        axes[-1].plot(blank, [0] * len(blank), "x", color=GREY, markersize=5, label="no frequency", **on_the_axis)
-    if not setting and len(traces) <= _MOST_NAMED_TICKS:
-        names = [literal(name, 20) for name in shortened([trace.name for trace in traces], 20)]
-        are_upright = max(map(len, names)) * len(names) > 40
-        axes[-1].set_xticks(places, names, rotation=90 if are_upright else 0)
-        if are_upright:
-            figure.set_figheight(figure.get_figheight() + 0.05 * max(map(len, names)))
-        axes[-1].set_xlim(0.5, len(traces) + 0.5)
-    else:
-        axes[-1].set_xlabel(literal(setting or "trace, by its place in the table", 48))
-    add_legend(figure)
-    return figure
-
-
 def _is_simulated(traces: list[TraceAnalysis]) -> bool:
     return any(trace.analysis and trace.analysis.samples.simulated for trace in traces)
-
-
-def _numeric_setting(traces: list[TraceAnalysis]) -> str | None:
-    """The setting that has another number for each trace, if there is one."""
-    for name in traces[0].settings:
-        values = [trace.settings.get(name) for trace in traces]
-        if all(isinstance(value, float) for value in values) and len(set(values)) == len(traces) > 3:
-            return name
-    return None

@@ -50,7 +50,7 @@ def test_many_traces_have_their_fields_and_sensitivities(tmp_path):
     np.testing.assert_allclose(table.sensitivity_field, table.field_stderr * math.sqrt(4))
     for text in (repr(found), (tmp_path / "report.html").read_text(encoding="utf-8")):
         assert all(part in " ".join(text.split()) for part in ("rad/µs", "B is in µT", "nT/√Hz", "17.0"))
-    assert found.figures()["omega"].axes[0].get_ylabel() == "ω (rad/µs)"
+    assert found.figures()["omega"].axes[0].get_ylabel() == "B (µT)"
 
 
 def test_a_file_named_like_a_flag_keeps_its_name(tmp_path, monkeypatch):
