@@ -24,6 +24,7 @@ def analyze(paths: tuple[Path, ...], as_list: bool, fit_all: bool, **flags: Any)
     It reads text tables, workbooks, HDF5, netCDF, MATLAB, NumPy and JSON files, and counts of bitstrings. It needs no
     starting guess.
     """
+    from ...reconstruction import METHODS
     from .. import _workflows
     from .._workflows import runs, traces
     from .output import Output, print_document, print_json, progress_display
@@ -43,6 +44,8 @@ def analyze(paths: tuple[Path, ...], as_list: bool, fit_all: bool, **flags: Any)
     if output.out is not None:
         check = traces.check_traces_output if fit_all else runs.check_output
         check(paths, output.out, overwrite=output.overwrite)
+    if fit_all and output.as_json:  # It holds every method, and naming them saves fitting the answers first.
+        options.setdefault("methods", METHODS)
     with progress_display() as progress:
         found = (_workflows.analyze_all if fit_all else _workflows.analyze)(paths, progress=progress, **options)
     if isinstance(found, _workflows.TraceResults) and not found.results:

@@ -17,6 +17,7 @@ from ..._keys import ANALYZE, documents
 from ..._readers import read_lab_file, sources_of
 from ..._storage import LOOP_STATE, RUN_RECORD, check_destination
 from .choices import FIT_KEYWORDS, check_choices, choose
+from .deferred import DeferredResult, analyze_answer, asks_for_more
 from .folder import read_run_folder
 from .result import Result
 
@@ -106,7 +107,11 @@ def analyze(
             raise ValueError(f"columns, rows and units can be chosen in a file only: name {folder / 'samples.csv'}.")
         result = _analyze_folder(folder, fit, progress)
     else:
-        result = Result._of(analyze_dataset(*choose(read_lab_file(data, **reading), fit), progress))
+        dataset, estimation = choose(read_lab_file(data, **reading), fit)
+        if out is not None or asks_for_more(fit):
+            result = Result._of(analyze_dataset(dataset, estimation, progress))
+        else:
+            result = DeferredResult.after(analyze_answer(dataset, estimation, progress), estimation)
     if out is not None:
         result.save(out, overwrite=overwrite)
     return result

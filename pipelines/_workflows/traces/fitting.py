@@ -2,7 +2,9 @@
 
 import json
 import os
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -13,12 +15,25 @@ from ..._features.assembly import analysis_json, analyze_dataset
 from ..._interrupts import stoppable
 from ..._readers import Reading, Trace, find_traces, read_trace, select_traces
 from ..._storage import check_destination, record_text, rows_text
-from ..runs import Result, check_choices, check_inputs_survive, choose, run_folder, sort_options
+from ..runs import (
+    DeferredResult,
+    Result,
+    analyze_answer,
+    asks_for_more,
+    check_choices,
+    check_inputs_survive,
+    choose,
+    run_folder,
+    sort_options,
+)
 from .rows import TraceAnalysis, flat_rows
 from .showing import traces_document
 
 FORMAT = 1
 _RECORD = "traces.json"
+
+# What to fit, by the place of its trace.
+_Tasks = dict[int, tuple[Dataset, Estimation]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -42,6 +57,9 @@ class TraceResults(Reported):
     results: dict[str, Result]
     errors: dict[str, str]
     _traces: list[TraceAnalysis]
+    # The traces that have only their answer so far, and the processes that may finish them.
+    _deferred: _Tasks = field(default_factory=dict)
+    _workers: int | None = None
     _record_name: ClassVar[str] = _RECORD
 
     @property
@@ -61,7 +79,11 @@ class TraceResults(Reported):
             >>> analyze_all({"t": samples.t, "parity": samples.values}).to_dict()["traces"][0]["name"]
             'parity'
         """
-        return {"traces": [trace.to_dict() for trace in self._traces]}
+        return {"traces": [trace.to_dict() for trace in self._with_every_method]}
+
+    @cached_property
+    def _with_every_method(self) -> list[TraceAnalysis]:
+        return _fitted(self._traces, self._deferred, analyze_dataset, Runner(self._workers))
 
     def _document(self) -> Document:
         return traces_document(self._traces)
@@ -118,6 +140,8 @@ def analyze_all(
 ) -> TraceResults:
     """Fit each trace of the data by itself, as `ghzsense analyze --all` does. A bad trace does not stop the others.
 
+    The table needs `ml` alone. Unless `methods` or `out` is given, the other methods run when they are first read.
+
     Args:
         data: Anything that `analyze` takes, but for a run folder.
         workers: The number of processes. By default all cores are used, if there is enough work to repay it.
@@ -144,21 +168,26 @@ def analyze_all(
         check_traces_output(data, Path(out), overwrite=overwrite)
     traces, reading, fit = _find(data, options, progress)
     rows = [TraceAnalysis(trace.name, dict(trace.settings)) for trace in traces]
-    tasks = {}
+    tasks: _Tasks = {}
     for index, trace in enumerate(traces):
         progress("Reading traces", index, len(traces))
         try:
             tasks[index] = choose(read_trace(trace, reading), fit)
         except ValueError as error:
             rows[index] = replace(rows[index], error=str(error.__cause__ or error))
-    # The first fit loads the kernels, so it takes a second one to tell how much work there is.
-    outcomes = runner.map("Estimating", _fit, list(tasks.values()), timed=2)
-    for index, (analysis, reason) in zip(tasks, outcomes, strict=True):
-        rows[index] = replace(rows[index], analysis=analysis, error=reason)
+    # A cluster may be gone by the time that the other methods are read.
+    defers = out is None and scheduler is None and not asks_for_more(fit)
+    rows = _fitted(rows, tasks, analyze_answer if defers else analyze_dataset, runner)
     found = TraceResults(
-        results={row.name: Result._of(row.analysis) for row in rows if row.analysis},
+        results={
+            row.name: DeferredResult.after(row.analysis, tasks[index][1]) if defers else Result._of(row.analysis)
+            for index, row in enumerate(rows)
+            if row.analysis
+        },
         errors={row.name: row.error for row in rows if row.error},
         _traces=rows,
+        _deferred={index: task for index, task in tasks.items() if defers and rows[index].analysis},
+        _workers=workers,
     )
     if out is not None:
         found.save(out, overwrite=overwrite)
@@ -184,9 +213,23 @@ def _find(data: Any, options: dict[str, Any], progress: Progress) -> tuple[list[
     return select_traces(find_traces(data, reading, progress), reading.trace), reading, fit
 
 
-def _fit(task: tuple[Dataset, Estimation]) -> tuple[Analysis | None, str | None]:
+def _fitted(
+    traces: list[TraceAnalysis], tasks: _Tasks, analyze: Callable[[Dataset, Estimation], Analysis], runner: Runner
+) -> list[TraceAnalysis]:
+    """The traces, with the outcome of the task of each that has one."""
+    traces = list(traces)
+    # The first fit loads the kernels, so it takes a second one to tell how much work there is.
+    outcomes = runner.map("Estimating", partial(_fit, analyze), list(tasks.values()), timed=2)
+    for index, (analysis, reason) in zip(tasks, outcomes, strict=True):
+        traces[index] = replace(traces[index], analysis=analysis, error=reason)
+    return traces
+
+
+def _fit(
+    analyze: Callable[[Dataset, Estimation], Analysis], task: tuple[Dataset, Estimation]
+) -> tuple[Analysis | None, str | None]:
     try:
-        analysis = analyze_dataset(*task)
+        analysis = analyze(*task)
         json.dumps(analysis_json(analysis), allow_nan=False)  # A number that is not finite would stop the whole table.
         return analysis, None
     except ValueError as error:
