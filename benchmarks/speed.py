@@ -86,8 +86,8 @@ CASES = [
     Case("paper, resumed", "paper --trials 20 --out paper --json", before="paper --trials 20 --out paper"),
 ]
 
-# Enough work for any release to compile everything, so that only the cold cases count compilation.
-WARM_UP = "run --trials 400 --dephasing 0.05 --workers 1"
+# It fills the cache of compiled code, so that only the cold cases go without.
+WARM_UP = "run --dephasing 0.05 --json"
 COMMAND = "import sys; from ghzsense.pipelines._cli import main; sys.exit(main())"
 TIMED_CODE = """
 import json as _json, os as _os, time as _time
@@ -211,7 +211,7 @@ def main() -> None:
 
     pythons = [Path(sys.executable), *([arguments.release.absolute()] if arguments.release else [])]
     for python in pythons:
-        execute(ghzsense(python, WARM_UP), DATA, {})
+        execute(ghzsense(python, WARM_UP), DATA, {"GHZSENSE_COMPILE": "always"})
     heading = ["job", "CPU (s)", "wall (s)", "MB"]
     if arguments.release:
         heading += ["release: CPU", "wall", "MB", "times faster: CPU", "wall", "largest shift"]

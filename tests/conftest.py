@@ -8,6 +8,8 @@ from hypothesis import settings
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 os.environ.setdefault("MPLBACKEND", "agg")
+# The suite as a whole repays compiling, and a change of route in the middle of a test would move its last digits.
+os.environ.setdefault("GHZSENSE_COMPILE", "always")
 
 settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")

@@ -36,8 +36,8 @@ def test_a_wheel_and_a_git_url_install_the_whole_package_and_it_runs(tmp_path):
         call(*pip, "install", *offline, "--target", tmp_path / name, origin)
         assert files(tmp_path / name / "ghzsense") == files(ROOT)
 
-    # The two hold the same files, so one run serves both. Uncompiled, it need not wait for a second compilation.
-    away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "wheel"), "NUMBA_DISABLE_JIT": "1"}}
+    # The two hold the same files, so one run serves both.
+    away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "wheel")}}
     where = call(sys.executable, "-c", "import ghzsense; ghzsense.run; print(ghzsense.__file__)", **away)
     assert Path(where.strip()).is_relative_to(tmp_path / "wheel")
     printed = call(tmp_path / "wheel/bin/ghzsense", "run", "--seed", "1", "--out", "run", "--json", **away)

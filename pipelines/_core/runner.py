@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
+from ...reconstruction._compile import one_of
 from .._interrupts import stop_if_interrupted
 
 _IN_FLIGHT = 512
@@ -82,7 +83,7 @@ class Runner:
 
         Args:
             sizes: How many steps of progress each task is. One by default.
-            timed: So many tasks run here first, to compile once for all workers and to show whether those would pay.
+            timed: So many tasks run here first, to show whether workers would pay.
         """
         sizes, done = sizes or [1] * len(tasks), 0
         total = sum(sizes)
@@ -100,7 +101,7 @@ class Runner:
         done, shares = 0, self.scheduler is not None or not timed
         while done < len(tasks) and not shares:
             started = time.perf_counter()
-            future = _ThisProcess().submit(function, tasks[done])
+            future = _ThisProcess().submit(_run_task, function, tasks[done], len(tasks) - done)
             seconds_left = (time.perf_counter() - started) * (len(tasks) - done - 1)
             yield done, future
             done += 1
@@ -115,7 +116,7 @@ class Runner:
             waiting, running = enumerate(tasks[done:], start=done), dict[Future[Any], int]()
             while True:
                 for place, task in itertools.islice(waiting, in_flight - len(running)):
-                    running[executor.submit(function, task)] = place
+                    running[executor.submit(_run_task, function, task, len(tasks) - place)] = place
                 if not running:
                     return
                 # What succeeded goes first, so that a sweep stores it before an error ends the sweep.
@@ -124,6 +125,11 @@ class Runner:
                     if future.cancelled():
                         raise CancelledError
                     yield running.pop(future), future
+
+
+def _run_task(function: Callable[[Any], Any], task: Any, left: int) -> Any:
+    with one_of(left):
+        return function(task)
 
 
 def _alone(function: Callable[[Any], Any], task: Any) -> Any:

@@ -1,6 +1,7 @@
 """The compiled loops of a fit, which a search or a bootstrap runs hundreds of times.
 
-They are a Levenberg–Marquardt descent of the deviance, and the picking of a periodogram's peaks.
+They are a Levenberg–Marquardt descent of the deviance, and the picking of a periodogram's peaks. A change to a function
+that names an `uncompiled` form needs the same change there.
 """
 
 import cmath
@@ -9,6 +10,7 @@ import math
 import numpy as np
 
 from .._compile import entry, inner
+from . import array_forms
 from . import columns as col
 
 MAX_ITERATIONS = 80
@@ -69,7 +71,7 @@ def _add_satellites(
     return total
 
 
-@entry
+@entry(uncompiled=array_forms.linearise, seconds=lambda table, *_: 5e-5 + 2e-7 * len(table))
 def linearise(
     table: np.ndarray, satellites: np.ndarray, bessel: bool, parameters: np.ndarray, linear: np.ndarray
 ) -> float:
@@ -109,7 +111,7 @@ def linearise(
     return deviance
 
 
-@inner
+@inner(uncompiled=array_forms.solve)
 def _solve(normal: np.ndarray, held: np.ndarray, step: np.ndarray, work: np.ndarray) -> None:
     """Solve the augmented system `normal` for `step`, whose entries are given where `held` is 1."""
     size = len(step)
@@ -128,6 +130,20 @@ def _solve(normal: np.ndarray, held: np.ndarray, step: np.ndarray, work: np.ndar
         step[row] = work[row, size] / work[row, row]
 
 
+@inner(uncompiled=array_forms.weigh)
+def _weigh(table: np.ndarray, linear: np.ndarray, weighted: np.ndarray) -> float:
+    """Fill `weighted` with the Jacobian, and the residual as its last column. Returns the sum of the weights."""
+    size, total = weighted.shape[1] - 1, 0.0
+    for index in range(len(table)):
+        total += table[index, col.WEIGHT]
+        root = math.sqrt(linear[index, col.CURVATURE])
+        for row in range(size):
+            weighted[index, row] = root * linear[index, col.JACOBIAN + row]
+        misfit = table[index, col.VALUE] - linear[index, col.FITTED]
+        weighted[index, size] = linear[index, col.INFORMATION] * misfit / root
+    return total
+
+
 @inner
 def _step(
     table: np.ndarray, linear: np.ndarray, parameters: np.ndarray, bounds: np.ndarray, damping: float, skip: int
@@ -137,15 +153,8 @@ def _step(
     The frequencies and rates among the first `skip` parameters stay as they are.
     """
     size = len(parameters)
-    weighted = np.empty((len(table), size + 1))  # the Jacobian, and the residual as its last column
-    ridge = 0.0
-    for index in range(len(table)):
-        ridge += 1e-15 * table[index, col.WEIGHT]  # keeps a parameter that the data do not see where it is
-        root = math.sqrt(linear[index, col.CURVATURE])
-        for row in range(size):
-            weighted[index, row] = root * linear[index, col.JACOBIAN + row]
-        misfit = table[index, col.VALUE] - linear[index, col.FITTED]
-        weighted[index, size] = linear[index, col.INFORMATION] * misfit / root
+    weighted = np.empty((len(table), size + 1))
+    ridge = 1e-15 * _weigh(table, linear, weighted)  # keeps a parameter that the data do not see where it is
     normal = np.dot(weighted.T, weighted)
     work = np.zeros((size + 2, size + 1))
     held, step = work[size, :size], work[size + 1, :size]
@@ -170,7 +179,7 @@ def _step(
     return abs(promise)
 
 
-@entry
+@entry(seconds=lambda table, satellites, bessel, starts, *_: starts.size * (1e-4 + 2e-7 * len(table)))
 def descend(
     table: np.ndarray, satellites: np.ndarray, bessel: bool, starts: np.ndarray, bounds: np.ndarray, tolerance: float
 ) -> np.ndarray:
@@ -210,7 +219,7 @@ def descend(
     return deviances
 
 
-@entry
+@entry(uncompiled=array_forms.periodogram, seconds=lambda overlap, *_: 1e-8 * overlap.size)
 def periodogram(overlap: np.ndarray, form: np.ndarray, positive: bool, gains: np.ndarray) -> None:
     """Fill `gains` with the quadratic form a·x² + b·y² + c·x·y of each overlap x + iy. `form` holds a, b and c."""
     for rate in range(len(gains)):
@@ -221,7 +230,7 @@ def periodogram(overlap: np.ndarray, form: np.ndarray, positive: bool, gains: np
             gains[rate, index] = gain if gain > 0 else 0.0
 
 
-@entry
+@entry(uncompiled=array_forms.summits, seconds=lambda gains, *_: 1e-8 * gains.size)
 def summits(gains: np.ndarray, omegas: np.ndarray, rates: np.ndarray) -> np.ndarray:
     """One row (ω, rate, gain) for each local maximum over ω of the best rate's gain, and for each rate's own best.
 
@@ -246,7 +255,7 @@ def summits(gains: np.ndarray, omegas: np.ndarray, rates: np.ndarray) -> np.ndar
     return found[:total]
 
 
-@entry
+@entry(uncompiled=array_forms.without_values, seconds=lambda table: 1e-8 * len(table))
 def without_values(table: np.ndarray) -> np.ndarray:
     """A copy of a table with no values, and with weights up to 1 that are rounded so that their unit leaves no mark."""
     design, largest = table.copy(), 0.0

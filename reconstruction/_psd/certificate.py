@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from .._compile import dot, entry, inner
+from . import array_forms
 
 CELLS_PER_SAMPLE = 6
 # Allowed for in every sum. Without it, a bound that is the ratio of two cancelling sums could be anything.
@@ -29,7 +30,19 @@ def make_grid(size: int, rows: int) -> np.ndarray:
     return grid
 
 
-@inner
+@inner(uncompiled=array_forms.write_series)
+def _write_series(dual: np.ndarray, weight: np.ndarray, series: np.ndarray) -> tuple[float, float]:
+    """Fill `series` with the coefficients of q's cosines and sines, and return bounds on |q| and on |q⁗|."""
+    size, total, fourth = series.shape[1], 0.0, 0.0
+    for k in range(size):
+        series[0, k] = dual[k] * weight[k]
+        series[1, k] = dual[size + k] * weight[size + k] if len(dual) > size else 0.0
+        amplitude = math.sqrt(series[0, k] ** 2 + series[1, k] ** 2)
+        total, fourth = total + amplitude, fourth + float(k * k) ** 2 * amplitude
+    return total, fourth
+
+
+@inner(uncompiled=array_forms.evaluate)
 def _evaluate(series: np.ndarray, cosines: np.ndarray, sines: np.ndarray, work: np.ndarray) -> None:
     """Horner's rule at many ω at once. Leaves q(ω) in work[0] and q′(ω) in work[2]."""
     real, imaginary, slope, slope_imaginary = work[0], work[1], work[2], work[3]
@@ -45,13 +58,31 @@ def _evaluate(series: np.ndarray, cosines: np.ndarray, sines: np.ndarray, work: 
             slope[j], slope_imaginary[j] = a * c - b * s + k * odd, a * s + b * c + k * even
 
 
+@inner(uncompiled=array_forms.open_cells)
+def _open_cells(ends: np.ndarray, width: float, margin: float, level: float) -> tuple[np.ndarray, int]:
+    """The cells in which q may reach `level` or its highest value on the grid, and the place of that value.
+
+    A cubic rises above the higher of its ends by at most 4/27 of their slopes, and q is within `margin` of its cubic.
+    """
+    highest = 0
+    for cell in range(ends.shape[1]):
+        highest = cell if ends[0, cell] > ends[0, highest] else highest
+    cells, count = np.empty(ends.shape[1], np.int64), 0
+    for cell in range(ends.shape[1] - 1):
+        top = max(ends[0, cell], ends[0, cell + 1]) + width / 6 * (abs(ends[2, cell]) + abs(ends[2, cell + 1])) + margin
+        if not top < min(level, ends[0, highest]):
+            cells[count] = cell
+            count += 1
+    return cells[:count], highest
+
+
 @inner
 def _cubic_peak(left: float, left_slope: float, right: float, right_slope: float) -> tuple[float, float]:
     """Place and height of the local maximum in [0, 1] of the cubic with these ends, or a height of −∞."""
     square = 3 * (right - left) - 2 * left_slope - right_slope
     cube = left_slope + right_slope - 2 * (right - left)
     discriminant = square * square - 3 * cube * left_slope
-    if discriminant > 0:
+    if discriminant > 0 and (square < 0 or cube != 0):
         root = math.sqrt(discriminant)
         place = left_slope / (root - square) if square < 0 else -(root + square) / (3 * cube)
         if -1e-9 <= place <= 1 + 1e-9:
@@ -85,27 +116,22 @@ def scan(
     Each cell of the grid is split, at its peak if it has one, until its bound is under `level + slack`
     or is close beside its height over `level`. The slack grows with the highest peak, beside which low ones can wait.
     """
-    series, total, fourth = np.empty((2, size)), 0.0, 0.0
-    for k in range(size):
-        series[0, k] = dual[k] * weight[k]
-        series[1, k] = dual[size + k] * weight[size + k] if len(dual) > size else 0.0
-        amplitude = math.sqrt(series[0, k] ** 2 + series[1, k] ** 2)
-        total, fourth = total + amplitude, fourth + float(k * k) ** 2 * amplitude
+    series = np.empty((2, size))
+    total, fourth = _write_series(dual, weight, series)
     ends, middle, point = np.empty((4, grid.shape[1])), np.empty((4, 1)), np.empty((2, 1))
     _evaluate(series, grid[1], grid[2], ends)
-    highest = 0
-    for cell in range(grid.shape[1]):
-        highest = cell if ends[0, cell] > ends[0, highest] else highest
-    slack = max(slack, (ends[0, highest] - level) / 8)
+    cells, highest = _open_cells(ends, grid[0, 1], fourth * grid[0, 1] ** 4 / 384, level)
+    # `float` changes nothing in compiled code. Python's own numbers are several times quicker than NumPy's.
+    level, slack = float(level), float(max(slack, (ends[0, highest] - level) / 8))
 
     ceiling, count = -math.inf, 0
     pending = np.empty((MAX_DEPTH + 1, 3))  # the right ends still to reach: ω, q, q′
-    for cell in range(grid.shape[1] - 1):
-        start, left, left_slope = grid[0, cell], ends[0, cell], ends[2, cell]
+    for cell in cells:
+        start, left, left_slope = float(grid[0, cell]), float(ends[0, cell]), float(ends[2, cell])
         pending[0, 0], pending[0, 1], pending[0, 2] = grid[0, cell + 1], ends[0, cell + 1], ends[2, cell + 1]
         depth = splits = 0
         while depth >= 0:
-            stop, right, right_slope = pending[depth, 0], pending[depth, 1], pending[depth, 2]
+            stop, right, right_slope = float(pending[depth, 0]), float(pending[depth, 1]), float(pending[depth, 2])
             width = stop - start
             place, height, top = _bound_cell(left, left_slope * width, right, right_slope * width, fourth * width**4)
             doubt = top - max(left, right, height)

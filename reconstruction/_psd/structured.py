@@ -58,7 +58,7 @@ def _fit_complete_data(problem: PsdProblem, radius: float) -> Solution | None:
     return fit_sequence(problem, data, 1e-14 * size)._replace(least_g0=float(least_g0))
 
 
-@entry
+@entry(seconds=lambda target, weight, size: 5e-7 * size**2)
 def _is_psd(target: np.ndarray, weight: np.ndarray, size: int) -> bool:
     """Schur's test, that no reflection coefficient reaches one. A gap in the data gives NaN, which fails it."""
     forward, backward = np.empty(size, np.complex128), np.empty(size, np.complex128)
@@ -77,7 +77,7 @@ def _is_psd(target: np.ndarray, weight: np.ndarray, size: int) -> bool:
     return True
 
 
-@entry
+@entry(seconds=lambda target, *_: 3e-4 * len(target) + 5e-6 * len(target) ** 2)
 def _iterate(
     target: np.ndarray,
     weight: np.ndarray,

@@ -8,11 +8,12 @@ import math
 import numpy as np
 
 from .._compile import copy, dot, inner, subtract
+from . import array_forms
 
 FREQUENCY, MASS, REACH = range(3)
 
 
-@inner
+@inner(uncompiled=array_forms.write_tone)
 def write_tone(frequency: float, weight: np.ndarray, size: int, tone: np.ndarray) -> None:
     """tone ← weight·e^(iωk), real parts first."""
     cosine, sine = math.cos(frequency), math.sin(frequency)
@@ -24,7 +25,7 @@ def write_tone(frequency: float, weight: np.ndarray, size: int, tone: np.ndarray
         real, imaginary = real * cosine - imaginary * sine, real * sine + imaginary * cosine
 
 
-@inner
+@inner(uncompiled=array_forms.write_slope)
 def write_slope(frequency: float, weight: np.ndarray, size: int, slope: np.ndarray) -> None:
     """slope ← the derivative of that tone by size·ω, which is about as long as the tone itself."""
     cosine, sine = math.cos(frequency), math.sin(frequency)
@@ -36,7 +37,7 @@ def write_slope(frequency: float, weight: np.ndarray, size: int, slope: np.ndarr
         real, imaginary = real * cosine - imaginary * sine, real * sine + imaginary * cosine
 
 
-@inner
+@inner(uncompiled=array_forms.take_away)
 def take_away(tones: np.ndarray, target: np.ndarray, weight: np.ndarray, size: int) -> np.ndarray:
     """What remains of the target once the weighted tones are taken from it."""
     remainder, tone = copy(target), np.empty(len(target))

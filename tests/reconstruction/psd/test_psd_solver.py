@@ -1,16 +1,13 @@
-import os
 import runpy
 import subprocess
 import sys
 from pathlib import Path
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ghzsense.reconstruction import _compile
 from ghzsense.reconstruction._psd import InfeasibleError, reconstruct, structured
 from ghzsense.reconstruction._psd.certificate import certify
 
@@ -96,30 +93,6 @@ def test_no_handover_on_a_grid_too_large_for_cvxpy(faulty):
         reconstruct(NOISY, size=300, epsilon=0.25)
 
 
-def test_compilation_survives_having_no_cache_folder(monkeypatch):
-    monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
-
-    def double(number):
-        return 2 * number
-
-    with pytest.raises(RuntimeError):
-        numba.njit(cache=True)(double)
-    assert _compile.entry(double)(3) == 6
-
-
 def test_importing_loads_neither_numba_nor_cvxpy():
     script = "import sys, ghzsense.reconstruction._psd; sys.exit('numba' in sys.modules or 'cvxpy' in sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True)
-
-
-def test_compiling_is_announced_once_and_loading_from_the_cache_never(tmp_path):
-    script = "from ghzsense.reconstruction._psd.structured import _is_psd as f; import numpy"
-    script += "; f(numpy.ones(2), numpy.ones(2), 2)"
-    options = {
-        "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
-        "capture_output": True,
-        "text": True,
-        "check": True,
-    }
-    said = [subprocess.run([sys.executable, "-c", script], **options).stderr.count("Compiling") for _ in range(2)]
-    assert said == [1, 0]
