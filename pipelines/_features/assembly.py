@@ -88,6 +88,8 @@ def analysis_document(analysis: Analysis) -> Document:
     heading = f"SIMULATED: {samples.source}" if samples.simulated else samples.source
     if setup is not None and samples.exact is not None:
         heading += f", seed {setup.seed}"
+    if {"time", "value"} <= (columns := analysis.dataset.details.get("columns") or {}).keys():
+        heading += f": {columns['value']} against {columns['time']}"
     return Document(
         title=setup.title if setup else None,
         heading=heading,

@@ -16,7 +16,7 @@ from ...reconstruction._noise import NoiseSpectrum, OrnsteinUhlenbeck, Pulses, S
 from ...reconstruction._notice import Code
 from .._core import DECAY_TIMES_IN_WINDOW, SPECTRUM_KEYS, group_noise, pulses_of, spectrum_of
 from .._keys import PulseKeys, declared
-from .._storage import NOISE_FORMAT, NOISE_RECORD, read_versioned_json
+from .._storage import NOISE_FORMAT, NOISE_RECORD, check_version
 
 _PULSE_KEYS = (*declared(PulseKeys), "pulse_error")
 _DECAY_KEYS = ("t1", "t2", "dephasing", "collective_dephasing", "t2_star", "noise_spectrum")
@@ -48,11 +48,10 @@ def read_spectrum(value: Any) -> Any:
 
 
 def _parts_in(file: Path) -> Any:
-    if file.is_dir() or file.name == NOISE_RECORD:
-        record = file / NOISE_RECORD if file.is_dir() else file
-        if not record.is_file():
+    if file.is_dir():
+        if not (file / NOISE_RECORD).is_file():
             raise ValueError(f"must be a folder that ghzsense noise wrote, which has a {NOISE_RECORD}")
-        return read_versioned_json(record, NOISE_FORMAT).get("noise_spectrum", 0)
+        file = file / NOISE_RECORD
     try:
         if file.stat().st_size > _LARGEST_FILE or not file.is_file():
             raise ValueError("too large, or no file")
@@ -60,7 +59,11 @@ def _parts_in(file: Path) -> Any:
         content = tomllib.loads(text) if file.suffix == ".toml" else json.loads(text)
     except (OSError, ValueError, RecursionError):
         raise ValueError("must be a list of parts, or a JSON or TOML file that holds one") from None
-    return content.get("noise_spectrum", content) if isinstance(content, dict) else content
+    if not isinstance(content, dict):
+        return content
+    if file.name == NOISE_RECORD and "format" in content:  # `ghzsense noise` wrote it.
+        check_version(content["format"], NOISE_FORMAT, file)
+    return content.get("noise_spectrum", content)
 
 
 def _plain(value: Any) -> Any:

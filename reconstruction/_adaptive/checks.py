@@ -144,8 +144,8 @@ def _other_decay(posterior: Posterior) -> str | None:
 def _outside(posterior: Posterior, sensor: Sensor) -> tuple[float | None, Peak | None, float]:
     """What a wider range shows, for the `sensor` without its limits.
 
-    That is the α that fits best if it is clearly outside the range, the estimate's own peak if that is centred beyond
-    an end, and the evidence for the wider range.
+    That is the α that fits best if it is clearly outside the range, the estimate's own peak if an end cuts off a
+    third of it or more, and the evidence for the wider range.
 
     That range has twice the width, and at least two fringes, added at each end. Beyond it, only the surroundings of the
     periodogram's highest peak are fitted.
@@ -162,7 +162,8 @@ def _outside(posterior: Posterior, sensor: Sensor) -> tuple[float | None, Peak |
     is_outside = inside < _OUTSIDE * sensor.width / (2 * reach)
     estimate = posterior.marginal().mean
     own = min(marginal.peaks(), key=lambda peak: abs(peak.alpha - estimate))
-    beyond = own if not low <= own.alpha <= high and abs(own.alpha - estimate) < fringe / 4 else None
+    is_cut = not low + own.stderr / 2 <= own.alpha <= high - own.stderr / 2
+    beyond = own if is_cut and abs(own.alpha - estimate) < fringe / 4 else None
     middle = _highest_peak(sensor, settings, even, _FAR * max(sensor.width, fringe))
     if not low - reach < middle < high + reach:
         half = min(max(sensor.width, fringe), most) / 2

@@ -223,9 +223,9 @@ def test_bad_counts_change_nothing_and_real_shots_are_used():
     ("changes", "cause"),
     [
         ({"total_time": 5.0}, "one budget"),
-        ({"sizes": (1, 2)}, "qubits and sizes"),
+        ({"sizes": (1, 2)}, "`qubits` and `sizes`"),
         ({"time": 1.0}, "unknown phase offset"),
-        ({"alpha": 1.0}, "takes no alpha"),
+        ({"alpha": 1.0}, "takes no `alpha`"),
         ({"dephsing": 1.0}, "did you mean 'dephasing'"),
         ({"rounds": None, "total_shots": 10**7}, "shot by shot"),
         ({"time": 1e6, "calibrated": True}, "fringes"),
