@@ -44,6 +44,7 @@ _STEEPEST_OF_J0 = 1.84
 _TURN_IN_A_BLOCK = 0.75 * math.pi  # The most phase for one block of pulses, which keeps the signal clear of aliases.
 _USUAL_SHOTS = 1e4
 _ERRORS_IN_REACH = 15
+_FAIR_POINTS = 12  # Another probe's model may have more unknowns, and would lose only for want of points.
 _ALIKE = 1.1  # Two searches differ by a few percent, so errors within this factor count as equal.
 
 
@@ -107,12 +108,12 @@ def plan(
         middle, reach = _known_field(simulator, given, budget)
         base = base._with(alpha_range=(middle - reach, middle + reach))
 
-    def searched(probe: Unscheduled) -> tuple[ExpectedSignal, Schedule]:
+    def searched(probe: Unscheduled, points: int) -> tuple[ExpectedSignal, Schedule]:
         signal = _expected_signal(simulator, resolve(probe))
         stage = f"Planning for the {simulator.setup.batch.protocol.description}"
         return signal, best_schedule(signal, points, budget, longest=longest, progress=partial(progress, stage))
 
-    signal, schedule = searched(base)
+    signal, schedule = searched(base, points)
     setup = simulator.setup
     # The schedule suits one model only, so the plan carries it to whichever backend runs it.
     carried = {key: setup.filled.get(key) for key in ("model", "decay", "time_unit")}
@@ -137,7 +138,7 @@ def plan(
     alternatives, capped = [], schedule.capped
     for probe in _other_probes(base, request.recommend):
         try:
-            its_signal, its = searched(probe)
+            its_signal, its = searched(probe, max(points, _FAIR_POINTS))
             alternatives.append(_predict(probe, its_signal, its.indices * its.step, its.shots))
             capped = capped or its.capped
         except ValueError as refusal:  # Such as a budget that is too small for its longer times.

@@ -80,3 +80,9 @@ def test_a_small_budget_is_kept_and_promises_no_sensitivity_that_only_the_range_
 def test_without_a_budget_a_device_is_planned_for_with_its_own_dead_time():
     found = plan(backend="fake_manila", qubits=3)
     assert found.sensitivity.time == pytest.approx(10, rel=0.02) and found.planned.sensing_time < 1e6
+
+
+def test_few_points_do_not_turn_the_advice_against_the_verdict():
+    found = plan(backend="fake_manila", qubits=3, alpha_range=("40kHz", "60kHz"), total_shots=12_000, points=6)
+    assert found.sensitivity.gain_db < -3
+    assert found.alternatives[0].rmse < found.planned.rmse / 2
