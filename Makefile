@@ -2,13 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-providers test-lowest lint types imports
+.PHONY: demo test test-quick docs test-providers test-lowest lint types imports
 
 demo: $(VENV)/.installed
 	$(BIN)/ghzsense run data/noisy-50.toml --out runs/demo --overwrite
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+test-quick: $(VENV)/.installed-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 -m 'not slow'
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/python docs/site/generate.py
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning --conf-dir docs/site . build/site
+	@echo "Open build/site/index.html"
 
 # Each provider pins its own Qiskit, so each gets an environment of its own. Nothing here contacts a service.
 PACKAGE_iqm := iqm-client[qiskit]>=36,<37

@@ -1,4 +1,4 @@
-"""Redraw the README's figure and those of docs/sweeps.md and docs/paper.md. Run it from the root of the checkout."""
+"""Redraw the README's figure, and those of the scaling and of the paper. Run it from the root of the checkout."""
 
 import io
 import tempfile
@@ -8,12 +8,14 @@ from PIL import Image
 
 from ghzsense.pipelines import paper, run, sweep
 
+README_RUN = {"qubits": 50, "t2": "20us", "alpha": "3uT", "spin": "NV", "readout_error": 0.002, "seed": 1}
+
 
 def main() -> None:
     """Write the pictures to docs/img."""
     with tempfile.TemporaryDirectory() as scratch:
         figures = {
-            "comparison": run("data/noisy-50.toml").figures()["comparison"],
+            "signal": run(**README_RUN).figures()["signal"],
             "scaling": sweep("data/scaling.toml", Path(scratch, "scaling")).figures["rmse"],
             **{f"paper-{name}": figure for name, figure in paper(Path(scratch, "paper")).figures.items()},
         }

@@ -1,13 +1,14 @@
-"""`analyze` on measured files as their labs saved them, against the references in the README beside them.
+"""`analyze` on measured files as their labs saved them, against their references.
 
 A result agrees if it is within 1%, or within twice the reference's error (its own, where the reference has none).
+Run: python benchmarks/measured_files.py FOLDER, with the files whose sources docs/figures/published-data.md names.
 """
 
+import sys
 from pathlib import Path
 
 from ghzsense import analyze
 
-FOLDER = Path(__file__).resolve().parents[2] / "shared" / "measured" / "as-saved"
 # The file, its keywords, the quantity, and its reference with any standard error.
 CASES = [
     ("quantify_ramsey.hdf5", {"exclude": "last2"}, "omega", 9.400e5, None),
@@ -28,11 +29,11 @@ CASES = [
 ]
 
 
-def main() -> None:
+def main(folder: Path) -> None:
     """Print the table."""
     print("| File | Flags | Quantity | Found | Reference | Agrees |\n" + "|---" * 6 + "|")
     for name, options, quantity, reference, error in CASES:
-        tone = analyze(FOLDER / name, **options).to_dict()["tones"][0]
+        tone = analyze(folder / "as-saved" / name, **options).to_dict()["tones"][0]
         found, stderr = tone[quantity], tone["stderr" if quantity == "omega" else "decay_time_stderr"]
         agrees = abs(found - reference) <= max(2 * (error or stderr), 0.01 * reference)
         flags = " ".join(f"`--{key.replace('_', '-')} {value}`" for key, value in options.items())
@@ -42,4 +43,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).resolve().parents[2] / "shared" / "measured")

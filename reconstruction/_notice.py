@@ -76,7 +76,7 @@ def listed(template: str, numbers: "list[Frequency] | list[Time]") -> Message:
 
 
 class Code(StrEnum):
-    """Every code that a `Notice` can have, with its meaning. docs/warnings.md has a row for each."""
+    """Every code that a `Notice` can have, with its meaning. docs/warnings.md is generated from it."""
 
     meaning: str
 

@@ -15,10 +15,21 @@ settings.register_profile("quick", max_examples=30, deadline=None, derandomize=T
 settings.load_profile("quick")
 
 
+def outside_data(name):
+    """A folder of data that is not part of the project. By default it is sought beside the checkout."""
+    folder = Path(os.environ.get("GHZSENSE_DATA") or Path(__file__).resolve().parents[2] / "shared").resolve() / name
+    if not folder.is_dir():
+        pytest.skip(f"there is no folder {name!r} of outside data: set GHZSENSE_DATA")
+    return folder
+
+
 @pytest.fixture(scope="session")
 def measured():
-    """The folder of measured traces, which lies beside the checkout."""
-    folder = Path(__file__).resolve().parents[2] / "shared" / "measured"
-    if not folder.is_dir():
-        pytest.skip("the measured traces are not in ../shared/measured")
-    return folder
+    """Published data from hardware. docs/figures/published-data.md names the sources."""
+    return outside_data("measured")
+
+
+@pytest.fixture(scope="session")
+def cases():
+    """Small inputs with the faults of a lab."""
+    return outside_data("cases")

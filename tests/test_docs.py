@@ -2,10 +2,12 @@
 
 import io
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
 import tarfile
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -14,7 +16,7 @@ from ghzsense.pipelines import Experiment
 from ghzsense.pipelines._cli import ghzsense, main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run[^\n]*\n+)?^```(python|sh|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -70,15 +72,26 @@ def run_examples(page, skipped=()):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     prose = BLOCK.sub("", page.read_text("utf-8"))
-    targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", prose)
+    targets = re.findall(r'(?:\]\(|src=")(?!https?:|#)([^)"#\s]+)', prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_every_key_and_flag_is_documented():
-    text = " ".join(page.read_text("utf-8") for page in PAGES)
+def test_the_generated_lists_are_up_to_date():
+    pages = runpy.run_path(str(ROOT / "docs/site/generate.py"))["pages"]()
+    assert [page.name for page, text in pages.items() if page.read_text("utf-8") != text] == [], "run `make docs`"
+
+
+def test_every_key_and_flag_is_listed():
+    text = (ROOT / "docs/settings.md").read_text("utf-8")
     assert [key for key in Experiment.model_fields if f"`{key}`" not in text] == []
-    flags = {option.opts[0] for command in ghzsense.commands.values() for option in command.params}
+    flags = {option.opts[-1] for command in ghzsense.commands.values() for option in command.params}
     own = {
         flag for flag in flags if flag.startswith("--") and flag[2:].replace("-", "_") not in Experiment.model_fields
     }
     assert sorted(flag for flag in own if flag not in text) == []
+
+
+def test_the_version_is_the_same_everywhere():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    assert re.findall(r"^## (.*)", (ROOT / "CHANGELOG.md").read_text("utf-8"), re.MULTILINE)[0] == version
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

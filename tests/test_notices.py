@@ -24,5 +24,5 @@ def test_every_code_has_a_test():
 
 
 def test_the_docs_have_a_row_for_every_code():
-    rows = re.findall(r"^\| `(\w+)` \| (.*) \|$", (ROOT / "docs/warnings.md").read_text("utf-8"), re.MULTILINE)
+    rows = re.findall(r"^- `(\w+)`: (.*)$", (ROOT / "docs/warnings.md").read_text("utf-8"), re.MULTILINE)
     assert dict(rows) == {str(code): code.meaning for code in Code}

@@ -32,7 +32,7 @@ _MOST_DRAWN = 400
 
 @dataclass(frozen=True)
 class _Fidelity:
-    """A raw or a mitigated fidelity. docs/witness.md describes these keys of its JSON."""
+    """A raw or a mitigated fidelity. docs/outputs.md describes these keys of its JSON."""
 
     value: float
     stderr: float

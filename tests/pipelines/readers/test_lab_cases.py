@@ -1,20 +1,16 @@
-"""Each file of ../shared/cases gives, on the command line, the answer that the README beside it states."""
+"""Each small faulty input gives, on the command line, the answer that the README beside it states."""
 
 import json
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-CASES = Path(__file__).resolve().parents[4] / "shared" / "cases"
-pytestmark = pytest.mark.skipif(not (CASES / "lab").is_dir(), reason="the small inputs are not in ../shared/cases")
-
 
 @pytest.fixture
-def analyzed(ghzsense):
+def analyzed(ghzsense, cases):
     def call(name, flags=""):
-        outcome = ghzsense(f"analyze --json --methods ml {flags}", CASES / name)
+        outcome = ghzsense(f"analyze --json --methods ml {flags}", cases / name)
         assert outcome.status == 0, outcome.err
         return json.loads(outcome.out)
 
@@ -108,6 +104,6 @@ def test_a_log_of_fits_runs_against_its_dates(analyzed):
 @pytest.mark.parametrize(
     ("name", "words"), [("empty_note.mat", ["--times"]), ("unequal_lengths.h5", ["33 times", "32 values"])]
 )
-def test_refusals(ghzsense, name, words):
-    refused = ghzsense("analyze", CASES / "lab" / name)
+def test_refusals(ghzsense, cases, name, words):
+    refused = ghzsense("analyze", cases / "lab" / name)
     assert refused.status == 2 and all(word in " ".join(refused.err.split()) for word in words)

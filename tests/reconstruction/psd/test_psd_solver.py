@@ -72,8 +72,10 @@ def faulty(monkeypatch):
     solve = structured._iterate
 
     def spoil(target, weight, *rest):
-        tones, sequence, _, *bounds = solve(target, weight, *rest)
-        return tones, 1.01 * sequence, np.linalg.norm(target - 1.01 * weight * sequence), *bounds
+        tones, (sequence, figures) = solve(target, weight, *rest), rest[-2:]
+        sequence *= 1.01
+        figures[0] = np.linalg.norm(target - weight * sequence)
+        return tones
 
     monkeypatch.setattr(structured, "_iterate", spoil)
 
