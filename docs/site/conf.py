@@ -1,11 +1,15 @@
 """Sphinx's settings. The source folder is the root of the checkout, so links are the same as in plain Markdown."""
 
 import inspect
+import logging
 import re
 
 from sphinx.application import Sphinx
 
 import ghzsense
+
+# The theme would otherwise set up logging, and print every step that Qiskit takes.
+logging.getLogger().addHandler(logging.NullHandler())
 
 project = "ghzsense"
 release = ghzsense.__version__
@@ -26,6 +30,7 @@ nb_output_stderr = "remove"
 default_role = "literal"
 add_module_names = False
 autodoc_member_order = "bysource"
+autodoc_preserve_defaults = True
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
