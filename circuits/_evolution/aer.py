@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.library import RZGate
 
-from .._hamiltonians import MAX_MIXED_QUBITS, HamiltonianProtocol
+from .._hamiltonians import MAX_MIXED_QUBITS, HamiltonianProtocol, System
 from .._protocols import gates_of
 from .._simulation import (
     Channel,
@@ -34,8 +34,9 @@ from .._simulation import (
     trapezoid_rule,
     unitary,
 )
+from .heisenberg import is_quicker_backwards, probabilities_backwards
 from .registers import Register, register_of
-from .stages import Stages, logical_stages
+from .stages import Stages, logical_stages, state_preparation
 from .stepping import check_table, check_work, fused, probabilities, simulation_from
 
 
@@ -84,7 +85,7 @@ def simulate_hamiltonian(
     if stays_pure(noise) and not noise.collective_dephasing:
         found = _noiseless(protocol, alpha, tuple(indices.tolist()), step, quadratures)
     else:
-        found = _run(logical_stages(protocol, alpha, step, quadratures, layout), indices, step, noise, progress)
+        found = _run(protocol, alpha, indices, step, quadratures, layout, noise, progress)
     readings = [readout_confusion(noise, qubit) for qubit in range(protocol.bits)]
     return simulation_from(protocol, found, indices * step, readings)
 
@@ -94,13 +95,20 @@ def _noiseless(
     protocol: HamiltonianProtocol, alpha: float, indices: tuple[int, ...], step: float, names: str
 ) -> Floats:
     """Kept, since choosing the Trotter steps, stating their error and the trials all ask for it."""
-    return _run(logical_stages(protocol, alpha, step, names), np.array(indices), step, Noise(), None)
+    return _run(protocol, alpha, np.array(indices), step, names, "chain", Noise(), None)
 
 
 def _run(
-    circuits: Stages[QuantumCircuit], indices: NDArray[np.int64], step: float, noise: Noise, progress: Progress | None
+    protocol: HamiltonianProtocol,
+    alpha: float,
+    indices: NDArray[np.int64],
+    step: float,
+    quadratures: str,
+    layout: str,
+    noise: Noise,
+    progress: Progress | None,
 ) -> Floats:
-    protocol, mixed = circuits.protocol, circuits.protocol.system.state == "mixed"
+    circuits, mixed = logical_stages(protocol, alpha, step, quadratures, layout), protocol.system.state == "mixed"
     register, bits = register_for(protocol, noise), range(protocol.bits)
     if noise.noise_model is not None:
         check_noise_model(noise.noise_model)
@@ -110,7 +118,7 @@ def _run(
 
     # With perfect gates the state is pure until it senses, and the deep circuit of a ground state is cheap.
     starts_pure = not (mixed or noise.gate_error or noise.noise_model is not None)
-    preparation = fused(_steps(circuits.preparation, noise, starts_pure))
+    preparation = [] if starts_pure else fused(_steps(circuits.preparation, noise, False))
     stages = replace(circuits, preparation=QuantumCircuit()).each(lambda one: fused(_steps(one, noise, register.pure)))
     before_reading = [(error, (bit,)) for bit in bits if (error := _error(noise, "measure", (bit,))) is not None]
     stages = replace(stages, endings={key: fused(steps + before_reading) for key, steps in stages.endings.items()})
@@ -127,20 +135,27 @@ def _run(
     # A detuning that all qubits share turns the signal by at most this much for each unit of it.
     spread, fastest = noise.collective_dephasing, protocol.qubits * int(indices.max()) * step
     runs = trapezoid_nodes(spread, fastest)
-    check_work(register, replace(detuned(0.0), preparation=[] if starts_pure else preparation), indices, runs)
+    check_work(register, replace(detuned(0.0), preparation=preparation), indices, runs)
 
     if mixed:
         prepared = register.load(_halves(preparation, protocol))
     elif starts_pure:
-        prepared = register.load(register_of(protocol.bits, pure=True).evolve(None, preparation))
+        prepared = register.load(_pure_start(protocol.system, alpha, layout, protocol.bits))
     else:
         prepared = register.evolve(None, preparation)
     done, total = count(1), runs * len(stages.openings) * len(indices)
+    simulate = probabilities_backwards if is_quicker_backwards(register, protocol) else probabilities
     return sum(  # type: ignore[return-value]
-        weight
-        * probabilities(register, prepared, detuned(shift), indices, lambda: progress and progress(next(done), total))
+        weight * simulate(register, prepared, detuned(shift), indices, lambda: progress and progress(next(done), total))
         for shift, weight in zip(*trapezoid_rule(spread, fastest), strict=True)
     )
+
+
+@lru_cache(maxsize=2)
+def _pure_start(system: System, alpha: float, layout: str, bits: int) -> NDArray[Any]:
+    """What the preparation's perfect gates make. It is kept, since it is the same for any number of Trotter steps."""
+    steps = fused(_steps(state_preparation(system, alpha, layout), Noise(), pure=True))
+    return register_of(bits, pure=True).evolve(None, steps)
 
 
 def _steps(circuit: QuantumCircuit, noise: Noise, pure: bool) -> Iterator[Step]:

@@ -86,24 +86,15 @@ class PauliRegister:
         matrix, count = state if state.ndim == 2 else np.outer(state, state.conj()), self.qubits
         # Each qubit's column and row bit, side by side, are its own 2×2 matrix with the columns stacked.
         order = [axis for qubit in range(count) for axis in (count + qubit, qubit)]
-        state = matrix.reshape([2] * 2 * count).transpose(order).ravel()
-        for qubit in range(count):
-            state = _applied(_to_paulis(1), (qubit,), state)
-        return state.real.copy()
+        state = matrix.reshape([2] * 2 * count).transpose(order).astype(complex, order="C").ravel()
+        return applied([(_to_paulis(1), (qubit,)) for qubit in range(count)], state).real.copy()
 
     def evolve(self, state: NDArray[Any] | None, steps: list[Step], repeats: int = 1) -> NDArray[Any]:
         state = self.load(np.eye(1, 2**self.qubits)[0]) if state is None else state
-        real = [
-            ((_to_paulis(len(on)) @ step @ _to_paulis(len(on)).conj().T).real / 2 ** len(on), on) for step, on in steps
-        ]
-        for _ in range(repeats):
-            for matrix, on in real:
-                state = _applied(matrix, on, state)
-        return state
+        return applied(in_pauli_basis(steps) * repeats, state)
 
     def read(self, state: NDArray[Any], steps: list[Step], bits: int) -> Floats:
-        diagonal = self.evolve(state, steps)[: 4**bits].reshape([4] * bits)[(slice(None, None, 3),) * bits]
-        return on_each_bit([np.array([[0.5, 0.5], [0.5, -0.5]])] * bits, diagonal)
+        return from_z_strings(self.evolve(state, steps)[: 4**bits].reshape([4] * bits)[(slice(None, None, 3),) * bits])
 
 
 Register: TypeAlias = AerRegister | PauliRegister
@@ -114,6 +105,20 @@ def register_of(qubits: int, *, pure: bool) -> Register:
     return AerRegister(qubits, pure) if pure or qubits <= _MOST_MIXED_ON_AER else PauliRegister(qubits)
 
 
+def in_pauli_basis(channels: list[Step]) -> list[Step]:
+    """The real matrices by which these channels change the coefficients Tr(Pρ)."""
+    changes = [_to_paulis(len(on)) for _, on in channels]
+    return [
+        ((change @ channel @ change.conj().T).real / 2 ** len(on), on)
+        for change, (channel, on) in zip(changes, channels, strict=True)
+    ]
+
+
+def from_z_strings(means: NDArray[Any]) -> Floats:
+    """The probability of each bitstring, from the mean of each string of I and Z, with an axis for each qubit."""
+    return on_each_bit([np.array([[0.5, 0.5], [0.5, -0.5]])] * means.ndim, means)
+
+
 @cache
 def _to_paulis(qubits: int) -> NDArray[Any]:
     """The matrix that takes ρ, with its columns stacked, to Tr(Pρ) for each P."""
@@ -121,13 +126,26 @@ def _to_paulis(qubits: int) -> NDArray[Any]:
     return strings.reshape(4**qubits, -1)
 
 
-def _applied(matrix: NDArray[Any], on: tuple[int, ...], state: NDArray[Any]) -> NDArray[Any]:
+def applied(blocks: list[Step], state: NDArray[Any]) -> NDArray[Any]:
+    """The state after these blocks. They take turns on two arrays, as fresh memory costs more than the arithmetic."""
+    buffers = np.empty_like(state), np.empty_like(state)
+    for number, (matrix, on) in enumerate(blocks):
+        _apply(matrix, on, state, buffers[number % 2])
+        state = buffers[number % 2]
+    return state
+
+
+def _apply(matrix: NDArray[Any], on: tuple[int, ...], state: NDArray[Any], out: NDArray[Any]) -> None:
     if on[0] > on[-1]:
         matrix, on = matrix.reshape(4, 4, 4, 4).transpose(1, 0, 3, 2).reshape(16, 16), on[::-1]
     below = 4 ** on[0]
     if on[-1] - on[0] > 1:
-        apart = state.reshape(-1, 4, 4 ** (on[1] - on[0] - 1), 4, below)
-        return np.tensordot(matrix.reshape(4, 4, 4, 4), apart, ((2, 3), (1, 3))).transpose(2, 0, 3, 1, 4).ravel()
-    if below < 16:  # Very many tiny products are slower than one that is a little larger.
-        return (state.reshape(-1, len(matrix) * below) @ np.kron(matrix, np.eye(below)).T).ravel()
-    return (matrix @ state.reshape(-1, len(matrix), below)).ravel()
+        apart = (-1, 4, 4 ** (on[1] - on[0] - 1), 4, below)
+        product = np.tensordot(matrix.reshape(4, 4, 4, 4), state.reshape(apart), ((2, 3), (1, 3)))
+        out.reshape(apart)[...] = product.transpose(2, 0, 3, 1, 4)
+    elif below < 16:  # Very many tiny products are slower than fewer that are larger, and still fit the cache.
+        rows = (-1, min(256, len(state) // (len(matrix) * below)), len(matrix) * below)
+        np.matmul(state.reshape(rows), np.kron(matrix.T, np.eye(below)), out=out.reshape(rows))
+    else:
+        stacked = (-1, len(matrix), below)
+        np.matmul(matrix, state.reshape(stacked), out=out.reshape(stacked))

@@ -6,11 +6,11 @@ from functools import lru_cache
 from typing import Any, Generic, TypeVar
 
 import numpy as np
-from qiskit import transpile
 from qiskit.circuit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit.library import PauliEvolutionGate, StatePreparation
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.synthesis import LieTrotter, SuzukiTrotter
+from qiskit.transpiler.preset_passmanagers import generate_translation_passmanager
 
 from .._hamiltonians import GATES, HamiltonianProtocol, System, ground_state, state_circuit
 from .._protocols import Protocol
@@ -70,7 +70,7 @@ def logical_stages(
     protocol: HamiltonianProtocol, alpha: float, step: float, quadratures: str, layout: str = "chain"
 ) -> Stages[QuantumCircuit]:
     """The stages for a field α and a time grid of this step. `layout` is that of a GHZ state's CNOTs."""
-    state = _preparation(protocol.system, alpha, layout)
+    state = state_preparation(protocol.system, alpha, layout)
     empty, ancilla = QuantumCircuit(protocol.width), protocol.qubits
     preparation = empty.compose(state, range(protocol.qubits))
     for qubit, partner in enumerate(range(protocol.bits, protocol.width)):
@@ -109,7 +109,8 @@ def with_steps(protocol: HamiltonianProtocol, steps: int) -> HamiltonianProtocol
 
 
 @lru_cache(maxsize=4)
-def _preparation(system: System, alpha: float, layout: str) -> QuantumCircuit:
+def state_preparation(system: System, alpha: float, layout: str) -> QuantumCircuit:
+    """The circuit of the system's pure state. The mixed state has an empty one."""
     circuit = QuantumCircuit(system.qubits)
     if system.state == "ground":
         circuit.append(StatePreparation(_rounded(ground_state(system, alpha)), normalize=True), circuit.qubits)
@@ -143,4 +144,5 @@ def _letters(label: str) -> list[tuple[int, str]]:
 
 
 def _in_gates(circuit: QuantumCircuit) -> QuantumCircuit:
-    return transpile(circuit, basis_gates=list(GATES), optimization_level=0)
+    """`transpile` gives the same, but first imports every installed provider's plugins, which takes a second."""
+    return generate_translation_passmanager(None, basis_gates=list(GATES)).run(circuit)

@@ -17,6 +17,8 @@ from .system import System
 _DENSE = 128
 # Two levels this close, relative to the width of the spectrum, cannot be told apart in floating point.
 _DEGENERATE = 1e-9
+# Lanczos's method stops once less than this much of a state leaves its basis, at these shares of the window.
+_LEAK, _FIRST_CHECK, _CHECKED_TIMES = 1e-12, 16, np.sqrt(np.linspace(0, 1, 9)[1:])
 
 
 class Modes(NamedTuple):
@@ -28,7 +30,10 @@ class Modes(NamedTuple):
 
     def at(self, times: NDArray[Any]) -> NDArray[Any]:
         """The state at each time, in columns."""
-        return self.basis @ (self.coefficients @ np.exp(-1j * np.outer(self.energies, times)))
+        amplitudes = self.coefficients @ np.exp(-1j * np.outer(self.energies, times))
+        if np.iscomplexobj(self.basis):
+            return self.basis @ amplitudes
+        return self.basis @ amplitudes.real + 1j * (self.basis @ amplitudes.imag)  # This saves a complex copy of it.
 
 
 def exact_signal(system: System, alpha: float, times: NDArray[Any]) -> NDArray[np.complex128]:
@@ -39,8 +44,10 @@ def exact_signal(system: System, alpha: float, times: NDArray[Any]) -> NDArray[n
         return np.sum(phases.conj() * (weights @ phases), axis=0)
     state, observable = initial_state(system, alpha), sparse_matrix(system.observable, system.qubits)
     if system.signal != "correlator":
-        (modes,) = decompose(system, alpha, [state], np.abs(times).max())
-        return np.abs(state.conj() @ modes.at(times)) ** 2 + 0j
+        return np.abs(_survival(system, alpha, state, times)) ** 2 + 0j
+    if system.state == "ground":
+        energy = np.vdot(state, system.matrix(alpha) @ state).real
+        return np.exp(1j * energy * times) * _survival(system, alpha, observable @ state, times)
     left, right = decompose(system, alpha, [state, observable @ state], np.abs(times).max())
     return np.sum(left.at(times).conj() * (observable @ right.at(times)), axis=0)
 
@@ -62,7 +69,7 @@ def exact_lines(system: System, alpha: float, window: float) -> tuple[NDArray[An
 
 
 def seconds_per_signal(system: System, alpha: float, window: float) -> float:
-    """About how long `exact_signal` takes on one core, so that hopeless requests can be refused."""
+    """About the longest that `exact_signal` takes on one core, so that hopeless requests can be refused."""
     size = 2**system.qubits
     if system.state == "mixed" or (steps := _lanczos_steps(system, alpha, window)) is None:
         return 3e-4 + 1e-9 * size**3
@@ -102,10 +109,26 @@ def ground_state(system: System, alpha: float) -> NDArray[Any]:
 def decompose(system: System, alpha: float, vectors: list[NDArray[Any]], window: float) -> list[Modes]:
     """The modes of each vector, exact to rounding until the time `window`."""
     matrix = system.matrix(alpha)
-    if (steps := _lanczos_steps(system, alpha, window)) is not None:
-        return [_lanczos(matrix, vector, steps, system.width(alpha)) for vector in vectors]
-    energies, basis = np.linalg.eigh(matrix.toarray())
-    return [Modes(energies, basis, np.diag(basis.conj().T @ vector)) for vector in vectors]
+    if (steps := _lanczos_steps(system, alpha, window)) is None:
+        energies, basis = np.linalg.eigh(matrix.toarray())
+        return [Modes(energies, basis, np.diag(basis.conj().T @ vector)) for vector in vectors]
+    found = []
+    for vector in vectors:
+        energies, rotation, columns = _lanczos(matrix, vector, steps, window)
+        found.append(Modes(energies, np.array(columns).T, np.linalg.norm(vector) * rotation * rotation[0]))
+    return found
+
+
+def _survival(system: System, alpha: float, vector: NDArray[Any], times: NDArray[Any]) -> NDArray[Any]:
+    """⟨v|e^(−iHt)|v⟩, by Gauss's quadrature. It is the overlap of two states that each evolve for half the time."""
+    matrix, window = system.matrix(alpha), np.abs(times).max() / 2
+    if (steps := _lanczos_steps(system, alpha, window)) is None:
+        energies, basis = np.linalg.eigh(matrix.toarray())
+        weights = np.abs(basis.conj().T @ vector) ** 2
+    else:
+        energies, rotation, _ = _lanczos(matrix, vector, steps, window)
+        weights = (np.linalg.norm(vector) * rotation[0]) ** 2
+    return weights @ np.exp(-1j * np.outer(energies, times))
 
 
 def _lanczos_steps(system: System, alpha: float, window: float) -> int | None:
@@ -115,22 +138,32 @@ def _lanczos_steps(system: System, alpha: float, window: float) -> int | None:
     return steps if size > max(_DENSE, steps) else None
 
 
-def _lanczos(matrix: Any, vector: NDArray[Any], steps: int, width: float) -> Modes:
-    """The basis loses its orthogonality, which repeats some energies and is known to leave e^(−iHt)|v⟩ accurate."""
+def _lanczos(
+    matrix: Any, vector: NDArray[Any], most_steps: int, window: float
+) -> tuple[NDArray[Any], NDArray[Any], list[NDArray[Any]]]:
+    """The energies and eigenvectors of H in a basis that holds e^(−iHt)|v⟩ until the time `window`, and that basis.
+
+    A vector seldom spans the whole spectrum, so this stops once the evolution no longer reaches the basis's last
+    vector. The basis loses its orthogonality, which repeats some energies and is known to leave e^(−iHt)|v⟩ accurate.
+    """
     from scipy.linalg import eigh_tridiagonal
 
-    norm = np.linalg.norm(vector)
-    basis, diagonal, beside = [vector / (norm or 1.0)], [], list[float]()
+    basis, diagonal, beside = [vector / (np.linalg.norm(vector) or 1.0)], [], list[float]()
+    next_check = _FIRST_CHECK
     while True:
         image = matrix @ basis[-1] - (beside[-1] * basis[-2] if beside else 0)
         diagonal.append(np.vdot(basis[-1], image).real)
         image -= diagonal[-1] * basis[-1]
-        if (length := float(np.linalg.norm(image))) <= 1e-13 * width or len(basis) == steps:
-            break
+        length = float(np.linalg.norm(image))
+        if len(basis) in (next_check, most_steps) or length * window <= _LEAK:
+            energies, rotation = eigh_tridiagonal(diagonal, beside)
+            # The error grows at the rate length·|amplitude of the last vector|, which is at most `length`.
+            last = (rotation[-1] * rotation[0]) @ np.exp(-1j * np.outer(energies, window * _CHECKED_TIMES))
+            if len(basis) == most_steps or length * window * min(np.abs(last).max(), 1.0) <= _LEAK:
+                return energies, rotation, basis
+            next_check = math.ceil(1.6 * next_check)
         beside.append(length)
         basis.append(image / length)
-    energies, rotation = eigh_tridiagonal(diagonal, beside)
-    return Modes(energies, np.array(basis).T, norm * rotation * rotation[0])
 
 
 def _lowest(matrix: Any, attempt: int = 0) -> tuple[float, NDArray[Any]]:

@@ -1,4 +1,10 @@
-"""A model's signal at fixed times as a smooth function of its parameter, from as few evaluations as will do."""
+"""A model's signal at fixed times as a smooth function of its parameter, from as few evaluations as will do.
+
+The fits read the signal from an even grid, as fine as the fastest line that the model could have needs. A many-body
+signal changes far more slowly than that bound, so the grid's values come from Chebyshev series, whose degree is doubled
+until their last terms vanish. Where a series does not converge, as across a crossing of levels, they come from the
+model itself.
+"""
 
 import math
 from collections.abc import Callable
@@ -19,6 +25,10 @@ _SCANNED_PER_CELL, _NODES_PER_CELL = 4, 8
 _STENCIL = np.arange(-2, 4)
 _TO_POLYNOMIAL = np.linalg.inv(np.vander(_STENCIL, increasing=True))
 _POWERS = np.arange(len(_STENCIL))
+# A series spans at most so many cells. It has converged once its last terms are below this share of the signal.
+_CELLS_PER_SERIES, _TOLERANCE = 1024, 1e-8
+# It starts at no less than an eighth of the degree that the fastest line needs, so that it steps over no resonance.
+_DOUBLINGS, _LEAST_DEGREE, _LAST_TERMS = 3, 16, 6
 
 
 class ModelTable:
@@ -57,6 +67,8 @@ class ModelTable:
             )
         self.spacing = (limits[1] - limits[0]) / (self.cells * _NODES_PER_CELL)
         self._nodes: dict[int, np.ndarray] = {}
+        self._nodes_per_series = _NODES_PER_CELL * math.ceil(self.cells / math.ceil(self.cells / _CELLS_PER_SERIES))
+        self._series: dict[int, np.ndarray | None] = {}
 
     def at(self, parameter: float) -> tuple[np.ndarray, np.ndarray]:
         """The signal above its floor, and its derivative."""
@@ -67,11 +79,17 @@ class ModelTable:
 
     def fill(self, progress: Callable[[int, int], object] | None = None) -> list[np.ndarray]:
         """The signal above its floor at the edges of all cells. The first call does nearly all of a fit's work."""
-        edges = []
-        for cell in range(self.cells + 1):
-            edges.append(self._node(cell * _NODES_PER_CELL))
+        edges, done = [], 0
+
+        def advance(least: int) -> None:
+            nonlocal done
+            done = max(done, least)
             if progress:
-                progress(cell + 1, self.cells + 1)
+                progress(done, self.cells + 1)
+
+        for cell in range(self.cells + 1):
+            edges.append(self._node(cell * _NODES_PER_CELL, lambda: advance(min(done + 1, self.cells))))
+            advance(cell + 1)
         return edges
 
     @cached_property
@@ -86,7 +104,47 @@ class ModelTable:
         """The real numbers that are measured of these values: with both quadratures, first x and then y."""
         return as_rows(values + 0j) if self.is_complex else values.real
 
-    def _node(self, index: int) -> np.ndarray:
+    def _node(self, index: int, tick: Callable[[], object] = lambda: None) -> np.ndarray:
+        """The signal above its floor at a node of the grid. `tick` is called for each evaluation of a series."""
         if index not in self._nodes:
-            self._nodes[index] = self.signal(self.limits[0] + index * self.spacing, self.t) - self.floor
+            found = self._from_series(index, tick)
+            self._nodes[index] = self._evaluated(index) if found is None else found
         return self._nodes[index]
+
+    def _evaluated(self, node: float) -> np.ndarray:
+        return self.signal(self.limits[0] + node * self.spacing, self.t) - self.floor
+
+    def _from_series(self, index: int, tick: Callable[[], object]) -> np.ndarray | None:
+        end = self.cells * _NODES_PER_CELL
+        if not 0 <= index <= end:
+            return None
+        first = min(index, end - 1) // self._nodes_per_series * self._nodes_per_series
+        half = (min(first + self._nodes_per_series, end) - first) / 2
+
+        def evaluated(x: float) -> np.ndarray:
+            tick()
+            return self._evaluated(first + half * (1 + x))
+
+        if first not in self._series:
+            self._series[first] = _chebyshev_series(evaluated, half / _NODES_PER_CELL)
+        if (series := self._series[first]) is None:
+            return None
+        return np.cos(np.arange(len(series)) * math.acos((index - first) / half - 1)) @ series
+
+
+def _chebyshev_series(function: Callable[[float], np.ndarray], fastest: float) -> np.ndarray | None:
+    """The terms (rows) of a function on −1 to 1, or None if it changes faster than e^(i·fastest·x) does."""
+    from scipy.fft import dct
+
+    enough = fastest + 7 * fastest ** (1 / 3) + 2 * _LAST_TERMS
+    degree = max(math.ceil(enough / 2**_DOUBLINGS), _LEAST_DEGREE)
+    values = np.array([function(x) for x in np.cos(np.linspace(0, np.pi, degree + 1))])
+    while True:
+        terms = dct(values, type=1, axis=0) / degree
+        terms[[0, -1]] /= 2
+        if np.abs(terms[-_LAST_TERMS:]).max() <= _TOLERANCE * np.abs(values).max():
+            return terms
+        if degree >= enough:
+            return None
+        between = [function(x) for x in np.cos(np.pi * (np.arange(degree) + 0.5) / degree)]
+        values, degree = np.insert(values, np.arange(1, degree + 1), between, axis=0), 2 * degree

@@ -20,6 +20,7 @@ from ghzsense.circuits._evolution import (
     simulate_hamiltonian,
     trotter_deviation,
 )
+from ghzsense.circuits._evolution.heisenberg import is_quicker_backwards
 from ghzsense.circuits._hamiltonians import HamiltonianProtocol, exact_lines, exact_signal, quantum_fisher_information
 
 from ..devices import AllToAll
@@ -134,6 +135,27 @@ def test_the_pauli_basis_equals_aer(state, noise, monkeypatch):
     monkeypatch.setattr("ghzsense.circuits._evolution.registers._MOST_MIXED_ON_AER", 0)
     assert "Pauli" in register_for(protocol, arguments["noise"]).name
     found = simulate_hamiltonian(protocol, 0.7, INDICES, STEP, **arguments)
+    assert np.abs(found.exact - on_aer.exact).max() + np.abs(found.variance - on_aer.variance).max() < 1e-12
+
+
+@pytest.mark.parametrize(
+    "observable",
+    [
+        SparsePauliOp("IYI"),
+        SparsePauliOp(["IIX", "ZII", "IYI"], [1, 2, 0.5]),
+        SparsePauliOp(["IIX", "IIZ", "IYY"], [1, 2, 0.5]),
+    ],
+)
+@pytest.mark.parametrize("state", ["ground", "mixed"])
+def test_heisenbergs_picture_equals_aer(observable, state, monkeypatch):
+    field, coupling = chain(3)
+    case = {"generator": field, "interaction": coupling, "observable": observable, "state": state}
+    protocol, quadratures = protocol_of(case, trotter_steps=2)
+    noise = Noise(dephasing=0.1, t1=(3, 4, 5, 2), gate_error=0.01, readout_error=(0.1, 0.02))
+    on_aer = simulate_hamiltonian(protocol, 0.7, INDICES, STEP, quadratures=quadratures, noise=noise)
+    monkeypatch.setattr("ghzsense.circuits._evolution.registers._MOST_MIXED_ON_AER", 0)
+    assert is_quicker_backwards(register_for(protocol, noise), protocol)
+    found = simulate_hamiltonian(protocol, 0.7, INDICES, STEP, quadratures=quadratures, noise=noise)
     assert np.abs(found.exact - on_aer.exact).max() + np.abs(found.variance - on_aer.variance).max() < 1e-12
 
 

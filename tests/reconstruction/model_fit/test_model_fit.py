@@ -34,6 +34,38 @@ def test_the_table_gives_the_signal_and_its_slope():
     assert np.abs(slope - (two_lines(0.7654322, T) - two_lines(0.765432, T)) / 2e-7).max() < 1e-4
 
 
+def narrow_resonance(theta, t):
+    rabi = np.hypot(theta - 1.2345, 0.01)
+    return 1 - (0.01 / rabi * np.sin(5 * rabi * t)) ** 2 + 0j
+
+
+@pytest.mark.parametrize(
+    ("signal", "steepest", "t", "most_evaluations"),
+    [
+        (two_lines, 13, T, 120),
+        (narrow_resonance, 10, T, 400),
+        # Several series, at late times that an even grid of θ would alias.
+        (lambda theta, t: np.exp(40j * theta * t), 40, np.array([31.0, 31.5, 32.0]), 1500),
+        # No series converges across a crossing of levels.
+        (lambda theta, t: two_lines(theta + (theta > 0.31), t), 1.3, T, 400),
+    ],
+)
+def test_the_table_takes_only_the_evaluations_that_its_error_needs(signal, steepest, t, most_evaluations):
+    asked, steps = [], []
+
+    def counted(theta, t):
+        asked.append(theta)
+        return signal(theta, t)
+
+    table = ModelTable(counted, t, is_complex=True, limits=(0.1, 2.0), steepest=steepest)
+    edges = table.fill(lambda *step: steps.append(step))
+    assert np.abs(np.array(edges) - [signal(theta, t) for theta in np.linspace(0.1, 2, len(edges))]).max() < 1e-7
+    for theta in [0.1, 2.0, 1.2345, *np.random.default_rng(1).uniform(0.4, 2, 20)]:
+        assert np.abs(table.at(theta)[0] - signal(theta, t)).max() < 1e-7
+    assert len(asked) <= most_evaluations
+    assert steps == sorted(steps) and steps[-1] == (len(edges), len(edges))
+
+
 def test_the_fit_and_its_bound_equal_scipys():
     exact = 0.8 * np.exp(0.3j - 0.03 * T) * two_lines(1.1, T) + 0.05 + 0.1 * (1 - np.exp(-0.03 * T))
     samples = observed(exact, seed=1, model="general")
