@@ -25,6 +25,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +67,21 @@ def write_sweep(folder: Path) -> None:
     )
 
 
+def write_chain(qubits: int, more: str, folder: Path) -> None:
+    """The Ising chain of data/, with so many spins and more keys."""
+    operators = {
+        "generator": " + ".join(f"0.5 Z{qubit}" for qubit in range(qubits)),
+        "interaction": " + ".join(f"0.4 X{qubit} X{qubit + 1}" for qubit in range(qubits - 1)),
+    }
+    kept = [
+        line
+        for line in (DATA / "ising-chain.toml").read_text("utf-8").splitlines()
+        if not line.startswith(tuple(operators))
+    ]
+    lines = [*kept, *(f'{key} = "{text}"' for key, text in operators.items()), more]
+    (folder / "chain.toml").write_text("\n".join(lines), "utf-8")
+
+
 ANALYZE = "analyze data/example-run/samples.csv --qubits 50"
 RUN = "run --qubits 50 --t2 20us --alpha 3uT --spin NV --readout-error 0.002 --trials 100 --out my-run --seed 1"
 ADAPT = "adapt --qubits 10 --t2 60us --alpha 0.7MHz --alpha-range 0MHz 1MHz --total-shots 1000 --seed 1"
@@ -80,6 +96,9 @@ CASES = [
     Case("readme demo", "run data/noisy-50.toml --out demo"),
     Case("empty cache: analyze", ANALYZE, cold=True),
     Case("empty cache: run", RUN, cold=True),
+    Case("Ising chain of 10", "run chain.toml --json", write=partial(write_chain, 10, "")),
+    Case("Ising chain of 12", "run chain.toml --json", write=partial(write_chain, 12, "")),
+    Case("dephased Ising chain of 10", "run chain.toml --json", write=partial(write_chain, 10, "dephasing = 0.01")),
     Case("help", "--help", compare=False),
     Case("adapt, 200 trials", f"{ADAPT} --trials 200 --json"),
     Case("sweep of 8 cells", "sweep sweep.toml --out sweep --json", write=write_sweep),
