@@ -69,7 +69,7 @@ def _prose(text: str) -> str:
     """Escaped text, with the keywords that it marks set as code."""
     from markupsafe import Markup, escape
 
-    return Markup(re.sub(r"`(\w+(?:=[^`]*)?)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub(r"`(\w+(?:=[^`]*)?)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _images(section: Section, failures: list[Notice]) -> list[_Image]:

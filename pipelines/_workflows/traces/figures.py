@@ -1,7 +1,7 @@
 """The figures of many traces: what they measured along the scan, and their samples as a map."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -35,6 +35,8 @@ def scan_section(scan: Scan, doubted: Sequence[bool]) -> Section:
     # Programs ask for the leading figure as "omega", whatever it shows.
     pictures = [Picture("omega", partial(_measured_figure, scan, decays if are_decays else tones, doubted))]
     text = ["Error bars are one standard error. A triangle on the edge is a value beyond it."]
+    if _is_grid(scan):
+        text = ["Each cell is one trace. It is blank where the trace gave no value."]
     if mapped := _mapped_series(scan):
         pictures.append(Picture("map", partial(_signal_map, scan, mapped)))
         text.append("The map shows the samples of each trace as a column, and is blank where there are none.")
@@ -51,7 +53,7 @@ def scan_section(scan: Scan, doubted: Sequence[bool]) -> Section:
 
 def _measured_figure(scan: Scan, measurements: Measurements, doubted: Sequence[bool]) -> Any:
     """A panel for each unit, and for each series if there are few. A grid of two settings is a map."""
-    if scan.across is not None and len(scan.series) > _MOST_PANELS and len(measurements) == 1:
+    if scan.across is not None and _is_grid(scan) and len(measurements) == 1:
         return _measured_map(scan, scan.across, *next(iter(measurements.items())), doubted)
     names = dict(zip(scan.series, shortened(list(scan.series), 40), strict=True))
     series_of = {index: names[name] for name, own in scan.series.items() for index in own}
@@ -73,7 +75,7 @@ def _measured_figure(scan: Scan, measurements: Measurements, doubted: Sequence[b
             label = literal(", ".join(filter(None, [name, "with a warning" if is_doubted else ""])))
             style = {"color": colour, "markerfacecolor": "white" if is_doubted else colour, "zorder": 2 + is_doubted}
             _draw_points(panel, scan.axis, group, (low, high), len(own), label, style)
-        panel.set(ylim=(low, high), ylabel=literal(quantity.header, 28))
+        panel.set(ylim=(low, high), ylabel=literal(quantity.header, 28 if len(axes) == 1 else 18))
         panel.ticklabel_format(axis="y", useOffset=False)
         panel.set_title(literal(title, 48), fontsize=7, loc="left", pad=3)
     drawn = {one.trace for own in panels.values() for one in own}
@@ -84,6 +86,10 @@ def _measured_figure(scan: Scan, measurements: Measurements, doubted: Sequence[b
     _label_axis(figure, axes[-1], scan)
     add_legend(figure)
     return figure
+
+
+def _is_grid(scan: Scan) -> bool:
+    return scan.across is not None and len(scan.series) > _MOST_PANELS
 
 
 def _stacked(scan: Scan, rows: int) -> tuple[Any, list[Any]]:
@@ -201,7 +207,7 @@ def _signal_map(scan: Scan, mapped: dict[str, list[tuple[float, Analysis]]]) -> 
     return figure
 
 
-def _share_a_signal(analyses: Any) -> bool:
+def _share_a_signal(analyses: Iterable[Analysis]) -> bool:
     return len({value_label(analysis) for analysis in analyses}) == 1
 
 
