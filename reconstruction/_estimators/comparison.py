@@ -6,11 +6,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._notice import Code, Notice, say
-from .columns import FITTED, INFORMATION
+from .columns import FITTED, INFORMATION, OMEGA, PER_TONE
 from .inputs import FitOptions, FitSamples
-from .model import ToneFit, make_problem
+from .model import FitProblem, ToneFit, make_problem
 from .noise import NoiseLevel, noise_of, understated
 from .results import NotApplicableError, Preparation
 from .search import search
@@ -22,7 +23,8 @@ class MethodFit:
     """The fit of a method that `ml` is compared with, and the means to repeat it.
 
     Attributes:
-        repeat: The method's sorted frequencies, in rad per record, for other values at the same times.
+        repeat: For rows of other values at the same times, a row of the method's sorted frequencies, in rad per
+            record, for each one that it applies to.
         replicates: How many times a bootstrap can afford to call it.
         reconstructs: Whether the method takes the samples for a correlation function.
     """
@@ -35,18 +37,34 @@ class MethodFit:
     reconstructs: bool = False
 
 
-def direct(samples: FitSamples, tones: int, options: FitOptions) -> MethodFit:
-    """Unweighted least squares of A·cos(ωt + φ) + c, with one cosine, multiplet or J₀ for each tone."""
+def direct(samples: FitSamples, tones: int, options: FitOptions, blocks: FitProblem | None = None) -> MethodFit:
+    """Unweighted least squares of A·cos(ωt + φ) + c, with one cosine, multiplet or J₀ for each tone.
+
+    If `ml` has fitted `blocks` of the samples, the search and the repeats are on those.
+    """
+    searched, band = samples, options.band
+    if blocks is not None:
+        searched, band = blocks.samples, (blocks.band[0] / blocks.model.span, blocks.band[1] / blocks.model.span)
     problem = make_problem(
-        samples, model="general", envelope="none", band=options.band, weighted=False, waveform=options.waveform
+        searched, model="general", envelope="none", band=band, weighted=False, waveform=options.waveform
     )
     problem.require(tones)
     fit = search(problem, tones)[0]
 
-    def repeat(values: np.ndarray) -> np.ndarray:
-        return np.sort(problem.with_values(values).refine(fit.parameters, rough=True).omegas)
+    def repeat(repeats: np.ndarray) -> np.ndarray:
+        return np.sort(problem.refine_each(repeats, fit.parameters)[:, OMEGA : fit.tones.size : PER_TONE])
 
-    return MethodFit(fit, repeat, replicates=200 if len(samples.t) <= 500 else 50)
+    result = fit if blocks is None else problem.with_samples(samples).refine(fit.parameters, rough=True).sorted()
+    return MethodFit(result, repeat, replicates=200 if len(samples.t) <= 500 else 50)
+
+
+def where_applicable(method: Callable[[np.ndarray], ArrayLike], repeats: np.ndarray) -> np.ndarray:
+    """What a method gives for each row of `repeats`, without those that it does not apply to."""
+    found = []
+    for values in repeats:
+        with suppress(NotApplicableError):  # the interval is that of an estimate which exists, as the reported one does
+            found.append(method(values))
+    return np.array(found)
 
 
 def bootstrap(
@@ -58,18 +76,15 @@ def bootstrap(
     sigma, shots or the residuals of `reference`, and never from those of a reconstruction, which are not independent.
     """
     noise, span = noise_of(reference, cautious=True), reference.problem.model.span
-    errors = []
-    for values in _simulate(reference, noise, comparison.replicates, generator):
-        with suppress(NotApplicableError):  # the interval is that of an estimate which exists, as this one does
-            errors.append(comparison.repeat(values) - reference.omegas)
-    if len(errors) < comparison.replicates / 4:
+    repeats = comparison.repeat(_simulate(reference, noise, comparison.replicates, generator))
+    if len(repeats) < comparison.replicates / 4:
         raise NotApplicableError(
             Code.NO_INTERVAL,
-            f"The method failed on {comparison.replicates - len(errors)} of "
+            f"The method failed on {comparison.replicates - len(repeats)} of "
             f"{comparison.replicates} simulated repeats of these data. Use ml.",
         )
-    quantile = NoiseLevel(1.0, 1 / (1 / noise.freedom + 1 / len(errors))).quantile()
-    half_width = quantile * np.sqrt(np.mean(np.square(errors), axis=0))
+    quantile = NoiseLevel(1.0, 1 / (1 / noise.freedom + 1 / len(repeats))).quantile()
+    half_width = quantile * np.sqrt(np.mean(np.square(repeats - reference.omegas), axis=0))
     found = Uncertainty((comparison.fit.omegas[:, np.newaxis] + np.outer(half_width, [-1, 1])) / span, quantile)
     disjoint = np.any((found.ends[:, 0] > likely.ends[:, 1]) | (found.ends[:, 1] < likely.ends[:, 0]))
     # No method can be sure of what the likelihood doubts or rules out, and a reconstruction assumes a phase that

@@ -31,13 +31,15 @@ from .noise import (
     trials_factor,
     understated,
 )
+from .results import SearchTooLargeError
 from .search import MAX_FREQUENCIES, peaks, search
 from .tones import main_tone, possible_beat, several_tones
 from .uncertainty import PlausibleFit, Uncertainty, profile
 
 REJECTED = 0.002  # the chance that one test rejects a model that is right
-# The memory score from which correlated noise is fitted. It takes more where stated shots explain all of the scatter.
-MEMORY, MEMORY_IN_SHOT_NOISE = 1.0, 2.5
+# The memory score from which correlated noise is fitted. It takes more where stated shots explain all of the scatter,
+# and in blocks, whose means show slow noise far more clearly than their rows do.
+MEMORY, CLEAR_MEMORY = 1.0, 2.5
 MIN_STRETCHES = 10  # independent stretches of residuals, under which they are a shape that the model lacks and no noise
 MORE_NOISE = 3.0  # times sigma, up to which featureless residuals are only a noisier measurement
 
@@ -189,10 +191,8 @@ def _with_noise(found: Uncertainty, fit: ToneFit, *, rejected: bool) -> Uncertai
     """Say how the noise differs from white noise of the stated size. It is a warning if the model may be the cause."""
     noise = found.fits[0].noise
     if noise.correlated and not rejected:
-        cause = "the detuning wanders" if noise.correlated.wanders else "neighbouring samples share noise"
         factor = math.sqrt(noise.variance / noise_of(fit, cautious=True).variance)
-        widened = f"It is {factor:.2g} times as wide as for white noise" if factor > NEGLIGIBLE else "It is no wider"
-        found = found.noting(Notice(Code.CORRELATED_NOISE, f"The interval allows for signs that {cause}. {widened}."))
+        found = found.noting(correlated_noise_note(factor, wanders=noise.correlated.wanders))
     source = "the stated sigma" if fit.problem.samples.shots is None else "shot noise"
     ratio = math.sqrt(chi_square(fit) / max(fit.freedom, 1))
     if overstated(fit):
@@ -214,10 +214,17 @@ def _with_noise(found: Uncertainty, fit: ToneFit, *, rejected: bool) -> Uncertai
     return found.warning(Notice(Code.SIGMA_TOO_SMALL, message))
 
 
+def correlated_noise_note(factor: float, *, wanders: bool) -> Notice:
+    """The note that correlated noise has widened the interval by this factor."""
+    cause = "the detuning wanders" if wanders else "neighbouring samples share noise"
+    widened = f"It is {factor:.2g} times as wide as for white noise" if factor > NEGLIGIBLE else "It is no wider"
+    return Notice(Code.CORRELATED_NOISE, f"The interval allows for signs that {cause}. {widened}.")
+
+
 def _unweighted(fit: ToneFit) -> ToneFit:
     """The nearest fit with equal weights, which are the right ones if the noise that sigma omits is even."""
     table = fit.problem.table.copy()
-    table[:, WEIGHT], table[:, SHOTS] = 1.0, 0.0
+    table[:, WEIGHT], table[:, SHOTS] = fit.problem.samples.even_weights, 0.0
     return replace(fit.problem, table=table, stated=False).refine(fit.parameters).sorted()
 
 
@@ -244,7 +251,8 @@ def _level_of_misfit(fit: ToneFit) -> NoiseLevel:
 
 def _correlated_level(fit: ToneFit) -> NoiseLevel | None:
     """The noise as the main tone's frequency sees it, or the rate of a plain decay, if it is correlated."""
-    if fit.freedom < MIN_FREEDOM or memory_score(fit) < (MEMORY if may_be_correlated(fit) else MEMORY_IN_SHOT_NOISE):
+    least = MEMORY if may_be_correlated(fit) and fit.problem.samples.counts is None else CLEAR_MEMORY
+    if fit.freedom < MIN_FREEDOM or memory_score(fit) < least:
         return None
     if (correlated := fit_correlated_noise(fit)) is None:
         return None
@@ -321,7 +329,10 @@ def _outside_band(fit: ToneFit, options: FitOptions) -> Cause | None:
     )
     if (everywhere.band[1] - everywhere.band[0]) * everywhere.reach > MAX_FREQUENCIES / 10:
         return None
-    free = search(everywhere.varied(exponent=model.exponent), len(fit.tones))[0]
+    try:
+        free = search(everywhere.varied(exponent=model.exponent), len(fit.tones))[0]
+    except SearchTooLargeError:  # which is what the band was given for
+        return None
     inside = np.all((fit.problem.band[0] <= free.omegas) & (free.omegas <= fit.problem.band[1]))
     chance = chance_of_needless(free, fit.deviance - free.deviance, everywhere.per_tone)
     # A tone just past the edge has pulled the fit there, and the intervals report that themselves.

@@ -132,6 +132,7 @@ class FitSamples:
         shots: The outcomes behind each row, if the rows are binomial.
         notices: What had to be mended.
         places: Where each sample stood among those given, if some have been left out.
+        counts: How many rows of a long record each row is the mean of, if these samples are its blocks.
     """
 
     t: np.ndarray
@@ -141,6 +142,12 @@ class FitSamples:
     shots: np.ndarray | None
     notices: tuple[Notice, ...]
     places: np.ndarray | None = None
+    counts: np.ndarray | None = None
+
+    @property
+    def even_weights(self) -> np.ndarray | float:
+        """The rows' weights if every measurement is as noisy as any other."""
+        return 1.0 if self.counts is None else self.counts
 
     @property
     def is_complex(self) -> bool:

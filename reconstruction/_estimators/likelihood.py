@@ -30,6 +30,10 @@ ONE_FRINGE = 0.7  # the cycles from which a tone is an oscillation, and not a be
 Progress = Callable[[str, int, int], None]
 
 
+def silent(stage: str, done: int, total: int) -> None:
+    """Report no progress."""
+
+
 class Selection(NamedTuple):
     """The model that the data chose.
 
@@ -39,6 +43,8 @@ class Selection(NamedTuple):
         decay: The fit of a plain decay, if the data need no oscillation. It is then the result.
         possible_decay: That of a plain decay which is not the result, and not ruled out either.
         possible_fringe: Likewise that of a steady fringe, beside a plain decay which is the result.
+        blocks: For an oversampled record, what the means of its blocks chose. That is then the result, and `minima`
+            holds only a fit of all the rows, for judging them.
     """
 
     minima: list[ToneFit]
@@ -46,6 +52,7 @@ class Selection(NamedTuple):
     decay: ToneFit | None = None
     possible_decay: ToneFit | None = None
     possible_fringe: ToneFit | None = None
+    blocks: "Selection | None" = None
 
     @property
     def fit(self) -> ToneFit:

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 from .._arrays import as_number, check_choice, from_rows
 from .._notice import Code, Notice, say
 from .._threads import one_thread
+from .blocks import is_long, select_model, with_noise_within_blocks
 from .comparison import MethodFit, bootstrap, direct
 from .diagnostics import assess
 from .exponent import EXPONENTS
 from .frame import make_preparer
 from .inputs import ONE_COSINE, FitOptions, FitSamples, Waveform, make_options, make_samples, require_variation
-from .likelihood import Progress, Selection, maximise_likelihood
+from .likelihood import Progress, Selection, silent
 from .model import FitProblem, ToneFit, make_problem
 from .noise import chi_square
 from .pencil import pencil
@@ -173,7 +174,7 @@ def estimate_all(
         raise ValueError(f"`seed` must be a whole number from 0 up or a NumPy Generator, not {seed!r}")
     if not isinstance(keep_rows, bool | np.bool_):
         raise ValueError(f"`keep_rows` must be True or False, not {keep_rows!r}")
-    progress = progress or _silent
+    progress = progress or silent
     analysis, names, found = _Methods(samples, options, epsilon, progress, keep_rows), list(dict.fromkeys(methods)), {}
     with one_thread():
         for done, method in enumerate(names):
@@ -181,10 +182,6 @@ def estimate_all(
             found[method] = analysis.run(method, np.random.default_rng(seed) if intervals else None)
     progress("Estimating", len(names), len(names))
     return found
-
-
-def _silent(stage: str, done: int, total: int) -> None:
-    """Report no progress."""
 
 
 class _SharedStep(Generic[Value]):
@@ -219,11 +216,11 @@ class _Methods:
         self.given, self.options, self.epsilon, self.keep_rows = samples, options, epsilon, keep_rows
         sigma = None if samples.sigma is None else from_rows(samples.sigma, len(samples.t))
         self.shown = samples.t, from_rows(samples.values, len(samples.t)), sigma
-        self.of_all_rows = _SharedStep(lambda: maximise_likelihood(samples, options, progress))
+        self.of_all_rows = _SharedStep(lambda: select_model(samples, options, progress))
         self.screening = _SharedStep(
-            lambda: screen_rows(self.of_all_rows(), lambda others: maximise_likelihood(others, options, progress))
+            lambda: screen_rows(self.of_all_rows(), lambda others: select_model(others, options, progress))
         )
-        self.uncertainty = _SharedStep(lambda: assess(self.selection(), options, self._kept_rows()))
+        self.uncertainty = _SharedStep(self._assess)
         self.with_errors = _SharedStep(lambda: with_errors(self._by_likelihood(intervals=True), self.uncertainty()))
         self.preparer = _SharedStep(lambda: make_preparer(self.samples, options.model, self.fit))
 
@@ -235,14 +232,27 @@ class _Methods:
 
     @property
     def samples(self) -> FitSamples:
-        """The samples that every method fits."""
-        return self.fit().problem.samples if self.leaves_out() else self.given
+        """The rows that every method fits."""
+        return self.selection().fit.problem.samples if self.leaves_out() else self.given
 
     def selection(self) -> Selection:
         return self.screening().selection if self.leaves_out() else self.of_all_rows()
 
     def fit(self) -> ToneFit:
-        return self.selection().fit
+        """The result of `ml`."""
+        selection = self.selection()
+        return (selection.blocks or selection).fit
+
+    def blocks(self) -> FitProblem | None:
+        """What `ml` has fitted in place of the rows, if the record is oversampled."""
+        if not is_long(self.given) or not self.of_all_rows.succeeds() or self.selection().blocks is None:
+            return None
+        return self.fit().problem
+
+    def _assess(self) -> Uncertainty:
+        selection = self.selection()
+        found = assess(selection.blocks or selection, self.options, self._kept_rows())
+        return with_noise_within_blocks(found, selection)
 
     def _kept_rows(self) -> list[tuple[ToneFit, Notice]]:
         """The warning for each set of rows that is fitted and may not be signal, and the fit without them."""
@@ -292,7 +302,8 @@ class _Methods:
 
     def _by_likelihood(self, *, intervals: bool) -> Estimate:
         fit, uncertainty = self.fit(), self.uncertainty() if intervals else None
-        reduced = chi_square(fit) / fit.freedom if fit.problem.stated and fit.freedom > 0 else None
+        of_rows = self.selection().fit
+        reduced = chi_square(of_rows) / of_rows.freedom if fit.problem.stated and fit.freedom > 0 else None
         notices, notes = (uncertainty.notices, uncertainty.notes) if uncertainty else ((), ())
         return summarise("ml", fit, uncertainty, reduced_chi_square=reduced, warnings=notices, notes=notes)
 
@@ -304,7 +315,7 @@ class _Methods:
 
 _OTHER_METHODS: dict[str, Callable[[_Methods], MethodFit]] = {
     "psd": lambda run: reconstructed(run.preparer(), run.tones(), run.options, run.epsilon),
-    "direct": lambda run: direct(run.samples, run.tones(), run.options),
+    "direct": lambda run: direct(run.samples, run.tones(), run.options, run.blocks()),
     "pencil": lambda run: pencil(run.samples, run.tones(), run.options),
     "psd_lines": lambda run: from_lines(run.preparer(), run.damped_problem(), run.tones()),
 }

@@ -21,6 +21,7 @@ from .results import NotApplicableError
 
 # At ω = 0 and at Nyquist a real tone loses a quadrature, so the search stops this far short, in rad per record.
 MARGIN = 0.01
+ROUGH = 1e-3
 _NO_SATELLITES = np.zeros((0, 2))
 
 
@@ -209,7 +210,7 @@ class FitProblem:
         if bounds is None:
             bounds = self.bounds((starts.shape[1] - self.model.terms) // col.PER_TONE)
         ends = np.minimum(np.maximum(starts, bounds[0]), bounds[1], order="C")
-        tolerance = 1e-3 / len(self.table) if rough else 1e-10
+        tolerance = ROUGH / len(self.table) if rough else 1e-10
         deviances = (
             kernels()
             .descend(self.table, self.model.satellite_places, self.model.is_bessel, ends, bounds, tolerance)
@@ -219,6 +220,16 @@ class FitProblem:
 
     def refine(self, parameters: np.ndarray, bounds: np.ndarray | None = None, *, rough: bool = False) -> ToneFit:
         return self.descend(parameters[np.newaxis], bounds, rough=rough)[0]
+
+    def refine_each(self, repeats: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+        """For each row of other values, in the input's units, the parameters after a rough descent from these."""
+        model, table, descend = self.model, self.table.copy(), kernels().descend
+        bounds, places = self.bounds((len(parameters) - model.terms) // col.PER_TONE), model.satellite_places
+        ends = np.tile(parameters, (len(repeats), 1, 1))
+        for values, end in zip(repeats / model.scale, ends, strict=True):
+            table[:, col.VALUE] = values
+            descend(table, places, model.is_bessel, end, bounds, ROUGH / len(table))
+        return ends[:, 0]
 
     def fit_baseline(self) -> ToneFit:
         """The fit with no tone."""
@@ -411,13 +422,13 @@ def make_problem(
     shape, table, max_rate = _tabulate(shape, samples)
     stated = weighted and samples.sigma is not None
     _fill(table, samples, shape.scale, stated)
-    return FitProblem(samples, shape, table, stated, max_rate, *_frequencies(samples, band))
+    return FitProblem(samples, shape, table, stated, max_rate, *frequencies(samples, band))
 
 
 def _fill(table: np.ndarray, samples: FitSamples, scale: float, stated: bool) -> None:
     """Put the samples' values into their table, with the weights that are `stated` or else equal ones."""
     table[:, col.VALUE] = samples.values / scale
-    table[:, col.WEIGHT] = 1.0
+    table[:, col.WEIGHT] = samples.even_weights
     if stated and samples.shots is not None:
         table[:, col.WEIGHT] = table[:, col.SHOTS] = samples.shots
     elif stated and samples.sigma is not None:
@@ -443,7 +454,7 @@ def _empty_table(model: SignalModel, packed_times: bytes) -> tuple[np.ndarray, f
 _kept_empty_table = lru_cache(maxsize=64)(_empty_table)  # repeated trials share their times
 
 
-def _frequencies(samples: FitSamples, band: tuple[float, float] | None) -> tuple[tuple[float, float], float]:
+def frequencies(samples: FitSamples, band: tuple[float, float] | None) -> tuple[tuple[float, float], float]:
     """The band to search and the highest usual frequency, in rad per record."""
     if band is not None:
         low, high = band[0] * samples.span, band[1] * samples.span

@@ -3,11 +3,13 @@
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import lapack
 
 from .._arrays import from_rows
 from .._notice import Code
 from .columns import OMEGA, PER_TONE, RATE
-from .comparison import MethodFit
+from .comparison import MethodFit, where_applicable
 from .grid import alias_in_band
 from .inputs import FitOptions, FitSamples
 from .model import FitProblem, ToneFit, make_problem
@@ -39,16 +41,30 @@ def pencil(samples: FitSamples, tones: int, options: FitOptions) -> MethodFit:
     nyquist = math.pi * grid.steps
     band = problem.band if options.band else (-nyquist if samples.is_complex else 0.0, nyquist)
 
-    def solve(values: np.ndarray, poles: int) -> np.ndarray:
-        sequence = np.zeros(len(repeats), dtype=complex if samples.is_complex else float)
-        np.add.at(sequence, indices, from_rows(values, len(samples.t)) / problem.model.scale)
-        return _tones(_poles(sequence / repeats, poles), tones, grid.steps, band, samples.is_complex)
+    def hankels(rows: np.ndarray, poles: int) -> np.ndarray:
+        """The Hankel matrix of each row of values."""
+        values = np.array([from_rows(row, len(samples.t)) for row in rows]) / problem.model.scale
+        sequences = np.zeros((len(repeats), len(rows)), dtype=values.dtype)
+        np.add.at(sequences, indices, values.T)
+        width = max(min(len(repeats) // 2, MAX_PENCIL_WIDTH), poles)
+        return sliding_window_view(sequences.T / repeats, width + 1, axis=1)
+
+    def read(poles: np.ndarray) -> np.ndarray:
+        return _tones(poles.tolist(), tones, grid.steps, band, samples.is_complex)
+
+    def solve(poles: int) -> np.ndarray:
+        signal = np.linalg.svd(hankels(samples.values[np.newaxis], poles), full_matrices=False)[2][:, :poles]
+        return read(_poles(signal.transpose(0, 2, 1))[0])
+
+    def repeat(rows: np.ndarray) -> np.ndarray:
+        signals = np.array([_leading_vectors(hankel, poles) for hankel in hankels(rows, poles)])
+        return where_applicable(lambda own: read(own)[:, OMEGA], _poles(signals))
 
     fits, failure = {}, None
     with_offset = options.model == "general" and len(repeats) >= 2 * order + 2
     for poles in range(order, order + 1 + with_offset):
         try:
-            fits[poles] = _amplitudes(problem, solve(samples.values, poles), offset=poles > order)
+            fits[poles] = _amplitudes(problem, solve(poles), offset=poles > order)
         except NotApplicableError as error:
             failure = error
     if failure is not None and not fits:
@@ -57,30 +73,40 @@ def pencil(samples: FitSamples, tones: int, options: FitOptions) -> MethodFit:
     if len(fits) == 2:
         fall = fits[order].deviance - fits[order + 1].deviance
         poles += noise_of(fits[order + 1]).chance(fall, samples.quadratures) < OFFSET
-    return MethodFit(fits[poles], lambda values: solve(values, poles)[:, OMEGA], replicates=150 if count <= 64 else 50)
+    return MethodFit(fits[poles], repeat, replicates=150 if count <= 64 else 50)
 
 
-def _poles(sequence: np.ndarray, order: int) -> np.ndarray:
-    """The z of sequence[k] ≈ Σ c·z^k, from the shift invariance of its Hankel matrix's leading singular vectors."""
-    width = max(min(len(sequence) // 2, MAX_PENCIL_WIDTH), order)
-    hankel = sequence[np.add.outer(np.arange(len(sequence) - width), np.arange(width + 1))]
-    signal = np.linalg.svd(hankel, full_matrices=False)[2][:order].T
+def _leading_vectors(hankel: np.ndarray, order: int) -> np.ndarray:
+    """The leading right singular vectors, conjugated, as columns.
+
+    They come from the Gram matrix, which is several times quicker than an SVD. It has half the digits, and that is
+    plenty for the repeats of a bootstrap.
+    """
+    hankel, size = np.ascontiguousarray(hankel), hankel.shape[1]
+    eigen = lapack.zheevx if np.iscomplexobj(hankel) else lapack.dsyevx
+    return eigen(hankel.T @ hankel.conj(), range="I", il=size - order + 1, iu=size)[1]
+
+
+def _poles(signals: np.ndarray) -> np.ndarray:
+    """For each sequence, the z of sequence[k] ≈ Σ c·z^k, from the shift invariance of its leading vectors."""
     # The columns are orthonormal, so without their last row the normal matrix is 1 − last·lastᴴ, with a known inverse.
-    last, shift = signal[-1].conj(), signal[:-1].conj().T @ signal[1:]
-    rest = 1 - float(np.vdot(last, last).real)
-    return np.linalg.eigvals(shift + last[:, np.newaxis] * (last.conj() @ shift / rest) if rest > 1e-12 else shift)
+    last, shift = signals[:, -1:], signals[:, :-1].conj().transpose(0, 2, 1) @ signals[:, 1:]
+    rest = 1 - np.sum(np.abs(last) ** 2, axis=2, keepdims=True)
+    correction = last.conj().transpose(0, 2, 1) @ (last @ shift) / np.where(rest > 1e-12, rest, np.inf)
+    return np.linalg.eigvals(shift + correction).astype(complex)
 
 
-def _tones(poles: np.ndarray, tones: int, steps: int, band: tuple[float, float], is_complex: bool) -> np.ndarray:
+def _tones(poles: list[complex], tones: int, steps: int, band: tuple[float, float], is_complex: bool) -> np.ndarray:
     """The sorted (ω, rate) of the oscillating poles, per record, each at its lowest alias within the band."""
-    poles = poles[np.argsort(-np.abs(poles - 1))] if is_complex else poles[poles.imag > 0]  # an offset's pole is 1
-    poles = poles[np.abs(np.log(np.abs(poles) + 1e-300)) * steps < 300][:tones]
+    # An offset's pole is 1.
+    poles = sorted(poles, key=lambda pole: -abs(pole - 1)) if is_complex else [pole for pole in poles if pole.imag > 0]
+    poles = [pole for pole in poles if abs(math.log(abs(pole) + 1e-300)) * steps < 300][:tones]
     if len(poles) < tones:
         raise NotApplicableError(
             Code.NO_OSCILLATION, f"pencil found {len(poles)} oscillating tones where {tones} were asked for. Use ml."
         )
     found = []
-    for pole in poles.tolist():
+    for pole in poles:
         omega = alias_in_band(math.atan2(pole.imag, pole.real) * steps, math.tau * steps, band, is_complex)
         if omega is None:
             raise NotApplicableError(Code.OUTSIDE_BAND, "pencil found a tone with no alias in the band. Use ml.")

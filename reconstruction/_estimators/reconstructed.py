@@ -6,6 +6,7 @@ The lines also give `ml` further starts for a search of several tones.
 import math
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from .._notice import Code
 from .._psd import InfeasibleError, LineReader, reconstruct
 from .columns import ENVELOPE, OMEGA, PER_TONE, RATE, WEIGHT
-from .comparison import MethodFit, direct
+from .comparison import MethodFit, direct, where_applicable
 from .frame import MAX_OBSERVED, Prepared, Preparer, from_zero
 from .grid import alias_in_band
 from .inputs import FitOptions
@@ -36,8 +37,10 @@ def reconstructed(preparer: Preparer, tones: int, options: FitOptions, epsilon: 
         sequence = _reconstruct(prepared.values, preparer.indices, prepared.sigma, epsilon)
         return preparer.restore(sequence, prepared.offset)
 
-    def repeat(values: np.ndarray) -> np.ndarray:
-        return plain.repeat(denoise(preparer.prepare(values, weighted=epsilon is None)))
+    def repeat(repeats: np.ndarray) -> np.ndarray:
+        weighted = epsilon is None
+        denoised = where_applicable(lambda values: denoise(preparer.prepare(values, weighted=weighted)), repeats)
+        return plain.repeat(denoised)
 
     prepared = preparer.prepare(preparer.samples.values, weighted=epsilon is None)
     plain = direct(replace(preparer.samples, values=denoise(prepared)), tones, options)
@@ -78,9 +81,8 @@ def from_lines(preparer: Preparer, problem: FitProblem, tones: int) -> MethodFit
     information = float(problem.table[:, WEIGHT].sum()) * len(problem.table) / 50
     fit, rate = solve(preparer.samples.values, None)
     notices = preparer.notices("psd_lines")
-    return MethodFit(
-        fit, lambda values: solve(values, rate)[0].omegas, _replicates(preparer), None, notices, reconstructs=True
-    )
+    repeat = partial(where_applicable, lambda values: solve(values, rate)[0].omegas)
+    return MethodFit(fit, repeat, _replicates(preparer), None, notices, reconstructs=True)
 
 
 def _read(

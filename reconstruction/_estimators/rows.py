@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
 from .._notice import Code, Notice, say
 from .columns import DEVIANCE, INFORMATION, TIME, VALUE, WEIGHT
@@ -35,6 +36,7 @@ MIN_FREEDOM = 3
 MIN_SCREENED = 16  # with fewer samples the model is as likely to be wrong as the row, so that is only named
 MIN_KEPT = 8  # distinct times
 MIN_BLOCK = 3
+MANY_ROWS, NO_PULL = 1500, 0.03  # a long record, and the leverage under which a row of one does not move the fit
 WEAK_FIT = 100.0  # the fall in χ² under which a fit may be only what outliers have made of it
 ABRUPT = (
     8.0  # standard errors by which a run of glitches must stand out at its ends. Less may be a feature of the signal
@@ -244,17 +246,7 @@ def find_outliers(fit: ToneFit) -> tuple[np.ndarray, ToneFit] | None:
     most = min(len(table) // 4, fit.freedom - MIN_FREEDOM, MAX_OUTLIERS)
     if most < 1 or beyond_improvement(fit, 1, OUTLYING / len(table)):
         return None
-    verdicts = [_judge(fit, _worst_fitted(fit, most), afresh=False)]
-
-    # A wild value, or calibration points at either end, can capture the fit, so the search is repeated without them.
-    distance = np.abs(table[:, VALUE] - np.median(table[:, VALUE]))
-    order = np.argsort(-distance)
-    verdicts.append(_judge(fit, order[:most][distance[order[:most]] > 2.5 * distance[order[most]]], afresh=True))
-    if len(table) >= 16:
-        order = np.argsort(table[:, TIME], kind="stable")
-        block = min(most, 6 * fit.problem.model.quadratures)
-        afresh = not well_sampled(fit.problem)  # a few tame rows cannot capture the fit of a long record
-        verdicts += [_judge(fit, ends, afresh=afresh) for ends in (order[-block:], order[:block])]
+    verdicts = [_judge(fit, rows, afresh=afresh) for rows, afresh in _suspects(fit, most)]
     # Rows that alone carry a fast decay are far from the rest too, but the fit of all rows explains them.
     found = [
         (rows, rest)
@@ -262,6 +254,29 @@ def find_outliers(fit: ToneFit) -> tuple[np.ndarray, ToneFit] | None:
         if chance_of_needless(rest, fit.deviance - rest.deviance, len(rows)) < OUTLYING
     ]
     return min(found, key=lambda verdict: verdict[1].deviance / verdict[1].freedom, default=None)
+
+
+def _suspects(fit: ToneFit, most: int) -> Iterator[tuple[np.ndarray, bool]]:
+    """Sets of up to `most` rows that may be outliers, each with whether the search must be repeated without them."""
+    table = fit.problem.table
+    if len(table) >= MANY_ROWS and _leverage(fit, fit).max() < NO_PULL:
+        # No row can pull the fit, so outliers hide nowhere but in the variance.
+        squares = fit.linear[:, DEVIANCE]
+        worst = np.argpartition(-squares, most)[:most]
+        variance = min(np.delete(squares, worst).mean(), noise_of(fit).variance)
+        yield worst[squares[worst] > 0.8 * chdtri(1, OUTLYING / len(table)) * variance], False
+        return
+    yield _worst_fitted(fit, most), False
+    # A wild value, or calibration points at either end, can capture the fit, so the search is repeated without them.
+    distance = np.abs(table[:, VALUE] - np.median(table[:, VALUE]))
+    order = np.argsort(-distance)
+    yield order[:most][distance[order[:most]] > 2.5 * distance[order[most]]], True
+    if len(table) >= 16:
+        order = np.argsort(table[:, TIME], kind="stable")
+        block = min(most, 6 * fit.problem.model.quadratures)
+        afresh = not well_sampled(fit.problem)  # a few tame rows cannot capture the fit of a long record
+        yield order[-block:], afresh
+        yield order[:block], afresh
 
 
 def _refit(fit: ToneFit, rows: np.ndarray | np.integer, *, afresh: bool) -> ToneFit:

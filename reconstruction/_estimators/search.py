@@ -4,7 +4,7 @@ Fits start from the peaks of a generalised Lomb–Scargle periodogram, taken at 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from operator import itemgetter
 
@@ -27,6 +27,7 @@ _PLAIN_DECAYS = np.array([(0.0, 0.3), (0.0, 2.0), (0.0, 10.0), (0.0, 50.0)])  # 
 MAX_FREQUENCIES = 4_000_000
 MAX_KEPT_FREQUENCIES = 40_000  # a larger periodogram is taken one rate at a time and not kept, to save memory
 MAX_DIRECT_TERMS = 400_000  # samples × frequencies, past which the sums go through an FFT
+GONE = 7.0  # decay times, after which a tone adds nothing to its sums
 
 MAX_BESSEL_TERMS = 20_000_000  # samples × frequencies for a Bessel carrier, whose sums have no FFT
 
@@ -178,11 +179,7 @@ def peaks(fit: ToneFit) -> np.ndarray:
 
 
 class _Periodogram:
-    """The fall in χ² from one more tone, at each rate and frequency. It holds all that does not depend on the values.
-
-    With z = envelope·e^(i(ω·time − quadrature)), the normal equations need only Σ z·residual, Σ z·baseline, Σ z² and
-    Σ |z|². The fall is a quadratic form in the first.
-    """
+    """The fall in χ² from one more tone, at each rate and frequency, with all that does not depend on the values."""
 
     def __init__(
         self,
@@ -194,27 +191,15 @@ class _Periodogram:
         positive: bool,
         bessel: bool,
     ) -> None:
-        table = np.frombuffer(design).reshape(rows, -1)
-        self.positive, self.fixed_phase, self.exact = (
-            positive,
-            positive or bessel,
-            bessel or count * rows <= MAX_DIRECT_TERMS,
-        )
+        self.table = np.frombuffer(design).reshape(rows, -1)
+        self.positive, self.bessel = positive, bessel
         self.omegas = band[0] + (np.arange(count) + 0.5) * ((band[1] - band[0]) / count)
         self.rates = np.zeros(1)
         if max_rate:
             self.rates = np.append(self.rates, 1.2 * 3.0 ** np.arange(math.log(min(max_rate, 1e4) / 1.2, 3)))
-        self.root = np.sqrt(table[:, col.WEIGHT])
-        self.basis = _orthonormal(table[:, col.BASELINE :].T * self.root)
-        self.carriers = (self.root * table[:, col.MODULATION]) * np.exp(
-            -np.outer(self.rates, table[:, col.ENVELOPE]) - 1j * table[:, col.QUADRATURE]
-        )
-        if bessel:
-            self.transform, self.doubled = _bessel_sums(table[:, col.TIME], self.omegas)
-        else:
-            sums = _direct_sums if self.exact else _gridded_sums
-            self.transform, self.doubled = (sums(table[:, col.TIME], factor * self.omegas) for factor in (1, 2))
-        self.form = self._form(self.carriers) if count <= MAX_KEPT_FREQUENCIES else None
+        self.root = np.sqrt(self.table[:, col.WEIGHT])
+        self.basis = _orthonormal(self.table[:, col.BASELINE :].T * self.root)
+        self.kept = list(self._filters()) if count <= MAX_KEPT_FREQUENCIES else None
 
     def summits(self, residuals: np.ndarray) -> tuple[np.ndarray, float]:
         """A row (ω, rate, fall in χ²) for each peak, and the χ² that it falls from."""
@@ -222,27 +207,69 @@ class _Periodogram:
         if len(self.basis):
             target -= (self.basis @ target) @ self.basis
         gains = np.empty((len(self.rates), len(self.omegas)))
-        if self.form is not None:
-            kernels().periodogram(self.transform(target * self.carriers), self.form, self.positive, gains)
-        else:
-            for carrier, row in zip(self.carriers[:, np.newaxis], gains[:, np.newaxis], strict=True):
-                kernels().periodogram(self.transform(target * carrier), self._form(carrier), self.positive, row)
+        for place, one in enumerate(self.kept or self._filters()):
+            own = one.gains(target)
+            is_coarse = len(one.omegas) < len(self.omegas)
+            gains[place : place + len(own)] = np.interp(self.omegas, one.omegas, own[0]) if is_coarse else own
         return kernels().summits(gains, self.omegas, self.rates), float(target @ target)
 
-    def _form(self, carriers: np.ndarray) -> np.ndarray:
-        square = self.doubled(carriers**2)
-        # The padding covers the sums' own error where a quadrature vanishes.
-        norm = np.sum(np.abs(carriers) ** 2, axis=1, keepdims=True) * (1 + (1e-10 if self.exact else 2e-3))
-        for term in self.basis:
-            projection = self.transform(term * carriers)
-            square, norm = square - projection**2, norm - np.abs(projection) ** 2
-        form = np.zeros((3, *square.shape))
-        if self.fixed_phase:
-            form[0] = 2 / (norm + square.real)
+    def _filters(self) -> Iterator["_Filter"]:
+        """One for all rates if the sums are few, and otherwise one for each.
+
+        A tone that decays fast is gone from most rows, and has a broad peak, which fewer frequencies resolve.
+        """
+        time, elapsed = self.table[:, col.TIME], self.table[:, col.ENVELOPE]
+        steady = self.root * self.table[:, col.MODULATION] * np.where(self.table[:, col.QUADRATURE] > 0, -1j, 1)
+        if self.bessel or len(self.omegas) * len(time) <= MAX_DIRECT_TERMS:
+            yield _Filter(self, slice(None), steady * np.exp(-np.outer(self.rates, elapsed)), self.omegas, exact=True)
+            return
+        for rate in self.rates:
+            rows = np.flatnonzero(rate * elapsed < GONE)
+            carrier = steady[rows] * np.exp(-rate * elapsed[rows])
+            # Most of the tone's power is in the first third of those rows.
+            coarser = max(min(rate / 2, 3 * self._extent(time) / self._extent(time[rows])), 1.0)
+            omegas = np.linspace(self.omegas[0], self.omegas[-1], max(math.ceil(len(self.omegas) / coarser), 8))
+            yield _Filter(self, rows, carrier[np.newaxis], omegas, exact=False)
+
+    def _extent(self, time: np.ndarray) -> float:
+        """What the width of a peak is inverse to."""
+        return float(np.abs(time).max() if self.positive else np.ptp(time)) + 1e-9
+
+
+class _Filter:
+    """The fall in χ² from tones of some rates, which have `carriers` in these `rows`, at evenly spaced frequencies.
+
+    With z = envelope·e^(i(ω·time − quadrature)), the normal equations need only Σ z·residual, Σ z·baseline, Σ z² and
+    Σ |z|². The fall is a quadratic form in the first.
+    """
+
+    def __init__(
+        self, whole: _Periodogram, rows: np.ndarray | slice, carriers: np.ndarray, omegas: np.ndarray, *, exact: bool
+    ) -> None:
+        self.rows, self.carriers, self.omegas, self.positive = rows, carriers, omegas, whole.positive
+        time = whole.table[rows, col.TIME]
+        if whole.bessel:
+            self.transform, doubled = _bessel_sums(time, omegas)
         else:
-            form[:] = norm - square.real, norm + square.real, -2 * square.imag
-            form *= 2 / (norm**2 - np.abs(square) ** 2)
-        return form
+            self.transform, doubled = ((_direct_sums if exact else _gridded_sums)(time, n * omegas) for n in (1, 2))
+        square = doubled(carriers**2)
+        # The padding covers the sums' own error where a quadrature vanishes.
+        norm = np.sum(np.abs(carriers) ** 2, axis=1, keepdims=True) * (1 + (1e-10 if exact else 2e-3))
+        for term in whole.basis[:, rows]:
+            projection = self.transform(term * carriers)
+            square, norm = square - projection**2, norm - (projection.real**2 + projection.imag**2)
+        self.form = np.zeros((3, *square.shape))
+        if whole.positive or whole.bessel:  # the phase is fixed
+            self.form[0] = 2 / (norm + square.real)
+        else:
+            self.form[0], self.form[1], self.form[2] = norm - square.real, norm + square.real, -2 * square.imag
+            self.form *= 2 / (self.form[0] * self.form[1] - square.imag**2)
+
+    def gains(self, target: np.ndarray) -> np.ndarray:
+        """A row of falls for each rate, for these weighted residuals of all the rows."""
+        gains = np.empty(self.form.shape[1:])
+        kernels().periodogram(self.transform(target[self.rows] * self.carriers), self.form, self.positive, gains)
+        return gains
 
 
 _kept_periodogram = lru_cache(maxsize=4)(_Periodogram)
@@ -280,19 +307,21 @@ def _gridded_sums(time: np.ndarray, omegas: np.ndarray) -> Transform:
     """The sums to 5e-4, in near-linear time: spread the terms on a grid with cubic B-splines and transform."""
     middle, size = len(omegas) // 2, fft.next_fast_len(4 * len(omegas))
     position = time * ((omegas[-1] - omegas[0]) / (len(omegas) - 1) * size / math.tau)
-    cells = np.floor(position).astype(int) + np.arange(-1, 3)[:, np.newaxis]
-    distance = np.abs(position - cells)
-    spline = ((2 - distance) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
-    spline = spline * np.exp(1j * omegas[middle] * time)
-    cells, bins = cells.ravel() % size, np.arange(len(omegas)) - middle
-    sharpen = np.sinc(bins / size) ** -4
+    below = np.floor(position)
+    cells = (below.astype(int) + np.arange(-1, 3)[:, np.newaxis]).ravel() % size
+    near = np.array([below + 1 - position, position - below], dtype=np.float32)
+    outer = near * near * near / 6
+    spline = np.array([outer[0], *(2 / 3 - near**2 + 3 * outer)[::-1], outer[1]])
+    turn = np.exp(1j * omegas[middle] * time)
+    sharpen = np.sinc(np.arange(-middle, len(omegas) - middle, dtype=np.float32) / size) ** -4
 
     def transform(terms: np.ndarray) -> np.ndarray:
         sums = np.empty((len(terms), len(omegas)), dtype=complex)
         for row, term in zip(sums, terms, strict=True):
             spread = np.zeros(size, dtype=np.complex64)
-            np.add.at(spread, cells, (spline * term).ravel().astype(np.complex64))
-            row[:] = fft.ifft(spread, norm="forward", overwrite_x=True)[bins] * sharpen
+            np.add.at(spread, cells, (spline * (turn * term).astype(np.complex64)).ravel())
+            spectrum = fft.ifft(spread, norm="forward", overwrite_x=True)
+            row[:] = np.concatenate([spectrum[-middle:], spectrum[: len(omegas) - middle]]) * sharpen
         return sums
 
     return transform

@@ -28,8 +28,8 @@ def test_each_result_is_that_of_estimate(order, seed, model):
 
 
 def test_the_likelihood_is_fitted_once(monkeypatch):
-    calls, fit = [], methods.maximise_likelihood
-    monkeypatch.setattr(methods, "maximise_likelihood", lambda *arguments: calls.append(1) or fit(*arguments))
+    calls, fit = [], methods.select_model
+    monkeypatch.setattr(methods, "select_model", lambda *arguments: calls.append(1) or fit(*arguments))
     assert all(found.interval for found in estimate_all(STEPS, VALUES, tones="auto").values())
     assert len(calls) == 1
 

@@ -25,7 +25,7 @@ def test_is_near_the_bound_under_decay(rate):
 
 @pytest.mark.parametrize(("decay", "exponent"), [("exponential", 1), ("gaussian", 2)])
 def test_finds_the_decay_without_the_likelihood_fit(monkeypatch, decay, exponent):
-    monkeypatch.delattr(methods, "maximise_likelihood")
+    monkeypatch.delattr(methods, "select_model")
     values = noisy(tone(STEPS, 1.1, rate=0.12, exponent=exponent), 1e-4)
     found = estimate(STEPS, values, sigma=1e-4, method="psd_lines", model="correlation", decay=decay, intervals=False)
     assert (found.omega, found.tones[0].decay_time) == pytest.approx((1.1, 1 / 0.12), rel=2e-3)
