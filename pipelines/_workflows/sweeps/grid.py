@@ -1,9 +1,10 @@
 """A sweep, from its file to its report."""
 
 import os
+from functools import partial
 from pathlib import Path
 
-from ....reconstruction._display import Document, Line, Section, draw_panels, plus_minus
+from ....reconstruction._display import Document, Line, Section, plus_minus
 from ..._core import Progress, Runner, silent
 from ..._document import write_folder
 from ..._interrupts import stoppable
@@ -17,6 +18,7 @@ from .summary import (
     SweepResult,
     across_probes,
     cell_warnings,
+    draw_together,
     exponent_table,
     panel_pictures,
     score_table,
@@ -91,5 +93,5 @@ def sweep(
         facts=[Line(name, ", ".join(f"{key} = {value}" for key, value in own.items())) for name, own in shared.items()],
     )
     write_folder(Path(out), document, {"results.csv": rows_text(rows)})
-    together = {"rmse": draw_panels(panels[:MAX_PANELS], simulated=True, columns=2)}
+    together = partial(draw_together, {"rmse": (panels[:MAX_PANELS], 2)})
     return SweepResult(rows, exponents, warnings, together, new_trials, document, results)

@@ -4,9 +4,10 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from ....reconstruction._display import Document, Line, Section, draw_panels
+from ....reconstruction._display import Document, Line, Section
 from ..._core import Progress, Runner, silent
 from ..._document import write_folder
 from ..._interrupts import stoppable
@@ -14,8 +15,9 @@ from ..._storage import rows_text
 from .cells import DEFAULT_METHODS
 from .paper_cells import GRIDS, paper_cells
 from .paper_charts import paper_panels, select
+from .paper_files import is_drawn, mark_drawn
 from .store import CellResult, folder_format, run_cells, tidy_rows
-from .summary import SweepResult, cell_warnings, panel_pictures, score_table, sources
+from .summary import SweepResult, cell_warnings, draw_together, panel_pictures, score_table, sources
 
 _TITLE = "Physics-Constrained Compressed Sensing for Quantum Sensing in the Data-Starved Regime"
 _HELD_EQUAL = Line("held equal", "Across n: the shots, and the window in periods. Sensing time therefore falls as 1/n.")
@@ -58,7 +60,8 @@ def paper(
     """Make the numerical figures of Kalev's paper, as `ghzsense paper` does.
 
     Args:
-        out: The folder for results.csv, report.html and a PNG of each figure. Trials that it holds are not run again.
+        out: The folder for results.csv, report.html and a PNG of each figure. Trials that it holds are not run again,
+            and figures that are up to date are not drawn again.
         backend: "synthetic" for the paper's noise model, or "aer" for circuits with the same additive imperfection.
         trials: The trials in each cell.
         seed: The random seed.
@@ -82,13 +85,9 @@ def paper(
     folder, runner = Path(out), Runner(workers, scheduler, progress)
     cells = paper_cells(backend, trials, seed, DEFAULT_METHODS[folder_format(folder)])
     results, new_trials = run_cells(cells, folder, runner)
-    figures, sections = {}, []
-    for done, name in enumerate(GRIDS):
-        progress("Drawing", done, len(GRIDS))
-        panels = paper_panels(name, results)
-        sections.append(Section(*_TEXTS[name], panel_pictures(name, panels)))
-        figures[name] = draw_panels(panels, simulated=True, columns=math.isqrt(len(panels)))
-        figures[name].savefig(folder / f"{name}.png", dpi=150)
+    panels = {name: paper_panels(name, results) for name in GRIDS}
+    sections = [Section(*_TEXTS[name], panel_pictures(name, own)) for name, own in panels.items()]
+    figures = partial(draw_together, {name: (own, math.isqrt(len(own))) for name, own in panels.items()})
     table = score_table("The paper's set-up", _relabelled(select(results, figure="residuals"), "qubits", "noise"))
     rows, warnings = tidy_rows(results), cell_warnings(results)
     document = Document(
@@ -105,9 +104,17 @@ def paper(
             Line("trials", f"{trials} a cell, seed {seed}"),
         ],
     )
-    write_folder(folder, document, {"results.csv": rows_text(rows)})
     plotted = _relabelled(select(results, figure="samples", noise="all"), "points", "qubits")
-    return SweepResult(rows, [], warnings, figures, new_trials, document, plotted)
+    result, table_text = SweepResult(rows, [], warnings, figures, new_trials, document, plotted), rows_text(rows)
+    files, content = ["report.html", "results.csv", *(f"{name}.png" for name in GRIDS)], f"{table_text}{warnings}"
+    if not is_drawn(folder, files, content):
+        progress("Drawing", 0, len(GRIDS) + 1)
+        for done, (name, figure) in enumerate(result.figures.items(), start=1):
+            figure.savefig(folder / f"{name}.png", dpi=150)
+            progress("Drawing", done, len(GRIDS) + 1)
+        write_folder(folder, document, {"results.csv": table_text})
+        mark_drawn(folder, files, content)
+    return result
 
 
 def _relabelled(results: Sequence[CellResult], *keys: str) -> list[CellResult]:

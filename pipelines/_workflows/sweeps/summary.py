@@ -1,7 +1,7 @@
 """The result of a sweep, and its tables."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -39,6 +39,25 @@ CAPTION = (
 )
 
 
+class _DrawnOnDemand:
+    """A field that may be given the function that draws its figures, and calls that when it is first read."""
+
+    def __get__(self, result: Any, owner: type | None = None) -> dict[str, Any]:
+        if result is None:
+            raise AttributeError("figures")  # This tells the dataclass that the field has no default.
+        if callable(given := vars(result)["figures"]):
+            vars(result)["figures"] = given()
+        return vars(result)["figures"]
+
+    def __set__(self, result: Any, figures: dict[str, Any] | Callable[[], dict[str, Any]]) -> None:
+        vars(result)["figures"] = figures
+
+
+def draw_together(grids: dict[str, tuple[Sequence[Panel], int]]) -> dict[str, Any]:
+    """One figure for each name, from its panels and its number of columns."""
+    return {name: draw_panels(panels, simulated=True, columns=columns) for name, (panels, columns) in grids.items()}
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class SweepResult(Displayed):
     """The scores of a sweep, all from simulated data.
@@ -61,7 +80,7 @@ class SweepResult(Displayed):
     rows: list[dict[str, Any]]
     exponents: list[dict[str, Any]]
     warnings: tuple[Notice, ...]
-    figures: dict[str, Any]
+    figures: _DrawnOnDemand = _DrawnOnDemand()
     new_trials: int
     _shown: Document = field(repr=False)
     _plotted: Sequence[CellResult] = field(repr=False)  # The cells that `plot` draws.

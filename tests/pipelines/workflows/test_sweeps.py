@@ -212,6 +212,22 @@ def test_the_paper_command_makes_every_figure(tmp_path):
     ]
     assert len({row["rmse"] for row in across_epsilon}) == 4
 
+    def draws(**settings):
+        def watch(stage, done, total):
+            if stage == "Drawing":
+                raise InterruptedError
+
+        try:
+            assert paper(tmp_path, workers=1, progress=watch, **settings).rows == result.rows
+        except InterruptedError:
+            return True
+        return False
+
+    assert not draws(trials=2)
+    assert draws(trials=1)
+    (tmp_path / "epsilon.png").write_bytes(b"damaged")
+    assert draws(trials=2)
+
 
 def test_a_cell_is_warned_of_a_bias_and_of_a_witness_that_it_does_not_report(tmp_path):
     keys = "qubits = 3\ntrials = 3\ndephasing = 0.05\ndrift = 0.1\npasses = 1\nwitness = true"
