@@ -162,6 +162,14 @@ def _candidates(costs: _Costs, roots: list[int], count: int) -> Iterator[Coupler
     }
     every = [weight for neighbours in weights.values() for weight in neighbours.values()]
     roots = sorted(roots, key=costs.qubit.__getitem__)[: max(1, 2 * _SEARCH_BUDGET // len(every))]
+    tried: set[tuple[tuple[int, int], ...]] = set()
+
+    def is_new(edges: Couplers) -> bool:
+        """Leaving out distant couplers, or spreading further, often comes to a tree that was seen already."""
+        known = len(tried)
+        tried.add(tuple(edges))
+        return len(tried) > known
+
     for threshold in sorted(set(np.quantile(every, _SHARES_KEPT).tolist())):
         kept = {qubit: [q for q in near if near[q] <= threshold] for qubit, near in weights.items()}
         for qubit, near in kept.items():
@@ -172,7 +180,11 @@ def _candidates(costs: _Costs, roots: list[int], count: int) -> Iterator[Coupler
             if rounds:
                 least = next(d for d in range(len(rounds) + 1) if sum(map(len, rounds[:d])) >= count - 1)
                 for depth in sorted({least, (least + len(rounds)) // 2, len(rounds)}):
-                    yield _deepest_first(_cheapest_part(costs, rounds[:depth], count))
+                    edges = [edge for layer in rounds[:depth] for edge in layer]
+                    if len(edges) >= count and is_new(edges):
+                        edges = _cheapest_part(costs, edges, count)
+                    if is_new(edges):
+                        yield _deepest_first(edges)
 
 
 def _spread(neighbours: dict[int, list[int]], root: int, count: int) -> list[Couplers]:
@@ -194,9 +206,8 @@ def _spread(neighbours: dict[int, list[int]], root: int, count: int) -> list[Cou
     return [edges for edges in rounds if edges] if len(reached) >= count else []
 
 
-def _cheapest_part(costs: _Costs, rounds: list[Couplers], count: int) -> Couplers:
+def _cheapest_part(costs: _Costs, edges: Couplers, count: int) -> Couplers:
     """The cheapest subtree with the root and `count` qubits in all, by dynamic programming from the leaves."""
-    edges = [edge for layer in rounds for edge in layer]
     # Entry k is the least cost of k further qubits below a qubit.
     below: dict[int, NDArray[np.float64]] = {}
     shares: dict[int, NDArray[np.intp] | None] = {}

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import click
 
 from .._interrupts import stoppable
+from .._process import collect_garbage_seldom
 from . import adapt, analyze, jobs, noise, plan, run, sweeps
 from .wording import with_flags
 
@@ -42,6 +43,8 @@ for _command in (
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status: 0 done, 2 bad input, 1 any other failure."""
+    if arguments is None:  # The command is the whole process.
+        collect_garbage_seldom()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A legacy code page has no α.
             stream.reconfigure(errors="backslashreplace")

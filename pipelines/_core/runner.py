@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 from ...reconstruction._compile import one_of
 from .._interrupts import stop_if_interrupted
+from .._process import collect_garbage_seldom
 
 _IN_FLIGHT = 512
 _CONNECT_SECONDS = 10
@@ -157,12 +158,17 @@ def _local(workers: int | None, tasks: int) -> Iterator[tuple[Executor, int]]:
         yield _ThisProcess(), 1
         return
     pool = loky.ProcessPoolExecutor(
-        workers, initializer=_follow_parent, initargs=(os.getpid(),), env=dict.fromkeys(_THREAD_VARIABLES, "1")
+        workers, initializer=_start_worker, initargs=(os.getpid(),), env=dict.fromkeys(_THREAD_VARIABLES, "1")
     )
     try:
         yield pool, 2 * workers
     finally:
         pool.shutdown(kill_workers=True)
+
+
+def _start_worker(parent: int) -> None:
+    collect_garbage_seldom()
+    _follow_parent(parent)
 
 
 def _follow_parent(parent: int) -> None:

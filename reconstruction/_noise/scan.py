@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import gaussian_filter1d
 
 from .._arrays import as_column, as_number, require_rows
 from .pulses import NO_PULSES, Overlap, Pulses
@@ -181,6 +180,8 @@ class Scan:
     @cached_property
     def templates(self) -> list[Templates]:
         """Lines across the whole range, from as narrow as the filters resolve to a quarter of their frequency."""
+        from scipy.ndimage import gaussian_filter1d
+
         low, high = self.line_range
         span = math.log(high / low)
         effort = sum(len(rows) * (1 if one.evenly_spaced else 1 + one.count / 2) for one, rows in self.groups)
