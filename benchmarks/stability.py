@@ -1,8 +1,9 @@
 """Slopes and coverage of the Allan deviation for white, flicker and random-walk noise, with and without gaps.
 
-    python benchmarks/stability.py [TRIALS]
+Run: python benchmarks/stability.py [TRIALS]
 
 The noise is white noise through a fractional integrator, and the true deviation follows from that filter exactly.
+Last come simulated nights under Ornstein–Uhlenbeck noise, beside its closed form. All is simulated.
 """
 
 import sys
@@ -11,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.signal import fftconvolve
 
-from ghzsense import allan_deviation
+from ghzsense import allan_deviation, stability
 
 # The order of integration of each kind of noise, and of a sum with its weights.
 NOISES = {"white": {0: 1}, "flicker": {0.5: 1}, "random walk": {1: 1}, "white and walk": {0: 1, 1: 0.1}}
@@ -76,6 +77,18 @@ def measure(
     }
 
 
+def night(scans: int, seed: int, **settings: object) -> tuple[np.ndarray, np.ndarray]:
+    """τ in s, and the deviation over its closed form, for a scan each minute in noise that lasts for five.
+
+    A scan is over in milliseconds, so it samples the noise at an instant. Four qubits average their own noises.
+    """
+    noise = {"t2_star": "300us", "correlation_time": "5min", "qubits": 4}
+    found = stability(duration=60 * scans, interval=60, seed=seed, **noise, **settings).curves["alpha"]
+    m, kept = found.tau / 60, np.exp(-1 / 5)
+    variance = (m * (1 - kept**2) - kept * (3 - 4 * kept**m + kept ** (2 * m))) / (m * (1 - kept)) ** 2
+    return found.tau, found.deviation / np.sqrt(2 / 300**2 / 4 * variance + found.expected**2)
+
+
 if __name__ == "__main__":
     trials = int(sys.argv[1]) if sys.argv[1:] else 1000
     for count in (20, 100, 1000):
@@ -83,3 +96,8 @@ if __name__ == "__main__":
             for kept in (whole, scattered, one_gap):
                 figures = "  ".join(f"{key} {x:6.3f}" for key, x in measure(noise, count, kept, trials).items())
                 print(f"{count:5} {name:15} {kept.__name__:10} {figures}", flush=True)
+    for probe in ("ghz", "ramsey"):
+        taus, ratios = zip(*(night(720, seed, probe=probe) for seed in range(10)), strict=True)
+        print(f"10 nights of 12 h, {probe}: τ in min {taus[0] / 60}")
+        print("  rms ratio", np.sqrt(np.mean(np.square(ratios), axis=0)).round(3))
+        print("  worst single night", np.abs(np.array(ratios) - 1).max(axis=0).round(2), flush=True)

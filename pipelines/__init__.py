@@ -12,7 +12,7 @@ __all__ += ["Answer", "Comparison", "Experiment", "Result", "Samples", "Score", 
 __all__ += ["Adaptive", "AdaptiveResult", "Peak", "Setting", "adapt"]
 __all__ += ["JobPlan", "JobStatus", "Plan", "Prediction", "Status"]
 __all__ += ["TraceResults", "analyze_all", "list_traces"]
-__all__ += ["NoiseResult", "noise"]
+__all__ += ["NoiseResult", "StabilityResult", "noise", "stability"]
 
 
 def __getattr__(name: str) -> Any:

@@ -543,6 +543,43 @@ class ReadingKeys:
     encoding: Annotated[str | None, Key("The encoding of a text file.", "NAME")] = None
 
 
+class ClockKeys:
+    """When they were measured"""
+
+    interval: Annotated[
+        Positive | str | None,
+        Key("The time from one scan to the next, in place of time stamps: 5min, or bare in s.", "T", "time"),
+    ] = None
+    date_order: Annotated[Literal["day-first", "month-first"] | None, Key("How to read a date such as 01/02/2026.")] = (
+        None
+    )
+    time_zone: Annotated[
+        str | None, Key("Where the stamps were written, such as Europe/Berlin, in case the clocks changed.", "ZONE")
+    ] = None
+
+
+class LogKeys:
+    """The table of values"""
+
+    time_column: Annotated[
+        ColumnChoice, Key("The time stamps: a column's name, or its number from 1.", "COLUMN", form="text")
+    ] = None
+    time_unit: Annotated[
+        Literal["s", "ms", "us", "ns", "min", "h"] | None,
+        Key("The unit of bare times, in that column or in a simulation."),
+    ] = None
+    value_column: Annotated[ColumnChoice, Key("The values. [every measured column]", "COLUMN", form="text")] = None
+    keep_rows: Annotated[bool, Key("Also use fits that are marked as failed, or whose errors are huge.")] = False
+
+
+class NightKeys:
+    """With no file: simulate"""
+
+    duration: Annotated[
+        Positive | str | None, Key("Repeat the experiment for so long: 8h, or bare in s.", "T", "time")
+    ] = None
+
+
 EXPERIMENT_GROUPS = (
     ProbeKeys,
     FieldKeys,
@@ -594,6 +631,14 @@ NOISE_MEASURED = declared(QubitKeys, BandKeys) | {
     name: one for name, one in EXPERIMENT.items() if name in _NOISE_APPARATUS
 }
 NOISE = declared(DecayKeys) | NOISE_MEASURED | NOISE_FROM_FILES
+CLOCK = declared(ClockKeys)
+STABILITY_FROM_FILES = CLOCK | declared(LogKeys)
+STABILITY_FROM_FILES |= {name: ANALYZE[name] for name in ("sigma_column", "by", "exclude", "decimal", "encoding")}
+_REPEATED = declared(ProbeKeys, FieldKeys, ScheduleKeys, NoiseKeys, FitKeys, TrialKeys)
+for _name in ("witness", "pulse_error", "imperfection", "methods", "epsilon", "extend", "trials"):
+    del _REPEATED[_name]
+STABILITY_SIMULATED = declared(NightKeys) | {"interval": CLOCK["interval"]} | _REPEATED
+STABILITY = STABILITY_FROM_FILES | STABILITY_SIMULATED | STABILITY_FROM_FILES
 
 _Documented = TypeVar("_Documented", bound=Callable[..., Any])
 

@@ -220,6 +220,20 @@ class Code(StrEnum):
     # Noise spectra
     LINE_UNCERTAIN = "line_uncertain", "A line of a noise spectrum is more likely there than not, but under 90% likely."
 
+    # Series in time
+    EXCESS_SCATTER = "excess_scatter", "Successive values differ by more than their fits' errors allow."
+    FAILED_FITS = "failed_fits", "Some fits failed or have huge errors, and count as gaps in the series."
+    REPEATED_STAMPS = (
+        "repeated_stamps",
+        "Rows share a time stamp. Exact copies were left out, and other values were kept.",
+    )
+    CLOCK_CHANGE = (
+        "clock_change",
+        "The clocks may have changed within a series, or did so and left some stamps unclear.",
+    )
+    LONG_GAPS = "long_gaps", "Gaps end the Allan deviation well short of the record's length."
+    NO_STABILITY = "no_stability", "A series has no Allan deviation, as its stamps are unclear or its values too few."
+
     # Adaptive loops
     SEVERAL_PEAKS = "several_peaks", "More than one separate region holds 2.5% or more of the posterior."
     NO_SIGNAL = "no_signal", "Coin tosses would fit about as well. α may be far outside the range."

@@ -9,7 +9,7 @@ import click
 
 from .._interrupts import stoppable
 from .._process import collect_garbage_seldom
-from . import adapt, analyze, jobs, noise, plan, run, sweeps
+from . import adapt, analyze, jobs, noise, plan, run, stability, sweeps
 from .wording import with_flags
 
 
@@ -37,6 +37,7 @@ for _command in (
     plan.plan,
     adapt.adapt,
     noise.noise,
+    stability.stability,
 ):
     ghzsense.add_command(_command)
 

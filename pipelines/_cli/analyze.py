@@ -5,15 +5,16 @@ from typing import Any
 
 import click
 
-from .._keys import ANALYZE
+from .._keys import ANALYZE, CLOCK
 from .options import PATH, Command, flag, given, out_flag, overwrite_flag, result_flags, runner_flags, setting_flags
+from .wording import flag_of
 
 
 @click.command(cls=Command)
 @click.argument("paths", metavar="FILE...|DIR", type=PATH, nargs=-1, required=True)
 @flag("Many traces", "--list", "as_list", is_flag=True, help="Show the traces that the files hold, and fit nothing.")
 @flag("Many traces", "--all", "fit_all", is_flag=True, help="Fit each trace by itself, into one table.")
-@setting_flags(ANALYZE)
+@setting_flags(ANALYZE | CLOCK)
 @runner_flags
 @out_flag("Save the samples or the table, JSON and a report here.")
 @overwrite_flag
@@ -34,6 +35,8 @@ def analyze(paths: tuple[Path, ...], as_list: bool, fit_all: bool, **flags: Any)
         raise click.UsageError("--list fits and saves nothing. Drop it, or drop --all and --out.")
     for name in () if fit_all else options.keys() & {"workers", "scheduler"}:
         raise click.UsageError(f"--{name} shares out the traces of --all. Add --all, or drop --{name}.")
+    for name in () if fit_all else options.keys() & CLOCK.keys():
+        raise click.UsageError(f"{flag_of(name)} places the traces of --all in time. Add --all, or drop it.")
     if as_list:
         entries = _workflows.list_traces(paths, **options)
         if output.as_json:

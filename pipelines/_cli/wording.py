@@ -2,10 +2,10 @@
 
 import re
 
-from .._keys import ADAPT, ANALYZE, EXPERIMENT, NOISE, PLAN
+from .._keys import ADAPT, ANALYZE, EXPERIMENT, NOISE, PLAN, STABILITY
 
 _ARGUMENTS = ("out", "overwrite", "workers", "scheduler", "resubmit", "dry_run", "wait", "session")
-_KEYWORDS = {*EXPERIMENT, *PLAN, *ADAPT, *ANALYZE, *NOISE, *_ARGUMENTS}
+_KEYWORDS = {*EXPERIMENT, *PLAN, *ADAPT, *ANALYZE, *NOISE, *STABILITY, *_ARGUMENTS}
 _NAMED_OTHERWISE = {
     "analyze_all": "--all",
     "list_traces": "--list",

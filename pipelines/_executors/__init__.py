@@ -18,4 +18,5 @@ from .jobs import (
     service_notices,
     status_document,
 )
+from .night import Night
 from .simulators import Simulator, simulate

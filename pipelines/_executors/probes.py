@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,11 +10,23 @@ from numpy.typing import NDArray
 
 from ...circuits._protocols import PulseSequence, Window
 from ...reconstruction._noise import NoiseSpectrum
-from .._core import Setup, pulses_of
+from .._core import SPECTRUM_KEYS, Setup, pulses_of
+from .._storage import read_json
 
 if TYPE_CHECKING:
     from ...circuits import Noise, Simulation
     from ...circuits._simulation import NoisyProtocol
+
+
+def aer_noise(setup: Setup) -> "Noise":
+    """The noise that Aer itself simulates."""
+    from ...circuits._simulation import Noise, noise_model_from_dict
+
+    elsewhere = ("imperfection", "drift", *SPECTRUM_KEYS)
+    noise = {key: value for key, value in setup.apparatus.noise.items() if key not in elsewhere}
+    if isinstance(noise.get("noise_model"), str):
+        noise["noise_model"] = noise_model_from_dict(read_json(Path(noise["noise_model"])))
+    return Noise(**noise)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +17,6 @@ from ...circuits._witness import ExactWitness, aer_fidelity, twin_fidelity, witn
 from ...reconstruction import Notice
 from ...reconstruction._notice import Code
 from .._core import (
-    SPECTRUM_KEYS,
     Batch,
     Dataset,
     Distribution,
@@ -29,11 +27,10 @@ from .._core import (
     silent,
     trial_generator,
 )
-from .._storage import read_json
 from .drifting import InPasses, drifted_phases, passes_of
 from .lasting import with_lasting_noise
 from .placement import place, simulate_twin
-from .probes import ProbeOnAer
+from .probes import ProbeOnAer, aer_noise
 from .pull import frequency_pull
 
 if TYPE_CHECKING:
@@ -74,13 +71,7 @@ class Simulator:
 
     @cached_property
     def _noise(self) -> "Noise":
-        from ...circuits._simulation import Noise, noise_model_from_dict
-
-        elsewhere = ("imperfection", "drift", *SPECTRUM_KEYS)
-        noise = {key: value for key, value in self.setup.apparatus.noise.items() if key not in elsewhere}
-        if isinstance(noise.get("noise_model"), str):
-            noise["noise_model"] = noise_model_from_dict(read_json(Path(noise["noise_model"])))
-        return Noise(**noise)
+        return aer_noise(self.setup)
 
     def _with_trotter_steps(self, batch: Batch, protocol: HamiltonianProtocol) -> HamiltonianProtocol:
         from ...circuits._evolution import check_noise, choose_trotter_steps, gate_damping

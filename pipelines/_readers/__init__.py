@@ -4,9 +4,12 @@ A module of `_formats` yields named columns or arrays. `traces` gives the column
 and `conversion` turns the rows of one into samples.
 """
 
-from ._tables import interpret, shortened
+from ._tables import Remarks, Stamp, interpret, ranges, shortened
+from .clocks import Clock, in_seconds
 from .decays import PulseScans, read_scans
+from .logs import Log, read_logs
 from .options import Reading
 from .read import find_traces, read_lab_file, read_trace, select_traces, sources_of
+from .repeats import repeated_traces
 from .traces import Trace
 from .values import KINDS

@@ -8,10 +8,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._tables import VALUE_ROLES, Column, DataTable, interpret, quote, seconds_of, without_unit
+from .._core import SECONDS
+from ._tables import (
+    VALUE_ROLES,
+    Column,
+    DataTable,
+    Stamp,
+    as_dates,
+    date_texts,
+    interpret,
+    quote,
+    seconds_of,
+    without_unit,
+)
 from .groups import combined, filled_down, split_rows
 
 _FEWEST_POINTS = 5
+_DAY = 86400.0
+_UNIT_WORDS = {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hour": 3600.0, "hours": 3600.0}
+_UNIT_WORDS |= dict.fromkeys(("day", "days", "mjd", "jd", "datenum"), _DAY)
 _SPREADSHEET_DAY_OF_1970 = 25569
 
 
@@ -53,10 +68,28 @@ def stamp_times(stamp: Column, *, only_differences: bool) -> NDArray[Any] | None
         return seconds_of(stamp.cells, only_differences=only_differences)
     days = stamp.numbers.real - _SPREADSHEET_DAY_OF_1970
     if {"date", "datetime", "datum"} & set(stamp.meaning.words) and np.all((days > 1e4) & (days < 5e4)):
-        return (stamp.values.real - _SPREADSHEET_DAY_OF_1970) * 86400
+        return (stamp.values.real - _SPREADSHEET_DAY_OF_1970) * _DAY
     # Clocks count in seconds, or in thousandths of a finer unit.
     scaled = (replace(stamp, values=stamp.values.real / 1000**power, name="", unit=None) for power in range(4))
     return next((column.values for column in scaled if column.counts_from_1970), None)
+
+
+def stamps_in(column: Column) -> Sequence[Stamp | None] | None:
+    """Each row's stamp, or None for a blank. There are none if the column holds numbers of an unknown unit."""
+    if column.holds_dates:
+        return [cell or None for cell in column.cells]
+    seconds = stamp_times(column, only_differences=True)
+    if seconds is not None and column.numbers.real.max() < 1e5:  # A spreadsheet counts days on the local clock.
+        return [text or None for text in date_texts(as_dates(seconds.round(3))).tolist()]
+    if seconds is None and (unit := clock_unit(column)):
+        seconds = column.values * unit
+    return None if seconds is None else [one if np.isfinite(one) else None for one in seconds.real.tolist()]
+
+
+def clock_unit(column: Column) -> float | None:
+    """The seconds in the unit of a column of times, if its name says it, as "elapsed (min)" and "MJD" do."""
+    words = re.findall(r"[a-z]+", column.name.casefold())
+    return SECONDS.get(column.stated_unit or "") or next((_UNIT_WORDS[w] for w in words if w in _UNIT_WORDS), None)
 
 
 def as_axis(column: Column) -> Column:

@@ -15,19 +15,19 @@ from ._tables import (
     Column,
     DataTable,
     Remarks,
+    Stamp,
     is_stamp,
     listing,
     pick,
     quote,
     ranges,
-    stamp_seconds,
 )
 from .axis import find_axis, is_repetition, numbers_rows, runs_with
 from .groups import cell_label, combined, filled_down, find_labels, split_rows, sweep_numbers, sweeps_differ
 from .options import Reading, as_text, choices, chosen_columns, find_column, matching
 from .readout import find_pairs
 from .rows import Rows
-from .scans import as_axis, find_stamp, scan_label, stamp_times
+from .scans import as_axis, find_stamp, scan_label, stamps_in
 from .signals import Neighbours, add_companions, find_signals, guess_third, other_signals, warn_of_assumption
 
 MAX_TRACES = 100_000
@@ -48,7 +48,7 @@ class Trace:
         cut: Gives its rows.
         is_named: Whether names in the file say that it is the signal, which makes it the one to read by default.
         simulated: Whether the file says that a simulation made it.
-        taken_at: The time stamp of its first row or of its table, in seconds since 1970, if it has one.
+        taken_at: The time stamp of its first row or of its table, if it has one.
         error: Why it cannot be read, if that is known already.
         remarks: What the user should hear about it.
     """
@@ -62,7 +62,7 @@ class Trace:
     cut: Callable[[], Rows] | None = None
     is_named: bool = False
     simulated: bool = False
-    taken_at: float | None = None
+    taken_at: Stamp | None = None
     error: str | None = None
     remarks: Remarks = field(default_factory=Remarks)
 
@@ -107,8 +107,7 @@ def traces_in(table: DataTable, reading: Reading) -> list[Trace]:
     # In qudi's alternating mode, the second signal is a reference.
     if [signal["value"].meaning.words for signal in signals] == [("signal",), ("signal", "2")]:
         named = 1
-    firsts = np.array([rows[0] for _, rows in groups], int)
-    starts = stamp_times(stamp.take(firsts), only_differences=len(groups) > 1) if stamp else None
+    starts = stamps_in(stamp) if stamp else None
     traces = [
         Trace(
             table=table.name,
@@ -117,22 +116,22 @@ def traces_in(table: DataTable, reading: Reading) -> list[Trace]:
             cut=partial(_cut, table, columns, rows, repetition),
             is_named=place < named,
             simulated=table.simulated,
-            taken_at=_taken_at(table, columns["value"], None if starts is None else starts[group]),
+            taken_at=_taken_at(table, columns["value"], starts[rows[0]] if starts else None),
             remarks=table.remarks + remarks + signal_remarks,
         )
         for place, (columns, signal_remarks) in enumerate(zip(complete, own, strict=True))
-        for group, (settings, rows) in enumerate(groups)
+        for settings, rows in groups
     ]
     if len(groups) > 1 and (exclude := as_text(reading.exclude)):
         return [t for t in traces if t.cut and not t.cut().selected(exclude, "`exclude`").all()] or traces[:1]
     return traces
 
 
-def _taken_at(table: DataTable, signal: Column, first_row: float | None) -> float | None:
+def _taken_at(table: DataTable, signal: Column, first_row: Stamp | None) -> Stamp | None:
     """The stamp of the first row, or else the one that names the column or the table, or else the file's."""
-    if first_row is not None and np.isfinite(first_row):
-        return float(first_row)
-    named = (stamp_seconds(name) for name in (signal.name, *table.name.split("/")) if is_stamp(name))
+    if first_row is not None:
+        return first_row
+    named = (name for name in (signal.name, *table.name.split("/")) if is_stamp(name))
     return next(named, table.taken_at)
 
 

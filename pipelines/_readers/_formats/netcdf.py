@@ -22,7 +22,7 @@ from .._tables import (
     normalise_unit,
     printable_name,
     quote,
-    stamp_seconds,
+    seconds_of,
 )
 
 NETCDF_SIGNATURES = (b"CDF\x01", b"CDF\x02")
@@ -94,10 +94,10 @@ def variables(stored: Sequence[tuple[Array, Attributes]], shared: Attributes) ->
 def _with_dates(values: NDArray[Any], own: Attributes) -> tuple[NDArray[Any], Attributes]:
     """Numbers in a unit like "hours since 2026-01-01" as the time stamps that they are."""
     unit, _, start = "".join(attribute_texts(own, "units")).partition(" since ")
-    seconds, origin = {**SECONDS, "days": 86400.0}.get(normalise_unit(unit) or ""), stamp_seconds(start)
+    seconds, origin = {**SECONDS, "days": 86400.0}.get(normalise_unit(unit) or ""), seconds_of([start.strip()])
     if seconds is None or origin is None or values.dtype.kind not in "iuf":
         return values, own
-    return as_dates(origin + values * seconds), {**own, "units": ""}
+    return as_dates(origin[0] + values * seconds), {**own, "units": ""}
 
 
 def _unpacked(values: NDArray[Any], own: Attributes) -> NDArray[Any]:

@@ -1,12 +1,27 @@
 """Which format a file or an object has. The content decides, not the name."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .._tables import MAX_BYTES, Array, DataTable, RefusalError, Remarks, is_number, listing, printable, quote
+from .._tables import (
+    MAX_BYTES,
+    Array,
+    DataTable,
+    RefusalError,
+    Remarks,
+    check_size,
+    evident_decimal_mark,
+    is_number,
+    is_text,
+    listing,
+    parse_column,
+    printable,
+    quote,
+)
 from .._text import TextLine, decode, name_bitstrings, name_channels, read_lines, read_matrix, read_text_table
 from .compression import ZIP_SIGNATURES, is_workbook, opened_zip, unpacked
 from .experiments import data_of_experiment
@@ -77,6 +92,25 @@ def read_source(
     has_line_end = text.rstrip(" \t").endswith("\n")
     table = read_dat(text, lines, separator, decimal) or _read_lines(lines, separator, decimal, has_line_end)
     return [with_dictionaries(table, dictionaries)]
+
+
+def read_single_column(path: Path, *, encoding: str | None, decimal: str | None) -> DataTable | None:
+    """A text file with one number on each line, below at most a name, as counters write. None for any other file."""
+    try:
+        text = decode(unpacked(_read_bytes(path)[0]), encoding, Remarks())
+    except ValueError:
+        return None
+    lines = {
+        number: line.strip() for number, line in enumerate(text.strip().split("\n"), 1) if line[:1] not in ("#", "%")
+    }
+    name = lines.pop(min(lines)) if lines and is_text(lines[min(lines)]) else ""
+    cells = list(lines.values())
+    if not cells or re.search("[,;\t]", name) or any(map(is_text, cells)):
+        return None
+    check_size(len(cells), 1)
+    mark = decimal or evident_decimal_mark(cells) or (None if any("," in cell for cell in cells) else ".")
+    column = parse_column(cells, name=printable(name), number=1, unit=None, mark=mark)
+    return DataTable(columns=[column], lines=list(lines))
 
 
 def _read_lines(lines: list[TextLine], separator: str, decimal: str | None, has_line_end: bool = True) -> DataTable:

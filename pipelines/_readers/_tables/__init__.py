@@ -40,7 +40,7 @@ from .patterns import (
     predict,
     standardised,
 )
-from .stamps import STAMP, as_dates, is_stamp, seconds_of, stamp_seconds
+from .stamps import STAMP, Stamp, as_dates, date_texts, has_date, has_zone, is_stamp, seconds_of
 from .table import (
     MAX_BYTES,
     MAX_CELLS,

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .arrays import Array, texts
 from .names import AXIS_ROLES, AXIS_UNITS, TIME_UNITS, VALUE_ROLES, interpret, normalise_name, normalise_unit
 from .patterns import is_ordered, looks_like_sigma
-from .stamps import stamp_seconds
+from .stamps import Stamp
 from .table import MAX_CELLS, MAX_ROWS, DataTable, RefusalError, Remarks, check_size, listing, printable_name, quote
 
 _Path = tuple[str, ...]
@@ -235,7 +235,8 @@ def _table(name: str, arrays: list[Array], scalars: list[Array], decimal: str | 
     if arrays[0].values.ndim == 1:
         check_size(size, len(arrays))
     columns = [array.column(number, decimal) for number, array in enumerate(arrays, 1)]
-    roles, simulated, taken_at = {column.role for column in columns}, False, None
+    roles, simulated = {column.role for column in columns}, False
+    taken_at: Stamp | None = None
     for scalar in scalars:
         role, key, kind = interpret(scalar.name).role, normalise_name(scalar.name), scalar.values.dtype.kind
         if kind in "iuf" and role in {"shots", "sigma"} - roles:
@@ -249,7 +250,9 @@ def _table(name: str, arrays: list[Array], scalars: list[Array], decimal: str | 
         elif kind == "b" and key == "simulated":
             simulated = bool(scalar.values)
         elif kind in "USOM" and role == "stamp" and taken_at is None:
-            taken_at = stamp_seconds(scalar.column().cells[0]) if scalar.column().holds_dates else None
+            taken_at = scalar.column().cells[0] if scalar.column().holds_dates else None
+        elif kind in "iuf" and role == "stamp" and taken_at is None and scalar.column().counts_from_1970:
+            taken_at = float(scalar.values.item())
     return DataTable(columns=columns, name=name, simulated=simulated, taken_at=taken_at)
 
 

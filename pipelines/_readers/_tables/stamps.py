@@ -8,9 +8,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+# A date, a time of day or both as they are written, or else the seconds on some clock.
+Stamp = str | float
+
+# Hours east of UTC. CST is America's, and only differences between stamps matter.
+_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "JST": 9}
+_ZONES |= {
+    "EST": -5,
+    "EDT": -4,
+    "CST": -6,
+    "CDT": -5,
+    "MST": -7,
+    "MDT": -6,
+    "PST": -8,
+    "PDT": -7,
+    "AEST": 10,
+    "AEDT": 11,
+}
+_ZONE = "|".join(_ZONES)
 _MONTH = r"(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
 _DATE = rf"(?:\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{{4}}|\d\d?/\d\d?/\d\d|\d\d?[- ]{_MONTH}[- ]\d{{4}})"
-_CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d{1,9})?)?(?: ?[AP]M)?(?: ?(?:Z|UTC|[-+]\d\d:?\d\d))?"
+_OFFSET = r"[-+]\d\d:?\d\d|\+\d\d(?!\w)"
+_CLOCK = rf"\d\d?:\d\d(?::\d\d(?:[.,]\d{{1,9}})?)?(?: ?[AP]M)?(?: ?(?:(?:UTC|GMT)?(?:{_OFFSET})|{_ZONE}))?"
 _CTIME = rf"(?:[A-Z][a-z]{{2}} )?({_MONTH}) +(\d\d?) (\d\d:\d\d:\d\d) (\d{{4}})"
 # The last form starts the names of the folders of quantify, PycQED and qudi.
 STAMP = re.compile(
@@ -19,7 +38,8 @@ STAMP = re.compile(
 _DATE_FORMATS = ("%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y", "%d-%b-%Y", "%Y%m%d")
 _PARTS = re.compile(
     rf"(?P<date>{_DATE}|\d{{8}})?[-T_ ,]*(?:(?P<hour>\d\d?)[-:]?(?P<minute>\d\d)(?:[-:]?(?P<second>\d\d(?:[.,]\d+)?))?"
-    r" ?(?P<half>[AP]M)? ?(?:(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)(?!\w))?)?"
+    r" ?(?P<half>[AP]M)? ?(?P<zone>(?:UTC|GMT)?(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?(?![-\w])"
+    rf"|{_ZONE})?)?"
 )
 _DAY = 86400.0
 
@@ -30,15 +50,31 @@ def is_stamp(cell: str) -> bool:
     return match is not None and bool(re.fullmatch(r"(?:-\w+)*", cell[match.end() :]))
 
 
-def seconds_of(cells: Sequence[str], *, only_differences: bool = False) -> NDArray[Any] | None:
+def has_date(cell: str) -> bool:
+    """Whether a stamp is more than a time of day."""
+    return bool((parts := _parts(cell)) and parts["date"])
+
+
+def has_zone(cell: str) -> bool:
+    """Whether a stamp names its time zone, or its offset from UTC."""
+    return bool((parts := _parts(cell)) and parts["zone"])
+
+
+def _parts(cell: str) -> re.Match[str] | None:
+    return _PARTS.match(re.sub(_CTIME, r"\2-\1-\4 \3", cell)) if is_stamp(cell) else None
+
+
+def seconds_of(
+    cells: Sequence[str], *, only_differences: bool = False, date_order: str | None = None
+) -> NDArray[Any] | None:
     """Seconds since 1970, in UTC where no zone is given, and NaN for what is no stamp.
 
-    None if the dates cannot be read, or may have either the day or the month first. Where `only_differences` matter,
-    that is no obstacle within one day. Times of day without a date run on past midnight.
+    None if the dates cannot be read, or may have either the day or the month first and no `date_order` says which.
+    Where `only_differences` matter, that is no obstacle within one day. Times of day without a date run on past
+    midnight.
     """
-    plain = {cell: re.sub(_CTIME, r"\2-\1-\4 \3", cell) for cell in set(cells) if is_stamp(cell)}
-    parts = {cell: match for cell, text in plain.items() if (match := _PARTS.match(text))}
-    midnights = _midnights({match["date"] for match in parts.values() if match["date"]}, only_differences)
+    parts = {cell: match for cell in set(cells) if (match := _parts(cell))}
+    midnights = _midnights({match["date"] for match in parts.values() if match["date"]}, only_differences, date_order)
     if midnights is None or not parts:
         return None
     by_cell = {cell: midnights.get(match["date"], 0.0) + _time_of_day(match) for cell, match in parts.items()}
@@ -47,12 +83,6 @@ def seconds_of(cells: Sequence[str], *, only_differences: bool = False) -> NDArr
         known = np.isfinite(seconds)
         seconds[known] += _DAY * np.cumsum(np.diff(seconds[known], prepend=0) < -_DAY / 2)
     return seconds
-
-
-def stamp_seconds(text: str) -> float | None:
-    """One stamp as `seconds_of` reads it."""
-    seconds = seconds_of([text.strip()])
-    return None if seconds is None else float(seconds[0])
 
 
 def as_dates(seconds: NDArray[Any]) -> NDArray[Any]:
@@ -67,11 +97,13 @@ def date_texts(dates: NDArray[Any]) -> NDArray[Any]:
     return np.where(np.isnat(dates), "", written)
 
 
-def _midnights(dates: set[str], only_differences: bool) -> dict[str, float] | None:
+def _midnights(dates: set[str], only_differences: bool, date_order: str | None) -> dict[str, float] | None:
     """When each date starts, by the one format that fits them all. With points, the day comes before the month."""
     readings = []
     for form in _DATE_FORMATS:
-        if form.startswith("%m") and any("." in date for date in dates):
+        if form.startswith("%m") and date_order != "month-first" and (date_order or any("." in one for one in dates)):
+            continue
+        if form.startswith("%d-%m") and date_order == "month-first":
             continue
         try:
             days = {date: datetime.strptime(re.sub("[/. ]", "-", date), form) for date in dates}
@@ -86,6 +118,6 @@ def _time_of_day(match: re.Match[str]) -> float:
     hour, minute = int(match["hour"] or 0), int(match["minute"] or 0)
     if match["half"]:
         hour = hour % 12 + (12 if match["half"] == "PM" else 0)
-    zone = 3600 * int(match["zone_hour"] or 0) + 60 * int(match["zone_minute"] or 0)
+    zone = 3600 * int(match["zone_hour"] or _ZONES.get(match["zone"], 0)) + 60 * int(match["zone_minute"] or 0)
     seconds = 3600 * hour + 60 * minute + float((match["second"] or "0").replace(",", "."))
     return seconds + zone if match["sign"] == "-" else seconds - zone

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ....reconstruction._notice import Code, Notice
 from .names import AXIS_ROLES, AXIS_UNITS, TIME_UNITS, Meaning, interpret
 from .patterns import is_gridded, is_ordered
-from .stamps import is_stamp
+from .stamps import Stamp, is_stamp
 
 MAX_BYTES = 100_000_000
 MAX_ROWS = 1_000_000
@@ -185,7 +185,7 @@ class DataTable:
         unmatched_header: A line that names columns, but not as many as there are.
         error: Why a part of the file that seems to hold data gave no columns.
         simulated: Whether the file says that a simulation made it.
-        taken_at: When the file says that it was measured, in seconds since 1970.
+        taken_at: When the file says that it was measured.
         remarks: What applies to every trace in it.
     """
 
@@ -197,7 +197,7 @@ class DataTable:
     unmatched_header: str | None = None
     error: str | None = None
     simulated: bool = False
-    taken_at: float | None = None
+    taken_at: Stamp | None = None
     remarks: Remarks = field(default_factory=Remarks)
 
     def __len__(self) -> int:

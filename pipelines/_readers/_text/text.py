@@ -28,7 +28,6 @@ from .._tables import (
     printable,
     quote,
     ranges,
-    stamp_seconds,
 )
 from .lines import SEPARATORS, TextLine, is_dated_value, sample, split
 
@@ -51,6 +50,7 @@ class RowFormat:
         numeric: The indices of the columns that hold numbers.
         filled: The indices of the columns that hold anything.
         indexed: Whether the first column counts the rows.
+        dated: The index of a column in which nearly every row has a time stamp.
     """
 
     separator: str
@@ -58,6 +58,7 @@ class RowFormat:
     numeric: Sequence[int]
     filled: Sequence[int]
     indexed: bool
+    dated: int | None = None
 
     def numeric_cells(self, line: TextLine) -> list[str]:
         return [line.cell(index) for index in self.numeric]
@@ -68,7 +69,11 @@ class RowFormat:
     def is_full(self, line: TextLine) -> bool:
         """Whether a line has a number, and no text where numbers belong."""
         others = [cell for cell in self.numeric_cells(line) if not is_number(cell)]
-        return len(others) < len(self.numeric) and all(map(is_missing, others))
+        return (len(others) < len(self.numeric) and all(map(is_missing, others))) or self.is_failure(line)
+
+    def is_failure(self, line: TextLine) -> bool:
+        """Whether a line has its time stamp and no number, as a failed fit leaves in a log. It is a row even so."""
+        return self.dated is not None and not self.has_number([line]) and is_stamp(line.cell(self.dated))
 
 
 def find_header(lines: Sequence[TextLine], form: RowFormat) -> tuple[TextLine, list[str]] | None:
@@ -206,7 +211,7 @@ def read_text_table(
         columns.append(parse_column(stamps, name="time stamp", number=width + 1, unit=None, mark="."))
     return DataTable(
         columns=columns,
-        taken_at=stamp_seconds(stamps[0]) if stamps else None,
+        taken_at=stamps[0] if stamps else None,
         lines=() if sideways else [row.number for row in rows],
         problems=problems,
         repeated_headers=repeats,
@@ -269,7 +274,9 @@ def _find_row_format(lines: Sequence[TextLine], separator: str) -> RowFormat:
     filled = sorted({index for cells in rows for index, cell in enumerate(cells[:width]) if cell})
     last = [line.cells[0] for line in lines[-6:] if line.cells and line.cells[0].isdecimal() and len(line.cells[0]) < 9]
     indexed = len(last) >= 3 and all(int(after) == int(before) + 1 for before, after in pairwise(last))
-    return RowFormat(separator, width, numeric, filled, indexed)
+    stamps = Counter(index for cells in rows for index, cell in enumerate(cells[:width]) if is_stamp(cell))
+    stamped = min((index for index, count in stamps.items() if count >= 0.9 * len(rows)), default=None)
+    return RowFormat(separator, width, numeric, filled, indexed, stamped)
 
 
 def _find_start(lines: Sequence[TextLine], form: RowFormat) -> int:
@@ -343,7 +350,7 @@ def _find_rows(
 ) -> tuple[list[TextLine], dict[int, str], list[int]]:
     """The rows of data, a problem for each that belongs to another table, and the lines that repeat the header."""
     end = len(body)
-    while end and _is_footer(body[end - 1], form):
+    while end and _is_footer(body[end - 1], form) and not form.is_failure(body[end - 1]):
         end -= 1
     seen_above = {line.text for line in above}
     rows: list[TextLine] = []
@@ -352,8 +359,8 @@ def _find_rows(
     other_header = None
     for position, line in enumerate(body[:end]):
         cells = form.numeric_cells(line)
-        has_number = any(map(is_number, cells))
-        found = None if has_number and line.text not in seen_above else names_in(line, form)
+        is_data = any(map(is_number, cells)) or form.is_failure(line)
+        found = None if is_data and line.text not in seen_above else names_in(line, form)
         if found and found == names:
             repeats.append(line.number)
             other_header = None
@@ -361,7 +368,7 @@ def _find_rows(
             continue
         elif found and _starts_table(line, found, after_gap=line.number > body[position - 1].number + 1):
             other_header = line.number
-        elif has_number or (any(cells) and all(map(is_missing, cells)) and re.search(r"\w", line.text)):
+        elif is_data or (any(cells) and all(map(is_missing, cells)) and re.search(r"\w", line.text)):
             if other_header:
                 strays[len(rows)] = other_header
             rows.append(line)

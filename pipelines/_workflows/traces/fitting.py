@@ -13,8 +13,9 @@ from ..._core import Analysis, Dataset, Estimation, Progress, Runner, silent
 from ..._document import Reported
 from ..._features.assembly import analysis_json, analyze_dataset
 from ..._interrupts import stoppable
-from ..._readers import Reading, Trace, find_traces, read_trace, select_traces
+from ..._readers import Clock, Reading, Trace, find_traces, read_trace, select_traces
 from ..._storage import check_destination, record_text, rows_text
+from ..monitoring import TABLES, StabilityResult, stability_of_traces
 from ..runs import (
     DeferredResult,
     Result,
@@ -45,6 +46,7 @@ class TraceResults(Reported):
     Attributes:
         results: The result of each trace that was fitted, by name, in the order of the data.
         errors: Why each of the others was not, by name.
+        stability: Where traces repeat a measurement at known times, the Allan deviation of their ω or decay time.
 
     Example:
         >>> import numpy as np
@@ -56,6 +58,7 @@ class TraceResults(Reported):
 
     results: dict[str, Result]
     errors: dict[str, str]
+    stability: StabilityResult | None = None
     _traces: list[TraceAnalysis]
     # The traces that have only their answer so far, and the processes that may finish them.
     _deferred: _Tasks = field(default_factory=dict)
@@ -72,24 +75,27 @@ class TraceResults(Reported):
 
         Returns:
             The object that `--all --json` prints. Each entry of "traces" has "name", "settings" and "error", and
-            unless it failed the keys of `Result.to_dict`.
+            unless it failed the keys of `Result.to_dict`. A series in time adds those of `StabilityResult.to_dict`.
 
         Example:
             >>> samples = run(qubits=4, seed=1).samples
             >>> analyze_all({"t": samples.t, "parity": samples.values}).to_dict()["traces"][0]["name"]
             'parity'
         """
-        return {"traces": [trace.to_dict() for trace in self._with_every_method]}
+        in_time = self.stability.to_dict() if self.stability else {}
+        return {"traces": [trace.to_dict() for trace in self._with_every_method]} | in_time
 
     @cached_property
     def _with_every_method(self) -> list[TraceAnalysis]:
         return _fitted(self._traces, self._deferred, analyze_dataset, Runner(self._workers))
 
     def _document(self) -> Document:
-        return traces_document(self._traces)
+        document = traces_document(self._traces)
+        return self.stability._within(document) if self.stability else document
 
     def _files(self) -> dict[str, str]:
-        return {"traces.csv": rows_text(self.rows), _RECORD: record_text(FORMAT, self.to_dict(), indent=None)}
+        tables = {"traces.csv": rows_text(self.rows)} | (self.stability._tables() if self.stability else {})
+        return tables | {_RECORD: record_text(FORMAT, self.to_dict(), indent=None)}
 
 
 def list_traces(data: Any, **options: Any) -> list[dict[str, Any]]:
@@ -131,6 +137,9 @@ def list_traces(data: Any, **options: Any) -> list[dict[str, Any]]:
 def analyze_all(
     data: Any,
     *,
+    interval: float | str | None = None,
+    date_order: str | None = None,
+    time_zone: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -144,6 +153,9 @@ def analyze_all(
 
     Args:
         data: Anything that `analyze` takes, but for a run folder.
+        interval: For traces without time stamps, the time from one to the next: "5min", or bare in s.
+        date_order: "day-first" or "month-first", for dates such as 01/02/2026.
+        time_zone: Where the stamps were written, such as "Europe/Berlin", in case the clocks changed.
         workers: The number of processes. By default all cores are used, if there is enough work to repay it.
         scheduler: The address of a Dask scheduler to run on instead.
         out: A folder to save the table and the report in.
@@ -164,6 +176,7 @@ def analyze_all(
         [2.0, 3.0, 4.0]
     """
     runner = Runner(workers, scheduler, progress)
+    clock = Clock(interval=interval, date_order=date_order, time_zone=time_zone)
     if out is not None:
         check_traces_output(data, Path(out), overwrite=overwrite)
     traces, reading, fit = _find(data, options, progress)
@@ -178,6 +191,9 @@ def analyze_all(
     # A cluster may be gone by the time that the other methods are read.
     defers = out is None and scheduler is None and not asks_for_more(fit)
     rows = _fitted(rows, tasks, analyze_answer if defers else analyze_dataset, runner)
+    if stability := stability_of_traces(traces, [row.analysis for row in rows], clock):
+        for index, seconds in stability._times().items():
+            rows[index] = replace(rows[index], taken_at=seconds)
     found = TraceResults(
         results={
             row.name: DeferredResult.after(row.analysis, tasks[index][1]) if defers else Result._of(row.analysis)
@@ -185,6 +201,7 @@ def analyze_all(
             if row.analysis
         },
         errors={row.name: row.error for row in rows if row.error},
+        stability=stability,
         _traces=rows,
         _deferred={index: task for index, task in tasks.items() if defers and rows[index].analysis},
         _workers=workers,
@@ -196,7 +213,7 @@ def analyze_all(
 
 def check_traces_output(data: Any, out: Path, *, overwrite: bool) -> None:
     """Raise ValueError unless the analysis of all traces may be saved in `out`."""
-    check_inputs_survive(data, out, ("traces.csv", _RECORD))
+    check_inputs_survive(data, out, ("traces.csv", *TABLES, _RECORD))
     check_destination(out, overwrite=overwrite, record=_RECORD)
 
 

@@ -46,12 +46,14 @@ class TraceAnalysis:
 
     Attributes:
         settings: What each column that tells the traces apart says for this one.
+        taken_at: For one of a series in time, the seconds on the clock of its stamps.
     """
 
     name: str
     settings: dict[str, str | float]
     analysis: Analysis | None = None
     error: str | None = None
+    taken_at: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Its entry in the object that `--json` prints."""

@@ -10,7 +10,8 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ghzsense.pipelines._readers import Reading, find_traces, read_lab_file, read_trace, shortened
+from ghzsense.pipelines._readers import Clock, Reading, find_traces, read_lab_file, read_trace, shortened
+from ghzsense.pipelines._readers._tables import Remarks
 
 from .test_axes import codes, csv
 from .writers import hdf5, netcdf, workbook
@@ -41,7 +42,7 @@ def assert_three_scans(source, seconds_apart=3600, warning=None):
         np.testing.assert_allclose(dataset.samples.values, expected)
         assert codes(dataset) == ([warning] if warning else [])
     if seconds_apart:
-        assert np.diff([trace.taken_at for trace in traces]).tolist() == [seconds_apart] * 2
+        assert np.diff(Clock().seconds([trace.taken_at for trace in traces], Remarks())).tolist() == [seconds_apart] * 2
 
 
 @pytest.mark.parametrize("stamps", [OF_SCAN, OF_ROW], ids=["of the scan", "of the row"])

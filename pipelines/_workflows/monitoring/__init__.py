@@ -1,0 +1,5 @@
+"""A sensor followed through time: its series of values, and their Allan deviation."""
+
+from .result import TABLES, StabilityResult
+from .running import stability
+from .scans import stability_of_traces

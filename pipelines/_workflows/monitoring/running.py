@@ -1,0 +1,87 @@
+"""The function behind `ghzsense stability`."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from ..._core import Progress, silent, unknown_key_message
+from ..._interrupts import stoppable
+from ..._keys import CLOCK, STABILITY, STABILITY_FROM_FILES, STABILITY_SIMULATED, documents
+from ..._readers import Clock, Reading, read_logs, sources_of
+from ..._settings import Experiment
+from ..._storage import check_destination
+from ..runs import check_inputs_survive
+from .result import RECORD, TABLES, StabilityResult
+from .series import follow
+from .simulating import simulate_series
+
+
+@stoppable()
+@documents(STABILITY)
+def stability(
+    data: Any = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+    **settings: Any,
+) -> StabilityResult:
+    """Find the Allan deviation of fitted values against time, as `ghzsense stability` does.
+
+    With data, each qubit and each quantity in them is a series. Without, an experiment is repeated on Aer for
+    `duration`, while its noise carries on from scan to scan. For traces that are not fitted yet, use `analyze_all`.
+
+    Args:
+        data: Files or tables with time stamps, values and perhaps their errors, in any form that `analyze` reads.
+            Or what to simulate: an `Experiment`, or the path of an experiment file.
+        out: A folder to save the result in.
+        overwrite: Whether `out` may hold an earlier result.
+        progress: Called with the name of a stage, its steps done and its steps in all.
+        settings: Any of the following.
+        {settings}
+
+    Returns:
+        The curve of each series, or the reason that it has none.
+
+    Raises:
+        ValueError: A setting is bad, the stamps can be read in two ways, or no series has a curve.
+
+    Example:
+        >>> table = {"date": [f"2026-01-31 0{hour}:00" for hour in range(8)], "f (Hz)": range(10, 26, 2)}
+        >>> round(stability(table).curves["f"].drift * 3600, 6)
+        2.0
+    """
+    is_file_of_settings = isinstance(first := sources_of(data)[0], str | os.PathLike) and Path(first).suffix == ".toml"
+    simulates = data is None or isinstance(data, Experiment) or is_file_of_settings
+    settings = _checked(settings, simulates=simulates)
+    if is_file_of_settings and sources_of(data)[1:]:
+        raise ValueError(f"{first} is an experiment to simulate, and takes no other files.")
+    if out is not None:
+        check_inputs_survive(data, Path(out), (*TABLES, RECORD))
+        check_destination(Path(out), overwrite=overwrite, record=RECORD)
+    result = simulate_series(first, settings, progress) if simulates else _read(data, settings)
+    if not result.curves:
+        name, reason = next(iter(result.errors.items()))
+        raise ValueError(
+            f"{name}: {reason}" if len(result.errors) == 1 else f"no series has a curve. In {name}, {reason}"
+        )
+    if out is not None:
+        result.save(out, overwrite=overwrite)
+    return result
+
+
+def _checked(settings: dict[str, Any], *, simulates: bool) -> dict[str, Any]:
+    settings = {key: value for key, value in settings.items() if value is not None}
+    for key in settings:
+        if key not in STABILITY:
+            raise ValueError(f"{unknown_key_message(key, STABILITY)}.")
+        if key not in (STABILITY_SIMULATED if simulates else STABILITY_FROM_FILES):
+            reason = "says how to read files, and none is named" if simulates else "sets up a simulation, not a file"
+            raise ValueError(f"`{key}` {reason}: drop it.")
+    return settings
+
+
+def _read(data: Any, settings: dict[str, Any]) -> StabilityResult:
+    clock = Clock(**{key: settings.pop(key) for key in CLOCK if key in settings})
+    keep_rows = bool(settings.pop("keep_rows", False))
+    return StabilityResult._of(follow(read_logs(data, Reading(**settings), clock), clock, keep_rows=keep_rows))
