@@ -6,6 +6,7 @@ import typing
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal
 
 from .credentials import describe
@@ -198,6 +199,9 @@ class Provider(typing.Protocol):
 
     def calibration(self, job_id: str, qubits: Sequence[int]) -> dict[str, Any] | None:
         """The calibration of these qubits when the job ran, if the service gives it."""
+
+    def ran(self, job_id: str) -> tuple[datetime, datetime] | None:
+        """When the job began to run and when it finished, with their time zone, if the service says."""
 
     def cancel(self, job_id: str) -> None:
         """Ask the service to drop a job."""

@@ -159,6 +159,9 @@ class GenericProvider:
     def calibration(self, job_id: str, qubits: Sequence[int]) -> None:
         return None
 
+    def ran(self, job_id: str) -> None:
+        return None  # A result has a date, but providers differ in its zone and in which moment it is.
+
     def cancel(self, job_id: str) -> None:
         discreetly(lambda: self._job(job_id).cancel(), f"cancel job {job_id}")
 

@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -252,6 +253,14 @@ class IBMProvider:
                 if set(gate.qubits) <= set(qubits)
             ],
         }
+
+    def ran(self, job_id: str) -> tuple[datetime, datetime] | None:
+        metrics = self._ask("read when the job ran", lambda: self._service.job(job_id).metrics())
+        try:
+            start, end = (datetime.fromisoformat(metrics["timestamps"][key]) for key in ("running", "finished"))
+        except (KeyError, TypeError, ValueError):
+            return None
+        return (start, end) if start.tzinfo and end.tzinfo else None
 
     def cancel(self, job_id: str) -> None:
         self._ask(f"cancel job {job_id}", lambda: self._service.job(job_id).cancel())

@@ -15,6 +15,7 @@ from .jobs import (
     next_command,
     plan_document,
     read_ledger,
+    round_times,
     service_notices,
     status_document,
 )

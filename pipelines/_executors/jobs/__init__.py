@@ -6,3 +6,4 @@ from .ledger import Ledger, check_unused, has_ledger, read_ledger
 from .overview import JobStatus, Status, next_command
 from .sending import Confirm, approve
 from .showing import plan_document, status_document
+from .timing import round_times

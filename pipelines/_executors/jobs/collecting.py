@@ -15,6 +15,7 @@ from .costing import LEAST_POINTS
 from .ledger import UNDER_WAY, WITH_COUNTS, Ledger, read_circuits, read_ledger
 from .overview import job_notices, name_jobs, next_command
 from .pooling import complete_points, counts_by_pass, dataset_from_counts, pool_counts
+from .timing import pass_times
 from .tracking import advance, open_jobs, reconnect
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
@@ -88,6 +89,7 @@ def stored_dataset(folder: Path, setup: Setup, notices: list[Notice]) -> Dataset
     details = {
         "job_ids": [copy.id for job in ledger.jobs for copy in job.copies if copy.state in WITH_COUNTS],
         "submitted": ledger.created.isoformat(timespec="seconds"),
+        **pass_times(folder, ledger),
         **ledger.placement.details(),
         **dataset.details,
     }

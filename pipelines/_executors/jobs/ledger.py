@@ -30,7 +30,8 @@ from ..placement import Placement
 from .packing import unpack_circuits
 
 FORMAT = 2
-_COUNTS_FORMAT = _CIRCUITS_FORMAT = 1
+_COUNTS_FORMAT = 2
+_CIRCUITS_FORMAT = 1
 _CIRCUITS_FILE = "circuits.json"
 
 # "empty" and "incomplete" are jobs that the service calls done, with counts for none or only some of their circuits.
@@ -123,7 +124,7 @@ class Circuit(_Record):
 
     @model_serializer(mode="wrap")
     def _without_empty_part(self, serialize: Any) -> dict[str, Any]:
-        """So that a probe's files of counts stay of format 1."""
+        """So that a probe's ledger stays of its format."""
         return {key: value for key, value in serialize(self).items() if key != "part" or value is not None}
 
 
@@ -197,13 +198,20 @@ class Ledger(_Record):
 
 
 class StoredCounts(_Record):
-    """The content of a file in counts/: raw counts for each of the job's circuits, with clbit 0 rightmost."""
+    """The content of a file in counts/: raw counts for each of the job's circuits, with clbit 0 rightmost.
+
+    Attributes:
+        fetched: When the counts came. Format 1 has neither this nor `ran`.
+        ran: When the job began to run and when it finished, if the service says.
+    """
 
     format: int = _COUNTS_FORMAT
     job_id: str
     circuits: list[Circuit]
     physical_qubits: list[int]
     calibration: dict[str, Any] | None
+    fetched: AwareDatetime | None = None
+    ran: tuple[AwareDatetime, AwareDatetime] | None = None
     counts: list[dict[str, PositiveInt]]
 
     def state_of(self, copy: Copy) -> CopyState:

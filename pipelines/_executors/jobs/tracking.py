@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -88,15 +89,18 @@ def fetch(provider: Provider, folder: Path, ledger: Ledger, job: Job, copy: Copy
     if len(outcome.counts) != len(places) or not any(_fits(counts, len(qubits)) for counts in outcome.counts):
         copy.state, copy.detail = "empty", problem
         return
-    calibration = None
+    calibration = ran = None
     with suppress(RuntimeError):  # The counts matter more; the ledger has the calibration at planning in any case.
         calibration = provider.calibration(copy.id, qubits)
+        ran = provider.ran(copy.id)
     usable = {place: counts for place, counts in zip(places, outcome.counts, strict=True) if _fits(counts, len(qubits))}
     stored = StoredCounts(
         job_id=copy.id,
         circuits=[ledger.circuits[index] for index in job.circuits],
         physical_qubits=qubits,
         calibration=calibration,
+        fetched=datetime.now(UTC),
+        ran=ran,
         counts=[usable.get(place, {}) for place in range(len(job.circuits))],
     )
     write_counts(folder, job, copy, stored)

@@ -22,7 +22,16 @@ from ....reconstruction._adaptive import Circuits
 from ....reconstruction._notice import Code
 from ..._core import SECONDS, Dataset, Setup, command_line
 from ..._document import write_folder
-from ..._executors import Confirm, DeviceExecutor, JobPlan, approve, check_unused, has_ledger, service_notices
+from ..._executors import (
+    Confirm,
+    DeviceExecutor,
+    JobPlan,
+    approve,
+    check_unused,
+    has_ledger,
+    round_times,
+    service_notices,
+)
 from ..._storage import LOOP_STATE, locked, log, write_atomically
 from .analysis import LoopAnalysis
 from .apparatus import PlacedLoop, counts_of, set_up
@@ -180,6 +189,7 @@ def _run_rounds(folder: Path, backend: Any, resubmit: bool, session: _Session | 
         loop.tell(even, shots=shots, times=times)
         ids = [*record.details["job_ids"], *(job for dataset in datasets for job in dataset.details["job_ids"])]
         record.details = lasting_details(placed, datasets[0]) | record.details | {"job_ids": ids}
+        record.details |= round_times(record.details, len(state.rounds), [dataset.details for dataset in datasets])
         record.notices = list(
             dict.fromkeys([*record.notices, *(one for dataset in datasets for one in dataset.notices)])
         )

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -152,7 +153,9 @@ def test_a_device_is_run_only_when_confirmed_and_simulated_only_when_asked(tmp_p
         run(out=tmp_path / "run", **settings)
     assert not (tmp_path / "run").exists()
     sent = run(out=tmp_path / "run", confirm=True, **settings)
-    assert sent.details["job_ids"]
+    assert sent.details["job_ids"] and "bounds" in sent.details["ran_times"]
+    start, end = map(datetime.fromisoformat, sent.details["ran"][0].split("/"))
+    assert start == datetime.fromisoformat(sent.details["submitted"]) < end < datetime.now(UTC) + timedelta(seconds=1)
     assert sent.alpha() == pytest.approx(1, abs=0.1)
     assert run(twin=True, **settings).samples.source.startswith("twin of")
 

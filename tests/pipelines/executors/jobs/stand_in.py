@@ -174,7 +174,8 @@ class StandIn:
                 return 409, {}
             job.state = {"status": "Cancelled"}
         if part == "/metrics":
-            return 200, {"timestamps": {"running": "2026-01-01T01:00:00Z"}}
+            start = f"2026-01-01T01:{self.jobs.index(job) % 60:02}"
+            return 200, {"timestamps": {"running": f"{start}:00Z", "finished": f"{start}:09.25Z"}}
         if part == "/results":
             if job.body is None and job.state["status"] == "Completed":
                 job.body = self._run(job)

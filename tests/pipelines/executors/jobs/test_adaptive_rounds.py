@@ -59,6 +59,9 @@ def test_the_whole_budget_is_confirmed_once(lab, service):
     answer = process.json["estimates"]["bayes"]
     assert abs(answer["alpha"] - ALPHA) < 4 * answer["alpha_stderr"] < 0.02
     assert process.json["details"]["job_ids"] == [job.id for job in service.jobs]
+    rounds = [span.split("/") for span in process.json["details"]["ran"]]
+    assert len(rounds) == len(list(lab.folder.glob("round-*"))) and sorted(rounds) == rounds
+    assert (rounds[0][0], rounds[-1][1]) == ("2026-01-01T01:00:00Z", f"2026-01-01T01:{len(service.jobs) - 1:02}:10Z")
     assert lab("adapt --out run --json").json["estimates"] == process.json["estimates"]
     assert "total" in lab(f"{ADAPT} --total-shots 2000 --yes", code=2).err
     for command in ("collect run", "collect run/round-1/2-qubits", "submit --out run/round-1/2-qubits"):

@@ -45,6 +45,13 @@ def test_submit_status_and_collect_in_three_processes(lab, service):
     assert service.requests == []
 
 
+def test_each_pass_records_when_it_ran(lab, service):
+    lab(f"{SUBMIT} --passes 2")
+    details = lab(COLLECT).json["details"]
+    assert details["ran"] == [f"2026-01-01T01:0{job}:00Z/2026-01-01T01:0{job}:10Z" for job in range(2)]
+    assert "service" in details["ran_times"] and details["ran"][1] in (lab.folder / "report.html").read_text()
+
+
 def test_run_senses_a_real_detuning_at_the_rounded_times(lab, service):
     service.detuning = -0.1e6
     sense = "--qubits 3 --mode sense --reference 0.5 --points 8 --step 0.81234 --shots 200"
