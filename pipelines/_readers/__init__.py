@@ -4,7 +4,7 @@ A module of `_formats` yields named columns or arrays. `traces` gives the column
 and `conversion` turns the rows of one into samples.
 """
 
-from ._tables import Remarks, Stamp, interpret, ranges, shortened
+from ._tables import Remarks, Stamp, ranges, shortened
 from .clocks import Clock, in_seconds
 from .decays import PulseScans, read_scans
 from .logs import Log, read_logs

@@ -79,10 +79,14 @@ def _measured_figure(scan: Scan, measurements: Measurements, doubted: Sequence[b
         panel.ticklabel_format(axis="y", useOffset=False)
         panel.set_title(literal(title, 48), fontsize=7, loc="left", pad=3)
     drawn = {one.trace for own in panels.values() for one in own}
-    if blank := [index for index in series_of if index not in drawn]:
-        on_the_axis = {"transform": axes[-1].get_xaxis_transform(), "clip_on": False, "markersize": 4}
-        style = {"color": GREY, "rasterized": len(blank) > _MOST_VECTOR_POINTS, **on_the_axis}
-        axes[-1].plot(scan.axis.places[blank], [0] * len(blank), "x", label="no value", **style)
+    panel_of = {title: panel for (_, title), panel in zip(panels, axes, strict=False)}
+    blanks = defaultdict(list)
+    for index in series_of.keys() - drawn:
+        blanks[panel_of.get(series_of[index], axes[-1])].append(scan.axis.places[index])
+    for panel, places in blanks.items():
+        on_the_axis = {"transform": panel.get_xaxis_transform(), "clip_on": False, "markersize": 4, "color": GREY}
+        is_crowded = len(places) > _MOST_VECTOR_POINTS
+        panel.plot(places, [0] * len(places), "x", label="no value", rasterized=is_crowded, **on_the_axis)
     _label_axis(figure, axes[-1], scan)
     add_legend(figure)
     return figure

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._readers import interpret
 from .rows import TraceAnalysis
 
 _FEWEST_PLACES = 4
@@ -39,7 +38,7 @@ class Scan:
     """Traces along an axis.
 
     Attributes:
-        axis: A swept setting, or the time when each was taken, or else its place in the table.
+        axis: The time when each was taken if they are a series in time, or a swept setting, or else their order.
         is_listed: Whether the axis is that last one, and so only counts.
         series: The indices of the traces that belong together, such as those of one qubit, by what they share.
         across: The setting that tells the series apart, if that is one number. The scan is then a grid.
@@ -55,10 +54,8 @@ class Scan:
     def of(cls, traces: Sequence[TraceAnalysis]) -> Self:
         names = dict.fromkeys(name for trace in traces for name in trace.settings)
         settings = [Axis(name, _numbers([trace.settings.get(name) for trace in traces])) for name in names]
-        swept, clock = [setting for setting in settings if _places_most(setting)], _clock(traces)
-        if clock is not None:
-            swept = [setting for setting in swept if _outranks_clock(setting, traces)]
-        axis = max(swept, key=lambda setting: len(setting.distinct), default=clock)
+        swept = max(filter(_places_most, settings), key=lambda setting: len(setting.distinct), default=None)
+        axis = _clock(traces) or swept
         if axis is None:
             listed = Axis("trace, by its place in the table", np.arange(1.0, len(traces) + 1))
             return cls(traces, listed, True, {"": list(range(len(traces)))}, None)
@@ -91,23 +88,12 @@ def _unevenness(rising: NDArray[Any]) -> float:
 
 def _clock(traces: Sequence[TraceAnalysis]) -> Axis | None:
     """The time since the earliest trace, which holds in every time zone and across a change of clocks."""
-    stamps = Axis("", _numbers([getattr(trace, "taken_at", None) for trace in traces]))
+    stamps = Axis("", _numbers([trace.taken_at for trace in traces]))
     if not _places_most(stamps):
         return None
     seconds = stamps.places - stamps.distinct[0]
     unit = next((unit for unit, size in _CLOCK_UNITS.items() if np.nanmax(seconds) >= 3 * size), "ms")
     return Axis(f"time since the first trace ({unit})", seconds / _CLOCK_UNITS[unit])
-
-
-def _outranks_clock(setting: Axis, traces: Sequence[TraceAnalysis]) -> bool:
-    """Whether the traces are a sweep of this setting that happens to have time stamps, and no series in time."""
-    meaning, values = interpret(setting.label), setting.distinct
-    stamps = _numbers([getattr(trace, "taken_at", None) for trace in traces])
-    is_stamp = meaning.role == "stamp" or bool(np.any(np.abs(setting.places - stamps) < 1))
-    only_counts = meaning.unit is None and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
-    steps = np.diff(setting.places[np.isfinite(setting.places)])
-    is_swept = _unevenness(values) < 0.5 or bool(np.all(steps >= 0) or np.all(steps <= 0))
-    return is_swept and not is_stamp and not only_counts and len(values) ** 2 >= len(traces)
 
 
 def _series_labels(traces: Sequence[TraceAnalysis], axis: Axis, settings: Sequence[str]) -> dict[Hashable, list[str]]:
