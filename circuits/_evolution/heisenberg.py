@@ -84,7 +84,8 @@ def _z_string(on: tuple[int, ...], count: int) -> NDArray[Any]:
 
 def _split(steps: list[Step], ancilla: int) -> tuple[list[Step], NDArray[Any]]:
     """The blocks that take an operator on the system back through the steps, and the steps' matrix on the ancilla."""
-    backwards, on_ancilla = [], np.eye(4)
+    backwards: list[Step] = []
+    on_ancilla: NDArray[Any] = np.eye(4)
     for matrix, on in in_pauli_basis(steps):
         if ancilla in on:
             on_ancilla = matrix @ on_ancilla
