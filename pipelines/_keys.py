@@ -565,7 +565,7 @@ class LogKeys:
         ColumnChoice, Key("The time stamps: a column's name, or its number from 1.", "COLUMN", form="text")
     ] = None
     time_unit: Annotated[
-        Literal["s", "ms", "us", "ns", "min", "h"] | None,
+        Literal["s", "ms", "us", "ns", "min", "h", "days"] | None,
         Key("The unit of bare times, in that column or in a simulation."),
     ] = None
     value_column: Annotated[ColumnChoice, Key("The values. [every measured column]", "COLUMN", form="text")] = None

@@ -13,7 +13,7 @@ from pydantic import field_validator, model_validator
 from ...reconstruction._notice import Code
 from .._core import Settings, to_number
 from .._keys import ClockKeys
-from ._tables import Remarks, Stamp, has_date, has_zone, is_stamp, quote, seconds_of
+from ._tables import Remarks, Stamp, date_in, has_zone, is_stamp, quote, seconds_of
 
 _HOUR = 3600.0
 # Europe, the Americas, Australia and New Zealand change their clocks in these months, early on a Sunday.
@@ -60,8 +60,9 @@ class Clock(Settings, ClockKeys):
         Raises:
             ValueError: They allow both orders, or none.
         """
-        texts = [] if self.interval else list(dict.fromkeys(s for s in stamps if isinstance(s, str) and is_stamp(s)))
-        if not texts:
+        written = [] if self.interval else [stamp for stamp in dict.fromkeys(stamps) if isinstance(stamp, str)]
+        by_date = {date: text for text in reversed(written) if (date := date_in(text))}
+        if not (texts := list(by_date.values())[::-1]):  # The first stamp of each day stands for it.
             return self
         orders = [self.date_order] if self.date_order else ["day-first", "month-first"]
         readable = [order for order in orders if seconds_of(texts, date_order=order) is not None]
@@ -84,6 +85,10 @@ class Clock(Settings, ClockKeys):
         """
         if self.step:
             return self.step * np.arange(len(stamps))
+        if all(one is None for one in stamps):
+            raise ValueError(
+                "the time stamps are blank or have no unit. Name it, as in 'elapsed (s)', or give `interval`."
+            )
         seconds = np.array([np.nan if one is None or isinstance(one, str) else one for one in stamps], dtype=float)
         rows = np.array([row for row, one in enumerate(stamps) if isinstance(one, str) and is_stamp(one)], dtype=int)
         if not (texts := [str(stamps[row]) for row in rows]):
@@ -95,7 +100,7 @@ class Clock(Settings, ClockKeys):
             )
         seconds[rows] = self._as_written(texts, remarks)
         local, texts = rows[is_local], [text for text, one in zip(texts, is_local, strict=True) if one]
-        if texts and has_date(texts[0]):
+        if texts and date_in(texts[0]):
             order = slice(None, None, -1 if seconds[local[0]] > seconds[local[-1]] else 1)  # Some logs run backwards.
             if self.time_zone:
                 seconds[local[order]] = _in_zone(seconds[local[order]], ZoneInfo(self.time_zone), remarks)
@@ -106,7 +111,7 @@ class Clock(Settings, ClockKeys):
     def _as_written(self, texts: list[str], remarks: Remarks) -> NDArray[Any]:
         seconds = seconds_of(texts, date_order=self.date_order or self.for_dates(texts).date_order)
         assert seconds is not None
-        if bare := [text for text in texts if not has_date(text)]:
+        if bare := [text for text in texts if not date_in(text)]:
             if len(bare) < len(texts):
                 raise ValueError(f"some stamps have a date, and {quote(bare[0])} has none. Give each its date.")
             if any(re.fullmatch(r"\d+:\d\d(?:[.,]\d+)?", text) for text in bare):

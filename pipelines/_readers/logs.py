@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -19,9 +20,12 @@ from ._tables import (
     Remarks,
     Stamp,
     assemble,
+    decimal_mark_of,
+    interpret,
     is_missing,
     listing,
     normalise_unit,
+    parse_column,
     quote,
     seconds_of,
     unit_ratio,
@@ -43,6 +47,9 @@ _QUANTITY_LABELS = {"variable", "parameter", "quantity", "observable"}
 _LABELS = _QUANTITY_LABELS | {"qubit", "qubits", "channel", "component", "components", "sensor", "device", "backend"}
 _LABELS |= {"series", "unit", "units"}
 _LABEL_FILLERS = {"id", "index", "name", "number", "no", "label", "physical"}
+_PLUS_MINUS = re.compile(r"\(?([^\s()±]+?) ?(?:±|\+/-) ?([^\s()]+)\)?((?:[eE][-+]?\d+)?(?: ?[a-zµ]+)?)")
+# The "error" of these is a quantity, and no error bar.
+_ERROR_RATES = {"gate", "readout", "ro", "spam", "assignment", "measurement", "clifford", "x", "sx", "cx", "cz", "ecr"}
 _VERDICTS = {"quality", "status", "success", "converged", "ok", "valid"}
 _FAILURES = {"bad", "false", "falsch", "fail", "failed", "failure", "error", "no", "0"}
 _NO_QUANTITIES = {"chi", "chisq", "chisqr", "redchi", "χ", "residual", "residuals", "rsquared", "dof", "aic", "bic"}
@@ -132,6 +139,7 @@ def _tables_of(source: Any, reading: Reading, clock: Clock, remarks: Remarks) ->
 def _logs_in(table: DataTable, reading: Reading, clock: Clock) -> list[Log]:
     if table.error:
         raise ValueError(table.error)
+    table = _with_errors_apart(table, reading.decimal_mark)
     chosen, remarks = chosen_columns(table, reading.column_choices), Remarks() + table.remarks
     names = reading.by if isinstance(reading.by, tuple) else () if reading.by is None else (reading.by,)
     asked = [filled_down(find_column(table.columns, str(name), "`by`")) for name in names]
@@ -143,8 +151,10 @@ def _logs_in(table: DataTable, reading: Reading, clock: Clock) -> list[Log]:
     free = [column for column in free if column.number not in {label.number for label in labels}]
     quantities = _quantities(free, chosen, reading)
     if not quantities:
-        raise ValueError(f"no column holds values. Give `value_column`, from: {choices(table.columns)}.")
+        raise ValueError(f"no column holds values that vary. Give `value_column`, from: {choices(table.columns)}.")
     verdicts = [column for column in free if set(column.meaning.words) - {"fit", "is"} in ({w} for w in _VERDICTS)]
+    if pairs := [f"{quote(errors.label)} for {quote(own.label)}" for own, errors in quantities.items() if errors]:
+        remarks.note(f"The standard errors are {listing(pairs)}.")
     used = {*quantities, *quantities.values(), *verdicts}
     if unused := [quote(c.label) for c in free if c not in used and c.codes.max() > 0 and not _is_unit(c)]:
         remarks.note(f"Columns not used: {listing(unused)}.")
@@ -179,8 +189,27 @@ def _logs_in(table: DataTable, reading: Reading, clock: Clock) -> list[Log]:
     return sorted(logs, key=lambda log: order.index(log.quantity))
 
 
+def _with_errors_apart(table: DataTable, decimal: str | None) -> DataTable:
+    """The table with two columns for each that holds cells like 1.2+/-0.1, as `uncertainties` writes them."""
+    columns, added = list(table.columns), list[Column]()
+    for place, column in enumerate(table.columns):
+        if not any(_PLUS_MINUS.fullmatch(column.cells[row]) for row in islice(column.problems, 20)):
+            continue
+        matches = [(cell, _PLUS_MINUS.fullmatch(cell)) for cell in column.cells]
+        values = [match[1] + match[3] if match else cell for cell, match in matches]
+        errors = [match[2] + match[3] if match else "" for _, match in matches]
+        mark, number = decimal or decimal_mark_of(values + errors), len(columns) + len(added) + 1
+        columns[place] = parse_column(values, name=column.name, number=column.number, unit=column.unit, mark=mark)
+        added.append(
+            parse_column(errors, name=f"{without_unit(column.name)} error", number=number, unit=None, mark=mark)
+        )
+    return replace(table, columns=columns + added)
+
+
 def _named_clock(columns: Sequence[Column]) -> Column | None:
     """The column of numbers that is called a time, such as "t (s)" or "elapsed hours", and not "decay time"."""
+    if columns and not columns[0].name and columns[0].counts_from_1970 and columns[0].is_swept:
+        return columns[0]
     for column in columns:
         words = set(column.meaning.words)
         if column.varies and words & _CLOCK_WORDS and words <= _CLOCK_WORDS | _CLOCK_FILLERS:
@@ -195,16 +224,21 @@ def _stamps(timer: Column | None, table: DataTable, reading: Reading, remarks: R
             f"from: {choices(table.columns)}."
         )
     if reading.time_unit and not timer.holds_dates:
-        if clock_unit(timer) not in (None, SECONDS[reading.time_unit]):
+        stated = replace(timer, name="", aliases=(), unit=reading.time_unit)
+        if clock_unit(stated) is None:
+            raise ValueError(f"`time_unit` must be s, ms, us, ns, min, h or days, not {quote(reading.time_unit)}.")
+        if clock_unit(timer) not in (None, clock_unit(stated)):
             raise ValueError(
                 f"{quote(timer.label)} names another unit than `time_unit`. Drop that, or correct the file."
             )
-        timer = replace(timer, unit=reading.time_unit)
+        timer = replace(stated, name=timer.name)
     if (stamps := stamps_in(timer)) is None:
         if not timer.numbers.size:
             first = quote(timer.cells[0]) if timer.cells else "nothing"
             raise ValueError(f"{quote(timer.label)} holds {first}. Write time stamps like 2026-01-31 14:00:00.")
-        raise ValueError(f"the times in {quote(timer.label)} have no unit. Give `time_unit`, such as s, min or h.")
+        raise ValueError(
+            f"the times in {quote(timer.label)} have no unit. Give `time_unit`, such as s, min, h or days."
+        )
     remarks.note(f"The times are those of {quote(timer.label)}.")
     return stamps
 
@@ -290,16 +324,20 @@ def _owner(column: Column, numeric: Sequence[Column]) -> Column | None:
     """The column whose errors this one holds: the one that it names, or else the nearest before it."""
     others = [other for other in numeric if other is not column]
     before = [other for other in reversed(others) if other.number < column.number]
-    if column.meaning.role != "sigma":
+    if not _is_error(column):
         named = re.fullmatch("[du]_?(.+)", without_unit(column.name))  # As in dT1 and u_f.
         return next((one for one in others if named and named[1] == without_unit(one.name)), None)
-    if not (subject := column.meaning.subject - {"fit", "plus", "minus"}):
+    if not (subject := column.meaning.subject - {"fit", "fitted"}):
         return next(iter(before or others), None)
-    stems = {one: "".join(one.meaning.words) for one in (*before, *others) if one.meaning.role != "sigma"}
-    same = [one for one in stems if set(one.meaning.words) == subject]
+    stems = {one: "".join(one.meaning.words) for one in (*before, *others) if not _is_error(one)}
+    same = [one for one in stems if set(one.meaning.words) - {"fit", "fitted"} == subject]
     wider = [one for one in stems if subject <= set(one.meaning.words)]
     shortened = [one for one, stem in stems.items() if len(subject) == 1 and stem.startswith(min(subject))]
-    return next(iter(same or wider or shortened), None)
+    return next(iter(same if subject & _ERROR_RATES else same or wider or shortened), None)
+
+
+def _is_error(column: Column) -> bool:
+    return any(interpret(word).role == "sigma" for word in column.meaning.words)
 
 
 def _in_unit_of(values: Column, errors: Column, rows: NDArray[Any]) -> NDArray[Any]:
@@ -322,7 +360,7 @@ def _identity(
 
     stated = [c for c in (*labels, *free) if c.problems and c.codes[row] >= 0 and not np.ptp(c.codes[rows])]
     unit = next((normalise_unit(said(c)) for c in stated if _is_unit(c)), None)
-    named = next((said(c) for c in stated if _QUANTITY_LABELS.intersection(c.meaning.words)), None)
+    named = next((said(c) for c in stated if _QUANTITY_LABELS & set(c.meaning.words) or c.name == "name"), None)
     quantity = named if named and is_alone else without_unit(values.label)
     parts = [said(label) for label in labels]
     return ", ".join(parts if parts and is_alone else [quantity, *parts]), quantity, values.stated_unit or unit

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._tables import STAMP, Column, Stamp, has_date, interpret, is_stamp
+from ._tables import STAMP, Column, Stamp, date_in, interpret, is_stamp
 from .scans import clock_unit
 from .traces import Trace
 
@@ -35,10 +35,12 @@ def repeated_traces(traces: Sequence[Trace], *, needs_stamps: bool) -> list[Repe
     """The sets of four or more traces that differ only in when they were taken. A swept setting keeps traces apart."""
     ways = ([way(trace) for trace in traces] for way in (_recorded_stamp, _stamp_in_settings, _stamp_in_path))
     stamps = max(ways, key=lambda found: len(set(found) - {None}))
-    if needs_stamps and len(set(stamps) - {None}) < _FEWEST_REPEATS:
-        return []
     names = dict.fromkeys(name for trace in traces for name in trace.settings)
-    apart = [name for name in names if _keeps_apart(name, [trace.settings.get(name) for trace in traces], stamps)]
+    if needs_stamps and len(set(stamps) - {None}) < _FEWEST_REPEATS:
+        # Stamps that are bare numbers make a series too, whose unit the user is then asked for.
+        is_stamped = any(interpret(name).role == "stamp" for name in names) and not any(stamps)
+        return repeated_traces(traces, needs_stamps=False) if is_stamped else []
+    apart = [name for name in names if _keeps_apart(name, traces)]
     origins = [_origin(trace) for trace in traces]
     if len(set(origins)) == len(traces) and not any(re.search(r"\d", " ".join(one)) for one in origins):
         origins = [()] * len(traces)  # Names such as first.csv and second.csv say nothing.
@@ -67,16 +69,24 @@ def _recorded_stamp(trace: Trace) -> Stamp | None:
 def _stamp_in_settings(trace: Trace) -> Stamp | None:
     """A setting such as "elapsed (min)"."""
     for name, value in trace.settings.items():
-        unit = clock_unit(Column(name=name, number=1, values=np.empty(0)))
-        if unit and isinstance(value, float) and _CLOCK_WORDS.intersection(interpret(name).words):
+        if isinstance(value, float) and (unit := _unit_of_clock(name, trace)):
             return value * unit
     return None
+
+
+def _unit_of_clock(name: str, trace: Trace) -> float | None:
+    """Its seconds, if a setting is a clock. A plain "time (s)" is one only beside delays in a much finer unit."""
+    column = Column(name=name, number=1, values=np.empty(0))
+    unit, words = clock_unit(column), set(column.meaning.words)
+    if unit and words and words <= {"t", "time"} and trace.columns:
+        return unit if unit >= 1 and trace.columns["time"].stated_unit in ("us", "ns", "ps") else None
+    return unit if words & _CLOCK_WORDS else None
 
 
 def _stamp_in_path(trace: Trace) -> Stamp | None:
     """The date and time in the name of its table, its file or its folder."""
     for name in (trace.table, *PurePath(trace.source).parts[:-3:-1]):
-        if (match := _STAMP_IN_NAME.search(name)) and has_date(match[0]):
+        if (match := _STAMP_IN_NAME.search(name)) and date_in(match[0]):
             return match[0]
     return None
 
@@ -88,19 +98,20 @@ def _origin(trace: Trace) -> tuple[str, ...]:
     return tuple(_SCAN_NUMBER.sub(lambda match: match[1] or "", name).strip(" _-./") for name in names)
 
 
-def _keeps_apart(name: str, values: list[str | float | None], stamps: list[Stamp | None]) -> bool:
+def _keeps_apart(name: str, traces: Sequence[Trace]) -> bool:
     """Whether a setting was chosen. The others are stamps, count the scans, or were read off beside each."""
-    meaning, known = interpret(name), [value for value in values if value is not None]
+    meaning, own = interpret(name), [trace for trace in traces if name in trace.settings]
+    known = [trace.settings[name] for trace in own]
     words = set(meaning.words)
     if words & _SENSORS:
         return True
-    if meaning.role == "stamp" or words & _CLOCK_WORDS or (words and words <= _COUNTERS):
+    if meaning.role == "stamp" or _unit_of_clock(name, own[0]) or (words and words <= _COUNTERS):
         return False
     if isinstance(known[0], str):
         return not is_stamp(known[0]) and 2 * len(set(known)) <= len(known)
     numbers = np.array([value for value in known if not isinstance(value, str)])
     column = Column(name=name, number=1, values=numbers)
-    if column.counts_from_1970 or (values == stamps):
+    if column.counts_from_1970:
         return False
     counts = np.unique(numbers, return_counts=True)[1]
     return column.is_swept or bool(counts.min() > 1 and np.ptp(counts) <= 0.25 * counts.max() + 1)

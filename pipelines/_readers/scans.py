@@ -88,7 +88,7 @@ def stamps_in(column: Column) -> Sequence[Stamp | None] | None:
 
 def clock_unit(column: Column) -> float | None:
     """The seconds in the unit of a column of times, if its name says it, as "elapsed (min)" and "MJD" do."""
-    words = re.findall(r"[a-z]+", column.name.casefold())
+    words = re.findall(r"[a-z]+", f"{column.unit or ''} {column.name}".casefold())
     return SECONDS.get(column.stated_unit or "") or next((_UNIT_WORDS[w] for w in words if w in _UNIT_WORDS), None)
 
 

@@ -14,7 +14,7 @@ from .._tables import (
     RefusalError,
     Remarks,
     check_size,
-    evident_decimal_mark,
+    decimal_mark_of,
     is_number,
     is_text,
     listing,
@@ -108,7 +108,7 @@ def read_single_column(path: Path, *, encoding: str | None, decimal: str | None)
     if not cells or re.search("[,;\t]", name) or any(map(is_text, cells)):
         return None
     check_size(len(cells), 1)
-    mark = decimal or evident_decimal_mark(cells) or (None if any("," in cell for cell in cells) else ".")
+    mark = decimal or decimal_mark_of(cells)
     column = parse_column(cells, name=printable(name), number=1, unit=None, mark=mark)
     return DataTable(columns=[column], lines=list(lines))
 

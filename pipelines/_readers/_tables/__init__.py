@@ -27,7 +27,15 @@ from .names import (
     unit_ratio,
     without_unit,
 )
-from .numbers import SPREADSHEET_ERROR, evident_decimal_mark, is_missing, is_number, is_text, parse_column
+from .numbers import (
+    SPREADSHEET_ERROR,
+    decimal_mark_of,
+    evident_decimal_mark,
+    is_missing,
+    is_number,
+    is_text,
+    parse_column,
+)
 from .patterns import (
     are_bitstrings,
     are_level,
@@ -40,7 +48,7 @@ from .patterns import (
     predict,
     standardised,
 )
-from .stamps import STAMP, Stamp, as_dates, date_texts, has_date, has_zone, is_stamp, seconds_of
+from .stamps import STAMP, Stamp, as_dates, date_in, date_texts, has_zone, is_stamp, seconds_of
 from .table import (
     MAX_BYTES,
     MAX_CELLS,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .names import normalise_unit
-from .numbers import evident_decimal_mark, parse_column
+from .numbers import decimal_mark_of, parse_column
 from .stamps import date_texts
 from .table import MAX_BYTES, MAX_CELLS, MAX_DEPTH, Column, Mark, RefusalError, printable_name
 
@@ -59,7 +59,7 @@ class Array:
             column = Column(name=self.name, number=number, values=np.full(len(values), np.nan), counts=list(values))
         else:
             cells = texts(values)
-            mark = decimal or evident_decimal_mark(cells) or (None if any("," in cell for cell in cells) else ".")
+            mark = decimal or decimal_mark_of(cells)
             column = parse_column(cells, name=self.name, number=number, unit=unit, mark=mark)
         return replace(column, aliases=self.aliases, mark=self.mark)
 

@@ -62,6 +62,11 @@ def evident_decimal_mark(cells: Sequence[str]) -> str | None:
     return None
 
 
+def decimal_mark_of(cells: Sequence[str]) -> str | None:
+    """That of a column by itself: the evident one, or else a point if there is no comma."""
+    return evident_decimal_mark(cells) or (None if any("," in cell for cell in cells) else ".")
+
+
 def parse_column(cells: Sequence[str], *, name: str, number: int, unit: str | None, mark: str | None) -> Column:
     """Read cells with the given decimal mark. Without one, a cell that would need it is a problem."""
     values: list[complex] = [np.nan] * len(cells)

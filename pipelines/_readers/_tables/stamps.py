@@ -50,9 +50,9 @@ def is_stamp(cell: str) -> bool:
     return match is not None and bool(re.fullmatch(r"(?:-\w+)*", cell[match.end() :]))
 
 
-def has_date(cell: str) -> bool:
-    """Whether a stamp is more than a time of day."""
-    return bool((parts := _parts(cell)) and parts["date"])
+def date_in(cell: str) -> str | None:
+    """The date of a stamp, if it is more than a time of day."""
+    return parts["date"] if (parts := _parts(cell)) else None
 
 
 def has_zone(cell: str) -> bool:

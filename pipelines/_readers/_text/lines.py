@@ -150,9 +150,12 @@ def _find_separator(lines: Sequence[TextLine]) -> str:
         return max(widths.values(), default=0), len(rows)
 
     best = max(SEPARATORS, key=score)
-    if score(best)[1]:
+    if score(best)[1] and best != " ":
         return best
     dated = {separator: sum(is_dated_value(split(text, separator)) for text in texts) for separator in SEPARATORS}
+    # Spaces also cut a date such as 13 Jan 2026 into numbers.
+    if score(best)[1] > 1.2 * max(dated.values()) or (score(best)[1] and max(dated.values()) < 2):
+        return best
     if max(dated.values()) > 1:
         return max(SEPARATORS, key=dated.__getitem__)
     if not any(_STARTS_WITH_NUMBER.match(text) for text in texts):

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ....reconstruction import AllanDeviation, Notice
-from ....reconstruction._display import Document, Line
+from ....reconstruction._display import Document, Line, number
 from ..._core import notices_json, plain
 from ..._document import Reported
 from ..._storage import csv_text, record_text
@@ -78,7 +78,10 @@ class StabilityResult(Reported):
         return {"stability": None if entries[1:] else entries[0]["stability"], "series": entries} | simulated
 
     def _document(self) -> Document:
-        keys = ", ".join(f"{key} = {value}" for key, value in (self._experiment or {}).items())
+        keys = ", ".join(
+            f"{key} = {number(value, 6) if isinstance(value, float) else value}"
+            for key, value in (self._experiment or {}).items()
+        )
         document = replace(stability_document(self._series), title=self._title)
         return replace(document, facts=[*document.facts, Line("experiment", keys)]) if keys else document
 

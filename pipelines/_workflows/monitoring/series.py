@@ -114,6 +114,8 @@ def _follow(log: Log, clock: Clock, keep_rows: bool) -> Series:
             is_stated = np.isfinite(sigma) & (sigma > 0)
             sigma = np.where(is_stated, sigma, np.median(sigma[is_stated])) if is_stated.any() else None
         curve = allan_deviation(seconds[is_used], log.values[is_used], sigma)
+        if not curve.deviation.any():
+            raise ValueError("the values never change")
     except ValueError as error:
         return replace(series, error=str(error))
     series = replace(series, is_used=is_used, curve=curve, error=None)
@@ -166,7 +168,8 @@ def _without_copies(log: Log, seconds: NDArray[Any], is_used: NDArray[Any], rema
         if 2 * np.count_nonzero(is_shared) > np.count_nonzero(is_first):
             raise ValueError(
                 "most values share their time stamp with another. Name the column that tells them apart with `by`, "
-                "or give `interval` if the stamps are too coarse."
+                "or give `interval` if the stamps are too coarse. If these are scans and no fitted values, analyze "
+                "them with `analyze_all`."
             )
         _warn(remarks, Code.REPEATED_STAMPS, "Different values share a time stamp in {}. All count.", log, is_shared)
     return is_first
@@ -188,7 +191,7 @@ def _look_over(series: Series, curve: AllanDeviation) -> None:
     jumps = jumps - np.median(jumps)
     # An end has one neighbour, and is judged by that alone.
     up, down = np.append(-jumps[0], jumps), np.append(-jumps, jumps[-1])
-    heights = np.where(up * down > 0, np.minimum(abs(up), abs(down)), 0)
+    heights = np.where(np.sign(up) == np.sign(down), np.minimum(abs(up), abs(down)), 0)
     is_spike = np.zeros(len(log.values), bool)
     is_spike[rows] = (heights > _SPIKE * (usual := 1.48 * np.median(abs(jumps)))) & (usual > 0)
     if is_spike.any():

@@ -30,7 +30,7 @@ from ..._readers import shortened
 from .series import Series
 
 _COLOUR, _ERRORS_COLOUR = METHOD_STYLE["ml"]["color"], METHOD_STYLE["direct"]["color"]
-_MOST_BRIEF_ROWS = 10
+_MOST_BRIEF_ROWS = 9
 _MOST_QUANTITIES = 6
 _MOST_DRAWN = 48
 _ROWS_OF_A_FIGURE = 4
@@ -183,7 +183,9 @@ def _answer(series: Series) -> list[Line]:
         pays = f"pays up to {tau}, and no further" if best else "does not pay: single values are as good as any mean"
     else:
         pays = (
-            f"pays for {tau} or more: the record shows no floor" if best else "may pay: the record is too short to tell"
+            f"pays for {tau} or more: the record is too short to show a floor"
+            if best
+            else "may pay: the record is too short to tell"
         )
     step = _duration(curve.step)
     lines = [
@@ -203,17 +205,18 @@ def _answer_of_many(found: Sequence[Series]) -> list[Line]:
     if not found:
         return []
     floors = [_curve(one).tau[_curve(one).best] for one in found if _curve(one).levels_off]
-    pays = f"shows no floor within the record, in any of {len(found):,} series"
+    pays = "may go on paying: each record is too short to show a floor"
     if floors:
         pays = f"stops paying in {len(floors):,} of {len(found):,} series, typically at {_duration(median(floors))}"
-    lines = [Line("averaging", pays)]
+        pays += ". The others are too short to tell" if len(floors) < len(found) else ""
+    lines = []
     if ratios := [one.excess for one in found if one.excess is not None]:
         count = sum(bool(one.exceeds_errors) for one in found)
         text = (
             f"exceeds the fits' errors in {count:,} of {len(ratios):,} series; the median ratio is {median(ratios):.1f}"
         )
         lines.append(Line("scatter", text))
-    return lines
+    return [*lines, Line("averaging", pays)]
 
 
 def _curve_table(series: Series) -> Table:
@@ -227,7 +230,7 @@ def _curve_table(series: Series) -> Table:
         ],
     }
     if curve.expected is not None:
-        columns["from the fits' errors"] = [_rounded(scale, one) for one in curve.expected]
+        columns["fits predict"] = [_rounded(scale, one) for one in curve.expected]
     return Table("Allan deviation", list(columns), list(zip(*columns.values(), strict=True)))
 
 
@@ -242,7 +245,7 @@ def _summary(series: Sequence[Series]) -> Table:
         tau = ("" if curve.levels_off else "≥ ") + _duration(curve.tau[curve.best])
         excess = MISSING if one.excess is None else f"{one.excess:.1f}"
         rows.append([name, best, tau, excess, f"{drift} {per}".replace(" per ", "/")])
-    caption = "Best is the Allan deviation after that time, and ≥ marks a record that shows no floor. "
+    caption = "Best is the Allan deviation after that time, and ≥ marks a record too short to show a floor. "
     caption += "Scatter is in units of the fits' errors."
     return Table("Allan deviation", ["series", "best", "after", "scatter", "drift"], rows, caption)
 

@@ -65,5 +65,5 @@ def simulate_series(source: ExperimentSource, settings: dict[str, Any], progress
     )
     series = in_lab_units(follow([log], Clock())[0], estimation, setup.apparatus.time_unit)
     keys = {key: value for key, value in setup.resolved.items() if key in _ALWAYS_STATED or value != _DEFAULTS.get(key)}
-    keys |= {"duration": duration, "interval": night.interval}
+    keys |= {"decay": decay, "duration": f"{duration:.12g} s", "interval": f"{night.interval:.12g} s"}
     return StabilityResult._of([series], setup.title, keys)

@@ -56,7 +56,16 @@ def without(*rows):
 
 @pytest.mark.parametrize(
     "spelling",
-    ["%Y-%m-%dT%H:%M:%SZ", "%d.%m.%Y %H:%M", "%m/%d/%Y %I:%M:%S %p", "%d/%m/%Y %H:%M", "%H:%M:%S", "%c", "%F %T CET"],
+    [
+        "%Y-%m-%dT%H:%M:%SZ",
+        "%d.%m.%Y %H:%M",
+        "%m/%d/%Y %I:%M:%S %p",
+        "%d/%m/%Y %H:%M",
+        "%H:%M:%S",
+        "%c",
+        "%F %T CET",
+        "%d %b %Y %T",
+    ],
 )
 def test_stamps_as_people_write_them(spelling):
     assert_curve(only(stability(csv({"when": WHEN.strftime(spelling), "f": Y}))))
@@ -83,6 +92,8 @@ def test_data_in_memory_and_a_stated_interval(tmp_path):
     assert_curve(only(stability(pd.Series(Y, WHEN.tz_localize("Asia/Tokyo")))))
     assert_curve(only(stability((SECONDS / 60, Y, np.full(COUNT, 2.0)), time_unit="min")), sigma=2)
     assert_curve(only(stability(Y, interval="10min")))
+    assert_curve(only(stability({"timestamp": SECONDS / 86400, "f": Y}, time_unit="days")))
+    assert_curve(only(stability(csv({"t": SECONDS + 1.77e9, "f": Y}, header=False))))
     (tmp_path / "counter.txt").write_text("# counter\nf\n" + "\n".join(map(str, Y)).replace(".", ","))
     assert_curve(only(stability(tmp_path / "counter.txt", interval=600)))
 
@@ -202,6 +213,28 @@ def test_a_wide_table_pairs_each_quantity_with_its_errors():
     assert_curve(result.curves["gate error"], Y / 1e4)
 
 
+def test_an_error_rate_is_no_error_bar():
+    table = {
+        "date": WHEN,
+        "readout length": Y,
+        "readout error": Y / 1e4,
+        "fit T2": Y,
+        "fit T2 error": np.full(COUNT, 2),
+    }
+    curves = stability(table).curves
+    assert {name: one.expected is not None for name, one in curves.items()} == {
+        "readout length": False,
+        "readout error": False,
+        "fit T2": True,
+    }
+
+
+@pytest.mark.parametrize("spelling", ["{:.3f}+/-2.0", "{:.3f} ± 2", "({:.3f}+/-2.0)e+00"])
+def test_values_that_carry_their_errors(spelling):
+    table = {"name": "T1", "value": [*map(spelling.format, Y)], "quality": "good", "run_time": WHEN, "chisq": Y / 90}
+    assert_curve(stability(csv(table)).curves["T1"], sigma=2)
+
+
 def test_a_series_with_too_few_values_does_not_stop_the_others():
     result = stability({"date": WHEN, "qubit": ["a"] * 34 + ["b"] * 2, "f": Y})
     assert (list(result.curves), list(result.errors), codes(result)) == (["a"], ["b"], ["no_stability"])
@@ -218,6 +251,7 @@ def test_a_series_with_too_few_values_does_not_stop_the_others():
         ({"date": WHEN, "f": Y}, {"time_zone": "Mars/Olympus"}, "`time_zone` must name a zone"),
         ({"date": WHEN, "f": Y}, {"interval": "5MHz"}, "`interval` must be a time"),
         ({"date": WHEN, "f": Y}, {"qubits": 4}, "`qubits` sets up a simulation"),
+        ({"date": WHEN, "f": 0 * Y}, {"value_column": "f"}, "never change"),
         (None, {}, "give the `duration`"),
         (None, {"duration": "8h"}, "from 4 to 20,000"),
         (None, {"duration": "1s", "interval": "1ms"}, "longer than `interval`"),
@@ -254,7 +288,7 @@ def test_the_measured_fits(measured, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     assert main(["stability", str(file)]) == 0
     lines = capsys.readouterr().out.splitlines()
-    assert len(lines) <= 30 and max(map(len, lines)) <= 80 and "exceeds the fits' errors in 35 of 40" in lines[2]
+    assert len(lines) <= 30 and max(map(len, lines)) <= 80 and "exceeds the fits' errors in 35 of 40" in lines[1]
 
 
 # Many traces
@@ -299,6 +333,11 @@ def test_a_stated_interval_and_a_field():
     assert_follows(result.stability.curves["omega"])
     deviation = result.to_dict()["stability"]["deviation"][0]
     assert f"of B: {deviation / 1.761283e11 * 1e15:.3g} nT at 10 min" in repr(result)
+
+
+def test_a_running_clock_places_traces_if_it_has_a_unit():
+    assert_follows(analyze_all(scans(OMEGAS[0], time_s=SECONDS[:6]), workers=1).stability.curves["omega"])
+    assert "no unit" in analyze_all(scans(OMEGAS[0], timestamp=SECONDS[:6]), workers=1).stability.errors["omega"]
 
 
 def test_a_stamped_sweep_is_no_series_and_unclear_dates_leave_the_fits():
