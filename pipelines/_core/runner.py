@@ -20,6 +20,11 @@ from .._process import collect_garbage_seldom
 _IN_FLIGHT = 512
 _CONNECT_SECONDS = 10
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS")
+# A worker has one core. On Linux it also keeps the memory of freed arrays, which the next trial would have to fetch.
+_WORKER_ENVIRONMENT = dict.fromkeys(_THREAD_VARIABLES, "1") | {
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**27),
+}
 
 
 # Starting workers takes about half of this, so less work than that is done here.
@@ -158,7 +163,7 @@ def _local(workers: int | None, tasks: int) -> Iterator[tuple[Executor, int]]:
         yield _ThisProcess(), 1
         return
     pool = loky.ProcessPoolExecutor(
-        workers, initializer=_start_worker, initargs=(os.getpid(),), env=dict.fromkeys(_THREAD_VARIABLES, "1")
+        workers, initializer=_start_worker, initargs=(os.getpid(),), env=_WORKER_ENVIRONMENT
     )
     try:
         yield pool, 2 * workers

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .grid import Grid
 from .marginal import Marginal
 from .sensor import CONTRAST, DECAY_WEIGHTS, EXPONENTS, Circuits, Sensor
 
@@ -21,7 +22,7 @@ _FIRST_CELLS = (16, 8, 2, len(DECAY_WEIGHTS), len(EXPONENTS))
 _WIDEST = np.array([1.0, 2.0, 3.0, 3.0, 3.0])
 _MOST_CELLS, _MOST_CELLS_TO_REFINE_VISIBILITY = 2**21, 2**16
 _BLOCK = 2**15  # Numbers in one step of the likelihood, which then stays in the processor's cache.
-_FEWEST_SHARING, _SETTINGS_AT_ONCE = 4, 64
+_SETTINGS_AT_ONCE = 64
 
 
 class Posterior:
@@ -39,8 +40,8 @@ class Posterior:
         low, length = sensor.prior
         counts = _FIRST_CELLS[: len(low)]
         self.steps = length / counts
-        self.cells = low[:, None] + (np.indices(counts).reshape(len(low), -1) + 0.5) * self.steps[:, None]
-        self.log_density = sensor.log_prior(self.cells)
+        self._grid = Grid.even(low, self.steps, counts)
+        self.cells, self.log_density = self._grid.hypotheses(), self._log_prior()
         self._rounds: list[tuple[Circuits, NDArray[Any]]] = []
         self._information, self._highest_gain = np.zeros(len(low)), 0.0
         self._widest = np.array([0.5]) if sensor.calibrated else _WIDEST[: len(low)]
@@ -85,9 +86,9 @@ class Posterior:
         where to refine, until the power is one.
         """
         self._highest_gain = max(self._highest_gain, self.sensor.gain(settings.probe, settings.time).max())
-        tempered = self.log_density
+        weights = self.weights()
         while True:
-            new, information = self._evaluate(settings, even), self._resolution(settings, tempered)
+            new, information = self._evaluate(settings, even), self._resolution(settings, weights)
             room = np.maximum((self._widest / self.steps) ** 2 - self._information, 0)
             powers = np.minimum(room / np.maximum(information, 1e-300), 1)
             if self._highest_gain * self.steps[0] > 1:  # A fringe needs six cells, however faint it is.
@@ -100,11 +101,13 @@ class Posterior:
                 break
             kept = self._kept(tempered)
             # One halving makes room for four times the power, so the axes that would be next go with it.
-            self.cells, tempered = self._halved(powers < min(max(2 * power, 1e-300), 1), kept, tempered)
-            earlier = self._evaluate(*self.counts()) if self._rounds else 0.0
-            self.log_density = self.sensor.log_prior(self.cells) + earlier
+            weights = self._halve(powers < min(max(2 * power, 1e-300), 1), kept, _normalised(tempered.take(kept)))
+            self.log_density = self._log_prior()
+            if self._rounds:
+                self.log_density += self._evaluate(*self.counts())
         kept = self._kept(tempered)
-        self.cells, self.log_density = self.cells.take(kept, axis=1), tempered.take(kept)
+        self._grid = self._grid.at(kept)
+        self.cells, self.log_density = self._grid.hypotheses(), tempered.take(kept)
         self._information += information
         self._rounds.append((settings, even))
 
@@ -113,48 +116,37 @@ class Posterior:
         # In noise that lasts, neighbouring shots partly repeat each other, so each counts for less than a whole one.
         worth = self.sensor.worth(settings.probe, settings.time)
         even, odd = (worth * even).astype(kind), (worth * (settings.shots - even)).astype(kind)
-        total = np.zeros(self.cells.shape[1])
+        total = np.zeros(self._grid.size)
         for rows, columns, parity in self._parities(settings, kind):
-            total[columns] += even[rows] @ np.log(1 + parity) + odd[rows] @ np.log(1 - parity)
+            above, below = 1 + parity, np.subtract(1, parity, out=parity)
+            total[columns] += even[rows] @ np.log(above, out=above) + odd[rows] @ np.log(below, out=below)
         return total
 
     def _parities(self, settings: Circuits, kind: Any) -> Iterator[tuple[slice, slice, NDArray[Any]]]:
         """The mean parity for each setting (rows) and cell (columns), a block at a time."""
-        sensor, count, cells = self.sensor, len(settings.time), self.cells
-        if sensor.calibrated or count < _FEWEST_SHARING:
-            for columns in _slices(cells.shape[1], max(_BLOCK // count, 64)):
-                yield slice(None), columns, sensor.parity(cells[:, columns], settings, kind)
+        sensor, count, grid = self.sensor, len(settings.time), self._grid
+        if sensor.calibrated:
+            for columns in _slices(grid.size, max(_BLOCK // count, 64)):
+                yield slice(None), columns, sensor.parity(grid.hypotheses(columns), settings, kind)
             return
-        # Many cells share a fringe, and many a visibility, so each of those is worked out only once.
-        phased, own_fringe = self._distinct(slice(CONTRAST))
-        damped, own_visibility = self._distinct(slice(CONTRAST, None))
+        (phased, own_fringe), (damped, own_visibility) = grid
         for rows in _slices(count, _SETTINGS_AT_ONCE):
             some = settings.at(rows)
-            fringes = sensor.fringe(phased, some, kind).T.copy()
+            fringes = np.empty((phased.shape[1], len(some.time)), kind)
+            for part in _slices(len(fringes), _BLOCK // 2 // len(some.time)):
+                fringes[part] = sensor.fringe(phased[:, part], some, kind).T
             visibilities = sensor.visibility(damped, some.probe, some.time, kind).T.copy()
-            for columns in _slices(cells.shape[1], _BLOCK // len(some.time)):
+            for columns in _slices(grid.size, _BLOCK // len(some.time)):
                 signal = fringes.take(own_fringe[columns], axis=0)
                 signal *= visibilities.take(own_visibility[columns], axis=0)
                 yield rows, columns, sensor.biased(signal.T, some.probe)
 
-    def _distinct(self, axes: slice) -> tuple[NDArray[Any], NDArray[Any]]:
-        """One cell for each distinct place along these axes, and which of those stands for each cell."""
-        places = self.cells[axes]
-        places = ((places - places.min(axis=1, keepdims=True)) / self.steps[axes, None] + 0.5).astype(np.int64)
-        shape = places.max(axis=1) + 1
-        keys = np.ravel_multi_index(tuple(places), tuple(shape))
-        if shape.prod() > 4 * len(keys):
-            keys = np.unique(keys, return_inverse=True)[1]
-        owner = np.full(keys.max() + 1, -1)
-        owner[keys] = np.arange(len(keys))
-        return self.cells.take(owner[owner >= 0], axis=1), (np.cumsum(owner >= 0) - 1).take(keys)
-
-    def _resolution(self, settings: Circuits, log_weights: NDArray[Any]) -> NDArray[Any]:
+    def _resolution(self, settings: Circuits, weights: NDArray[Any]) -> NDArray[Any]:
         """The Fisher information of a round on each unknown, with the others held fixed."""
         if self.sensor.calibrated:  # Its upper limit is cheaper to find.
-            steepest = self.sensor.visibility(self.cells, *settings[:2]).T * self.sensor.gain(*settings[:2])
+            steepest = self.sensor.visibility(self.sensor.stated, *settings[:2]).T * self.sensor.gain(*settings[:2])
             return steepest**2 @ (settings.shots * self.sensor.worth(*settings[:2]))
-        likely = self.cells[:, spread_over(_normalised(log_weights), 24, 0.5)]
+        likely = self._grid.hypotheses(spread_over(weights, 24, 0.5))
         return settings.shots @ np.mean(self.sensor.scores(likely, settings) ** 2, axis=0)
 
     def _kept(self, log_weights: NDArray[Any]) -> NDArray[Any]:
@@ -164,16 +156,18 @@ class Posterior:
             self.lost += 1 - _normalised(log_weights)[kept].sum()
         return kept
 
-    def _halved(self, axes: NDArray[Any], kept: NDArray[Any], values: NDArray[Any]) -> tuple[Any, Any]:
-        """The kept cells split along these axes, each part with the value of its whole."""
-        cells, values = self.cells.take(kept, axis=1), values.take(kept)
-        for axis in np.flatnonzero(axes):
+    def _halve(self, axes: NDArray[Any], kept: NDArray[Any], values: NDArray[Any]) -> NDArray[Any]:
+        """Split the kept cells along these axes. Each has one of `values`, which its parts are returned with."""
+        self._grid = self._grid.at(kept)
+        for axis in np.flatnonzero(axes).tolist():
             self.steps[axis] /= 2
-            cells, values = cells.repeat(2, axis=1), values.repeat(2)
-            cells[axis, 0::2] -= self.steps[axis] / 2
-            cells[axis, 1::2] += self.steps[axis] / 2
-        order = np.argsort(cells[0], kind="stable")
-        return cells.take(order, axis=1), values.take(order)
+            self._grid, values = self._grid.halved(axis, self.steps[axis], values)
+        return values
+
+    def _log_prior(self) -> NDArray[Any]:
+        """The prior is flat in α and the offset."""
+        table, own = self._grid.visibilities
+        return self.sensor.log_prior(table).take(own)
 
 
 def spread_over(weights: NDArray[Any], count: int, shift: float) -> NDArray[Any]:

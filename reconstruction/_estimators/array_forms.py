@@ -1,5 +1,7 @@
 """What the hot loops of kernels.py do, written with arrays, for jobs that are too small to repay compiling them."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import j0, j1
 
@@ -28,7 +30,7 @@ def linearise(
     if len(satellites):
         fitted += _add_satellites(columns, satellites, numbers, first_term - col.PER_TONE, jacobian)
     value, weight, shots = columns[col.VALUE], columns[col.WEIGHT], columns[col.SHOTS]
-    figures = weight * (value - fitted) ** 2, weight, weight
+    figures: Any = weight * (value - fitted) ** 2, weight, weight
     if shots.any():
         figures = np.where(shots > 0, _binomial(value, fitted, shots), figures)
     linear[:, col.FITTED] = fitted

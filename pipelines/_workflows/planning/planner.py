@@ -35,13 +35,14 @@ from ..._keys import PLAN, documents
 from ..._settings import PHASE_ASSUMED, Experiment, Unscheduled, experiment_toml, resolve
 from ..._storage import check_writable, write_file
 from .result import Plan, Prediction, plan_units
-from .settings import read_plan
+from .settings import PlanSettings, read_plan
 
 # Without a range: the phase that the bias gives by the best sensing time, so that many times near it lie on a fringe's
 # slope, and the uncertainty of that phase.
 _BIAS_PHASE, _PHASE_RANGE = 40 * math.pi, 0.3
 _STEEPEST_OF_J0 = 1.84
 _TURN_IN_A_BLOCK = 0.75 * math.pi  # The most phase for one block of pulses, which keeps the signal clear of aliases.
+_POINTS = 12
 _USUAL_SHOTS = 1e4
 _ERRORS_IN_REACH = 15
 _FAIR_POINTS = 12  # Another probe's model may have more unknowns, and would lose only for want of points.
@@ -53,7 +54,7 @@ _ALIKE = 1.1  # Two searches differ by a few percent, so errors within this fact
 def plan(
     *,
     alpha_range: tuple[float | str, float | str] | None = None,
-    points: int = 12,
+    points: int = _POINTS,
     total_shots: int | None = None,
     total_time: float | str | None = None,
     overhead: float | str = 0.0,
@@ -94,35 +95,11 @@ def plan(
         check_writable(Path(out).parent)
         if Path(out).is_dir() or (Path(out).exists() and not overwrite):
             raise ValueError(f"{out} exists. Choose another file, or add `overwrite=True` to replace a plan.")
-    requested = resolve(request)
-    if not requested.apparatus.senses:
-        raise ValueError(
-            "this probe or sequence cancels a constant field, so there is no α to plan for. Give `ac_frequency` with "
-            "cpmg or xy8, or drop `sequence` and any flipped qubits."
-        )
-    base = request.sensor(requested.apparatus.time_unit)
-    simulator = Simulator(given := resolve(base), settings.get("backend"))
-    budget, premises = _budget(requested, base, simulator)
-    longest = None if math.isinf(given.max_time) else given.max_time
-    if alpha_range is None:
-        middle, reach = _known_field(simulator, given, budget)
-        base = base._with(alpha_range=(middle - reach, middle + reach))
-
-    def searched(probe: Unscheduled, points: int) -> tuple[ExpectedSignal, Schedule]:
-        signal = _expected_signal(simulator, resolve(probe))
-        stage = f"Planning for the {simulator.setup.batch.protocol.description}"
-        return signal, best_schedule(signal, points, budget, longest=longest, progress=partial(progress, stage))
-
-    signal, schedule = searched(base, points)
+    search = _Search(request, settings.get("backend"), progress)
+    base, simulator, budget, premises = search.base, search.simulator, search.budget, search.premises
+    signal, schedule = search.best(base, points)
     setup = simulator.setup
-    # The schedule suits one model only, so the plan carries it to whichever backend runs it.
-    carried = {key: setup.filled.get(key) for key in ("model", "decay", "time_unit")}
-    chosen = {"step": schedule.step, "indices": schedule.indices, "shots": schedule.shots}
-    experiment = Experiment(**dict(base) | chosen | carried)
-    times = simulator.prepare(resolve(experiment).batch).times
-    # A device may round the times up, and the budget is for the times that it really runs.
-    excess = len(signal.quadratures) * schedule.shots @ budget.price(times) / budget.total
-    experiment = experiment._with(shots=np.maximum((schedule.shots / max(excess, 1)).astype(int), 1))
+    experiment, times = search.experiment(signal, schedule)
     forecast = forecast_error(signal, times, experiment.shots_per_point)
     planned = _predict(experiment, signal, times, experiment.shots_per_point, forecast)
     device = DeviceFacts.of(simulator.placement.details()) if setup.apparatus.has_device else None
@@ -130,20 +107,23 @@ def plan(
     error = planned.rmse if forecast.scatter < signal.width / 4 else None
     precision = simulator.setup.precision(times, experiment.shots_per_point, device, error)
     units = plan_units(planned, precision)
-    if alpha_range is None:
+    if search.reach is not None:
         scale = units.field or named_rate(units)
-        known = scale.text(float(f"{scale.factor * reach:.2g}") / scale.factor, digits=6)
+        known = scale.text(float(f"{scale.factor * search.reach:.2g}") / scale.factor, digits=6)
         text = f"The field is already known to ± {known}, which settles the fringe."
         premises.append(Line("assumed", f"{text} If not, give `alpha_range`."))
     alternatives, capped = [], schedule.capped
     for probe in _other_probes(base, request.recommend):
         try:
-            its_signal, its = searched(probe, max(points, _FAIR_POINTS))
+            its_signal, its = search.best(probe, max(points, _FAIR_POINTS))
             alternatives.append(_predict(probe, its_signal, its.indices * its.step, its.shots))
             capped = capped or its.capped
         except ValueError as refusal:  # Such as a budget that is too small for its longer times.
             premises.append(Line("left out", f"There is no plan for the {_protocol(probe).description}: {refusal}"))
-    warnings = (*requested.apparatus.notices, *_warnings(setup, schedule, (planned, *alternatives), signal, forecast))
+    warnings = (
+        *search.requested.apparatus.notices,
+        *_warnings(setup, schedule, (planned, *alternatives), signal, forecast),
+    )
     result = Plan(
         experiment=experiment,
         planned=planned,
@@ -161,6 +141,52 @@ def plan(
         stop_if_interrupted()
         write_file(Path(out), experiment_toml(experiment))
     return result
+
+
+def planned_experiment(settings: dict[str, Any], progress: Progress) -> Experiment:
+    """The experiment of `plan`, without its forecasts and the plans for other probes, which take twice as long."""
+    search = _Search(read_plan(settings | {"points": _POINTS}), settings.get("backend"), progress)
+    return search.experiment(*search.best(search.base, _POINTS))[0]
+
+
+class _Search:
+    """The searches for one request, which share its budget and its simulator.
+
+    Attributes:
+        base: The sensor, with the range of α that is planned for.
+        reach: Half of that range, where the request gave none.
+    """
+
+    def __init__(self, request: PlanSettings, backend: Any, progress: Progress) -> None:
+        self.requested, self.progress, self.reach = resolve(request), progress, None
+        if not self.requested.apparatus.senses:
+            raise ValueError(
+                "this probe or sequence cancels a constant field, so there is no α to plan for. Give `ac_frequency` "
+                "with cpmg or xy8, or drop `sequence` and any flipped qubits."
+            )
+        self.base = request.sensor(self.requested.apparatus.time_unit)
+        self.simulator = Simulator(given := resolve(self.base), backend)
+        self.budget, self.premises = _budget(self.requested, self.base, self.simulator)
+        self.longest = None if math.isinf(given.max_time) else given.max_time
+        if request.alpha_range is None:
+            middle, self.reach = _known_field(self.simulator, given, self.budget)
+            self.base = self.base._with(alpha_range=(middle - self.reach, middle + self.reach))
+
+    def best(self, probe: Unscheduled, points: int) -> tuple[ExpectedSignal, Schedule]:
+        signal = _expected_signal(self.simulator, resolve(probe))
+        progress = partial(self.progress, f"Planning for the {self.simulator.setup.batch.protocol.description}")
+        return signal, best_schedule(signal, points, self.budget, longest=self.longest, progress=progress)
+
+    def experiment(self, signal: ExpectedSignal, schedule: Schedule) -> tuple[Experiment, Any]:
+        """The experiment of the search that has just ended, and the times that it would really run."""
+        # The schedule suits one model only, so the plan carries it to whichever backend runs it.
+        carried = {key: self.simulator.setup.filled.get(key) for key in ("model", "decay", "time_unit")}
+        chosen = {"step": schedule.step, "indices": schedule.indices, "shots": schedule.shots}
+        experiment = Experiment(**dict(self.base) | chosen | carried)
+        times = self.simulator.prepare(resolve(experiment).batch).times
+        # A device may round the times up, and the budget is for the times that it really runs.
+        excess = len(signal.quadratures) * schedule.shots @ self.budget.price(times) / self.budget.total
+        return experiment._with(shots=np.maximum((schedule.shots / max(excess, 1)).astype(int), 1)), times
 
 
 def expected_envelope(simulator: Simulator, setup: Setup) -> Envelope:

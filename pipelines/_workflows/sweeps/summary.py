@@ -43,8 +43,8 @@ class _DrawnOnDemand:
     """A field that may be given the function that draws its figures, and calls that when it is first read."""
 
     def __get__(self, result: Any, owner: type | None = None) -> dict[str, Any]:
-        if result is None:
-            raise AttributeError("figures")  # This tells the dataclass that the field has no default.
+        if result is None:  # As for any field without a default.
+            raise AttributeError("figures")
         if callable(given := vars(result)["figures"]):
             vars(result)["figures"] = given()
         return vars(result)["figures"]
@@ -80,7 +80,7 @@ class SweepResult(Displayed):
     rows: list[dict[str, Any]]
     exponents: list[dict[str, Any]]
     warnings: tuple[Notice, ...]
-    figures: _DrawnOnDemand = _DrawnOnDemand()
+    figures: _DrawnOnDemand
     new_trials: int
     _shown: Document = field(repr=False)
     _plotted: Sequence[CellResult] = field(repr=False)  # The cells that `plot` draws.
@@ -154,6 +154,10 @@ class SweepResult(Displayed):
             "warnings": notices_json(dict.fromkeys(self.warnings, ())),
             "new_trials": self.new_trials,
         }
+
+
+# In the class it would count as a default.
+SweepResult.figures = _DrawnOnDemand()  # type: ignore[assignment]
 
 
 def panel_pictures(name: str, panels: Sequence[Panel]) -> list[Picture]:
