@@ -1,7 +1,6 @@
 """A sweep, from its file to its report."""
 
 import os
-from functools import partial
 from pathlib import Path
 
 from ....reconstruction._display import Document, Line, Section, plus_minus
@@ -18,8 +17,8 @@ from .summary import (
     SweepResult,
     across_probes,
     cell_warnings,
-    draw_together,
     exponent_table,
+    on_demand,
     panel_pictures,
     score_table,
     sources,
@@ -93,5 +92,5 @@ def sweep(
         facts=[Line(name, ", ".join(f"{key} = {value}" for key, value in own.items())) for name, own in shared.items()],
     )
     write_folder(Path(out), document, {"results.csv": rows_text(rows)})
-    together = partial(draw_together, {"rmse": (panels[:MAX_PANELS], 2)})
+    together = on_demand({"rmse": (panels[:MAX_PANELS], 2)})
     return SweepResult(rows, exponents, warnings, together, new_trials, document, results)

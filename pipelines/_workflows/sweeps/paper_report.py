@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from ....reconstruction._display import Document, Line, Section
@@ -17,7 +16,7 @@ from .paper_cells import GRIDS, paper_cells
 from .paper_charts import paper_panels, select
 from .paper_files import is_drawn, mark_drawn
 from .store import CellResult, folder_format, run_cells, tidy_rows
-from .summary import SweepResult, cell_warnings, draw_together, panel_pictures, score_table, sources
+from .summary import SweepResult, cell_warnings, on_demand, panel_pictures, score_table, sources
 
 _TITLE = "Physics-Constrained Compressed Sensing for Quantum Sensing in the Data-Starved Regime"
 _HELD_EQUAL = Line("held equal", "Across n: the shots, and the window in periods. Sensing time therefore falls as 1/n.")
@@ -87,7 +86,7 @@ def paper(
     results, new_trials = run_cells(cells, folder, runner)
     panels = {name: paper_panels(name, results) for name in GRIDS}
     sections = [Section(*_TEXTS[name], panel_pictures(name, own)) for name, own in panels.items()]
-    figures = partial(draw_together, {name: (own, math.isqrt(len(own))) for name, own in panels.items()})
+    figures = on_demand({name: (own, math.isqrt(len(own))) for name, own in panels.items()})
     table = score_table("The paper's set-up", _relabelled(select(results, figure="residuals"), "qubits", "noise"))
     rows, warnings = tidy_rows(results), cell_warnings(results)
     document = Document(

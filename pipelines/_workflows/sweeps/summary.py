@@ -53,8 +53,12 @@ class _DrawnOnDemand:
         vars(result)["figures"] = figures
 
 
-def draw_together(grids: dict[str, tuple[Sequence[Panel], int]]) -> dict[str, Any]:
-    """One figure for each name, from its panels and its number of columns."""
+def on_demand(grids: dict[str, tuple[Sequence[Panel], int]]) -> Any:
+    """The `figures` of a result: one for each name, from its panels and its number of columns."""
+    return partial(_draw_grids, grids)
+
+
+def _draw_grids(grids: dict[str, tuple[Sequence[Panel], int]]) -> dict[str, Any]:
     return {name: draw_panels(panels, simulated=True, columns=columns) for name, (panels, columns) in grids.items()}
 
 
@@ -80,7 +84,7 @@ class SweepResult(Displayed):
     rows: list[dict[str, Any]]
     exponents: list[dict[str, Any]]
     warnings: tuple[Notice, ...]
-    figures: _DrawnOnDemand
+    figures: dict[str, Any]
     new_trials: int
     _shown: Document = field(repr=False)
     _plotted: Sequence[CellResult] = field(repr=False)  # The cells that `plot` draws.
