@@ -76,8 +76,9 @@ def seconds_per_signal(system: System, alpha: float, window: float) -> float:
     return 2 * (steps + 100) * (3e-5 + 3e-9 * (system.matrix(1.0).nnz + 10 * size)) + 2e-7 * steps**2
 
 
+@lru_cache(maxsize=8)
 def initial_state(system: System, alpha: float) -> NDArray[Any]:
-    """The vector of a pure initial state. Only the ground state depends on α."""
+    """The vector of a pure initial state, which callers share. Only the ground state depends on α."""
     if system.state == "ground":
         return _lowest(system.matrix(alpha))[1]
     if system.state == "ghz":
