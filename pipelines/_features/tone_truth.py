@@ -1,6 +1,7 @@
 """What is known of a probe's tone before it is measured: whether the schedule can find α, and how precisely."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,12 +95,10 @@ def _true_shape(expected: Samples, omega: float, estimation: Estimation) -> _Sha
         return float(np.sum((design @ coefficients - target) ** 2)), np.append(coefficients, [0.0, 0.0])
 
     def best_decay(exponent: float) -> float:
-        from scipy.optimize import minimize_scalar
-
         rates = np.append(0.0, np.geomspace(1e-2, 1e3, 26))
         best = int(np.argmin([fit(rate, exponent)[0] for rate in rates]))
-        bounds = rates[max(best - 1, 0)], rates[min(best + 1, len(rates) - 1)]
-        return minimize_scalar(lambda rate: fit(rate, exponent)[0], bounds=bounds, options={"xatol": 1e-9}).x
+        low, high = rates[max(best - 1, 0)], rates[min(best + 1, len(rates) - 1)]
+        return _lowest(lambda rate: fit(rate, exponent)[0], low, high)
 
     envelope: str = estimation.decay
     exponents = {"none": [1.0], "exponential": [1.0], "gaussian": [2.0]}.get(envelope, [1.0, 1.25, 1.5, 1.75, 2.0])
@@ -116,6 +115,20 @@ def _true_shape(expected: Samples, omega: float, estimation: Estimation) -> _Sha
         phase=math.atan2(sine, cosine) if terms > 1 else 0.0,
         offset=offset,
     )
+
+
+def _lowest(function: Callable[[float], float], low: float, high: float) -> float:
+    """A minimum, to 1e-8 of the range, by golden sections. SciPy's optimisers take longer to load than a run's fits."""
+    share = (math.sqrt(5) - 1) / 2
+    best = low + share * (high - low)
+    least, near, far = function(best), high, low
+    for _ in range(38):
+        trial = best + (1 - share) * (far - best)
+        if (value := function(trial)) < least:
+            near, best, least = best, trial, value
+        else:
+            near, far = trial, near
+    return float(best)
 
 
 TONE_SIGNAL = Signal(premises=_premises, bound=_bound, precision=probe_precision)
