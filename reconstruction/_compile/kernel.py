@@ -135,7 +135,7 @@ class Entry(Kernel):
             before = [(array, array.copy()) for array in arrays if array.flags.writeable]
             try:
                 return self.as_python(*arguments)
-            except (ArithmeticError, ValueError):
+            except Exception:
                 # Python's `math` raises where machine code carries on with infinity or NaN, which the loops allow for.
                 for array, values in before:
                     array[...] = values

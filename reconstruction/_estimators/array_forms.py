@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 from scipy.special import j0, j1
 
 from . import columns as col
@@ -73,14 +74,14 @@ def weigh(table: np.ndarray, linear: np.ndarray, weighted: np.ndarray) -> float:
 
 
 def solve(normal: np.ndarray, held: np.ndarray, step: np.ndarray, work: np.ndarray) -> None:
-    free = np.flatnonzero(held == 0)
-    system = normal[free]
-    system[:, -1] -= system[:, :-1].dot(np.where(held == 0, 0.0, step))
-    for row, pivot in enumerate(free.tolist()):
-        kept = system[row] / system[row, pivot]
-        system -= system[:, pivot, np.newaxis] * kept
-        system[row] = kept
-    step[free] = system[:, -1]
+    (fixed,) = held.nonzero()
+    if len(fixed) == len(step):
+        return
+    system = normal[: len(step)].copy()
+    system[fixed] = 0.0
+    system[fixed, fixed], system[fixed, -1] = 1.0, step[fixed]
+    solution, singular = dgesv(system[:, :-1], system[:, -1])[2:]
+    step[:] = np.where(held, step, np.nan if singular else solution)
 
 
 def periodogram(overlap: np.ndarray, form: np.ndarray, positive: bool, gains: np.ndarray) -> None:

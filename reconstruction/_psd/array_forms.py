@@ -3,6 +3,10 @@
 from functools import cache
 
 import numpy as np
+from scipy.linalg.blas import dtrsv
+from scipy.linalg.lapack import dpotrf
+
+from .problem import RIDGE
 
 
 @cache
@@ -52,3 +56,32 @@ def open_cells(ends: np.ndarray, width: float, margin: float, level: float) -> t
     highest, tilt = int(ends[0].argmax()), np.abs(ends[2])
     tops = np.maximum(ends[0, :-1], ends[0, 1:]) + width / 6 * (tilt[:-1] + tilt[1:]) + margin
     return np.flatnonzero(~(tops < min(level, ends[0, highest]))).tolist(), highest
+
+
+def factorise(gram: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
+    added = RIDGE * gram.diagonal() + 1e-30
+    added[: len(stiffness)] += stiffness
+    factor, failed = dpotrf(gram + np.diag(added))
+    for i in range(len(gram)) if failed else ():  # Rounding has made a pivot negative, which counts as zero.
+        row = gram[i, i:] - factor[:i, i].dot(factor[:i, i:])
+        factor[i, i] = np.sqrt(max(row[0], 0.0) + added[i])
+        factor[i, i + 1 :] = row[1:] / factor[i, i]
+    return factor
+
+
+def solve_lower(factor: np.ndarray, free: np.ndarray, vector: np.ndarray) -> None:
+    vector *= free
+    _solve_free(factor, free, vector, transposed=True)
+
+
+def solve_upper(factor: np.ndarray, free: np.ndarray, vector: np.ndarray) -> None:
+    _solve_free(factor, free, vector, transposed=False)
+
+
+def _solve_free(factor: np.ndarray, free: np.ndarray, vector: np.ndarray, *, transposed: bool) -> None:
+    """Only the upper triangle is read, and `vector` is zero for the unknowns that are fixed."""
+    (places,) = free.nonzero()
+    if len(places) == len(free):
+        vector[:] = dtrsv(factor, vector, trans=transposed)
+    elif len(places):
+        vector[places] = dtrsv(factor.take(places, 0).take(places, 1), vector[places], trans=transposed)

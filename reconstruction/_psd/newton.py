@@ -9,14 +9,15 @@ import math
 import numpy as np
 
 from .._compile import copy, dot, inner, subtract
+from . import array_forms
+from .problem import RIDGE
 from .tones import FREQUENCY, MASS, move, take_away, total_mass, write_slope, write_tone
 
-RIDGE = 1e-14
 MAX_ATTEMPTS = 24
 MAX_CORRECTIONS = 8
 
 
-@inner
+@inner(uncompiled=array_forms.factorise)
 def _factorise(gram: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
     """The Cholesky factor of gram + diag(stiffness), in both triangles. The ridge carries it past dependent tones."""
     factor = np.empty(gram.shape)
@@ -41,7 +42,7 @@ def _fix(factor: np.ndarray, free: np.ndarray, unknown: int) -> None:
                 row[j], spare[j] = cosine * row[j] + sine * spare[j], cosine * spare[j] - sine * row[j]
 
 
-@inner
+@inner(uncompiled=array_forms.solve_lower)
 def _solve_lower(factor: np.ndarray, free: np.ndarray, vector: np.ndarray) -> None:
     for i in range(len(vector)):
         if free[i]:
@@ -51,7 +52,7 @@ def _solve_lower(factor: np.ndarray, free: np.ndarray, vector: np.ndarray) -> No
             vector[i] = 0.0
 
 
-@inner
+@inner(uncompiled=array_forms.solve_upper)
 def _solve_upper(factor: np.ndarray, free: np.ndarray, vector: np.ndarray) -> None:
     for i in range(len(vector) - 1, -1, -1):
         if free[i]:

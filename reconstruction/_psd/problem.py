@@ -18,6 +18,8 @@ from .sequence import as_positions, as_sequence, decompose
 MAX_WEIGHT = 1e3
 # A residual this small, relative to the largest sample, counts as zero.
 NEGLIGIBLE = 1e-9
+# The share of its diagonal that is added to a Gram matrix of tones, which may be dependent.
+RIDGE = 1e-14
 
 
 class PsdProblem(NamedTuple):

@@ -21,6 +21,8 @@ FRINGE = 0.8 * np.exp(-T / 8) * np.cos(3.1 * T)
 TRACES = {
     "one tone": (FRINGE + NOISE[0], {}),
     "shots": (np.clip(FRINGE / 0.8 + NOISE[0], -1, 1), {"shots": 500}),
+    "no offset": (FRINGE + NOISE[0], {"model": "parity", "shots": 500}),
+    "fixed phase": (FRINGE + NOISE[0], {"model": "correlation", "decay": "none"}),
     "complex": (np.exp((3.1j - 0.1) * T) + NOISE[0] + 1j * NOISE[1], {"sigma": 0.03}),
     "two tones": (FRINGE + 0.4 * np.cos(7.7 * T + 1) + NOISE[0], {"tones": 2}),
     "a harmonic": (FRINGE + 0.25 * np.exp(-T / 8) * np.cos(6.2 * T) + NOISE[0], {}),
