@@ -4,6 +4,7 @@ Run on an idle machine: python benchmarks/estimator_release.py OTHER_GHZSENSE [-
 """
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
@@ -60,4 +61,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    os.environ["GHZSENSE_COMPILE"] = "always"  # Short measurements would otherwise time the uncompiled loops.
     main()

@@ -4,6 +4,7 @@ Run: python benchmarks/estimator_speed.py
 """
 
 import math
+import os
 import time
 import tracemalloc
 from typing import Any
@@ -59,6 +60,7 @@ def many_samples(generator: np.random.Generator) -> None:
 
 
 if __name__ == "__main__":
+    os.environ["GHZSENSE_COMPILE"] = "always"  # Short measurements would otherwise time the uncompiled loops.
     with threadpool_limits(1):
         few_samples(np.random.default_rng(0))
         many_samples(np.random.default_rng(1))

@@ -5,6 +5,7 @@
 The data are simulated. Times are CPU time on one thread, averaged over the same traces for every solver.
 """
 
+import os
 import resource
 import sys
 import time
@@ -91,6 +92,7 @@ def compare(rng: np.random.Generator) -> None:
 
 
 if __name__ == "__main__":
+    os.environ["GHZSENSE_COMPILE"] = "always"  # Short measurements would otherwise time the uncompiled loops.
     warnings.filterwarnings("ignore", "Solution may be inaccurate")
     reconstruct([1.0, 2.0], epsilon=1.0)  # compiles the solver, and loads the libraries whose threads are limited next
     with threadpool_limits(1):

@@ -54,4 +54,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    os.environ["GHZSENSE_COMPILE"] = "always"  # Short measurements would otherwise time the uncompiled loops.
     main()
