@@ -296,7 +296,7 @@ def _freer_model(fit: ToneFit, options: FitOptions) -> Cause | None:
         return None
     general = search(problem, tones)[0]
     added, trials = fit.freedom - general.freedom, 1.0
-    if not fit.oscillates(0.25).all():  # an offset can stand in for so slow a tone, which is then free to fit noise
+    if not fit.oscillates(0.25):  # an offset can stand in for so slow a tone, which is then free to fit noise
         added, trials = max(added, problem.per_tone), trials_factor(problem)
     if trials * chance_of_needless(general, fit.deviance - general.deviance, added) > REJECTED:
         return None

@@ -154,7 +154,7 @@ class _ModelChooser:
         A tone that does oscillate is left where it is: a polynomial could take the fringe, and leave it a lesser line.
         """
         steady = minima[0]
-        if steady.oscillates(ONE_FRINGE).all():
+        if steady.oscillates(ONE_FRINGE):
             return minima
         envelope = steady.problem.model.envelope
         if envelope not in self.drifting:
@@ -212,7 +212,7 @@ def _is_sound(fit: ToneFit, start: ToneFit) -> bool:
     if model.harmonics and fit.harmonics.max() > WEAK * fit.amplitudes[0]:
         return False
     cycles = 0.0 if model.is_multiplet and not model.drift else CYCLES_FOR_DRIFT[model.drift]
-    return bool(fit.oscillates(cycles).all() and np.abs(fit.omegas - start.omegas).max() < math.pi)
+    return bool(fit.oscillates(cycles) and np.abs(fit.omegas - start.omegas).max() < math.pi)
 
 
 def _resolves_drift(fit: ToneFit, steady: ToneFit) -> bool:
@@ -223,12 +223,12 @@ def _resolves_drift(fit: ToneFit, steady: ToneFit) -> bool:
     stays near that of the `steady` fit.
     """
     degree = fit.problem.model.drift
-    if not degree or fit.oscillates(degree + 1).all():
+    if not degree or fit.oscillates(degree + 1):
         return True
     baseline = fit.problem.table[:, BASELINE:] @ fit.parameters[fit.tones.size :][: fit.problem.model.baseline_terms]
     swing = np.ptp(baseline.reshape(fit.problem.model.quadratures, -1), axis=1).max()
     change = np.std(fit.misfit - steady.misfit)
-    return bool(min(swing, 5 * change) > WEAK * fit.amplitudes.max() and fit.oscillates(1.5).all())
+    return bool(min(swing, 5 * change) > WEAK * fit.amplitudes.max() and fit.oscillates(1.5))
 
 
 def _count_tones(chooser: _ModelChooser, progress: Progress) -> Selection:
@@ -278,13 +278,13 @@ def _distinct_tones(fit: ToneFit) -> bool:
     model = fit.problem.model
     half_widths = (fit.tones[:, RATE] / model.decay_span) ** (1 / model.exponent)
     resolved = np.diff(fit.omegas) >= np.maximum(math.pi / 2, half_widths[1:] + half_widths[:-1])
-    return bool(resolved.all() and (fit.problem.samples.is_complex or fit.oscillates(0.75).all()))
+    return bool(resolved.all() and (fit.problem.samples.is_complex or fit.oscillates(0.75)))
 
 
 def _with_plain_decay(chosen: Selection, decay: str) -> Selection:
     """The selection with the fit of A·envelope + offset, if that is significant and the oscillation is not."""
     fit, problem = chosen.fit, chosen.fit.problem
-    if problem.samples.is_complex or len(fit.tones) > 1 or decay == "none" or fit.oscillates(ONE_FRINGE).all():
+    if problem.samples.is_complex or len(fit.tones) > 1 or decay == "none" or fit.oscillates(ONE_FRINGE):
         return chosen
     if problem.band[0] > math.pi / 2 or problem.model.is_multiplet:  # the user has said that it oscillates
         return chosen

@@ -285,6 +285,8 @@ class _Methods:
         left_out = tuple(stray.as_note() for stray in self.screening().stray) if self.leaves_out() else ()
         gone = {row for note in left_out for row in note.rows}
         mended = tuple(notice for notice in self.given.notices if not gone.issuperset(notice.rows))
+        if not mended and not left_out and found._samples is not None:
+            return found
         return replace(
             found,
             warnings=mended + found.warnings,
@@ -305,7 +307,9 @@ class _Methods:
         of_rows = self.selection().fit
         reduced = chi_square(of_rows) / of_rows.freedom if fit.problem.stated and fit.freedom > 0 else None
         notices, notes = (uncertainty.notices, uncertainty.notes) if uncertainty else ((), ())
-        return summarise("ml", fit, uncertainty, reduced_chi_square=reduced, warnings=notices, notes=notes)
+        return summarise(
+            "ml", fit, uncertainty, reduced_chi_square=reduced, warnings=notices, notes=notes, _samples=self.shown
+        )
 
     def _bootstrapped(self, method: str, comparison: MethodFit, generator: np.random.Generator) -> Estimate:
         likely = self.uncertainty()

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, wraps
 from importlib import import_module
 from itertools import repeat
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from .results import NotApplicableError
 MARGIN = 0.01
 ROUGH = 1e-3
 _NO_SATELLITES = np.zeros((0, 2))
+
+Found = TypeVar("Found")
 
 
 @cache
@@ -106,7 +109,7 @@ class SignalModel(NamedTuple):
     @property
     def terms(self) -> int:
         """The number of parameters after the tones': those of the baseline and of the satellites."""
-        return self.baseline_terms + 2 * self.satellites
+        return (self.drift + 1) * self.quadratures * (self.name == "general") + 2 * self.satellites
 
     def envelope_time(self, t: np.ndarray) -> np.ndarray:
         """The function of time that the envelope decays exponentially in."""
@@ -174,6 +177,10 @@ class FitProblem:
         """The number of free parameters in a tone."""
         return (col.PER_TONE - self.model.fixed_phase if self.model.oscillating else 2) - (self.max_rate == 0)
 
+    @cached_property
+    def total_weight(self) -> float:
+        return float(self.table[:, col.WEIGHT].sum())
+
     def freedom(self, tones: int) -> int:
         """The degrees of freedom that a fit of so many tones leaves."""
         return len(self.table) - tones * self.per_tone - self.model.terms - (self.model.envelope == "stretched")
@@ -195,31 +202,28 @@ class FitProblem:
     def bounds(self, tones: int) -> np.ndarray:
         """The lower and the upper bound of each parameter."""
         model = self.model
-        band = self.band if model.oscillating else (0.0, 0.0)
-        cosine = 0.0 if model.positive else -math.inf
-        sine = math.inf if model.oscillating and not model.fixed_phase else 0.0
-        lower = [band[0], 0.0, cosine, -sine] * tones + [-math.inf] * model.terms
-        upper = [band[1], self.max_rate, math.inf, sine] * tones + [math.inf] * model.terms
-        return np.array([lower, upper])
+        band = self.band if model.oscillating else None
+        return _bounds(band, self.max_rate, model.positive, model.fixed_phase, tones, model.terms).copy()
 
     def descend(self, starts: np.ndarray, bounds: np.ndarray | None = None, *, rough: bool = False) -> list[ToneFit]:
         """The local minimum nearest to each row of `starts`, best first.
 
         A `rough` descent stops once a step gains under a thousandth of what noise adds to the deviance for each row.
         """
-        if bounds is None:
-            bounds = self.bounds((starts.shape[1] - self.model.terms) // col.PER_TONE)
-        ends = np.minimum(np.maximum(starts, bounds[0]), bounds[1], order="C")
-        tolerance = ROUGH / len(self.table) if rough else 1e-10
-        deviances = (
-            kernels()
-            .descend(self.table, self.model.satellite_places, self.model.is_bessel, ends, bounds, tolerance)
-            .tolist()
-        )
+        ends, deviances = self._minima(starts, bounds, rough)
         return sorted(map(ToneFit, repeat(self), ends, deviances), key=attrgetter("deviance"))
 
     def refine(self, parameters: np.ndarray, bounds: np.ndarray | None = None, *, rough: bool = False) -> ToneFit:
-        return self.descend(parameters[np.newaxis], bounds, rough=rough)[0]
+        ends, deviances = self._minima(parameters[np.newaxis], bounds, rough)
+        return ToneFit(self, ends[0], deviances[0])
+
+    def _minima(self, starts: np.ndarray, bounds: np.ndarray | None, rough: bool) -> tuple[np.ndarray, list[float]]:
+        model, tolerance = self.model, ROUGH / len(self.table) if rough else 1e-10
+        if bounds is None:
+            bounds = self.bounds((starts.shape[1] - model.terms) // col.PER_TONE)
+        ends = np.minimum(np.maximum(starts, bounds[0]), bounds[1], order="C")
+        deviances = kernels().descend(self.table, model.satellite_places, model.is_bessel, ends, bounds, tolerance)
+        return ends, deviances.tolist()
 
     def refine_each(self, repeats: np.ndarray, parameters: np.ndarray) -> np.ndarray:
         """For each row of other values, in the input's units, the parameters after a rough descent from these."""
@@ -252,11 +256,38 @@ class FitProblem:
         model = self.model._replace(**changes)
         if model == self.model:
             return self
-        if model._replace(satellites=self.model.satellites, oscillating=self.model.oscillating) == self.model:
-            return replace(self, model=model)  # these need no new table
-        model, table, max_rate = _tabulate(model, self.samples)
-        table[:, col.VALUE : col.BASELINE] = self.table[:, col.VALUE : col.BASELINE]
+        table, max_rate = self.table, self.max_rate
+        if any(getattr(self.model, name) != changes[name] for name in changes.keys() - {"satellites", "oscillating"}):
+            model, table, max_rate = _tabulate(model, self.samples)
+            table[:, col.VALUE : col.BASELINE] = self.table[:, col.VALUE : col.BASELINE]
         return FitProblem(self.samples, model, table, self.stated, max_rate, self.band, self.highest_expected)
+
+
+@lru_cache(maxsize=256)
+def _bounds(
+    band: tuple[float, float] | None, max_rate: float, positive: bool, fixed_phase: bool, tones: int, terms: int
+) -> np.ndarray:
+    """A plain decay has no `band`."""
+    low, high = band or (0.0, 0.0)
+    cosine = 0.0 if positive else -math.inf
+    sine = 0.0 if fixed_phase or band is None else math.inf
+    lower = [low, 0.0, cosine, -sine] * tones + [-math.inf] * terms
+    upper = [high, max_rate, math.inf, sine] * tones + [math.inf] * terms
+    return np.array([lower, upper])
+
+
+def once_for_each_fit(function: Callable[[ToneFit], Found]) -> Callable[[ToneFit], Found]:
+    """Keep what a function finds out about a fit with that fit. Every check asks the same few questions of it."""
+    name = f"_{function.__name__}"
+
+    @wraps(function)
+    def remembering(fit: ToneFit) -> Found:
+        known = vars(fit)
+        if name not in known:
+            known[name] = function(fit)
+        return known[name]
+
+    return remembering
 
 
 class ToneFit:
@@ -281,6 +312,7 @@ class ToneFit:
         return np.hypot(*self.parameters[len(self.parameters) - 2 * self.problem.model.harmonics :].reshape(-1, 2).T)
 
     @property
+    @once_for_each_fit
     def freedom(self) -> int:
         return self.problem.freedom(len(self.tones))
 
@@ -308,11 +340,12 @@ class ToneFit:
         """The inverse Fisher information, for unit noise. Parameters that the model fixes have zeros."""
         lower, upper = self.problem.bounds(len(self.tones))
         jacobian = self.jacobian * np.sqrt(self.linear[:, col.INFORMATION, np.newaxis])
-        free = lower < upper
-        lengths = np.sqrt(np.sum(jacobian**2, axis=0)) + 1e-100
-        jacobian = jacobian * free / lengths
-        inverse = np.linalg.inv(jacobian.T @ jacobian + 1e-13 * np.eye(len(free)))
-        return inverse * np.outer(free / lengths, free / lengths)
+        information = jacobian.T @ jacobian
+        units = (lower < upper) / (np.sqrt(information.diagonal()) + 1e-100)
+        units = units * units[:, np.newaxis]
+        information *= units
+        information.flat[:: len(units) + 1] += 1e-13
+        return np.linalg.inv(information) * units
 
     @property
     def strengths(self) -> np.ndarray:
@@ -390,9 +423,9 @@ class ToneFit:
         problem = self.problem.varied(**changes)
         return problem.refine(self.start_for(problem))
 
-    def oscillates(self, cycles: float) -> np.ndarray:
-        """Whether each tone completes so many cycles before the record ends or two decay times have passed."""
-        return np.abs(self.omegas) >= math.tau * cycles * np.maximum(1, self.tones[:, col.RATE] / 2)
+    def oscillates(self, cycles: float) -> bool:
+        """Whether every tone completes so many cycles before the record ends or two decay times have passed."""
+        return all(abs(omega) >= math.tau * cycles * max(1, rate / 2) for omega, rate, _, _ in self.tones.tolist())
 
 
 def make_problem(
@@ -439,7 +472,9 @@ def _tabulate(model: SignalModel, samples: FitSamples) -> tuple[SignalModel, np.
     """The model with the range of its envelope's time filled in, its empty table, and the highest decay rate."""
     make = _kept_empty_table if len(samples.t) <= 512 else _empty_table
     table, decay_origin, decay_span, max_rate = make(model._replace(scale=1.0), samples.t.tobytes())
-    return model._replace(decay_origin=decay_origin, decay_span=decay_span), table.copy(), max_rate
+    if (decay_origin, decay_span) != (model.decay_origin, model.decay_span):
+        model = model._replace(decay_origin=decay_origin, decay_span=decay_span)
+    return model, table.copy(), max_rate
 
 
 def _empty_table(model: SignalModel, packed_times: bytes) -> tuple[np.ndarray, float, float, float]:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtr, chdtrc, fdtrc, ndtr, stdtrit
 
-from .columns import INFORMATION, QUADRATURE, RATE, TIME, WEIGHT
+from .columns import INFORMATION, QUADRATURE, RATE, TIME
 from .correlated import MIN_FREEDOM, CorrelatedNoise
-from .model import FitProblem, ToneFit
+from .model import FitProblem, ToneFit, once_for_each_fit
 
 KNOWN = 1e6  # the degrees of freedom of a variance that is stated, not estimated
 UNDERSTATED = 0.01  # the chance of so large a χ², below which a stated sigma is contradicted
@@ -56,6 +56,9 @@ class NoiseLevel:
         return self.freedom * math.log1p(rise / (self.variance * self.freedom))
 
 
+_AS_STATED = NoiseLevel(1.0, KNOWN)
+
+
 def chi_square(fit: ToneFit) -> float:
     """The deviance, or Pearson's χ² if that is less: with few shots either alone can be large by chance."""
     return min(fit.deviance, float(fit.linear[:, INFORMATION] @ fit.misfit**2))
@@ -66,6 +69,7 @@ def _freedom(fit: ToneFit) -> int:
     return fit.freedom + (fit.tones[:, RATE].tolist().count(0.0) if fit.problem.max_rate else 0)
 
 
+@once_for_each_fit
 def understated(fit: ToneFit) -> bool:
     """Whether the residuals are too large for the stated sigma or shots."""
     return (
@@ -90,16 +94,15 @@ def may_be_correlated(fit: ToneFit) -> bool:
 def noise_of(fit: ToneFit, *, cautious: bool = False) -> NoiseLevel:
     """The stated noise, unless the residuals contradict it. If `cautious`, they may raise it but not lower it."""
     if fit.problem.stated and not understated(fit) and (cautious or not overstated(fit)):
-        return NoiseLevel(1.0, KNOWN)
+        return _AS_STATED
     return _scatter(fit)
 
 
+@once_for_each_fit
 def _scatter(fit: ToneFit) -> NoiseLevel:
     """The noise as the residuals show it."""
     freedom = max(_freedom(fit), 1)
-    rounding = (
-        1e-17 * float(fit.problem.table[:, WEIGHT].sum()) / len(fit.problem.table)
-    )  # exact data still have this much
+    rounding = 1e-17 * fit.problem.total_weight / len(fit.problem.table)  # exact data still have this much
     return NoiseLevel(max(fit.deviance / freedom, rounding), freedom)
 
 
@@ -119,13 +122,14 @@ def evidence(richer: ToneFit, simpler: ToneFit) -> float:
     return min(fall, by_scatter + 2 * math.log(10)) if noise_of(richer).freedom == KNOWN else by_scatter
 
 
+@once_for_each_fit
 def neighbour_correlation(fit: ToneFit) -> float:
     """The correlation of residuals that are neighbours in time, or 0 if it is not significantly positive."""
     table, residuals = fit.problem.table, fit.residuals
     if is_exact(fit):
         return 0.0
-    order = np.lexsort((table[:, TIME], table[:, QUADRATURE]))
-    correlation = float(residuals[order[1:]] @ residuals[order[:-1]]) / fit.deviance
+    residuals = residuals[np.lexsort((table[:, TIME], table[:, QUADRATURE]))]
+    correlation = float(residuals[1:] @ residuals[:-1]) / fit.deviance
     return correlation if ndtr(-correlation * math.sqrt(len(residuals))) < CORRELATED else 0.0
 
 
@@ -137,7 +141,7 @@ def colour(fit: ToneFit, omega: float) -> float:
 
 def is_exact(fit: ToneFit) -> bool:
     """Whether the residuals are only rounding, which has patterns of its own."""
-    return bool(fit.deviance < 1e-10 * fit.problem.table[:, WEIGHT].sum())
+    return fit.deviance < 1e-10 * fit.problem.total_weight
 
 
 def beyond_improvement(fit: ToneFit, parameters: int, level: float) -> bool:

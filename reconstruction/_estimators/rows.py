@@ -18,6 +18,7 @@ from .inputs import FitSamples, runs_of
 from .likelihood import Selection
 from .model import ToneFit
 from .noise import (
+    KNOWN,
     beyond_improvement,
     chance_of_needless,
     is_exact,
@@ -175,16 +176,18 @@ def _has_suspects(fit: ToneFit) -> bool:
     squares, noise = fit.linear[:, DEVIANCE], noise_of(fit)
     if fit.freedom <= MIN_FREEDOM or (fit.problem.stated and squares.max() < 7 and not understated(fit)):
         return False
-    table = fit.problem.table
-    explained = table[:, WEIGHT] @ (table[:, VALUE] - table[:, VALUE].mean()) ** 2 - fit.deviance
-    if explained < WEAK_FIT * noise.variance or squares[-6:].mean() > 3.5 * squares[:-6].mean():
+    table, count = fit.problem.table, len(squares)
+    explained = table[:, WEIGHT] @ (table[:, VALUE] - table[:, VALUE].sum() / count) ** 2 - fit.deviance
+    # A stated noise that the residuals bear out is what an outlier is judged by, even if they scatter less.
+    last, least = sum(squares[-6:].tolist()), noise.variance if noise.freedom == KNOWN else 0.0
+    if explained < WEAK_FIT * noise.variance or last / 6 > 3.5 * max((fit.deviance - last) / (count - 6), least):
         return True
     leverage = _leverage(fit, fit)
-    worst = float(np.max(squares / np.maximum(1 - leverage, 1e-3)))
+    worst = float((squares / np.maximum(1 - leverage, 1e-3)).max())
     # Several outliers inflate the variance of the rest, but not its smallest three quarters, whose mean is 0.37 of it.
-    robust = np.sort(squares)[: 3 * len(squares) // 4].mean() / 0.37 * len(squares) / fit.freedom
-    variance = min((fit.deviance - worst) / (fit.freedom - 1), 2 * robust, noise.variance)
-    return bool(leverage.max() > 0.85 or worst > 0.9 * noise.quantile(1 - OUTLYING / len(squares)) ** 2 * variance)
+    robust = np.sort(squares)[: 3 * count // 4].sum() / (3 * count // 4) / 0.37 * count / fit.freedom
+    variance = least or min((fit.deviance - worst) / (fit.freedom - 1), 2 * robust, noise.variance)
+    return bool(leverage.max() > 0.85 or worst > 0.9 * noise.quantile(1 - OUTLYING / count) ** 2 * variance)
 
 
 def _cause_of_outliers(samples: FitSamples, indices: np.ndarray) -> Code:
@@ -290,7 +293,7 @@ def _refit(fit: ToneFit, rows: np.ndarray | np.integer, *, afresh: bool) -> Tone
 
 def _leverage(rows: ToneFit, basis: ToneFit) -> np.ndarray:
     """The variance of the prediction of `basis` at each row of `rows`, over that of the row's own noise."""
-    return rows.linear[:, INFORMATION] * np.sum(rows.jacobian @ basis.covariance * rows.jacobian, axis=1)
+    return rows.linear[:, INFORMATION] * np.einsum("ij,ij->i", rows.jacobian @ basis.covariance, rows.jacobian)
 
 
 def _worst_fitted(fit: ToneFit, count: int) -> np.ndarray:

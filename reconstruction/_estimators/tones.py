@@ -54,7 +54,7 @@ def several_tones(fit: ToneFit, absent: frozenset[int]) -> Notice | None:
 def possible_beat(fit: ToneFit) -> Notice | None:
     """The note that two close tones under an exponential envelope fit as well as one under a steeper envelope."""
     model = fit.problem.model
-    if len(fit.tones) > 1 or model.exponent < 1.25 or not fit.oscillates(1).all() or fit.tones[0, RATE] < 0.1:
+    if len(fit.tones) > 1 or model.exponent < 1.25 or not fit.oscillates(1) or fit.tones[0, RATE] < 0.1:
         return None
     problem = fit.problem.varied(envelope="exponential", exponent=1.0, satellites=0)
     if model.is_bessel or model.is_multiplet or not problem.can_fit(2, spare=2):
