@@ -12,7 +12,7 @@ from functools import cache
 import scipy.linalg  # noqa: F401  # Loads the BLAS that compiled code calls, so that the controller finds it.
 from threadpoolctl import ThreadpoolController
 
-_controller = cache(ThreadpoolController)
+_libraries = cache(lambda: ThreadpoolController().select(user_api="blas").lib_controllers)
 _lock = threading.Lock()
 _limit = ExitStack()
 _users = 0
@@ -24,7 +24,11 @@ def one_thread() -> Iterator[None]:
     global _users
     with _lock:
         if not _users:
-            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+            # Set one by one, since threadpoolctl's own context takes a tenth as long as a small fit.
+            for library in _libraries():
+                if (threads := library.get_num_threads() or 1) > 1:
+                    library.set_num_threads(1)
+                    _limit.callback(library.set_num_threads, threads)
         _users += 1
     try:
         yield

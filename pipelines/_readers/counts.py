@@ -29,6 +29,7 @@ from .options import Reading, as_text
 
 _MOST_BITS = 100_000
 _BINARY = re.compile(r"['\"|b]*([01][01 _]*)['\">⟩]*")
+_PADDING = re.compile(r"^\W?0[01xb]|[01] [01]")
 _PREFIXED = re.compile(r"'?(0x[0-9a-f]+|0b[01]+)'?", re.I)
 _COLUMN = re.compile(r"(?:n|counts?|p|probs?|probability|outcome|state)?[ _.:(\[]*(.+?)[)\]]?", re.I)
 _BITSTRING_WORDS = {"bitstring", "bitstrings", "bitstr", "bit"}
@@ -243,9 +244,11 @@ def _cells(column: Column) -> Sequence[str]:
 
 def _is_padded(column: Column) -> bool:
     """Whether its cells are spelled as no plain number is: 011, 0x3 or 01 1."""
+    if not any(map(_PADDING.search, column.cells[:2000])):
+        return False
     cells = [cell for cell in column.cells[:2000] if not is_missing(cell)]
     outcomes = [cell for cell in cells if _outcome(cell)]
-    return len(outcomes) > 0.9 * len(cells) and any(re.search(r"^\W?0[01xb]|[01] [01]", cell) for cell in outcomes)
+    return len(outcomes) > 0.9 * len(cells) and any(map(_PADDING.search, outcomes))
 
 
 def _holds_bitstrings(column: Column) -> bool:

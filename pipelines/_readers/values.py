@@ -170,7 +170,7 @@ def _rounding(numbers: NDArray[Any]) -> NDArray[Any]:
     def half_step(unit: Any) -> Any:
         for digits in range(7):
             scaled = numbers / unit * 10**digits
-            if np.allclose(scaled, scaled.round(), rtol=1e-12, atol=1e-9):
+            if (abs(scaled - scaled.round()) <= 1e-9 + 1e-12 * abs(scaled)).all():
                 return 0.5 * unit / 10**digits
         return 1e-7 * unit  # Single precision.
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -137,10 +138,16 @@ class _ModelChooser:
         if model.has_offset and steady.freedom >= 6 + DRIFT_DEGREE * model.quadratures:
             origin = self._on_drift(minima)
             shapes += [(degree, 0, origin) for degree in range(1, DRIFT_DEGREE + 1)]
+        fitted = cache(lambda start, drift, count: start.varied(drift=drift, satellites=count))
         for drift, count, origin in shapes:  # grows while it is read
-            fit = origin[0].varied(drift=drift, satellites=count)
-            useful = evidence(fit, steady) > chdtri(fit.problem.model.terms - problem.model.terms, 2 * POSSIBLE_TERM)
-            if not useful or not _is_sound(fit, origin[0]):
+            added = drift * model.quadratures + 2 * count
+            needed = chdtri(added, 2 * POSSIBLE_TERM)
+            # No term gains more than the largest of its kind does, which in most records is too little for any.
+            largest = fitted(origin[0], drift and DRIFT_DEGREE, 0 if drift else counts[-1])
+            if not (drift and count) and evidence(largest, steady) * steady.freedom < needed * largest.freedom:
+                continue
+            fit = fitted(origin[0], drift, count)
+            if not evidence(fit, steady) > needed or not _is_sound(fit, origin[0]):
                 continue
             yield choose_exponent(fit, self.decay), origin
             # Both kinds of term together are tried only where the drift is needed anyway.

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.linalg import lapack
 
 from .._arrays import from_rows
 from .._notice import Code
@@ -18,6 +17,7 @@ from .results import NotApplicableError
 
 MAX_PENCIL_TIMES = 1024
 MAX_PENCIL_WIDTH = 128
+ITERATIONS, SETTLED = 4, 1e-7  # of a subspace, and the angle from the true one at which it is accepted
 OFFSET = 0.002  # the chance of spending a pole on an offset that is not there
 
 
@@ -43,28 +43,27 @@ def pencil(samples: FitSamples, tones: int, options: FitOptions) -> MethodFit:
 
     def hankels(rows: np.ndarray, poles: int) -> np.ndarray:
         """The Hankel matrix of each row of values."""
-        values = np.array([from_rows(row, len(samples.t)) for row in rows]) / problem.model.scale
+        values = from_rows(rows.T, len(samples.t)) / problem.model.scale
         sequences = np.zeros((len(repeats), len(rows)), dtype=values.dtype)
-        np.add.at(sequences, indices, values.T)
+        np.add.at(sequences, indices, values)
         width = max(min(len(repeats) // 2, MAX_PENCIL_WIDTH), poles)
         return sliding_window_view(sequences.T / repeats, width + 1, axis=1)
 
     def read(poles: np.ndarray) -> np.ndarray:
         return _tones(poles.tolist(), tones, grid.steps, band, samples.is_complex)
 
-    def solve(poles: int) -> np.ndarray:
-        signal = np.linalg.svd(hankels(samples.values[np.newaxis], poles), full_matrices=False)[2][:, :poles]
-        return read(_poles(signal.transpose(0, 2, 1))[0])
+    def signal(poles: int) -> np.ndarray:
+        return _leading_vectors(hankels(samples.values[np.newaxis], poles))[:, :, :poles]
 
     def repeat(rows: np.ndarray) -> np.ndarray:
-        signals = np.array([_leading_vectors(hankel, poles) for hankel in hankels(rows, poles)])
+        signals = _nearby_vectors(hankels(rows, poles), signal(poles))
         return where_applicable(lambda own: read(own)[:, OMEGA], _poles(signals))
 
     fits, failure = {}, None
     with_offset = options.model == "general" and len(repeats) >= 2 * order + 2
     for poles in range(order, order + 1 + with_offset):
         try:
-            fits[poles] = _amplitudes(problem, solve(poles), offset=poles > order)
+            fits[poles] = _amplitudes(problem, read(_poles(signal(poles))[0]), offset=poles > order)
         except NotApplicableError as error:
             failure = error
     if failure is not None and not fits:
@@ -76,15 +75,28 @@ def pencil(samples: FitSamples, tones: int, options: FitOptions) -> MethodFit:
     return MethodFit(fits[poles], repeat, replicates=150 if count <= 64 else 50)
 
 
-def _leading_vectors(hankel: np.ndarray, order: int) -> np.ndarray:
-    """The leading right singular vectors, conjugated, as columns.
+def _leading_vectors(hankels: np.ndarray) -> np.ndarray:
+    """The right singular vectors of each matrix, conjugated, as columns from the strongest on."""
+    return np.linalg.svd(hankels, full_matrices=False)[2].transpose(0, 2, 1)
 
-    They come from the Gram matrix, which is several times quicker than an SVD. It has half the digits, and that is
-    plenty for the repeats of a bootstrap.
+
+def _nearby_vectors(hankels: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """A basis of each matrix's leading vectors, by subspace iteration from those of a similar one.
+
+    Each step shrinks the error by the ratio of the strongest power left out to the weakest one kept. Where that is
+    not small, an SVD is quicker.
     """
-    hankel, size = np.ascontiguousarray(hankel), hankel.shape[1]
-    eigen = lapack.zheevx if np.iscomplexobj(hankel) else lapack.dsyevx
-    return eigen(hankel.T @ hankel.conj(), range="I", il=size - order + 1, iu=size)[1]
+    hankels = np.ascontiguousarray(hankels)
+    grams, vectors = hankels.transpose(0, 2, 1) @ hankels.conj(), start
+    for _ in range(ITERATIONS):
+        vectors = np.linalg.qr(grams @ vectors)[0]
+    images = grams @ vectors
+    kept = vectors.conj().transpose(0, 2, 1) @ images
+    weakest, left_out = np.linalg.eigvalsh(kept)[:, 0], (grams.trace(0, 1, 2) - kept.trace(0, 1, 2)).real
+    error = np.linalg.norm(images - vectors @ kept, axis=(1, 2))
+    unsettled = ~(error < SETTLED * (weakest - left_out))
+    vectors[unsettled] = _leading_vectors(hankels[unsettled])[:, :, : start.shape[-1]]
+    return vectors
 
 
 def _poles(signals: np.ndarray) -> np.ndarray:

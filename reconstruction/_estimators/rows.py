@@ -174,9 +174,10 @@ def _flat_start(samples: FitSamples) -> np.ndarray:
 def _has_suspects(fit: ToneFit) -> bool:
     """Whether a row is nearly as far out as an outlier must be, or outliers could have captured the fit."""
     squares, noise = fit.linear[:, DEVIANCE], noise_of(fit)
-    if fit.freedom <= MIN_FREEDOM or (fit.problem.stated and squares.max() < 7 and not understated(fit)):
-        return False
     table, count = fit.problem.table, len(squares)
+    outlying = noise.quantile(1 - OUTLYING / count) ** 2
+    if fit.freedom <= MIN_FREEDOM or (noise.freedom == KNOWN and squares.max() < outlying / 2):
+        return False
     explained = table[:, WEIGHT] @ (table[:, VALUE] - table[:, VALUE].sum() / count) ** 2 - fit.deviance
     # A stated noise that the residuals bear out is what an outlier is judged by, even if they scatter less.
     last, least = sum(squares[-6:].tolist()), noise.variance if noise.freedom == KNOWN else 0.0
@@ -187,7 +188,7 @@ def _has_suspects(fit: ToneFit) -> bool:
     # Several outliers inflate the variance of the rest, but not its smallest three quarters, whose mean is 0.37 of it.
     robust = np.sort(squares)[: 3 * count // 4].sum() / (3 * count // 4) / 0.37 * count / fit.freedom
     variance = least or min((fit.deviance - worst) / (fit.freedom - 1), 2 * robust, noise.variance)
-    return bool(leverage.max() > 0.85 or worst > 0.9 * noise.quantile(1 - OUTLYING / count) ** 2 * variance)
+    return bool(leverage.max() > 0.85 or worst > 0.9 * outlying * variance)
 
 
 def _cause_of_outliers(samples: FitSamples, indices: np.ndarray) -> Code:

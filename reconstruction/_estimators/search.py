@@ -264,6 +264,8 @@ class _Filter:
         else:
             self.form[0], self.form[1], self.form[2] = norm - square.real, norm + square.real, -2 * square.imag
             self.form *= 2 / (self.form[0] * self.form[1] - square.imag**2)
+        if exact and not whole.bessel:  # The form is a small difference of sums, but a peak needs only a few digits.
+            self.transform = _direct_sums(time, omegas, np.complex64)
 
     def gains(self, target: np.ndarray) -> np.ndarray:
         """A row of falls for each rate, for these weighted residuals of all the rows."""
@@ -283,15 +285,15 @@ def _orthonormal(rows: np.ndarray) -> np.ndarray:
     return rows
 
 
-def _direct_sums(time: np.ndarray, omegas: np.ndarray) -> Transform:
+def _direct_sums(time: np.ndarray, omegas: np.ndarray, precision: type = np.complex128) -> Transform:
     # Each ω is a coarse one plus a fine offset, so √count exponentials a sample serve for all of them.
     block = math.isqrt(len(omegas)) + 1
-    coarse = np.exp(1j * np.outer(omegas[::block], time))
-    fine = np.exp(1j * np.outer(time, omegas[:block] - omegas[0]))
+    coarse = np.exp(1j * np.outer(omegas[::block], time)).astype(precision)
+    fine = np.exp(1j * np.outer(time, omegas[:block] - omegas[0])).astype(precision)
 
     def transform(terms: np.ndarray) -> np.ndarray:
-        sums = (terms[:, np.newaxis] * coarse).reshape(-1, len(time)) @ fine
-        return np.ascontiguousarray(sums.reshape(len(terms), -1)[:, : len(omegas)])
+        sums = (terms.astype(precision)[:, np.newaxis] * coarse).reshape(-1, len(time)) @ fine
+        return sums.reshape(len(terms), -1)[:, : len(omegas)].astype(complex, order="C")
 
     return transform
 

@@ -141,6 +141,7 @@ def normalise_name(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
+@lru_cache(maxsize=4096)
 def normalise_unit(text: str) -> str | None:
     """'(µs)' as 'us', an unknown unit as written, and a placeholder as None."""
     text = unicodedata.normalize("NFKC", text).strip(" ()[]{}")
@@ -168,6 +169,7 @@ def unit_ratio(unit: str | None, target: str | None) -> float:
     return 10.0 ** (_PREFIXES[first[1]] - _PREFIXES[second[1]])
 
 
+@lru_cache(maxsize=4096)
 def without_unit(name: str) -> str:
     """'Time (µs)' as 'Time', and 'delay_ns_q0' as 'delay_q0'."""
     plain = unicodedata.normalize("NFKC", name[:200]).strip()

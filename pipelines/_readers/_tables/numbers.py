@@ -14,16 +14,20 @@ SPREADSHEET_ERROR = r"#(?:N/A|NV|DIV/0!|VALUE!|WERT!|REF!|NUM!|NAME\?|NULL!)"
 _MISSING = re.compile(
     rf"|[+-]?(?:nan|inf|infinity|∞)|n/?a|<na>|none|null|missing|-+|—|\?|{SPREADSHEET_ERROR}", _ANY_CASE
 )
-_UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
+# No run of digits is given back, since nothing that may follow one starts with a digit. Text then fails at once.
+_UNSIGNED = r"(?:\d++(?:\.\d*+)?|\.\d++)(?:e[+-]?\d++)?"
+# What nearly every cell of a table is, and Python reads as it stands.
+_SIMPLE = re.compile(rf"[+-]?{_UNSIGNED}", _ANY_CASE)
+_SIMPLE_LINES = re.compile(rf"(?:{_SIMPLE.pattern}\n)*+", _ANY_CASE)
 _COMPLEX = re.compile(rf"\(?(?:[+-]?{_UNSIGNED} ?[+-] ?|[+-]?){_UNSIGNED}[ij]\)?", _ANY_CASE)
 # No-break spaces become apostrophes, which group thousands too; a plain space may separate two numbers.
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\u00a0": "'", "\u202f": "'", "\u2009": "'", "’": "'"})
 
 
 def _spelling(mark: str, group: str) -> re.Pattern[str]:
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group}']\d{{3}})+(?![ed]))"
-    number = rf"[+-]?(?:{whole}(?:[{mark}]\d*)?|[{mark}]\d+)(?:[ed][+-]?\d+)?"
-    return re.compile(rf"({number})(?:[ ']?({'|'.join(UNITS)}))?", _ANY_CASE)
+    whole = rf"(?:\d++|[1-9]\d{{0,2}}(?:[{group}']\d{{3}})+(?![ed]))"
+    number = rf"[+-]?(?:{whole}(?:[{mark}]\d*+)?|[{mark}]\d++)(?:[ed][+-]?\d++)?"
+    return re.compile(rf"({number})(?:[ ']?(?=[^\d.,:;+-])({'|'.join(UNITS)}))?", _ANY_CASE)
 
 
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
@@ -38,6 +42,8 @@ def _plain(cell: str) -> str:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number, with either decimal mark."""
+    if _SIMPLE.fullmatch(cell):
+        return True
     cell = _plain(cell)
     return bool(_SPELLINGS["."].fullmatch(cell) or _SPELLINGS[","].fullmatch(cell) or _COMPLEX.fullmatch(cell))
 
@@ -54,7 +60,7 @@ def is_text(cell: str) -> bool:
 
 def evident_decimal_mark(cells: Sequence[str]) -> str | None:
     """The decimal mark of the first cell that can be read in one way only: 0,5 and 1.25 can, 1,250 cannot."""
-    for cell in cells:
+    for cell in dict.fromkeys(cells):
         if not cell.isdigit():
             marks = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(_plain(cell))]
             if len(marks) == 1:
@@ -69,13 +75,19 @@ def decimal_mark_of(cells: Sequence[str]) -> str | None:
 
 def parse_column(cells: Sequence[str], *, name: str, number: int, unit: str | None, mark: str | None) -> Column:
     """Read cells with the given decimal mark. Without one, a cell that would need it is a problem."""
+    lines = "\n".join(cells) + "\n"
+    if (mark == "." or "." not in lines) and lines.count("\n") == len(cells) and _SIMPLE_LINES.fullmatch(lines):
+        return Column(name=name, number=number, values=np.array(list(map(float, cells))), unit=unit, cells=cells)
     values: list[complex] = [np.nan] * len(cells)
     problems: dict[int, str] = {}
     suffixes: dict[int, str] = {}
     spelling, to_python = _SPELLINGS[mark or "."], _TO_PYTHON[mark or "."]
     other_mark = f"does not have the decimal mark {mark!r}. Use one mark throughout, and name it with `decimal`"
+    texts: dict[str, str] = {}  # A column of labels or stamps repeats a few of them, each with its problem.
     for index, cell in enumerate(map(_plain, cells)):
-        if match := spelling.fullmatch(cell):
+        if cell in texts:
+            problems[index] = texts[cell]
+        elif match := spelling.fullmatch(cell):
             values[index] = float(match[1].translate(to_python))
             if match[2]:
                 suffixes[index] = match[2]
@@ -84,7 +96,7 @@ def parse_column(cells: Sequence[str], *, name: str, number: int, unit: str | No
         elif _COMPLEX.fullmatch(cell):
             values[index] = complex(cell.lower().strip("()").replace(" ", "").replace("i", "j"))
         elif not _MISSING.fullmatch(cell):
-            problems[index] = other_mark if is_number(cell) else _NOT_A_NUMBER
+            problems[index] = texts[cell] = other_mark if is_number(cell) else _NOT_A_NUMBER
     if suffixes:
         first = next(iter(suffixes.values()))
         unit = normalise_unit(first)

@@ -146,7 +146,7 @@ class Column:
 
     def take(self, rows: NDArray[Any]) -> Self:
         """The column with only these row indices."""
-        cells = [self.cells[row] for row in rows] if self.cells else ()
+        cells = [self.cells[row] for row in np.asarray(rows).tolist()] if self.cells else ()
         counts = [self.counts[row] for row in rows] if self.counts else ()
         return replace(self, values=self.values[rows], cells=cells, counts=counts, problems=pick(self.problems, rows))
 

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 from .._tables import MAX_CELLS, MAX_ROWS, SPREADSHEET_ERROR, Remarks, check_size, is_number, is_stamp, quote
 
@@ -29,6 +30,7 @@ _OTHER_FORMATS = {
 _PICKLE = re.compile(rb"\x80[\x02-\x05]|(?:c[\w.]+\n\w+\n[pq(]|\([dl]p[01]\n|[}\]]q[\x00\x01]).*\.\Z", re.DOTALL)
 # In order of preference. A space stands for any run of white space.
 SEPARATORS = ("\t", ";", "|", ",", " ")
+_ANY_SEPARATOR = re.compile(r"[\s;|,]")
 _COMMENT = re.compile(rf"\s*(?!{SPREADSHEET_ERROR})(?:#+|%+|//|!|```)")
 _TRAILING_COMMENT = re.compile(rf"\s(?!{SPREADSHEET_ERROR})(?:#|//)")
 _STARTS_WITH_NUMBER = re.compile(r"\s*[+-]?\.?\d")
@@ -144,8 +146,10 @@ def _find_separator(lines: Sequence[TextLine]) -> str:
     """The separator that gives the most lines of equal width with two or more numbers, and cuts no number in two."""
     texts = [line.text[:_SAMPLED_CHARACTERS] for line in sample(lines)]
 
+    @cache
     def score(separator: str) -> tuple[int, int]:
-        rows = [cells for text in texts if sum(map(is_number, cells := split(text, separator))) >= 2]
+        parts = (split(text, separator) for text in texts)
+        rows = [cells for cells in parts if len(cells) >= 2 and sum(map(is_number, cells)) >= 2]
         widths = Counter(len(cells) for cells in rows if not any(map(_is_split_at_wrong_separator, cells)))
         return max(widths.values(), default=0), len(rows)
 
@@ -173,5 +177,5 @@ def is_dated_value(cells: Sequence[str]) -> bool:
 
 def _is_split_at_wrong_separator(cell: str) -> bool:
     """Whether a cell is numbers joined by another separator, like the '5;1' of '0,5;1,2' cut at its commas."""
-    pieces = re.split(r"[\s;|,]", cell)
+    pieces = _ANY_SEPARATOR.split(cell)
     return len(pieces) > 1 and not is_number(cell) and all(not piece or is_number(piece) for piece in pieces)

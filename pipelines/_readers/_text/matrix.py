@@ -60,8 +60,10 @@ def name_channels(lines: list[TextLine], separator: str) -> list[TextLine]:
     rows = [line for line in lines[:_SEARCHED_LINES] if line.cells]
     for top, units in pairwise(rows):
         first, *others = top.cells
+        if not (is_text(first) and any(map(is_number, others))):
+            continue
         stated = [normalise_unit(cell) for cell in units.cells if cell]
-        if is_text(first) and any(map(is_number, others)) and len(stated) > 1 and all(map(is_known_unit, stated)):
+        if len(stated) > 1 and all(map(is_known_unit, stated)):
             names = [f"channel {cell}" if is_number(cell) else cell for cell in others]
             return _with_header(lines, top, [first, *names], separator)
     return lines

@@ -200,7 +200,7 @@ def read_text_table(
         )
         rows.pop()
     for index, row in enumerate(rows):
-        if any(map(is_number, row.cells[width:])):
+        if len(row.cells) > width and any(map(is_number, row.cells[width:])):
             problems[index] = f"has {len(row.cells)} cells where the table has {width}. Look for a stray separator"
         elif len(row.cells) <= form.numeric[-1]:  # Nothing says which of its cells is the missing one.
             rows[index] = replace(row, cells=())
@@ -358,6 +358,9 @@ def _find_rows(
     strays: dict[int, int] = {}
     other_header = None
     for position, line in enumerate(body[:end]):
+        if not other_header and line.text not in seen_above and is_number(line.cell(form.numeric[0])):
+            rows.append(line)  # as nearly every line is
+            continue
         cells = form.numeric_cells(line)
         is_data = any(map(is_number, cells)) or form.is_failure(line)
         found = None if is_data and line.text not in seen_above else names_in(line, form)
