@@ -102,7 +102,8 @@ CASES = [
     Case("help", "--help", compare=False),
     Case("adapt, 200 trials", f"{ADAPT} --trials 200 --json"),
     Case("sweep of 8 cells", "sweep sweep.toml --out sweep --json", write=write_sweep),
-    Case("paper, resumed", "paper --trials 20 --out paper --json", before="paper --trials 20 --out paper"),
+    Case("empty cache: sweep", "sweep sweep.toml --out sweep --json", write=write_sweep, cold=True),
+    Case("paper, resumed", "paper --trials 5 --out paper --json", before="paper --trials 5 --out paper"),
 ]
 
 # It fills the cache of compiled code, so that only the cold cases go without.
