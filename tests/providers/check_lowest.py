@@ -19,6 +19,8 @@ PROJECT = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text
 
 @pytest.mark.parametrize("requirement", map(Requirement, PROJECT["dependencies"]), ids=str)
 def test_the_lowest_version_is_the_one_installed(requirement):
+    if requirement.marker and not requirement.marker.evaluate():
+        pytest.skip("it is for another system")
     (lowest,) = (Version(part.version) for part in requirement.specifier if part.operator == ">=")
     assert Version(version(requirement.name)).release[: len(lowest.release)] == lowest.release
 
