@@ -234,7 +234,7 @@ class NoiseKeys:
     ] = None
     pulse_error: Annotated[
         Annotated[float, Interval(gt=-1, lt=1)] | None,
-        Key("The share by which each π pulse turns too far, such as 0.01.", "E", also=_SENSOR),
+        Key("The share by which each π pulse turns too far, such as 0.01.", "E", also=("loop",)),
     ] = None
     drift: Annotated[
         Real | str,

@@ -100,6 +100,8 @@ class Protocol:
     def description(self) -> str:
         """The probe, its size and its pulses, in words."""
         probe = f"{self.probe.name} of {qubits_in_words(self.qubits)}"
+        if self.qubits == 1 and self.probe in PROBES.values():
+            probe = "single qubit"
         return probe if self.sequence is None else f"{probe}, {self.sequence.description}"
 
     @property

@@ -7,7 +7,7 @@ from typing import Any
 from ...circuits._protocols import Protocol
 from ...reconstruction._design import best_sequence
 from ...reconstruction._display import Line
-from .._core import Analysis, Precision, Setup, Units, frequency_scale
+from .._core import Analysis, Precision, Setup, Units, frequency_scale, time_scale
 from .._document import named_rate, sensitivity_scale
 from .feature import DocumentPart, Feature
 from .sensitivity import envelope_of, has_closed_form
@@ -28,10 +28,15 @@ class Way:
 
 @dataclass(frozen=True)
 class BestSensing:
-    """The best way for each kind of field. There is none for a constant one in noise that diverges without pulses."""
+    """The best way for each kind of field. There is none for a constant one in noise that diverges without pulses.
+
+    Attributes:
+        extrapolated: Which of the best AC frequency and the experiment's own lie outside a table's band.
+    """
 
     constant: Way | None
     ac: Way | None
+    extrapolated: tuple[float, ...]
 
 
 def best_sensing(setup: Setup, precision: Precision) -> BestSensing | None:
@@ -48,7 +53,11 @@ def best_sensing(setup: Setup, precision: Precision) -> BestSensing | None:
             constant.append(Way(name, *probe.best(dead_time, longest, spent.time)))
         if pulsed := best_sequence(probe, dead_time, pulse_width=width, longest=longest, duration=spent.time):
             ac.append(Way(name, pulsed.time, pulsed.sensitivity, pulsed.pulses, pulsed.frequency))
-    return BestSensing(_best_of(constant), _best_of(ac))
+    best_ac, (low, high) = _best_of(ac), setup.apparatus.spectrum.band
+    listened = (protocol.sequence and protocol.sequence.ac_frequency, best_ac and best_ac.ac_frequency)
+    # A band that was asked for comes back from its rounded times a little changed.
+    outside = tuple(omega for omega in listened if omega and not low / 1.01 <= omega <= 1.01 * high)
+    return BestSensing(_best_of(constant), best_ac, outside)
 
 
 def _best_of(ways: list[Way]) -> Way | None:
@@ -56,21 +65,27 @@ def _best_of(ways: list[Way]) -> Way | None:
 
 
 def best_sensing_json(found: BestSensing | None) -> dict[str, Any] | None:
-    return None if found is None else asdict(found)
+    return None if found is None else asdict(found) | {"extrapolated": list(found.extrapolated)}
 
 
 def best_sensing_lines(found: BestSensing | None, precision: Precision, units: Units) -> list[Line]:
-    """A line for each kind of field."""
+    """A line for each kind of field, and one for figures that rest on an extrapolation."""
+
+    def frequency(omega: float) -> str:
+        return (frequency_scale(omega, precision.time_unit) if units.cycles else named_rate(units)).text(omega)
+
     lines, quoted = [], (precision.error or 0.0) * math.sqrt(precision.time or 0.0)
     for label, way in {"best for DC": found.constant, "best for AC": found.ac}.items() if found else ():
         if way is None:
             continue
-        how = [way.probe, f"t = {units.time.text(way.time)}"]
+        how = [way.probe, f"t = {time_scale(way.time, precision.time_unit).text(way.time)}"]
         if way.ac_frequency:
-            scale = frequency_scale(way.ac_frequency, precision.time_unit) if units.cycles else named_rate(units)
-            how.insert(1, f"cpmg of {way.pulses} pulses at {scale.text(way.ac_frequency)}")
+            how.insert(1, f"cpmg of {way.pulses} pulses at {frequency(way.ac_frequency)}")
         sensitivity = sensitivity_scale(precision, quoted or way.sensitivity)
         lines.append(Line(label, f"{', '.join(how)}: {sensitivity.text(way.sensitivity)}"))
+    if found and found.extrapolated:
+        where = " or ".join(map(frequency, found.extrapolated))
+        lines.append(Line("extrapolated", f"The spectrum was not measured at {where}."))
     return lines
 
 

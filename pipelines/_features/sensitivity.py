@@ -37,7 +37,7 @@ def envelope_of(protocol: Protocol, noise: Mapping[str, Any]) -> Envelope:
     return replace(
         ideal_envelope(protocol),
         contrast=noise.get("contrast", 1.0) * gates * reading,
-        bias=float(np.diff(readout).prod()),
+        bias=noise.get("contrast", 1.0) * float(np.diff(readout).prod()),
         rate=size * float(np.mean(noise.get("dephasing", 0.0) + 1 / coherence)),
         spread=0.0 if protocol.sequence else abs(protocol.imbalance) * noise.get("collective_dephasing", 0.0),
         noise=spectrum_of(noise),

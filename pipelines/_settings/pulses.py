@@ -12,15 +12,16 @@ import numpy as np
 
 from ...circuits._protocols import MAX_PULSES, Protocol, PulseSequence
 from ...reconstruction import Notice
-from ...reconstruction._noise import NoiseSpectrum, OrnsteinUhlenbeck, Pulses, Static, White
+from ...reconstruction._noise import OrnsteinUhlenbeck, Pulses, Static, White
 from ...reconstruction._notice import Code
-from .._core import DECAY_TIMES_IN_WINDOW, SPECTRUM_KEYS, group_noise, pulses_of, spectrum_of
+from .._core import DECAY_TIMES_IN_WINDOW, SECONDS, SPECTRUM_KEYS, group_noise, pulses_of, spectrum_of
 from .._keys import PulseKeys, declared
 from .._storage import NOISE_FORMAT, NOISE_RECORD, check_version
 
 _PULSE_KEYS = (*declared(PulseKeys), "pulse_error")
 _DECAY_KEYS = ("t1", "t2", "dephasing", "collective_dephasing", "t2_star", "noise_spectrum")
 _LARGEST_FILE = 10_000_000
+_ABSURD_SECONDS = 1e6
 # The stated noise contradicts an envelope exp(−(t/T)^p) if its own exponent is further from p than this.
 _EXPONENT_TOLERANCE = 0.3
 
@@ -52,13 +53,17 @@ def _parts_in(file: Path) -> Any:
         if not (file / NOISE_RECORD).is_file():
             raise ValueError(f"must be a folder that ghzsense noise wrote, which has a {NOISE_RECORD}")
         file = file / NOISE_RECORD
+    if not file.exists():
+        raise ValueError("must be a list of parts, or the name of a file or folder that exists")
     try:
         if file.stat().st_size > _LARGEST_FILE or not file.is_file():
             raise ValueError("too large, or no file")
         text = file.read_text("utf-8")
         content = tomllib.loads(text) if file.suffix == ".toml" else json.loads(text)
     except (OSError, ValueError, RecursionError):
-        raise ValueError("must be a list of parts, or a JSON or TOML file that holds one") from None
+        raise ValueError(
+            "must be a list of parts, a JSON or TOML file that holds one, or a folder that ghzsense noise wrote"
+        ) from None
     if not isinstance(content, dict):
         return content
     if file.name == NOISE_RECORD and "format" in content:  # `ghzsense noise` wrote it.
@@ -133,10 +138,17 @@ def _check_random_phase(keys: Mapping[str, Any]) -> None:
 
 def decay_step(protocol: Protocol, keys: Mapping[str, Any], last: int) -> float:
     """The step at which grid point `last` lies well into the stated decay. With no decay it is one unit of time."""
+    decay_time = _decay_time(protocol, keys)
+    step = DECAY_TIMES_IN_WINDOW * decay_time / max(last, 1) if decay_time else 1.0
+    return min(float(f"{step:.3g}"), (keys["max_time"] or math.inf) / max(last, 1))
+
+
+def _decay_time(protocol: Protocol, keys: Mapping[str, Any]) -> float | None:
+    """When the stated noise leaves 1/e of the signal, if it ever does."""
     decay_time = group_noise(protocol, keys).decay_time(pulses_of(protocol.sequence))
     # Noise that the protocol cancels leaves rounding errors, which reach 1 after an absurd time.
-    step = DECAY_TIMES_IN_WINDOW * decay_time / max(last, 1) if decay_time < 1e9 else 1.0
-    return min(float(f"{step:.3g}"), (keys["max_time"] or math.inf) / max(last, 1))
+    absurd = _ABSURD_SECONDS / SECONDS[keys["time_unit"]] if keys["time_unit"] in SECONDS else 1e9
+    return decay_time if decay_time < absurd else None
 
 
 def step_that_fits(sequence: PulseSequence | None, step: float, last: int) -> float:
@@ -161,7 +173,7 @@ def envelope_of_noise(protocol: Protocol, keys: Mapping[str, Any]) -> str | None
         return "gaussian"
     # Under an AC field each block loses the same share, unless a narrow line builds up over many.
     if kinds <= {White, Static, OrnsteinUhlenbeck} or (sequence is not None and sequence.block_time is not None):
-        exponent = _exponent(noise, sequence) or 1.0
+        exponent = _exponent(protocol, keys) or 1.0
         return next((name for name, p in (("exponential", 1), ("gaussian", 2)) if abs(exponent - p) < 0.04), None)
     return None
 
@@ -169,7 +181,7 @@ def envelope_of_noise(protocol: Protocol, keys: Mapping[str, Any]) -> str | None
 def decay_notices(protocol: Protocol, keys: Mapping[str, Any]) -> list[Notice]:
     """Warn if the envelope that the fit is told to assume is not that of the stated noise."""
     assumed = {"none": 0.0, "exponential": 1.0, "gaussian": 2.0}.get(keys["decay"])
-    if assumed is None or (exponent := _exponent(group_noise(protocol, keys), protocol.sequence)) is None:
+    if assumed is None or (exponent := _exponent(protocol, keys)) is None:
         return []
     if abs(exponent - assumed) <= _EXPONENT_TOLERANCE:
         return []
@@ -186,8 +198,9 @@ def decay_notices(protocol: Protocol, keys: Mapping[str, Any]) -> list[Notice]:
     return [Notice(Code.DECAY_CONTRADICTED, message)]
 
 
-def _exponent(noise: NoiseSpectrum, sequence: PulseSequence | None) -> float | None:
+def _exponent(protocol: Protocol, keys: Mapping[str, Any]) -> float | None:
     """The p of exp(−(t/T)^p) as the signal falls to 1/e, or over blocks of pulses. None if it does not fall."""
+    noise, sequence = group_noise(protocol, keys), protocol.sequence
     if sequence is not None and sequence.block_time is not None:
         blocks = max(min(16, MAX_PULSES // sequence.count) // 2, 1)
         counts = [blocks, 2 * blocks] if sequence.count * 2 <= MAX_PULSES else []
@@ -195,7 +208,7 @@ def _exponent(noise: NoiseSpectrum, sequence: PulseSequence | None) -> float | N
         chi = [float(noise.chi(count * sequence.block_time, pulses)) for count, pulses in filters.items()]
         return math.log2(chi[1] / chi[0]) if chi and chi[0] > 1e-9 else None
     pulses = pulses_of(sequence)
-    if (decay_time := noise.decay_time(pulses)) >= 1e9:
+    if (decay_time := _decay_time(protocol, keys)) is None:
         return None
     earlier = (decay_time + pulses.shortest) / 2
     chi = noise.chi([earlier, decay_time], pulses).tolist()

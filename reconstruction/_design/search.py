@@ -73,9 +73,9 @@ def best_schedule(
     probe = signal.probe
     # Gaussian decay falls to 1/e later than its `lifetime` says.
     decay = 1 / probe.lifetime - probe.spread * (1 - math.sqrt(0.5))
+    useful = min(2 / decay if decay else math.inf, longest or math.inf)
     longest = min(longest or math.inf, probe.longest)
-    useful = min(2 / decay if decay else math.inf, longest)
-    horizon = min(useful, 2 * math.pi * MAX_FRINGES / signal.width)
+    horizon = min(useful, longest, 2 * math.pi * MAX_FRINGES / signal.width)
     if probe.block_time:
         step, size = _grid_of_blocks(signal, horizon, longest)
         points = min(points, size - 2)

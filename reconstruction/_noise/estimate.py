@@ -13,9 +13,9 @@ from .._display import Displayed, Document, user_axes
 from .._notice import Code, Frequency, Notice, listed, say
 from .._threads import one_thread
 from .fitting import Fit, Form, fit
-from .parts import NoiseLine
+from .parts import NoiseLine, Static
 from .posterior import best_spectrum, draw, leading, narrow, weights_of
-from .results import FittedNoise, SpectralLine
+from .results import FittedNoise, SpectralLine, StaticNoise
 from .scan import Scan, make_scan
 from .search import best_of, first_fit, has_signal, search
 from .showing import NoiseUnits, Shown
@@ -25,11 +25,21 @@ _DECAY_NATS = 3.0  # How much better than no noise at all a spectrum must explai
 
 
 class NoDecayError(ValueError):
-    """The values show no noise. `limit` is the level that white noise stays under, at 95%."""
+    """The rows with pulses show no noise.
 
-    def __init__(self, message: str, limit: float = math.inf) -> None:
+    Attributes:
+        limit: The level that white noise stays under, at 95%.
+        static: The detuning that the rows without pulses show, if they show one.
+    """
+
+    def __init__(self, message: str, limit: float = math.inf, static: StaticNoise | None = None) -> None:
         super().__init__(message)
-        self.limit = limit
+        self.limit, self.static = limit, static
+
+    @property
+    def spectrum(self) -> NoiseSpectrum:
+        """All the noise that was seen."""
+        return NoiseSpectrum((Static(self.static.rms),) if self.static else ())
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -191,13 +201,24 @@ def _require_decay(best: Fit) -> None:
         information = max(white @ white - np.sum((silent.whitened @ white) ** 2), 1e-300)
         level = -white @ silent.residuals / silent.scale / information
         limit = float(max(level, 0) + 2 / math.sqrt(information)) / scan.unit
-        raise NoDecayError(
-            "the values fall only with the number of pulses, as faulty pulses make them, so they show no noise: vary "
-            "the spacing of the pulses more, and measure at longer times"
-            if silent.model.form.loss
-            else "the values show no decay beyond their errors, so there is no noise to see: measure at longer times",
-            limit,
-        )
+        at = silent.model.static
+        variance, error = (silent.best + silent.shift)[at], math.sqrt(silent.covariance[at, at])
+        static = StaticNoise.if_seen(variance / scan.unit**2, error / scan.unit**2)
+        if static:
+            message = (
+                "only the values without pulses decay, so the noise is slower than any that these pulses let through: "
+                "measure at lower frequencies, with longer times between the pulses"
+            )
+        elif silent.model.form.loss:
+            message = (
+                "the values fall only with the number of pulses, as faulty pulses make them, so they show no noise: "
+                "vary the spacing of the pulses more, and measure at longer times"
+            )
+        else:
+            message = (
+                "the values show no decay beyond their errors, so there is no noise to see: measure at longer times"
+            )
+        raise NoDecayError(message, limit, static)
     if np.count_nonzero(has_signal(best) & np.isfinite(scan.peaks)) < 3:
         raise _saturated()
 

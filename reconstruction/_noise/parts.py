@@ -280,17 +280,21 @@ class PowerLaw(NoisePart):
 
 @dataclass(frozen=True)
 class Tabulated(NoisePart):
-    """A smooth spectrum through given points. It runs straight between them on log axes, and level beyond the ends."""
+    """A smooth spectrum through given points. It runs straight between them on log axes, and level beyond the ends.
+
+    `band` is the lowest and the highest frequency that was measured. By default those are the ends.
+    """
 
     omega: tuple[float, ...]
     density: tuple[float, ...]
+    band: tuple[float, ...] = ()
 
     kind = "table"
-    dimensions: ClassVar = {"omega": "frequency", "density": "density"}
+    dimensions: ClassVar = {"omega": "frequency", "density": "density", "band": "frequency"}
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        omega, density = (as_column(getattr(self, field), self._name(field)) for field in self.dimensions)
+        omega, density, band = (as_column(getattr(self, field), self._name(field)) for field in self.dimensions)
         if not 2 <= len(omega) == len(density) <= MAX_TABLE_ROWS:
             raise ValueError(
                 f"{self._name('omega and density')} need the same length, from 2 to {MAX_TABLE_ROWS:,}, "
@@ -302,6 +306,10 @@ class Tabulated(NoisePart):
             raise ValueError(f"{self._name('density')} must be at least 0, not {density.min():g}")
         object.__setattr__(self, "omega", tuple(omega.tolist()))
         object.__setattr__(self, "density", tuple(density.tolist()))
+        band = band if len(band) else omega[[0, -1]]
+        if len(band) != 2 or not 0 < band[0] <= band[1]:
+            raise ValueError(f"{self._name('band')} must be a low frequency above 0 and a high one")
+        object.__setattr__(self, "band", tuple(band.tolist()))
 
     def _at(self, log_omega: np.ndarray) -> np.ndarray:
         floor = max(1e-30 * max(self.density), 1e-300)

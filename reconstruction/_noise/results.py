@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,6 +53,18 @@ class SpectralLine:
     shape: str
 
 
+class StaticNoise(NamedTuple):
+    """The rms of a detuning that is too slow for any pulses to let through, with its standard error."""
+
+    rms: float
+    stderr: float
+
+    @classmethod
+    def if_seen(cls, variance: float, error: float) -> StaticNoise | None:
+        """That of this variance, if it stands clear of its error."""
+        return cls(math.sqrt(variance), error / 2 / math.sqrt(variance)) if variance > 4 * error > 0 else None
+
+
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class FittedNoise:
     """The numbers of a `NoiseEstimate`, which describes them."""
@@ -81,7 +93,11 @@ class FittedNoise:
         """The spectrum as `noise_spectrum` takes it, in the unit of the times: a table, and each line."""
         table, *others = self._spectrum.parts
         assert isinstance(table, Tabulated)
-        return NoiseSpectrum((table.thinned(), *others)).to_settings()
+        return NoiseSpectrum((replace(table.thinned(), band=self.band), *others)).to_settings()
+
+    @property
+    def _static(self) -> StaticNoise | None:
+        return StaticNoise.if_seen(float(self._draws.static.mean()), float(self._draws.static.std()))
 
     def density(self, omega: ArrayLike) -> Any:
         """The two-sided S(ω), lines included. The one-sided density is twice that.

@@ -22,7 +22,7 @@ from .._display import (
     span,
 )
 from .pulses import Pulses
-from .results import FittedNoise, SpectralLine
+from .results import FittedNoise, SpectralLine, StaticNoise
 from .spectrum import NoiseSpectrum
 
 SIDES = "S is two-sided, and the one-sided density is 2S."
@@ -63,6 +63,13 @@ class NoiseUnits(NamedTuple):
     def density(self) -> Axis:
         return Axis(self.rate.factor, self.rate.unit.replace("rad", "rad²"))
 
+    def static_lines(self, static: StaticNoise | None) -> list[Line]:
+        """The line for a static detuning, if one was seen."""
+        if static is None:
+            return []
+        as_field = f" = {self.field.text(*static)}" if self.field else ""
+        return [Line("static", f"{self.rate.text(*static)}{as_field} rms, seen only without pulses")]
+
 
 @dataclass(frozen=True)
 class Shown:
@@ -96,7 +103,8 @@ class Shown:
         spread = np.diff(np.sqrt(noise.power_interval(*noise.band)))[0] / 3.92
         as_field = f" = {units.field.text(rms, spread)}" if units.field else ""
         summary = f"{units.rate.text(rms, spread)}{as_field} rms from {self._band()}; {slope}"
-        return [Line(self.name or "Noise", summary), *(Line("Line", self._line(line)) for line in noise.lines)]
+        lines = [Line(self.name.lower() or "noise", summary), *(Line("line", self._line(line)) for line in noise.lines)]
+        return [*lines, *units.static_lines(noise._static)]
 
     def _band(self) -> str:
         (low, high), rate, cycles = self.noise.band, self.units.rate, self.units.cycles
@@ -121,7 +129,7 @@ class Shown:
             fit += f"errors of about {number(np.median(noise._rows.sigma), 2)} taken from the scatter"
         else:
             fit += f"χ² per degree of freedom {noise.reduced_chi_square:.2f}"
-        return [Line("Fit", fit)]
+        return [Line("fit", fit)]
 
     def table(self, rows: int = _TABLE_ROWS) -> Table:
         noise, units = self.noise, self.units

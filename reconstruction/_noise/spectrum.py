@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from .._arrays import as_number
-from .parts import KINDS, MAX_TABLE_ROWS, TIME_POWERS, Exponentials, NoisePart, OrnsteinUhlenbeck, Static
+from .parts import KINDS, MAX_TABLE_ROWS, TIME_POWERS, Exponentials, NoisePart, OrnsteinUhlenbeck, Static, Tabulated
 from .pulses import NO_PULSES, Pulses
 
 MAX_PARTS = 64
 _WHOLE_LAGS = 32  # A sum over lags takes so many one by one, and the rest ever more widely spaced.
+_RINGING_COSINES = np.cos(np.pi * (np.arange(6) + 0.5) / 6)
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,12 @@ class NoiseSpectrum:
         """Whether some of the noise is taken as constant in a shot, and new in the next."""
         return any(isinstance(part, Static) for part in self.parts)
 
+    @property
+    def band(self) -> tuple[float, float]:
+        """The frequencies between which no table is an extrapolation."""
+        bands = [part.band for part in self.parts if isinstance(part, Tabulated)]
+        return max((band[0] for band in bands), default=0.0), min((band[1] for band in bands), default=math.inf)
+
     def scaled(self, factor: float) -> NoiseSpectrum:
         """The spectrum with S times `factor`."""
         return NoiseSpectrum(tuple(part.scaled(factor) for part in self.parts) if factor else ())
@@ -144,7 +151,7 @@ class NoiseSpectrum:
         """The covariance of the phases of shots so many apart, for each time (first axes) and lag (last axes)."""
         times, lags = np.asarray(time, float), np.asarray(lags, float)
         flat, apart = times.ravel(), lags.ravel()
-        covariance = self._between_shots(flat, np.maximum(apart, 1), dead_time, pulses)
+        covariance = self._between_shots(flat, np.maximum(apart, 1), dead_time, pulses)[0]
         if (apart == 0).any():
             covariance[:, apart == 0] = 2 * self.chi(flat, pulses)[:, None]
         return covariance.reshape(times.shape + lags.shape)
@@ -159,8 +166,8 @@ class NoiseSpectrum:
     ) -> np.ndarray:
         """2·Σ(1 − k/shots)·of(c_k) over k ≥ 1: what noise that lasts adds to the variance of a mean of shots.
 
-        On the fringe's slope, the phase from M shots has the variance (e^(2χ) + this)/M. The ringing of a narrow line
-        is taken to sum to nothing, which holds for an odd `of` such as sinh, and not for an even one.
+        On the fringe's slope, the phase from M shots has the variance (e^(2χ) + this)/M. Once a narrow line has rung
+        a few times, each term is a mean over the phase of that ringing.
         """
         times, counts = np.broadcast_arrays(np.asarray(time, float), np.asarray(shots, float))
         if not self.lasts or not times.size:
@@ -168,25 +175,29 @@ class NoiseSpectrum:
         steps = np.arange(1.0, _WHOLE_LAGS * (2 + math.asinh(min(counts.max(), 1e15) / _WHOLE_LAGS)))
         stretch = np.maximum(steps / _WHOLE_LAGS - 1, 0)
         lags, spacing = np.minimum(steps, _WHOLE_LAGS) + _WHOLE_LAGS * np.sinh(stretch), np.cosh(stretch)
-        covariance = self._between_shots(times.ravel(), lags, dead_time, pulses, for_sum=True)
+        covariance, ringing = self._between_shots(times.ravel(), lags, dead_time, pulses, for_sum=True)
+        swings = np.multiply.outer(_RINGING_COSINES if ringing.any() else [0.0], ringing)
         weights = spacing * np.maximum(1 - lags / counts.reshape(-1, 1), 0)
         # Beyond 300 no signal is left in any case, and the sum stays finite.
-        return 2 * (weights * of(np.clip(covariance, -300, 300))).sum(axis=1).reshape(times.shape)
+        terms = of(np.clip(covariance + swings, -300, 300)).mean(axis=0)
+        return 2 * (weights * terms).sum(axis=1).reshape(times.shape)
 
     def _between_shots(
         self, times: np.ndarray, lags: np.ndarray, dead_time: float, pulses: Pulses, *, for_sum: bool = False
-    ) -> np.ndarray:
-        """c_k for each time and each lag k ≥ 1."""
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """c_k for each time and each lag k ≥ 1, and the height of the ringing that it leaves out for a sum."""
         self.check(pulses)
-        covariance, waited = np.zeros((len(times), len(lags))), times > 0
+        (covariance, ringing), waited = np.zeros((2, len(times), len(lags))), times > 0
         if not waited.any() or not len(lags):
-            return covariance
+            return covariance, ringing
         times = times[waited]
         for part in self.parts:
             if part.lasts:
                 modes = part.modes(times.min() * pulses.finest, (times.max() + dead_time) * lags.max())
-                covariance[waited] += _mode_covariance(modes, times, lags, dead_time, pulses, for_sum)
-        return covariance
+                followed, left_out = _mode_covariance(modes, times, lags, dead_time, pulses, for_sum)
+                covariance[waited] += followed
+                ringing[waited] = np.hypot(ringing[waited], left_out)
+        return covariance, ringing
 
     # Random draws
 
@@ -257,27 +268,27 @@ def _block_covariance(noise: NoiseSpectrum, time: float, shots: int, dead_time: 
 
 def _mode_covariance(
     modes: Exponentials, times: np.ndarray, lags: np.ndarray, dead_time: float, pulses: Pulses, for_sum: bool
-) -> np.ndarray:
-    """c_k of one part.
+) -> tuple[np.ndarray, np.ndarray | float]:
+    """c_k of one part, and the height of the ringing that is left out of it.
 
-    For a sum, lags need not be whole, so the carrier is taken at its alias. Its ringing sums to nothing once it has
-    turned a few times, and it is faded out gently before the lags grow too far apart to follow it.
+    For a sum, lags need not be whole, so the carrier is taken at its alias. Its ringing is faded out gently before the
+    lags grow too far apart to follow it.
     """
     periods = (times + dead_time)[:, None]
     overlap = pulses.overlap(modes.rates, times[:, None])
     first = modes.weights * overlap.from_start * overlap.from_end * np.exp(-modes.rates * dead_time)
     turns = np.round(modes.carrier * periods / (2 * np.pi))
-    per_shot = modes.rates * periods + 2j * np.pi * turns if modes.carrier else modes.rates * periods
-    covariance = np.zeros((len(times), len(lags)))
-    for amplitude, rate in zip(first.T, per_shot.T, strict=True):
+    # The carrier is the same in every mode, so it is put back once, after their sum.
+    angle = modes.carrier * periods - 2 * np.pi * turns
+    envelope = np.zeros((len(times), len(lags)), first.dtype)
+    for amplitude, mode in zip(first.T, modes.rates + 1j * modes.carrier, strict=True):
+        rate = (mode if mode.imag else mode.real) * periods
         alive = np.flatnonzero((lags - 1) * rate.real.min() < 40)
-        terms = np.exp(-np.outer(rate.real, lags[alive] - 1))
-        if rate.imag.any():
-            terms *= np.cos(np.angle(amplitude)[:, None] - np.outer(rate.imag, lags[alive] - 1))
-        covariance[:, alive] += (abs(amplitude) if rate.imag.any() else amplitude.real)[:, None] * terms
-    if for_sum and modes.carrier:
-        covariance *= np.exp(-(((modes.carrier * periods - 2 * np.pi * turns) * lags / 24) ** 4))
-    return covariance
+        envelope[:, alive] += amplitude[:, None] * np.exp(-rate * (lags[alive] - 1))
+    if not modes.carrier:
+        return envelope.real, 0.0
+    kept = np.exp(-((angle * lags / 24) ** 4)) if for_sum else 1.0
+    return kept * (envelope * np.exp(1j * angle * (lags - 1))).real, abs(envelope) * np.sqrt(1 - kept**2)
 
 
 def _draw(covariance: np.ndarray, size: int, rng: np.random.Generator) -> np.ndarray:

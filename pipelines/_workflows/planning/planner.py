@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....circuits._protocols import Protocol
+from ....circuits._protocols import MAX_PULSES, Protocol
 from ....reconstruction import Notice
 from ....reconstruction._design import (
     MAX_FRINGES,
@@ -122,7 +122,7 @@ def plan(
             premises.append(Line("left out", f"There is no plan for the {_protocol(probe).description}: {refusal}"))
     warnings = (
         *search.requested.apparatus.notices,
-        *_warnings(setup, schedule, (planned, *alternatives), signal, forecast),
+        *_warnings(setup, schedule, (planned, *alternatives), signal, forecast, budget),
     )
     result = Plan(
         experiment=experiment,
@@ -343,9 +343,10 @@ def _advice(planned: Prediction, others: Sequence[Prediction], capped: bool) -> 
         if ratio > _ALIKE:
             advice.append(f"On this budget use a GHZ probe: {qubits} have {ratio:.1f} times its error.")
         else:
+            too_little = ", too small a gain to rely on" if round(1 / ratio, 2) < 1 else ""
             advice.append(
                 f"On this budget use {qubits} (`probe='ramsey'`): the best GHZ probe tried has {1 / ratio:.2f} times "
-                "their error."
+                f"their error{too_little}."
             )
     if len(entangled) > 1:
         advice.append(f"For a GHZ probe, use n = {chosen.qubits}: the smallest tried that is within 10% of the best.")
@@ -353,10 +354,20 @@ def _advice(planned: Prediction, others: Sequence[Prediction], capped: bool) -> 
 
 
 def _warnings(
-    setup: Setup, schedule: Schedule, compared: tuple[Prediction, ...], signal: ExpectedSignal, forecast: Forecast
+    setup: Setup,
+    schedule: Schedule,
+    compared: tuple[Prediction, ...],
+    signal: ExpectedSignal,
+    forecast: Forecast,
+    budget: Budget,
 ) -> tuple[Notice, ...]:
     protocol, found = setup.batch.protocol, dict[str, str]()
-    if schedule.capped:
+    if schedule.capped and schedule.indices[-1] * schedule.step > signal.probe.longest / 2:
+        found[Code.TIME_CAPPED] = (
+            f"The signal outlasts the {MAX_PULSES:,} pulses that a shot may have, so they set the sensing time and the "
+            "gain. Check that the noise is complete: pulses cancel a `t2_star` that has no `correlation_time`."
+        )
+    elif schedule.capped:
         found[Code.TIME_CAPPED] = (
             f"The signal outlasts the longest time that the planner searches ({MAX_FRINGES} fringes over the range). "
             "Check that the noise is complete; a narrower range would allow longer times."
@@ -376,9 +387,10 @@ def _warnings(
         )
     if signal.model == "correlation" and setup.apparatus.has_device and PHASE_ASSUMED not in setup.apparatus.notices:
         found[PHASE_ASSUMED.code] = PHASE_ASSUMED.message
-    if (spread := max(spent := [one.sensing_time for one in compared]) / min(spent)) > _ALIKE:
+    spent = [one.sensing_time + one.shots * budget.dead_time for one in compared]
+    if (spread := max(spent) / min(spent)) > _ALIKE:
         found[Code.UNEQUAL_SENSING_TIME] = (
-            f"The probes are compared on one budget, on which their total sensing times differ by up to {spread:.2g} "
-            "times. For equal sensing time, give `total_time` and no `dead_time`."
+            f"The probes are compared on one budget, on which the total times that they take differ by up to "
+            f"{spread:.2g} times. For equal time, give `total_time`."
         )
     return tuple(Notice(code, message) for code, message in found.items())

@@ -69,12 +69,13 @@ def fit_spectra(measured: Measured) -> Spectra:
     plain, own = measured.decays[1], _unless_silent(measured, first, size)
     if isinstance(own, NoiseEstimate):
         mean, spread = own._chi_with_spread(np.array(plain.times), _sequences(measured, plain))
-    else:  # It is anywhere between none and its limit.
-        mean = own.limit * np.array(plain.times) / 8
-        spread = 1.5 * mean[:, None]
+    else:  # Under pulses it is anywhere between none and its limit.
+        times, (rms, error) = np.array(plain.times), own.static or (0.0, 0.0)
+        white, free = own.limit * times / 8, np.equal(plain.pulses, 0) * times**2 / 2
+        mean, spread = white + rms**2 * free, np.column_stack([1.5 * white, 2 * rms * error * free])
     common = _unless_silent(measured, plain, size**2, KnownDecay(size * mean, size * spread))
     if isinstance(own, NoDecayError) and isinstance(common, NoDecayError):
-        raise own
+        raise common if common.static else own
     return Spectra(own, common)
 
 

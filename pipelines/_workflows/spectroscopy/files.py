@@ -94,7 +94,7 @@ def read_files(data: Any, settings: FileSettings, reading: Reading, sequence: st
         time_unit=units[0],
         source=" and ".join(dict.fromkeys(one.source for one in samples)),
         simulated=True if any(one.simulated for one in samples) else None,
-        facts=[("Axis", f"read as {read_as}"), *(("Note", note) for note in notes)],
+        facts=[("axis", f"read as {read_as}"), *(("note", note) for note in notes)],
         notices=list(dict.fromkeys(notice for one in scans for notice in one.dataset.notices)),
     )
 

@@ -199,9 +199,10 @@ class Spectroscopy:
             shots = share * total_time / (times + setup.batch.dead_time).sum()
         if not _LEAST_SHOTS <= shots <= 1e12:
             budget = "total_shots" if total_time is None else "total_time"
+            shorten = ", or shorten the longest settings with `max_time`" if total_time and shots < _LEAST_SHOTS else ""
             raise ValueError(
                 f"`{budget}` pays for {shots:.2g} shots at each of a round's {len(times)} settings, and they need "
-                f"from {_LEAST_SHOTS} to 1e12: change it"
+                f"from {_LEAST_SHOTS} to 1e12: change it{shorten}"
             )
         sequence = PulseSequence(self.keys.sequence or "cpmg", tuple(rows.pulses), state.pulse_width)
         batch: Batch = replace(
@@ -233,8 +234,8 @@ class Spectroscopy:
         measured = Measured(decays=[decays], pulse_width=self.state.pulse_width, source="")
         try:
             return fit_probe(measured, decays, 1)._spectrum
-        except NoDecayError:
-            return NoiseSpectrum()
+        except NoDecayError as error:
+            return error.spectrum
 
     def first_jobs(self) -> Status:
         """What the pilot round of the first probe would send."""
@@ -289,8 +290,8 @@ class Spectroscopy:
             np.concatenate([getattr(one, key) for one in samples]) for key in ("t", "values", "sigma")
         )
         # Unequal readout errors leave this parity when no coherence is left.
-        errors = readout_pairs(self.base.apparatus.noise, self.own.qubits)
-        offset = math.prod(one_as_zero - zero_as_one for zero_as_one, one_as_zero in errors)
+        noise = self.base.apparatus.noise
+        offset = noise.get("contrast", 1.0) * float(np.diff(readout_pairs(noise, self.own.qubits)).prod())
         outcomes = [one.outcomes for one in samples if one.outcomes is not None and not offset]
         # Without pulses a detuning brings the signal back, or turns it over, so a free decay ends where it has fallen.
         fallen = times[(pulses == 0) & (times > 0) & (values - offset < 0.25 * (values[0] - offset))]
@@ -309,13 +310,13 @@ class Spectroscopy:
         shots = sum(int(np.sum(np.asarray(one.samples.shots))) for one in every)
         sensing = sum(float(one.samples.t @ np.asarray(one.samples.shots)) for one in every)
         spent = f"{counted(shots, 'shot')} in two rounds, {time_scale(sensing, apparatus.time_unit).text(sensing)}"
-        facts = [("Spent", f"{spent} of sensing")]
+        facts = [("spent", f"{spent} of sensing")]
         if self.state.physical_qubits:
-            facts.append(("Qubits", ", ".join(map(str, self.state.physical_qubits))))
+            facts.append(("qubits", ", ".join(map(str, self.state.physical_qubits))))
         if jobs := [job for dataset in every for job in dataset.details.get("job_ids", ())]:
-            facts.append(("Jobs", ", ".join(jobs)))
+            facts.append(("jobs", ", ".join(jobs)))
         if not self.on_device:
-            facts.append(("Seed", str(self.state.seed)))
+            facts.append(("seed", str(self.state.seed)))
         measured = Measured(
             decays=[self._decays(probe, own) for probe, own in datasets.items()],
             qubits=self.own.qubits,

@@ -12,12 +12,12 @@ from ....reconstruction import NoiseEstimate, Notice
 from ....reconstruction._display import Document, Line, Table, counted, number
 from ....reconstruction._noise import SIDES, Axis, NoDecayError, NoiseSpectrum, NoiseUnits, Shown
 from ..._core import SECONDS, Units, prefixed, tesla_per_alpha
-from ..._document import Reported
+from ..._document import Reported, trust_line
 from ..._storage import NOISE_FORMAT, NOISE_RECORD, csv_text, record_text
 from .decays import Measured, Spectra, fit_spectra
 
 FILES = ("samples.csv", "spectrum.csv", NOISE_RECORD)
-_BRIEF_FACTS = ("Axis",)
+_BRIEF_FACTS = ("axis",)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -64,8 +64,11 @@ class NoiseResult(Reported):
 
     @property
     def _bare_parts(self) -> list[dict[str, Any]]:
-        common = [part | {"common": True} for part in (self.common.parts if self.common else ())]
-        return [*(self.noise.parts if self.noise else ()), *common]
+        own, common = (
+            one.spectrum.to_settings() if isinstance(one, NoDecayError) else one.parts if one else []
+            for one in self._spectra
+        )
+        return [*own, *(part | {"common": True} for part in common)]
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON holds it.
@@ -179,23 +182,23 @@ class NoiseResult(Reported):
 
     def _document(self) -> Document:
         measured, shown = self._measured, self._shown
-        answer = [line for one in shown for line in one.answer()]
-        for name, one in zip(("Own", "Common"), self._spectra, strict=True):
+        answer, units = [line for one in shown for line in one.answer()], shown[0].units
+        for name, one in zip(("own", "common"), self._spectra, strict=True):
             if isinstance(one, NoDecayError):
-                limit = shown[0].units.density.text(one.limit)
-                answer.append(Line(name, f"none seen; if it is white, its two-sided S is under {limit}"))
+                limit = f"if it is white, its two-sided S is under {units.density.text(one.limit)}"
+                answer += [Line(name, f"none seen under pulses; {limit}"), *units.static_lines(one.static)]
         points = counted(sum(len(one.times) for one in measured.decays), "point")
         probe = "" if measured.qubits == 1 else f" of plain and half-flipped {measured.qubits}-qubit GHZ probes"
         remarks = [Line(*fact) for fact in measured.facts if fact[0] in _BRIEF_FACTS]
         remarks += [line._replace(detail=len(shown) > 1) for one in shown for line in one.remarks()]
-        kind = "Simulated noise" if measured.simulated else "Noise"
+        kind = "SIMULATED: noise" if measured.simulated else "Noise"
         # The spectra lead, and then each one's decays and coherence times follow.
         sections = [one.sections() for one in shown]
         return Document(
             heading=f"{kind} spectrum from {points}{probe}: {measured.source}",
             title=measured.title,
             simulated=bool(measured.simulated),
-            answer=answer,
+            answer=[*answer, trust_line(self.warnings, "spectral")],
             remarks=[*remarks, *self._assumptions()],
             warnings=self.warnings,
             table=shown[0].table() if len(shown) == 1 else _side_by_side(shown),
@@ -212,19 +215,19 @@ class NoiseResult(Reported):
             untold.append("relaxation counted as white noise (give `t1`)")
         if not self.time_unit:
             untold.append("the times' own unit, with ω in rad per that (give `time_unit`)")
-        return [Line("Taken as", ", ".join(untold))] if untold else []
+        return [Line("assumed", ", ".join(untold))] if untold else []
 
     def _facts(self) -> list[Line]:
         measured, time = self._measured, self._units.time
         counts = sorted({count for one in measured.decays for count in one.pulses if count})
         name = {"cpmg": "Evenly spaced", "xy8": "XY8", "udd": "UDD"}[measured.sequence]
         width = f", each {time.text(measured.pulse_width)} long" if measured.pulse_width else ""
-        facts = [Line("Pulses", f"{name}, {counts[0]:,} to {counts[-1]:,} of them{width}")]
+        facts = [Line("pulses", f"{name}, {counts[0]:,} to {counts[-1]:,} of them{width}")]
         if measured.t1:
             facts.append(Line("T1", f"{time.text(measured.t1)}, which is taken out of the spectrum"))
         if measured.qubits == 1:
             text = "One qubit cannot tell its own noise from noise that others share. A plan takes it all as its own."
-            facts.append(Line("Probe", text))
+            facts.append(Line("probe", text))
         return facts
 
 
@@ -236,7 +239,7 @@ def with_units(parts: list[dict[str, Any]], unit: str | None) -> list[dict[str, 
     def written(value: Any) -> Any:
         return [written(item) for item in value] if isinstance(value, list) else f"{value:.7g}/{unit}"
 
-    rates = ("omega", "density", "rms", "frequency", "width")
+    rates = ("omega", "density", "rms", "frequency", "width", "band")
     return [{key: written(value) if key in rates else value for key, value in part.items()} for part in parts]
 
 

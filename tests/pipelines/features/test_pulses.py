@@ -215,3 +215,14 @@ def test_a_decay_that_contradicts_the_noise_is_warned_of(keys, named):
 def test_bad_input_exits_with_its_cause(flags, cause, capsys):
     assert main(["run", *(flags.split() if isinstance(flags, str) else flags)]) == 2
     assert cause in " ".join(capsys.readouterr().err.split())
+
+
+@pytest.mark.parametrize("unit", ["ns", "us", "s"])
+def test_a_long_decay_time_is_found_in_any_unit(unit):
+    result = run(qubits=1, sequence="echo", t2="3000s", time_unit=unit, methods=["ml"], seed=1)
+    assert result.answer.decay_time == pytest.approx(3000 / {"ns": 1e-9, "us": 1e-6, "s": 1}[unit], rel=0.08)
+
+
+def test_a_missing_spectrum_file_is_named_as_missing(tmp_path):
+    with pytest.raises(ValueError, match="that exists"):
+        run(noise_spectrum=str(tmp_path / "absent.json"))

@@ -172,3 +172,40 @@ def test_the_measured_files_are_read_as_saved(measured):
     assert line.omega / (2e-3 * np.pi) == pytest.approx(432.2, abs=1)
     hbn = noise(folder / "hbn_xy8.json", time_unit="ns", pulse_width="24ns")
     assert hbn.noise.slope(1e-3, 30e-3)[0] == pytest.approx(-1, abs=0.15)
+
+
+QUICK = {"band": (0.3, 3), "max_pulses": 8, "points": 10, "seed": 1}
+
+
+def test_unequal_readout_errors_at_a_low_contrast_leave_the_spectrum_right():
+    found = noise(**QUICK, t2=20, readout_error=(0.02, 0.15), contrast=0.4, total_shots=10**7)
+    assert found.noise.density(1.0) == pytest.approx(2 / 20, rel=0.03)
+
+
+def test_common_noise_that_pulses_cancel_is_shown_and_reaches_a_plan():
+    found = noise(**QUICK, qubits=2, t2=40, collective_dephasing=0.2)
+    (static,) = (part for part in found.parts if part["common"])
+    assert (static["kind"], static["rms"]) == ("static", pytest.approx(0.2, rel=0.08))
+    assert "seen only without pulses" in repr(found)
+
+
+def test_own_noise_that_pulses_cancel_is_not_taken_for_common_noise():
+    found = noise(**QUICK, qubits=2, t2_star=4, noise_spectrum=[{"kind": "white", "level": 0.02, "common": True}])
+    static = {part["common"]: part["rms"] for part in found.parts if part["kind"] == "static"}
+    assert static[False] == pytest.approx(np.sqrt(2) / 4, rel=0.08)
+    assert static[True] < 0.1
+
+
+def test_noise_that_pulses_cancel_is_not_called_absent():
+    with pytest.raises(ValueError, match="only the values without pulses decay"):
+        noise(**QUICK, t2_star=4)
+
+
+def test_a_frequency_outside_the_measured_band_is_called_extrapolated():
+    found = noise(**QUICK, noise_spectrum=[OU])
+    assert repr(found).startswith("SIMULATED: ") and "\ntrust " in repr(found)
+    sensor = {"qubits": 1, "noise_spectrum": found.parts, "sequence": "cpmg", "max_time": 60, "methods": ["ml"]}
+    for omega, outside in ((2.0, False), (9.0, True)):
+        result = run(**sensor, ac_frequency=omega, seed=1)
+        assert (omega in result.to_dict()["best_sensing"]["extrapolated"]) == outside
+    assert "The spectrum was not measured at 9" in repr(result)

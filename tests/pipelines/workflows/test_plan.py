@@ -86,3 +86,22 @@ def test_few_points_do_not_turn_the_advice_against_the_verdict():
     found = plan(backend="fake_manila", qubits=3, alpha_range=("40kHz", "60kHz"), total_shots=12_000, points=6)
     assert found.sensitivity.gain_db < -3
     assert found.alternatives[0].rmse < found.planned.rmse / 2
+
+
+def test_the_limit_on_pulses_does_not_pass_for_the_best_time():
+    sensor = {"qubits": 2, "sequence": "xy8", "ac_frequency": "1MHz", "points": 4}
+    capped = plan(**sensor, t2_star="5us")
+    assert [notice.code for notice in capped.warnings] == ["time_capped"]
+    assert "4,096 pulses" in capped.warnings[0].message
+    assert "use a GHZ probe" not in capped.advice
+    assert not plan(**sensor, t2_star="5us", max_time="1ms").warnings
+
+
+def test_a_budget_of_time_with_dead_time_compares_the_probes_fairly():
+    found = plan(qubits=4, t2="50us", dead_time="30us", points=4)
+    assert found.alternatives[0].sensing_time > 1.5 * found.planned.sensing_time
+    assert "unequal_sensing_time" not in [notice.code for notice in found.warnings]
+
+
+def test_one_qubit_is_no_ghz_probe():
+    assert "plan for the single qubit" in repr(plan(qubits=1, t2="50us", points=4))

@@ -217,3 +217,12 @@ def test_a_bad_spectrum_is_refused_with_its_cause(settings, cause):
 def test_bad_pulses_are_refused_with_their_cause(make, cause):
     with pytest.raises(ValueError, match=cause):
         make()
+
+
+@pytest.mark.parametrize("width", [0.0, 1e-3])
+@pytest.mark.parametrize("of", [np.sinh, lambda c: np.cosh(c) - 1])
+def test_the_sum_over_shots_keeps_what_a_ringing_line_leaves(width, of):
+    noise, shots = NoiseSpectrum((NoiseLine(0.8, 0.37, width), OrnsteinUhlenbeck(0.3, 200))), 5000
+    lags = np.arange(1, shots)
+    one_by_one = 2 * (1 - lags / shots) @ of(noise.covariance(1.0, lags, 0.5))
+    assert noise.lasting(1.0, 0.5, shots=shots, of=of) == pytest.approx(one_by_one, rel=0.02)
