@@ -28,8 +28,8 @@ BLOCKS_IN_PERIOD = 12  # of the fastest term
 HEADROOM = 1.2  # by which the blocks are shorter than that
 MAX_ROUNDS = 4
 CERTAIN = 1e-6  # the false-alarm probability, over the whole band of the rows, of a tone that blocks may fit
+SCAN_LOSS = 0.12  # the share of its height that a peak can lose between the frequencies and rates of a coarse scan
 GLITCH = 5.0  # standard errors at which the scan cuts a residual off, since one row holds every frequency
-SCAN_LOSS = 0.88  # the share of its height that a peak keeps between the frequencies and the rates of the scan
 
 
 def select_model(samples: FitSamples, options: FitOptions, progress: Progress) -> Selection:
@@ -176,18 +176,20 @@ class _Scan:
 
     def fastest_left(self, fit: ToneFit, above: float) -> float:
         """The highest frequency over `above` at which a steady or a decaying tone stands out of the residuals, or 0."""
-        if is_exact(fit):
-            return 0.0
+        # A coarse scan must allow for the most that it can lose of a peak, and so now and then takes noise for one.
+        return 0.0 if is_exact(fit) or not self._fastest(fit, above, 1) else self._fastest(fit, above, 3)
+
+    def _fastest(self, fit: ToneFit, above: float, fineness: int) -> float:
         weights = fit.linear[:, INFORMATION] / fit.linear[:, INFORMATION].max()
         residuals = np.sqrt(weights) * fit.misfit
         residuals = np.clip(residuals / math.sqrt(np.mean(residuals**2)), -GLITCH, GLITCH)
         gathered, cells = self._gathered(np.sqrt(weights) * residuals), np.tile(self.cells, self.samples.quadratures)
         totals, squares = np.bincount(cells, weights), np.bincount(cells, weights * residuals**2)
         variance = squares.sum() / totals.sum()
-        omegas, falls = self._spectrum(gathered / math.sqrt(squares.sum()), 4.0)
+        omegas, falls = self._spectrum(gathered / math.sqrt(squares.sum()), 4.0 * fineness)
         edges, levels = _noise_levels(omegas, falls, above) if neighbour_correlation(fit) else ([above], [1.0])
         # The height at which a fit of the rows would report a further term.
-        heights = SCAN_LOSS * chdtri(4, REJECTED / self.trials) * np.array([math.inf, *levels])
+        heights = (1 - SCAN_LOSS / fineness) * chdtri(4, REJECTED / self.trials) * np.array([math.inf, *levels])
 
         def highest(omegas: np.ndarray, falls: np.ndarray) -> float:
             high = np.flatnonzero(falls.max(axis=0) > heights.min())
@@ -197,7 +199,7 @@ class _Scan:
         fastest = highest(omegas, falls)
         for start in self.starts:
             local = variance
-            for rate in 4 * 3.0 ** np.arange(math.log(len(self.cells) / 10, 3)):
+            for rate in 4 * 3.0 ** np.arange(1 / fineness - 1, math.log(len(self.cells) / 10, 3), 1 / fineness):
                 reach = int(4 / rate * self.steps)
                 cells = np.arange(max(start - reach, 0), min(start + reach, self.steps) + 1)
                 envelope = np.exp(-rate / self.steps * np.abs(cells - start))
@@ -206,7 +208,8 @@ class _Scan:
                 if rate * MIN_BLOCKS < len(self.cells):
                     local = squares[cells] @ envelope**2 / total
                 noise = math.sqrt(local * total) + 1e-30
-                fastest = max(fastest, highest(*self._spectrum(gathered[cells] * envelope / noise, 14 / rate)))
+                records = fineness * min(14 / rate, 4.0)
+                fastest = max(fastest, highest(*self._spectrum(gathered[cells] * envelope / noise, records)))
         return fastest
 
     def _gathered(self, rows: np.ndarray) -> np.ndarray:

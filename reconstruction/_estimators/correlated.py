@@ -18,6 +18,7 @@ from .columns import COSINE, FITTED, INFORMATION, OMEGA, SINE
 from .model import ToneFit
 
 MIN_FREEDOM = 30  # with fewer residuals, noise with a memory cannot be told from a wrong model
+MANY_SAMPLES, STRETCHES = 3000, 200
 RATIOS = (0.1, 0.3, 1.0, 3.0, 10.0, 100.0)  # of a candidate's variance to that of the white noise
 LEAST_KNOWN = 6.0  # degrees of freedom. The mean over the candidates already leans to the noisier ones
 EVIDENCE = 2.7  # twice the log likelihood ratio by which a candidate must beat white noise: 5%
@@ -172,6 +173,14 @@ def memory_score(fit: ToneFit) -> float:
     loads = np.array([np.ones(len(slope)), _unit_mean_square(slope)]).reshape(2, samples.quadratures, -1)[..., order]
     residuals = residuals.reshape(samples.quadratures, -1)[:, order] * math.sqrt(fit.freedom / fit.deviance)
     seen, power = np.sum(loads * residuals, axis=1), np.sum(loads**2, axis=1)
+    if len(order) < MANY_SAMPLES:
+        return _neighbour_score(seen, power)
+    # Slow noise is too small a part of each of so many samples, and shows in the sums of their stretches.
+    starts = np.linspace(0, len(order), STRETCHES, endpoint=False, dtype=int)
+    return max(_neighbour_score(seen, power), _neighbour_score(*np.add.reduceat([seen, power], starts, axis=2)))
+
+
+def _neighbour_score(seen: np.ndarray, power: np.ndarray) -> float:
     # A wandering detuning shows only where the fringe is steep, and there are few such rows side by side.
     products = [np.sum(seen[:, lag:] * seen[:, :-lag], axis=1) for lag in (1, 2)]
     variances = [np.sum(power[:, lag:] * power[:, :-lag], axis=1) for lag in (1, 2)]

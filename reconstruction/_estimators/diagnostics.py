@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 
 from .._notice import Code, Frequency, Message, Notice, say
 from .columns import OMEGA, PER_TONE, RATE, SHOTS, WEIGHT
-from .correlated import MIN_FREEDOM, evidence_under_any_noise, fit_correlated_noise, memory_score
+from .correlated import MANY_SAMPLES, MIN_FREEDOM, evidence_under_any_noise, fit_correlated_noise, memory_score
 from .dips import find_dips
 from .exponent import EXPONENTS, plausible_exponents
 from .inputs import FitOptions
@@ -38,7 +38,7 @@ from .uncertainty import PlausibleFit, Uncertainty, profile
 
 REJECTED = 0.002  # the chance that one test rejects a model that is right
 # The memory score from which correlated noise is fitted. It takes more where stated shots explain all of the scatter,
-# and in blocks, whose means show slow noise far more clearly than their rows do.
+# and in long records and their blocks, whose means show slow noise far more clearly than single rows do.
 MEMORY, CLEAR_MEMORY = 1.0, 2.5
 MIN_STRETCHES = 10  # independent stretches of residuals, under which they are a shape that the model lacks and no noise
 MORE_NOISE = 3.0  # times sigma, up to which featureless residuals are only a noisier measurement
@@ -251,7 +251,9 @@ def _level_of_misfit(fit: ToneFit) -> NoiseLevel:
 
 def _correlated_level(fit: ToneFit) -> NoiseLevel | None:
     """The noise as the main tone's frequency sees it, or the rate of a plain decay, if it is correlated."""
-    least = MEMORY if may_be_correlated(fit) and fit.problem.samples.counts is None else CLEAR_MEMORY
+    samples = fit.problem.samples
+    is_short = samples.counts is None and len(samples.t) < MANY_SAMPLES
+    least = MEMORY if is_short and may_be_correlated(fit) else CLEAR_MEMORY
     if fit.freedom < MIN_FREEDOM or memory_score(fit) < least:
         return None
     if (correlated := fit_correlated_noise(fit)) is None:
