@@ -29,6 +29,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 DATA = Path(__file__).resolve().parents[1] / "data"
 
 
@@ -82,6 +84,58 @@ def write_chain(qubits: int, more: str, folder: Path) -> None:
     (folder / "chain.toml").write_text("\n".join(lines), "utf-8")
 
 
+def write_traces(count: int, folder: Path) -> None:
+    """A long table of damped fringes, each of 50 points with 1,000 shots."""
+    t, omegas = np.linspace(0, 10, 50), np.linspace(1, 6, count)
+    counts = np.random.default_rng(1).binomial(1000, 0.5 + 0.45 * np.exp(-t / 8) * np.cos(np.outer(omegas, t)))
+    rows = np.column_stack([np.repeat(omegas, len(t)), np.tile(t, count), counts.ravel(), np.full(counts.size, 1000)])
+    write_table(folder, "detuning,delay_us,counts,shots", rows)
+
+
+def write_fringes(rows: int, columns: int, folder: Path) -> None:
+    """A table of one time and so many noisy fringes, of about five periods each."""
+    t = np.linspace(0, 10, rows)[:, np.newaxis]
+    values = np.random.default_rng(0).normal(np.exp(-t / 8) * np.cos(3 * t + 1), 0.1, (rows, columns))
+    write_table(folder, "time_us," + ",".join(f"signal{column}" for column in range(columns)), np.hstack([t, values]))
+
+
+def write_three_tones(folder: Path) -> None:
+    """A trace of 2,000 rows."""
+    t, tones = np.linspace(0, 20, 2000), ((0.5, 3.1, 0, 15), (0.3, 7.7, 1, 20), (0.2, 12.4, 2, 12))
+    signal = sum(size * np.exp(-t / decay) * np.cos(omega * t + phase) for size, omega, phase, decay in tones)
+    write_table(folder, "t,value", np.column_stack([t, np.random.default_rng(0).normal(signal, 0.05)]))
+
+
+def write_stamped(folder: Path) -> None:
+    """A fringe of 20,000 rows, each with the second at which it was taken."""
+    write_fringes(20_000, 1, folder)
+    lines = (folder / "table.csv").read_text().splitlines()
+    stamps = ["timestamp", *(np.datetime64("2026-01-01T00:00:00") + np.arange(len(lines) - 1)).astype(str)]
+    (folder / "table.csv").write_text("".join(f"{stamp},{line}\n" for stamp, line in zip(stamps, lines, strict=True)))
+
+
+def write_table(folder: Path, header: str, rows: np.ndarray) -> None:
+    np.savetxt(folder / "table.csv", rows, fmt="%.7g", delimiter=",", header=header, comments="")
+
+
+def fits(name: str, rows: int, traces: int, keywords: str = "", omega: float = 3.0) -> Case:
+    """`estimate` on so many noisy fringes. Another one first loads the compiled code."""
+    setup = (
+        "import numpy as np; from ghzsense.reconstruction import estimate\n"
+        f"t = np.linspace(0, 10, {rows}); signal = np.exp(-t / 8) * np.cos({omega} * t + 1)\n"
+        f"traces = np.random.default_rng(0).normal(signal, 0.1, ({traces}, {rows})); estimate(t[:50], np.cos(t[:50]))"
+    )
+    code = f"found = [estimate(t, values, {keywords}) for values in traces]\n"
+    return Case(name, setup=setup, code=code + "estimates = [(one.omega, one.stderr) for one in found if one.stderr]")
+
+
+def reading(name: str, write: Callable[[Path], object]) -> Case:
+    """The reading of a table with no fit, after that of a small one has loaded the readers."""
+    setup = "from ghzsense.pipelines import list_traces; list_traces('data/example-run/samples.csv')"
+    return Case(name, setup=setup, code="list_traces('table.csv')", write=write)
+
+
+ALL = "analyze table.csv --all --workers 1"
 ANALYZE = "analyze data/example-run/samples.csv --qubits 50"
 RUN = "run --qubits 50 --t2 20us --alpha 3uT --spin NV --readout-error 0.002 --trials 100 --out my-run --seed 1"
 ADAPT = "adapt --qubits 10 --t2 60us --alpha 0.7MHz --alpha-range 0MHz 1MHz --total-shots 1000 --seed 1"
@@ -104,6 +158,18 @@ CASES = [
     Case("sweep of 8 cells", "sweep sweep.toml --out sweep --json", write=write_sweep),
     Case("empty cache: sweep", "sweep sweep.toml --out sweep --json", write=write_sweep, cold=True),
     Case("paper, resumed", "paper --trials 5 --out paper --json", before="paper --trials 5 --out paper"),
+    Case("10,000 trials", "run --trials 10000 --dephasing 0.05 --seed 1 --json"),
+    Case("500 traces: table", ALL, write=partial(write_traces, 500), compare=False),
+    Case("500 traces: JSON", f"{ALL} --json", write=partial(write_traces, 500)),
+    Case("5,000 traces: table", ALL, write=partial(write_traces, 5000), compare=False),
+    Case("three tones in 2,000 rows", "analyze table.csv --tones auto --json", write=write_three_tones),
+    Case("analyze 100,000 rows", "analyze table.csv --json", write=partial(write_fringes, 100_000, 1)),
+    fits("fit of 100,000 rows: oversampled", 100_000, 3),
+    fits("fit of 100,000 rows: 7 a period", 100_000, 1, omega=9000),
+    *(fits(f"1,000 fits of {rows} rows: ω alone", rows, 1000, "intervals=False") for rows in (24, 101)),
+    reading("reading: 100,000 rows", partial(write_fringes, 100_000, 1)),
+    reading("reading: 500 columns", partial(write_fringes, 100, 500)),
+    reading("reading: time stamps", write_stamped),
 ]
 
 # It fills the cache of compiled code, so that only the cold cases go without.
