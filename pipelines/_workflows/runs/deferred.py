@@ -42,15 +42,15 @@ class DeferredResult(Result):
         return result
 
     @cached_property
-    def _analysis(self) -> Analysis:  # type: ignore[override]
+    def _analysis(self) -> Analysis:
         return analyze_dataset(self._answered.dataset, self._estimation)
 
     @cached_property
-    def estimates(self) -> dict[str, Estimate]:  # type: ignore[override]
+    def estimates(self) -> dict[str, Estimate]:
         return self._analysis.estimates
 
     @cached_property
-    def notes(self) -> tuple[Notice, ...]:  # type: ignore[override]
+    def notes(self) -> tuple[Notice, ...]:
         return tuple(self._analysis.notes())
 
     @property
