@@ -31,12 +31,12 @@ class BestSensing:
     """The best way for each kind of field. There is none for a constant one in noise that diverges without pulses.
 
     Attributes:
-        extrapolated: Which of the best AC frequency and the experiment's own lie outside a table's band.
+        extrapolated: The experiment's own AC frequency, if it lies outside the band of a measured spectrum.
     """
 
     constant: Way | None
     ac: Way | None
-    extrapolated: tuple[float, ...]
+    extrapolated: float | None
 
 
 def best_sensing(setup: Setup, precision: Precision) -> BestSensing | None:
@@ -53,11 +53,10 @@ def best_sensing(setup: Setup, precision: Precision) -> BestSensing | None:
             constant.append(Way(name, *probe.best(dead_time, longest, spent.time)))
         if pulsed := best_sequence(probe, dead_time, pulse_width=width, longest=longest, duration=spent.time):
             ac.append(Way(name, pulsed.time, pulsed.sensitivity, pulsed.pulses, pulsed.frequency))
-    best_ac, (low, high) = _best_of(ac), setup.apparatus.spectrum.band
-    listened = (protocol.sequence and protocol.sequence.ac_frequency, best_ac and best_ac.ac_frequency)
+    omega, (low, high) = protocol.sequence.ac_frequency if protocol.sequence else None, setup.apparatus.spectrum.band
     # A band that was asked for comes back from its rounded times a little changed.
-    outside = tuple(omega for omega in listened if omega and not low / 1.01 <= omega <= 1.01 * high)
-    return BestSensing(_best_of(constant), best_ac, outside)
+    outside = omega if omega and not low / 1.01 <= omega <= 1.01 * high else None
+    return BestSensing(_best_of(constant), _best_of(ac), outside)
 
 
 def _best_of(ways: list[Way]) -> Way | None:
@@ -65,7 +64,7 @@ def _best_of(ways: list[Way]) -> Way | None:
 
 
 def best_sensing_json(found: BestSensing | None) -> dict[str, Any] | None:
-    return None if found is None else asdict(found) | {"extrapolated": list(found.extrapolated)}
+    return None if found is None else asdict(found)
 
 
 def best_sensing_lines(found: BestSensing | None, precision: Precision, units: Units) -> list[Line]:
@@ -84,8 +83,8 @@ def best_sensing_lines(found: BestSensing | None, precision: Precision, units: U
         sensitivity = sensitivity_scale(precision, quoted or way.sensitivity)
         lines.append(Line(label, f"{', '.join(how)}: {sensitivity.text(way.sensitivity)}"))
     if found and found.extrapolated:
-        where = " or ".join(map(frequency, found.extrapolated))
-        lines.append(Line("extrapolated", f"The spectrum was not measured at {where}."))
+        text = f"The spectrum was not measured at {frequency(found.extrapolated)}, so the noise there is a guess."
+        lines.append(Line("extrapolated", text))
     return lines
 
 

@@ -331,19 +331,21 @@ def best_sequence(
 ) -> BestSequence | None:
     """The best way for a probe without pulses to sense an AC field, if the field's frequency can be chosen.
 
-    That is the fewest ideal pulses, up to 256, that come within 10% of the best. None if no two fit in `longest`.
+    That is the fewest ideal pulses, up to 256, that come within 10% of the best. The frequency stays in the band where
+    the noise is known. None if no two pulses fit in `longest` there.
     """
-    found = []
+    found, (low, high) = [], probe.noise.band
     for count in _PULSE_COUNTS.tolist():
-        # Beyond a duty of a half, the pulses take most of the time that could have sensed.
-        if 2 * count * pulse_width > longest:
-            break
         pulses = Pulses.named("cpmg", count, pulse_width)
         pulsed = replace(probe, phase_gain=2 / math.pi * probe.phase_gain, spread=0.0, pulses=pulses)
         if pulsed.diverges:
             continue
-        last = max(min(3 * pulsed.lifetime, longest), 2 * pulses.shortest)
-        t = np.geomspace(max(last / 100, 2 * pulses.shortest), last, 120)
+        # Beyond a duty of a half, the pulses take most of the time that could have sensed.
+        first = max(2 * pulses.shortest, math.pi * count / high)
+        last = min(max(3 * pulsed.lifetime, first), longest, math.pi * count / low if low else math.inf)
+        if last < first:
+            continue
+        t = np.geomspace(max(last / 100, first), last, 120)
         kept = np.cos(math.pi * pulses.shortest / t / 2) ** 2  # No phase gathers during a pulse.
         # Noise that lasts can only lower a time's worth, so its dear sum is needed only where the signal is good.
         promise = kept * (t * pulsed.amplitude(t)) ** 2 / (t + dead_time)

@@ -17,7 +17,7 @@ from .parts import NoiseLine, Static
 from .posterior import best_spectrum, draw, leading, narrow, weights_of
 from .results import FittedNoise, SpectralLine, StaticNoise
 from .scan import Scan, make_scan
-from .search import best_of, first_fit, has_signal, search
+from .search import best_of, has_signal, search
 from .showing import NoiseUnits, Shown
 from .spectrum import NoiseSpectrum
 
@@ -51,7 +51,8 @@ class NoiseEstimate(FittedNoise, Displayed):
     Attributes:
         band: The lowest and highest ω that an unsaturated row listens to. Outside it, S is an extrapolation.
         lines: The narrow lines, by rising frequency. One may lie up to three times above the band.
-        contrast: The value with no time and no pulse.
+        contrast: The value with no time and no pulse, above the baseline.
+        baseline: The value with no coherence. It is 0 unless the values are seen to settle at another level.
         pulse_loss: The share of the coherence that each pulse loses.
         reduced_chi_square: χ² per degree of freedom. None without `shots` or `sigma`.
         warnings: Reasons to distrust the result.
@@ -106,7 +107,8 @@ def estimate_noise(
         times: Each row's total time T, pulses included. A row at 0 helps to fix the contrast.
         pulses: For each row, the number N of pulses at (k + ½)T/N, as in an echo, CPMG or XY8. For another sequence,
             the list of its pulses' times.
-        values: The coherence, on any scale on which 0 is none left. From a probability p, pass 2p − 1.
+        values: The coherence, on any scale on which 0 is none left. From a probability p, pass 2p − 1. Values that are
+            seen to settle at another level have that level fitted.
         shots: The number of ±1 outcomes that each value is the mean of.
         sigma: The whole standard error of the values, for all or for each. With neither it nor `shots`, the errors are
             taken from the scatter.
@@ -140,10 +142,10 @@ def fit_noise(scan: Scan) -> NoiseEstimate:
     """
     with one_thread():
         _require_signal(scan)
-        fits = search(first_fit(scan))
+        fits = search(scan)
         if not scan.errors_known and (sigma := _scatter_by_pulses(best_of(fits))) is not None:
             scan = replace(scan, sigma=sigma)
-            fits = search(first_fit(scan))
+            fits = search(scan)
         best = best_of(fits)
         _require_decay(best)
         agreeing = leading(fits)
@@ -156,12 +158,13 @@ def fit_noise(scan: Scan) -> NoiseEstimate:
         band=(float(np.nanmin(peaks)), float(np.nanmax(peaks))),
         lines=lines,
         contrast=float(np.median(draws.contrast)),
+        baseline=best.baseline,
         pulse_loss=float(np.mean(draws.loss)),
         reduced_chi_square=float(best.residuals @ best.residuals / best.freedom) if scan.errors_known else None,
         warnings=(*_misfit(best), *rivals),
         _spectrum=spectrum,
         _draws=draws,
-        _rows=scan.as_rows(best.scale, best.fitted, best.model.problem.used > 0),
+        _rows=scan.as_rows(best.scale, best.fitted, best.baseline, best.model.problem.used > 0),
     )
 
 
@@ -183,6 +186,16 @@ def _require_signal(scan: Scan) -> None:
         raise ValueError("the values are negative, but a coherence falls from a positive value to 0: change their sign")
     if np.count_nonzero(z > 3) < 3 and z.sum() < 5 * math.sqrt(len(z)):
         raise _saturated()
+
+
+def _rises(scan: Scan) -> bool:
+    """Whether the later half of each sequence's rows clearly lies above the earlier half."""
+    rise = variance = 0.0
+    for _, rows in scan.groups:
+        side = np.sign(scan.times[rows] - np.median(scan.times[rows]))
+        side -= side.mean()
+        rise, variance = rise + side @ scan.values[rows], variance + side**2 @ scan.sigma[rows] ** 2
+    return rise > 10 * math.sqrt(variance)
 
 
 def _saturated() -> ValueError:
@@ -208,6 +221,11 @@ def _require_decay(best: Fit) -> None:
             message = (
                 "only the values without pulses decay, so the noise is slower than any that these pulses let through: "
                 "measure at lower frequencies, with longer times between the pulses"
+            )
+        elif _rises(scan):
+            message = (
+                "the values rise with time, but a coherence falls to 0: pass the level that they settle at less each "
+                "value. In a file, a column named `probability` is converted for you"
             )
         elif silent.model.form.loss:
             message = (

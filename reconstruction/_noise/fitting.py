@@ -60,6 +60,7 @@ class Problem:
     Attributes:
         band: ln ω of the lowest and highest filter that still leaves a signal.
         level: A typical ln S, on which the priors are centred.
+        baseline: A guess at the value that is left with no coherence, which is then fitted. None fixes it at 0.
         outliers: The rows that are left out.
     """
 
@@ -67,6 +68,7 @@ class Problem:
     band: tuple[float, float]
     level: float
     log_contrast: float
+    baseline: float | None = None
     outliers: tuple[int, ...] = ()
 
     @cached_property
@@ -98,7 +100,8 @@ class Model:
 
     The vector holds, in turn: the backbone's level, its slope or corner, and its floor; the deviation; the terms of
     −ln(value) that are linear, beginning with the contrast, the loss and a static variance; and three for each line.
-    A parameter that the form lacks has a prior of no width, so it never moves.
+    The baseline stands fourth among those terms, though it adds to the value itself. A parameter that the form lacks
+    has a prior of no width, so it never moves.
     """
 
     def __init__(self, problem: Problem, form: Form, lines: tuple[LineParameters, ...]) -> None:
@@ -107,16 +110,19 @@ class Model:
         shapes, sizes = problem.bends
         self.deviations = np.hstack([problem.kinks, form.roughness * shapes[:, form.roughness * sizes > 0.004]])
         scan = self.scan
-        self.linear = np.column_stack([-np.ones(len(scan.times)), scan.counts, scan.static, scan.known.spread])
+        ones = np.ones(len(scan.times))
+        self.linear = np.column_stack([-ones, scan.counts, scan.static, 0 * ones, scan.known.spread])
         self.smooth = slice(0, 3 + self.deviations.shape[1])
         self.terms = slice(self.smooth.stop, self.smooth.stop + self.linear.shape[1])
-        self.contrast, self.loss, self.static = range(self.terms.start, self.terms.start + 3)
+        self.contrast, self.loss, self.static, self.baseline = range(self.terms.start, self.terms.start + 4)
 
         size = self.terms.stop + 3 * len(lines)
         self.centres, self.spreads = np.zeros(size), np.ones(size)
         self.centres[:3] = problem.level, -1, problem.level - 1.5
         self.spreads[:3] = 3, 1.5 if form.backbone == "power" else 2.5, 2 if form.floor else 0
         self.centres[self.contrast] = problem.log_contrast
+        self.centres[self.baseline] = problem.baseline or 0
+        self.spreads[self.baseline] = 0 if problem.baseline is None else math.exp(problem.log_contrast) / 2
         self.spreads[self.loss] = LOSS_SCALE if form.loss else 0
         self.spreads[self.static] = 3 / np.quantile(scan.static[scan.static > 0], 0.25) if scan.static.any() else 0
         for place, line in zip(self.line_places, lines, strict=True):
@@ -186,6 +192,7 @@ class Fit:
     Attributes:
         best: The most probable parameters.
         shift: The posterior's mean less `best`. They differ because a loss or a variance cannot be negative.
+        fitted: Each row's value, without the baseline.
         residuals: In units of the stated errors.
         slopes: The derivatives of the residuals by each parameter, in units of its prior's width.
         pulls: The derivative of each residual by its row's χ.
@@ -211,6 +218,10 @@ class Fit:
         return self.model.lines(self.best)
 
     @property
+    def baseline(self) -> float:
+        return float(self.best[self.model.baseline])
+
+    @property
     def by_loss(self) -> np.ndarray:
         """How each parameter follows the loss."""
         return self.covariance[self.model.loss] / self.covariance[self.model.loss, self.model.loss]
@@ -232,21 +243,25 @@ class Fit:
         return replace(self, log_evidence=log_evidence)
 
 
-def _compare(problem: Problem, decay: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-    """The deviance, the standardised residuals, and their derivatives by the decay."""
-    scan, fitted = problem.scan, np.exp(-np.maximum(decay, -50))
+def _signal(decay: np.ndarray) -> np.ndarray:
+    return np.exp(-np.maximum(decay, -50))
+
+
+def _compare(problem: Problem, fitted: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    """The deviance of these values, the standardised residuals, and the weights that standardise them."""
+    scan = problem.scan
     if scan.shots is None:
         weights = problem.used / scan.sigma
         residuals = (scan.values - fitted) * weights
-        return float(residuals @ residuals), residuals, fitted * weights
+        return float(residuals @ residuals), residuals, weights
     # The binomial's ends lie half an outcome beyond ±1, so that a row of all ones is fitted from both sides.
     end = 1 + 1 / scan.shots
-    if (fitted >= end).any():
+    if (abs(fitted) >= end).any():
         return math.inf, fitted, fitted
     shots, seen, expected = scan.shots * problem.used, scan.values / end, fitted / end
     weights = np.sqrt(shots / (end**2 - fitted**2))
     ups, downs = (1 + seen) * np.log((1 + seen) / (1 + expected)), (1 - seen) * np.log((1 - seen) / (1 - expected))
-    return float(shots @ (ups + downs)), (scan.values - fitted) * weights, fitted * weights
+    return float(shots @ (ups + downs)), (scan.values - fitted) * weights, weights
 
 
 def _error_scale(scan: Scan, residuals: np.ndarray, freedom: float) -> tuple[float, float]:
@@ -302,17 +317,20 @@ def fit(
     scan, model = problem.scan, Model(problem, form, lines)
     parameters, spreads, size = _start(model, lines, like), model.spreads, len(model.spreads)
     decay, slopes = model.decay(parameters)
-    if scan.shots is not None and decay.min() < 0:  # No parity exceeds 1.
-        parameters[model.contrast] += decay.min()
-        decay = decay - decay.min()
-    deviance, residuals, pulls = _compare(problem, decay)
+    # No parity exceeds 1.
+    if scan.shots is not None and (excess := -decay.min() - math.log1p(-parameters[model.baseline])) > 0:
+        parameters[model.contrast] -= excess
+        decay = decay + excess
+    deviance, residuals, weights = _compare(problem, _signal(decay) + parameters[model.baseline])
     standard = (parameters - model.centres) / np.where(spreads > 0, spreads, 1)
     identity, damping, rows = np.eye(size), 1e-4, len(decay) - len(problem.outliers)
     freedom = like.freedom if like else max(rows - 4.0, 1)
 
     for step in range(steps + 1):
         scale, doubt = _error_scale(scan, residuals, freedom)
+        pulls = _signal(decay) * weights
         jacobian = slopes * (pulls / scale)[:, None] * spreads
+        jacobian[:, model.baseline] = -weights / scale * spreads[model.baseline]
         curvature, gradient = jacobian.T @ jacobian + identity, jacobian.T @ residuals / scale + standard
         root = dpotrf(curvature + 1e-13 * np.diag(curvature.diagonal()))[0]
         covariance = dpotrs(root, identity)[0]
@@ -328,19 +346,14 @@ def fit(
             tried = model.centres + spreads * moved
             if model.allows(tried):
                 new_decay, new_slopes = model.decay(tried)
-                compared = _compare(problem, new_decay)
+                compared = _compare(problem, _signal(new_decay) + tried[model.baseline])
                 if compared[0] / scale**2 + moved @ moved < cost:
                     break
             damping = max(6 * damping, 0.3)
         else:
             break
-        standard, parameters, decay, slopes, (deviance, residuals, pulls) = (
-            moved,
-            tried,
-            new_decay,
-            new_slopes,
-            compared,
-        )
+        standard, parameters, decay, slopes = moved, tried, new_decay, new_slopes
+        deviance, residuals, weights = compared
         damping /= 4
 
     log_evidence = -(deviance / scale**2 + standard @ standard) / 2 - np.log(root.diagonal()).sum()
@@ -360,7 +373,7 @@ def fit(
             shift += hazard * along
             covariance = covariance - min(hazard * (hazard + z), 1) * np.outer(along, along)
             log_evidence += math.log(2) + log_ndtr(z)
-    fitted = np.exp(-np.maximum(decay, -50))
+    fitted = _signal(decay)
     return Fit(
         model, parameters, shift, covariance, fitted, residuals, jacobian, pulls, scale, freedom, float(log_evidence)
     )

@@ -72,6 +72,7 @@ class FittedNoise:
     band: tuple[float, float]
     lines: tuple[SpectralLine, ...]
     contrast: float
+    baseline: float
     pulse_loss: float
     reduced_chi_square: float | None
     warnings: tuple[Notice, ...]

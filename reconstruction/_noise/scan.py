@@ -46,7 +46,7 @@ class Templates(NamedTuple):
 
 
 class FittedRows(NamedTuple):
-    """A scan in the user's units, with the errors that the fit settled on and its value for each row."""
+    """A scan in the user's units and less its baseline, with the fit's errors and its value for each row."""
 
     times: np.ndarray
     sequences: tuple[Pulses, ...]
@@ -88,13 +88,13 @@ class Scan:
     known: KnownDecay
     gain: np.ndarray
 
-    def as_rows(self, scale: float, fitted: np.ndarray, used: np.ndarray) -> FittedRows:
+    def as_rows(self, scale: float, fitted: np.ndarray, baseline: float, used: np.ndarray) -> FittedRows:
         width = self.width * self.unit
         return FittedRows(
             times=self.times * self.unit,
             sequences=tuple(Pulses(sequence.fractions, width) for sequence in self.sequences),
             which=self.which,
-            values=self.values,
+            values=self.values - baseline,
             sigma=self.sigma * (1 if self.errors_known else scale),
             fitted=fitted,
             used=used,

@@ -21,19 +21,21 @@ _NEGLIGIBLE_NATS = 7.0
 _SEEDS = 4
 _MOST_OUTLIERS = 3
 _OUTLIER_NATS = 3.0
+_BASELINE_NATS = 2.0
 
 
-def first_fit(scan: Scan) -> Fit:
+def first_fit(scan: Scan, baseline: float | None = None) -> Fit:
     """Centres the priors on the data, finds which rows still have a signal, and fits a spectrum without lines."""
-    contrast = max(float(np.max(scan.values - scan.sigma)), float(np.mean(scan.values)), 1e-300)
+    values = scan.values - (baseline or 0)
+    contrast = max(float(np.max(values - scan.sigma)), float(np.mean(values)), 1e-300)
     pulsed = np.isfinite(scan.peaks)
-    chi = -np.log(np.clip(scan.values / contrast, 0.05, 0.98))
+    chi = -np.log(np.clip(values / contrast, 0.05, 0.98))
     level = float(np.median(np.log(2 * chi[pulsed] / (scan.times * scan.gain)[pulsed])))
     peaks = np.log(scan.peaks[pulsed])
-    first = fit(Problem(scan, (peaks.min(), peaks.max()), level, math.log(contrast)), _PLAIN)
+    first = fit(Problem(scan, (peaks.min(), peaks.max()), level, math.log(contrast), baseline), _PLAIN)
     alive = peaks[has_signal(first)[pulsed]]
     band = (alive.min(), alive.max()) if len(alive) else (peaks.min(), peaks.max())
-    return fit(Problem(scan, band, level, math.log(contrast)), _PLAIN)
+    return fit(Problem(scan, band, level, math.log(contrast), baseline), _PLAIN)
 
 
 def has_signal(found: Fit) -> np.ndarray:
@@ -184,14 +186,32 @@ def _family(candidates: list[Fit]) -> list[Fit]:
     return [one.with_evidence(one.log_evidence - len(best.lines) * math.log(2)) for one in forms + others + rivals]
 
 
-def search(first: Fit) -> list[Fit]:
-    """Every fit that has any weight, starting from one without lines."""
+def search(scan: Scan) -> list[Fit]:
+    """Every fit that has any weight."""
+    first = first_fit(scan)
     fits = _search_lines(first)
+    fits = _with_a_baseline(first, fits) or fits
     for _ in range(min(_MOST_OUTLIERS, len(first.fitted) // 15)):
         if (without := _without_an_outlier(best_of(fits))) is None:
             break
         fits = _search_lines(fit(without.model.problem, _PLAIN, (), without))
     return fits
+
+
+def _with_a_baseline(first: Fit, fits: list[Fit]) -> list[Fit] | None:
+    """The fits in which the values decay to a level other than 0, if they show one and come close to it."""
+    scan, best = first.model.scan, best_of(fits)
+    lowest = np.sort(scan.values)[: max(len(scan.values) // 8, 3)]
+    if np.max(scan.values - scan.sigma) <= lowest.mean():
+        return None
+    lifted = first_fit(scan, float(lowest.mean()))
+    with_lines = fit(replace(best.model.problem, baseline=0.0), best.model.form, best.lines, best)
+    if lifted.log_evidence < first.log_evidence and with_lines.log_evidence < best.log_evidence:
+        return None
+    found = _search_lines(lifted)
+    new = best_of(found)
+    reached = np.count_nonzero(new.fitted < 0.1 * new.fitted.max()) >= 3
+    return found if reached and evidence(found) > evidence(fits) + _BASELINE_NATS else None
 
 
 def _without_an_outlier(best: Fit) -> Fit | None:

@@ -124,7 +124,10 @@ class Shown:
         noise, draws = self.noise, self.noise._draws
         low, high = 100 * np.quantile(draws.loss, [0.025, 0.975])
         loss = f"{number(100 * noise.pulse_loss, 2)}%" if low > 0 else f"under {number(max(high, 0.001), 2)}%"
-        fit = f"contrast {plus_minus(noise.contrast, float(np.std(draws.contrast)))}, {loss} lost in each pulse, "
+        above = f" above a fitted baseline of {number(noise.baseline)}" if noise.baseline else ""
+        fit = (
+            f"contrast {plus_minus(noise.contrast, float(np.std(draws.contrast)))}{above}, {loss} lost in each pulse, "
+        )
         if noise.reduced_chi_square is None:
             fit += f"errors of about {number(np.median(noise._rows.sigma), 2)} taken from the scatter"
         else:

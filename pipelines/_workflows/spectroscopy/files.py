@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import ValidationError, field_validator
 
+from ....reconstruction._display import counted
 from ..._core import SECONDS, Settings, gyromagnetic_ratio, spin_name, to_number
 from ..._keys import DecayKeys, QubitKeys
 from ..._readers import PulseScans, Reading, read_scans
@@ -80,23 +81,40 @@ def read_files(data: Any, settings: FileSettings, reading: Reading, sequence: st
     # The rows of one table keep their order, so that a warning names them as the file does.
     rows = samples[0].rows if len(samples) == 1 else None
     order = np.argsort(rows) if rows is not None and _is_one_table(rows) else slice(None)
+    values = np.concatenate([one.values for one in samples])
+    signs = _signs(np.concatenate(times), pulses, values)
     decays = Decays(
         times=np.concatenate(times)[order].tolist(),
         pulses=pulses[order].tolist(),
-        values=np.concatenate([one.values for one in samples])[order].tolist(),
+        values=(signs * values)[order].tolist(),
         sigma=None if sigma is None else sigma[order].tolist(),
         shots=None if shots is None else shots[order].tolist(),
     )
     read_as = " or ".join(_AXES[axis] for axis in dict.fromkeys(axes))
     notes = dict.fromkeys(note for one in scans for note in one.dataset.details["notes"])
+    facts = [("axis", f"read as {read_as}"), *(("note", note) for note in notes)]
+    if (turned := len(np.unique(pulses[signs < 0]))) > 0:
+        facts.append(("sign", f"changed in {counted(turned, 'scan')} that started below 0"))
     return Measured(
         decays=[decays],
         time_unit=units[0],
         source=" and ".join(dict.fromkeys(one.source for one in samples)),
         simulated=True if any(one.simulated for one in samples) else None,
-        facts=[("axis", f"read as {read_as}"), *(("note", note) for note in notes)],
+        facts=facts,
         notices=list(dict.fromkeys(notice for one in scans for notice in one.dataset.notices)),
     )
+
+
+def _signs(times: NDArray[Any], pulses: NDArray[Any], values: NDArray[Any]) -> NDArray[Any]:
+    """−1 for each row of a scan that starts below 0, as one does whose last pulse turns the qubit to the other pole."""
+    counts, scan = np.unique(pulses, return_inverse=True)
+    starts = np.zeros(len(counts))
+    for place in range(len(counts)):
+        in_order = values[scan == place][np.argsort(times[scan == place])]
+        starts[place] = np.median(in_order[: 1 + len(in_order) // 6])
+    # A scan that starts near 0 cannot tell its sign, and follows the others.
+    clear = abs(starts) > abs(starts).max(initial=0) / 4
+    return np.where(np.where(clear, starts, starts[clear].sum()) < 0, -1, 1)[scan]
 
 
 def _is_one_table(rows: NDArray[Any] | None) -> bool:

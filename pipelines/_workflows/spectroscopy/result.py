@@ -17,7 +17,7 @@ from ..._storage import NOISE_FORMAT, NOISE_RECORD, csv_text, record_text
 from .decays import Measured, Spectra, fit_spectra
 
 FILES = ("samples.csv", "spectrum.csv", NOISE_RECORD)
-_BRIEF_FACTS = ("axis",)
+_BRIEF_FACTS = ("axis", "sign")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -115,6 +115,7 @@ class NoiseResult(Reported):
             "slope": slope,
             "slope_stderr": slope_error,
             "contrast": noise.contrast,
+            "baseline": noise.baseline,
             "pulse_loss": noise.pulse_loss,
             "reduced_chi_square": noise.reduced_chi_square,
             "t2": [{"pulses": n, "time": t, "interval": [a, b]} for n, (a, t, b) in shown.decay_times.items()],

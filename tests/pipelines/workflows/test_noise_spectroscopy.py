@@ -207,5 +207,14 @@ def test_a_frequency_outside_the_measured_band_is_called_extrapolated():
     sensor = {"qubits": 1, "noise_spectrum": found.parts, "sequence": "cpmg", "max_time": 60, "methods": ["ml"]}
     for omega, outside in ((2.0, False), (9.0, True)):
         result = run(**sensor, ac_frequency=omega, seed=1)
-        assert (omega in result.to_dict()["best_sensing"]["extrapolated"]) == outside
+        best = result.to_dict()["best_sensing"]
+        assert best["extrapolated"] == (omega if outside else None)
+        assert best["ac"]["ac_frequency"] < 3.01  # Although the noise falls on, past the band.
     assert "The spectrum was not measured at 9" in repr(result)
+
+
+@pytest.mark.parametrize("signs", [-1, (-1) ** COUNTS])
+def test_scans_that_start_below_zero_are_turned_over(tmp_path, signs):
+    file = write(tmp_path / "scan.csv", "total_time,pulses,probability", TIMES, COUNTS, (1 + signs * VALUES) / 2)
+    np.testing.assert_allclose(rows_of(file)[:, 2], VALUES, atol=1e-8)
+    assert "started below 0" in repr(noise(file))

@@ -181,3 +181,21 @@ def test_every_eleventh_point_of_the_measured_nv_scans_gives_the_carbon_line(mea
     times, pulses, values, sigma = np.array(rows[::11]).T
     (line,) = estimate_noise(times, pulses, values, sigma=sigma).lines
     assert line.omega / (2e-3 * np.pi) == pytest.approx(432.2, abs=1)
+
+
+@pytest.mark.parametrize(("baseline", "scale"), [(0.85, 0.15), (0.08, 0.9), (-0.06, 1)])
+def test_values_that_settle_away_from_zero_have_that_level_fitted(baseline, scale):
+    times = 1.5 * TIMES
+    noise = estimate_noise(times, PULSES, baseline + scale * drawn(exact(OU, times), shots=20_000))
+    assert noise.baseline == pytest.approx(baseline, abs=0.015 * scale)
+    assert error(noise, OU) < 0.06
+    assert "fitted baseline" in repr(noise)
+
+
+def test_no_baseline_is_fitted_to_values_that_fall_to_zero(noise):
+    assert noise.baseline == 0
+
+
+def test_rising_values_are_not_called_level():
+    with pytest.raises(ValueError, match="rise with time"):
+        estimate_noise(TIMES, PULSES, (1 - drawn(exact(OU))) / 2, sigma=0.011)
