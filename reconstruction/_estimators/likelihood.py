@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -138,7 +137,13 @@ class _ModelChooser:
         if model.has_offset and steady.freedom >= 6 + DRIFT_DEGREE * model.quadratures:
             origin = self._on_drift(minima)
             shapes += [(degree, 0, origin) for degree in range(1, DRIFT_DEGREE + 1)]
-        fitted = cache(lambda start, drift, count: start.varied(drift=drift, satellites=count))
+        fits: dict[tuple[ToneFit, int, int], ToneFit] = {}
+
+        def fitted(start: ToneFit, drift: int, count: int) -> ToneFit:
+            if (start, drift, count) not in fits:
+                fits[start, drift, count] = start.varied(drift=drift, satellites=count)
+            return fits[start, drift, count]
+
         for drift, count, origin in shapes:  # grows while it is read
             added = drift * model.quadratures + 2 * count
             needed = chdtri(added, 2 * POSSIBLE_TERM)

@@ -180,6 +180,7 @@ def estimate_all(
         for done, method in enumerate(names):
             progress("Estimating", done, len(names))
             found[method] = analysis.run(method, np.random.default_rng(seed) if intervals else None)
+    analysis.close()
     progress("Estimating", len(names), len(names))
     return found
 
@@ -223,6 +224,10 @@ class _Methods:
         self.uncertainty = _SharedStep(self._assess)
         self.with_errors = _SharedStep(lambda: with_errors(self._by_likelihood(intervals=True), self.uncertainty()))
         self.preparer = _SharedStep(lambda: make_preparer(self.samples, options.model, self.fit))
+
+    def close(self) -> None:
+        """Free the fits now. The steps refer back to this object, so they would wait for the garbage collector."""
+        del self.of_all_rows, self.screening, self.uncertainty, self.with_errors, self.preparer
 
     def leaves_out(self) -> bool:
         """Whether rows are left out. Where the likelihood cannot be fitted, the other methods get them all."""
