@@ -10,7 +10,7 @@ from .options import PATH, Command, given, out_flag, overwrite_flag, result_flag
 
 
 @click.command(cls=Command)
-@click.argument("paths", metavar="[FILE...|EXPERIMENT.toml]", type=PATH, nargs=-1)
+@click.argument("paths", metavar="[FILE...|DIR|EXPERIMENT.toml]", type=PATH, nargs=-1)
 @setting_flags(STABILITY)
 @out_flag("Save the series, the curves, JSON and a report here.")
 @overwrite_flag
@@ -18,8 +18,8 @@ from .options import PATH, Command, given, out_flag, overwrite_flag, result_flag
 def stability(paths: tuple[Path, ...], **flags: Any) -> None:
     """Find the Allan deviation and the drift of fitted values.
 
-    It reads a table of values with time stamps, and gives a curve for each qubit or quantity. With no table it
-    simulates an experiment for --duration. For scans that are not fitted yet, use analyze --all.
+    It reads a table of values with time stamps, or the folder that analyze --all wrote, and gives a curve for each
+    qubit or quantity. With neither it simulates an experiment for --duration.
 
     \b
       ghzsense stability fits.csv --out my-night

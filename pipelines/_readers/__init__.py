@@ -7,7 +7,7 @@ and `conversion` turns the rows of one into samples.
 from ._tables import Remarks, Stamp, ranges, shortened
 from .clocks import Clock, in_seconds
 from .decays import PulseScans, read_scans
-from .logs import Log, read_logs
+from .logs import Log, excluded_rows, read_logs
 from .options import Reading
 from .read import find_traces, read_lab_file, read_trace, select_traces, sources_of
 from .repeats import repeated_traces

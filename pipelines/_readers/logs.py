@@ -159,7 +159,7 @@ def _logs_in(table: DataTable, reading: Reading, clock: Clock) -> list[Log]:
     if unused := [quote(c.label) for c in free if c not in used and c.codes.max() > 0 and not _is_unit(c)]:
         remarks.note(f"Columns not used: {listing(unused)}.")
 
-    kept = _kept_rows(table, reading)
+    kept = ~excluded_rows(reading.exclude, len(table))
     _check_cells(table, kept, [column for pair in quantities.items() for column in pair if column])
     groups = split_rows(combined(np.zeros(len(table), int), *(label.codes for label in labels)))
     if len(groups) * len(quantities) > MOST_SERIES:
@@ -380,12 +380,12 @@ def _failures(verdict: Column) -> NDArray[Any]:
     return np.array([cell in marks for cell in _cells(verdict)])
 
 
-def _kept_rows(table: DataTable, reading: Reading) -> NDArray[Any]:
-    count = len(table)
-    if not (exclude := as_text(reading.exclude)):
-        return np.ones(count, bool)
+def excluded_rows(exclude: Any, count: int) -> NDArray[Any]:
+    """Which of so many rows the user's `exclude` names."""
+    if not (text := as_text(Reading(exclude=exclude).exclude)):
+        return np.zeros(count, bool)
     rows = Rows(columns={}, numbers=np.arange(count) + 1, highest=count, from_end=np.arange(count)[::-1])
-    return ~rows.selected(exclude, "`exclude`")
+    return rows.selected(text, "`exclude`")
 
 
 def _check_cells(table: DataTable, kept: NDArray[Any], columns: Sequence[Column]) -> None:

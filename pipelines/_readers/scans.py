@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -108,20 +109,21 @@ def as_axis(column: Column) -> Column:
     return replace(column, values=np.round(seconds - np.nanmin(seconds), 6), unit="s", problems=problems)
 
 
-def scan_label(axis: Column, stamp: Column, labels: Sequence[Column]) -> Column | None:
-    """The stamp at the start of each row's scan, if that tells more scans apart than the labels do."""
+def scan_starts(axis: Column, stamp: Column, labels: Sequence[Column]) -> NDArray[Any] | None:
+    """The row at the start of each row's scan, if the stamps tell more scans apart than the labels do."""
     groups = combined(np.zeros(len(axis.values), int), *(filled_down(column).codes for column in labels))
     first, is_split = np.arange(len(groups)), False
     # Stamps that already rise as text need no reading.
     are_in_order = stamp.holds_dates and sorted(stamp.cells) == list(stamp.cells)
     times = None if are_in_order else stamp_times(stamp, only_differences=True)
     for rows in split_rows(groups):
-        if times is not None and np.isfinite(times[rows]).all():  # The rows may have been sorted by the axis since.
+        # The rows may have been sorted by the axis since. If they were not, their order outlasts a change of clocks.
+        if times is not None and np.isfinite(times[rows]).all() and np.count_nonzero(np.diff(times[rows]) < 0) > 1:
             rows = rows[np.argsort(times[rows], kind="stable")]
         scans = _scans(axis.values.real[rows], stamp.codes[rows])
         first[rows] = rows[np.unique(scans, return_index=True)[1]][scans]
         is_split |= len(set(stamp.codes[first[rows]].tolist())) > 1
-    return stamp.take(first) if is_split else None
+    return first if is_split else None
 
 
 def _scans(axis: NDArray[Any], stamps: NDArray[Any]) -> NDArray[Any]:
@@ -130,7 +132,7 @@ def _scans(axis: NDArray[Any], stamps: NDArray[Any]) -> NDArray[Any]:
     if not np.isfinite(axis).any() or by_stamp.max() == 0:
         return np.zeros(len(axis), int)
     if _are_of_whole_scans(axis, by_stamp):
-        return by_stamp
+        return _without_doubles(axis, by_stamp)
     scans = _passes(axis)
     sizes = np.array([len(np.unique(axis[rows])) for rows in split_rows(scans)])
     is_whole = sizes >= _FEWEST_POINTS
@@ -148,6 +150,17 @@ def _are_of_whole_scans(axis: NDArray[Any], stamps: NDArray[Any]) -> bool:
     parts = [np.unique(part[np.isfinite(part)]) for part in (axis[rows] for rows in split_rows(stamps))]
     spans = [np.ptp(part) if len(part) >= 3 else 0 for part in parts]
     return bool(len(np.unique(known)) <= 0.9 * sum(map(len, parts)) and np.median(spans) >= 0.9 * np.ptp(known) > 0)
+
+
+def _without_doubles(axis: NDArray[Any], stamps: NDArray[Any]) -> NDArray[Any]:
+    """A stamp with twice the usual number of sweeps is that of two scans, as in the hour when the clocks go back."""
+    parts, is_second = split_rows(stamps), np.zeros(len(axis), int)
+    points = [np.unique(axis[rows], return_inverse=True)[1] for rows in parts]
+    sweeps = np.array([np.median(np.bincount(own)) for own in points])
+    for place in np.flatnonzero(sweeps == 2 * median_low(sweeps)):
+        for visits in split_rows(points[place]):
+            is_second[parts[place][visits[(len(visits) + 1) // 2 :]]] = 1
+    return combined(stamps, is_second)
 
 
 def _passes(axis: NDArray[Any]) -> NDArray[Any]:

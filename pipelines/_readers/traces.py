@@ -27,7 +27,7 @@ from .groups import cell_label, combined, filled_down, find_labels, split_rows, 
 from .options import Reading, as_text, choices, chosen_columns, find_column, matching
 from .readout import find_pairs
 from .rows import Rows
-from .scans import as_axis, find_stamp, scan_label, stamps_in
+from .scans import as_axis, find_stamp, scan_starts, stamps_in
 from .signals import Neighbours, add_companions, find_signals, guess_third, other_signals, warn_of_assumption
 
 MAX_TRACES = 100_000
@@ -89,10 +89,11 @@ def traces_in(table: DataTable, reading: Reading) -> list[Trace]:
         _check_order(table, axis, signals[0]["value"])
     # Single shots have no scans to tell apart: only their mean is a signal.
     is_single_shots = signals[0]["value"].codes.max() < 2 and "other_outcome" not in signals[0]
-    if stamp and not is_clock and not is_single_shots and (scans := scan_label(axis, stamp, labels)):
-        labels.append(scans)
+    scans = scan_starts(axis, stamp, labels) if stamp and not is_clock and not is_single_shots else None
+    if stamp and scans is not None:
+        labels.append(stamp.take(scans))
     labels += _sweep_label(table, axis, signals[0]["value"], by, bool(labels or repetition), remarks)
-    groups = _groups(axis, labels)
+    groups = _groups(axis, labels, scans)
     if len(groups) * len(signals) > MAX_TRACES:
         raise ValueError(f"it holds more than the limit of {MAX_TRACES:,} traces. Save less in one file.")
     neighbours, own, complete = Neighbours(free), [Remarks() for _ in signals], []
@@ -261,12 +262,15 @@ def _sweep_label(
     return []
 
 
-def _groups(axis: Column, labels: Sequence[Column]) -> list[tuple[dict[str, str | float], NDArray[Any]]]:
+def _groups(
+    axis: Column, labels: Sequence[Column], scans: NDArray[Any] | None
+) -> list[tuple[dict[str, str | float], NDArray[Any]]]:
     """The settings and the row indices of each group. A row with neither a time nor a label goes with the one above."""
     if not labels:
         return [({}, np.arange(len(axis.values)))]
     labels = [filled_down(column, ~np.isfinite(axis.values)) for column in labels]
-    groups = split_rows(combined(*(column.codes for column in labels)))
+    codes = [column.codes for column in labels]
+    groups = split_rows(combined(*codes) if scans is None else combined(*codes, scans))  # Two scans may share a stamp.
     return [({column.label: cell_label(column, rows[0]) for column in labels}, rows) for rows in groups]
 
 

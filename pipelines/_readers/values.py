@@ -135,7 +135,9 @@ def _choose_kind(samples: RawSamples, named: str | None, remarks: Remarks) -> st
         return fitting[0]
     if possible == ["parity"] and samples.sigma is not None:
         return "parity"
-    if possible:
+    if possible and samples.sigma is not None:  # Its own errors serve, and the kind changes no frequency or time.
+        remarks.note(f"{label} was left as it is. If it is a {' or '.join(possible)}, say so with `kind`.")
+    elif possible:
         remarks.warn(
             Code.AMBIGUOUS_KIND,
             f"{label} may hold {' or '.join(fitting or possible)} values or a raw signal, and its numbers do not "

@@ -17,6 +17,9 @@ NOISE_RECORD = "noise.json"
 NOISE_FORMAT = 1
 RUN_RECORD = "run.json"
 RUN_FORMAT = 2
+TRACES_RECORD = "traces.json"
+TRACES_TABLE = "traces.csv"
+TRACES_FORMAT = 1
 
 
 def round_folders(folder: Path) -> list[Path]:

@@ -2,4 +2,4 @@
 
 from .result import TABLES, StabilityResult
 from .running import stability
-from .scans import stability_of_traces
+from .scans import Repetitions

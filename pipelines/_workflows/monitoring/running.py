@@ -12,6 +12,7 @@ from ..._settings import Experiment
 from ..._storage import check_destination
 from ..runs import check_inputs_survive
 from .result import RECORD, TABLES, StabilityResult
+from .scans import stability_of_folder, traces_folder
 from .series import follow
 from .simulating import simulate_series
 
@@ -33,7 +34,7 @@ def stability(
 
     Args:
         data: Files or tables with time stamps, values and perhaps their errors, in any form that `analyze` reads.
-            Or what to simulate: an `Experiment`, or the path of an experiment file.
+            Or a folder that `analyze_all` wrote. Or what to simulate: an `Experiment`, or the path of its file.
         out: A folder to save the result in.
         overwrite: Whether `out` may hold an earlier result.
         progress: Called with the name of a stage, its steps done and its steps in all.
@@ -56,10 +57,11 @@ def stability(
     settings = _checked(settings, simulates=simulates)
     if is_file_of_settings and sources_of(data)[1:]:
         raise ValueError(f"{first} is an experiment to simulate, and takes no other files.")
+    folder = traces_folder(data)
     if out is not None:
-        check_inputs_survive(data, Path(out), (*TABLES, RECORD))
+        check_inputs_survive(folder or data, Path(out), (*TABLES, RECORD))
         check_destination(Path(out), overwrite=overwrite, record=RECORD)
-    result = simulate_series(first, settings, progress) if simulates else _read(data, settings)
+    result = simulate_series(first, settings, progress) if simulates else _read(data, folder, settings)
     if not result.curves:
         name, reason = next(iter(result.errors.items()))
         raise ValueError(
@@ -81,7 +83,9 @@ def _checked(settings: dict[str, Any], *, simulates: bool) -> dict[str, Any]:
     return settings
 
 
-def _read(data: Any, settings: dict[str, Any]) -> StabilityResult:
-    clock = Clock(**{key: settings.pop(key) for key in CLOCK if key in settings})
-    keep_rows = bool(settings.pop("keep_rows", False))
+def _read(data: Any, folder: Path | None, settings: dict[str, Any]) -> StabilityResult:
+    of_clock = {key: settings.pop(key) for key in CLOCK if key in settings}
+    if folder:
+        return stability_of_folder(folder, of_clock, settings)
+    clock, keep_rows = Clock(**of_clock), bool(settings.pop("keep_rows", False))
     return StabilityResult._of(follow(read_logs(data, Reading(**settings), clock), clock, keep_rows=keep_rows))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ....reconstruction import AllanDeviation, Notice, allan_deviation
@@ -14,8 +15,10 @@ from ..._readers import Clock, Log, Remarks, ranges
 
 # The means are not weighted, so a fit whose error is this many times the median would drown a hundred others.
 _HUGE_ERROR = 10
-# A value is a spike if it lies this many usual steps beyond both of its neighbours.
-_SPIKE = 8
+# A value is a spike if it lies this many usual steps from the median of itself and so many neighbours on each side.
+_SPIKE, _NEIGHBOURS = 8, 4
+# What programs write in place of a result that they do not have.
+_PLACEHOLDERS = (0, -1)
 # Error bars are seldom known better than this.
 _TOLERATED_EXCESS = 1.1
 
@@ -137,7 +140,7 @@ def _usable(log: Log, seconds: NDArray[Any], keep_rows: bool, remarks: Remarks) 
     if not is_wanted.all():
         remarks.note(f"Left out {_named(log, ~is_wanted)}, as `exclude` asks.")
     has_value = is_wanted & np.isfinite(log.values)
-    is_doubtful = has_value & log.is_bad
+    is_doubtful = has_value & (log.is_bad | _are_placeholders(log.values))
     if log.sigma is not None:
         is_stated = np.isfinite(log.sigma) & (log.sigma > 0)
         is_doubtful |= has_value & ~(is_stated & (log.sigma <= _HUGE_ERROR * np.median(log.sigma[is_stated])))
@@ -145,14 +148,23 @@ def _usable(log: Log, seconds: NDArray[Any], keep_rows: bool, remarks: Remarks) 
         _warn(remarks, Code.FAILED_FITS, "There is no value in {}, which leaves a gap.", log, is_empty)
     if is_doubtful.any() and not keep_rows:
         message = (
-            f"Left out {{}}, where the fit is marked as failed, has no error, or has over {_HUGE_ERROR} times the "
-            "usual one. To use such fits, give `keep_rows=True`."
+            "Left out {}, where the fit is marked as failed, is exactly 0 or −1, or has no error or over "
+            f"{_HUGE_ERROR} times the usual one. To use such fits, give `keep_rows=True`."
         )
         _warn(remarks, Code.FAILED_FITS, message, log, is_doubtful)
         has_value &= ~is_doubtful
     if (is_timeless := has_value & ~np.isfinite(seconds)).any():
         _warn(remarks, Code.MISSING_VALUES, "Left out {}, for want of a clear time stamp.", log, is_timeless)
     return has_value & ~is_timeless
+
+
+def _are_placeholders(values: NDArray[Any]) -> NDArray[Any]:
+    """Exactly 0 or −1, well apart from all other values, as a failed fit or the unfilled end of a log leaves it."""
+    others = np.unique(values[np.isfinite(values) & ~np.isin(values, _PLACEHOLDERS)])
+    if len(others) < 4:
+        return np.zeros(len(values), bool)
+    spread = np.ptp(np.quantile(others, [0.25, 0.75]))
+    return np.isin(values, [one for one in _PLACEHOLDERS if abs(others - one).min() > 2 * spread])
 
 
 def _without_copies(log: Log, seconds: NDArray[Any], is_used: NDArray[Any], remarks: Remarks) -> NDArray[Any]:
@@ -189,9 +201,8 @@ def _look_over(series: Series, curve: AllanDeviation) -> None:
         )
     jumps = np.diff(log.values[rows])
     jumps = jumps - np.median(jumps)
-    # An end has one neighbour, and is judged by that alone.
-    up, down = np.append(-jumps[0], jumps), np.append(-jumps, jumps[-1])
-    heights = np.where(np.sign(up) == np.sign(down), np.minimum(abs(up), abs(down)), 0)
+    level, reach = np.append(0, np.cumsum(jumps)), min(_NEIGHBOURS, len(rows) // 2)
+    heights = abs(level - np.median(sliding_window_view(np.pad(level, reach, "reflect"), 2 * reach + 1), axis=1))
     is_spike = np.zeros(len(log.values), bool)
     is_spike[rows] = (heights > _SPIKE * (usual := 1.48 * np.median(abs(jumps)))) & (usual > 0)
     if is_spike.any():

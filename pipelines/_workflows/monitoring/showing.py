@@ -36,6 +36,7 @@ _MOST_DRAWN = 48
 _ROWS_OF_A_FIGURE = 4
 _MOST_NAMED_CURVES = 6
 _MOST_NOTES = 6
+_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6, "G": 1e9}
 _EXPLANATION = (
     "The overlapping Allan deviation says how far the mean over a time τ moves from one such time to the next. It "
     "falls as 1/√τ for as long as the noise is white, and the dashed line is what the fits' own errors predict. Bars "
@@ -137,6 +138,8 @@ def _scale(series: Series, size: float) -> Scale:
     factor, unit = series.shown
     if unit in SECONDS:
         factor, unit = factor * SECONDS[unit], "s"
+    elif unit[1:] in ("Hz", "T") and unit[0] in _PREFIXES:
+        factor, unit = factor * _PREFIXES[unit[0]], unit[1:]
     if unit not in ("s", "Hz", "T") or (unit == "s" and abs(size * factor) >= 1):
         return Scale(factor, shown_unit(unit))
     scale = prefixed(size * factor / 10, unit)

@@ -9,13 +9,13 @@ from typing import Any, Literal
 from ....circuits._protocols import Protocol
 from ....reconstruction import Notice
 from ....reconstruction._notice import Code
-from ..._core import Progress, silent
+from ..._core import Progress, command_line, silent
 from ..._features.assembly import analyze_dataset
 from ..._features.hamiltonian import ModelEstimation
 from ..._interrupts import stoppable
 from ..._keys import ANALYZE, documents
 from ..._readers import read_lab_file, sources_of
-from ..._storage import LOOP_STATE, RUN_RECORD, check_destination
+from ..._storage import LOOP_STATE, RUN_RECORD, TRACES_RECORD, check_destination
 from .choices import FIT_KEYWORDS, check_choices, choose
 from .deferred import DeferredResult, analyze_answer, asks_for_more
 from .folder import read_run_folder
@@ -127,11 +127,21 @@ def sort_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, 
 
 
 def run_folder(data: Any) -> Path | None:
-    """The folder that the data name, by itself or by its run.json."""
+    """The folder that the data name, by itself or by its run.json.
+
+    Raises:
+        ValueError: It holds the fits of many traces, which keep no samples to fit again.
+    """
     source, *others = sources_of(data)
     if others or not isinstance(source, str | os.PathLike):
         return None
     path = Path(source)
+    saved = path.parent if path.name == TRACES_RECORD else path
+    if (saved / TRACES_RECORD).is_file() and not (saved / RUN_RECORD).exists():
+        raise ValueError(
+            f"{saved} holds finished fits, in report.html and traces.csv. To fit again, name the files of the scans. "
+            f"For their Allan deviation, run: {command_line('stability', saved)}"
+        )
     # The counts of an adaptive loop mean nothing without their phases, so they stand for its folder too.
     of_a_loop = path.name == "samples.csv" and path.with_name(LOOP_STATE).exists()
     return path if path.is_dir() else path.parent if path.name == RUN_RECORD or of_a_loop else None

@@ -14,8 +14,8 @@ from ..._document import Reported
 from ..._features.assembly import analysis_json, analyze_dataset
 from ..._interrupts import stoppable
 from ..._readers import Clock, Reading, Trace, find_traces, read_trace, select_traces
-from ..._storage import check_destination, record_text, rows_text
-from ..monitoring import TABLES, StabilityResult, stability_of_traces
+from ..._storage import TRACES_FORMAT, TRACES_RECORD, TRACES_TABLE, check_destination, record_text, rows_text
+from ..monitoring import TABLES, Repetitions, StabilityResult
 from ..runs import (
     DeferredResult,
     Result,
@@ -28,10 +28,7 @@ from ..runs import (
     sort_options,
 )
 from .rows import TraceAnalysis, flat_rows
-from .showing import traces_document
-
-FORMAT = 1
-_RECORD = "traces.json"
+from .showing import on_one_screen, traces_document
 
 # What to fit, by the place of its trace.
 _Tasks = dict[int, tuple[Dataset, Estimation]]
@@ -60,10 +57,11 @@ class TraceResults(Reported):
     errors: dict[str, str]
     stability: StabilityResult | None = None
     _traces: list[TraceAnalysis]
+    _repetitions: Repetitions
     # The traces that have only their answer so far, and the processes that may finish them.
     _deferred: _Tasks = field(default_factory=dict)
     _workers: int | None = None
-    _record_name: ClassVar[str] = _RECORD
+    _record_name: ClassVar[str] = TRACES_RECORD
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -91,11 +89,12 @@ class TraceResults(Reported):
 
     def _document(self) -> Document:
         document = traces_document(self._traces)
-        return self.stability._within(document) if self.stability else document
+        return on_one_screen(self.stability._within(document) if self.stability else document)
 
     def _files(self) -> dict[str, str]:
-        tables = {"traces.csv": rows_text(self.rows)} | (self.stability._tables() if self.stability else {})
-        return tables | {_RECORD: record_text(FORMAT, self.to_dict(), indent=None)}
+        tables = {TRACES_TABLE: rows_text(self.rows)} | (self.stability._tables() if self.stability else {})
+        record = self.to_dict() | {"repetitions": self._repetitions.model_dump(mode="json")}
+        return tables | {TRACES_RECORD: record_text(TRACES_FORMAT, record, indent=None)}
 
 
 def list_traces(data: Any, **options: Any) -> list[dict[str, Any]]:
@@ -191,7 +190,8 @@ def analyze_all(
     # A cluster may be gone by the time that the other methods are read.
     defers = out is None and scheduler is None and not asks_for_more(fit)
     rows = _fitted(rows, tasks, analyze_answer if defers else analyze_dataset, runner)
-    if stability := stability_of_traces(traces, [row.analysis for row in rows], clock):
+    repetitions = Repetitions.of(traces, [row.analysis for row in rows], clock)
+    if stability := repetitions.stability():
         for index, seconds in stability._times().items():
             rows[index] = replace(rows[index], taken_at=seconds)
     found = TraceResults(
@@ -203,6 +203,7 @@ def analyze_all(
         errors={row.name: row.error for row in rows if row.error},
         stability=stability,
         _traces=rows,
+        _repetitions=repetitions,
         _deferred={index: task for index, task in tasks.items() if defers and rows[index].analysis},
         _workers=workers,
     )
@@ -213,8 +214,8 @@ def analyze_all(
 
 def check_traces_output(data: Any, out: Path, *, overwrite: bool) -> None:
     """Raise ValueError unless the analysis of all traces may be saved in `out`."""
-    check_inputs_survive(data, out, ("traces.csv", *TABLES, _RECORD))
-    check_destination(out, overwrite=overwrite, record=_RECORD)
+    check_inputs_survive(data, out, (TRACES_TABLE, *TABLES, TRACES_RECORD))
+    check_destination(out, overwrite=overwrite, record=TRACES_RECORD)
 
 
 def _find(data: Any, options: dict[str, Any], progress: Progress) -> tuple[list[Trace], Reading, dict[str, Any]]:

@@ -3,12 +3,14 @@
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from ....reconstruction import Notice
-from ....reconstruction._display import MISSING, Document, Line, Section, Table, counted, number, plus_minus
+from ....reconstruction._display import MISSING, Document, Line, Section, Table, as_text, counted, number, plus_minus
 from ..._core import Analysis, Scale, Units, prefixed, shown_unit, time_scale
+from ..._readers import shortened
 from .cards import trace_cards
 from .figures import scan_section
 from .quantities import typical
@@ -18,6 +20,11 @@ from .scan import Scan
 _LONGEST_REASON = 32
 _MOST_AXES_SHOWN = 12
 _MOST_REMARKS = 5
+# Of the 30 lines of a screen, two go to the command's last words.
+_SCREEN_LINES, _SCREEN_COLUMNS = 28, 80
+_FEWEST_ROWS, _SHORTEST_NAME = 3, 20
+# The columns that give way on a screen, in this order. The report and --verbose have them all.
+_SPARE_COLUMNS = ("χ²/dof", "rows left out", "α", "ω")
 _CARDS_TEXT = "The line is the fit. A cross is a sample that was left out of it, and a triangle one beyond the plot."
 
 
@@ -39,17 +46,28 @@ def traces_document(traces: list[TraceAnalysis]) -> Document:
     sections = [
         scan_section(Scan.of(traces), [bool(own) for own in doubts]),
         Section("Each trace", _CARDS_TEXT, cards=partial(trace_cards, traces, doubts)),
-        Section("Estimates", tables=[_table(rows, codes, units, in_hertz=True)]),
+        Section("Estimates", tables=[_table(rows, codes, units, is_brief=False)]),
     ]
     return Document(
         heading=_heading(traces),
         simulated=_is_simulated(traces),
         answer=answer,
         warnings=_warnings(traces, doubts, units),
-        table=_table(rows, codes, units, in_hertz=False),
+        table=_table(rows, codes, units, is_brief=True),
         sections=sections,
         facts=_facts(fitted, len(traces)),
     )
+
+
+def on_one_screen(document: Document) -> Document:
+    """The document with as many rows of its brief table as fit under the answer and the warnings."""
+    if (table := document.table) is None:
+        return document
+    used = len(as_text(document, width=_SCREEN_COLUMNS, most_rows=0).splitlines())
+    if len(table.rows) <= (room := max(_SCREEN_LINES - used, _FEWEST_ROWS)) + 1:
+        return document
+    caption = f"… and {len(table.rows) - room:,} more, in the report, the JSON and --verbose.\n{table.caption}"
+    return replace(document, table=replace(table, rows=table.rows[:room], caption=caption))
 
 
 def listing_document(entries: Sequence[Mapping[str, Any]]) -> Document:
@@ -123,13 +141,13 @@ def _units(rows: Sequence[TraceRow], time_unit: str | None) -> Units:
     return Units.of(time_unit, time=typical(row.decay_time for row in rows), rate=typical(row.omega for row in rows))
 
 
-def _table(rows: Sequence[TraceRow], codes: Mapping[str, str], shared: Units | None, *, in_hertz: bool) -> Table:
+def _table(rows: Sequence[TraceRow], codes: Mapping[str, str], shared: Units | None, *, is_brief: bool) -> Table:
     """The answer for each trace, with a row for each tone.
 
     Args:
         codes: Those of each trace's warnings, by its name.
         shared: The units of all rows. Without them, each row is in its own.
-        in_hertz: Whether there is room for the frequency beside ω.
+        is_brief: Whether it must fit the width of a screen.
     """
     units, field = shared or _units(rows, None), prefixed(typical(row.field for row in rows), "T")
     in_tesla = any(row.field for row in rows)
@@ -143,7 +161,7 @@ def _table(rows: Sequence[TraceRow], codes: Mapping[str, str], shared: Units | N
     if has_own_units := len({row.time_unit for row in rows if not row.error}) > 1:
         columns["unit"] = [shown_unit(row.time_unit) or MISSING for row in rows]
     where_known = {"ω": [cell(units.rate, row.omega, row.stderr) for row in rows]}
-    if in_hertz and units.cycles:
+    if not is_brief and units.cycles:
         where_known[units.cycles.header("frequency")] = [cell(units.cycles, row.omega, row.stderr) for row in rows]
     where_known |= {
         "α": [cell(units.rate, row.alpha, row.alpha_stderr) for row in rows],
@@ -156,9 +174,12 @@ def _table(rows: Sequence[TraceRow], codes: Mapping[str, str], shared: Units | N
     if any(row.left_out for row in rows):
         columns["rows left out"] = [str(row.left_out or MISSING) for row in rows]
     columns["warnings"] = [_shortened(row.error) if row.error else codes[row.name] for row in rows]
+    if is_brief:
+        columns = _narrowed(columns)
     method = next((row.method for row in rows if row.method), "ml")
-    caption, rates = f"By {method}, ± one standard error.", "ω and α are" if "α" in columns else "ω is"
-    if "ω" not in columns:
+    symbols = [name for name in ("ω", "α") if name in columns]
+    caption, rates = f"By {method}, ± one standard error.", " and ".join(symbols) + (" are" if symbols[1:] else " is")
+    if not symbols:
         caption += f" A decay time is in {units.time.unit or 'the unit of the axis'}."
     elif units.rate.unit:
         caption += f" {rates} in {units.rate.unit}, and a decay time in {units.time.unit}."
@@ -170,6 +191,30 @@ def _table(rows: Sequence[TraceRow], codes: Mapping[str, str], shared: Units | N
         caption += f" The sensitivity is in {sensitivity.unit}."
     cells = list(zip(*columns.values(), strict=True))
     return Table("Estimates", list(columns), cells, caption, labels=2 if has_own_units else 1)
+
+
+def _narrowed(columns: dict[str, list[str]]) -> dict[str, list[str]]:
+    """The columns for a screen. As far as need be, warnings are counted, spare columns go and names are shortened."""
+    columns = dict(columns)
+
+    def excess() -> int:
+        return sum(max(map(len, (name, *cells))) + 2 for name, cells in columns.items()) - 2 - _SCREEN_COLUMNS
+
+    if excess() > 0:
+        listed = [[cell] if cell.startswith("failed") else cell.split() for cell in columns["warnings"]]
+        columns["warnings"] = [f"{own[0]} +{len(own) - 1}" if own[1:] else "".join(own) for own in listed]
+    for name in _SPARE_COLUMNS:
+        is_the_answer = name in ("α", "ω") and "B" not in columns and (name == "α" or "α" not in columns)
+        if excess() > 0 and not is_the_answer:
+            columns.pop(name, None)
+    if excess() > 0:
+        names = list(dict.fromkeys(columns["trace"]))
+        width = max(max(map(len, names)) - excess(), _SHORTEST_NAME)
+        setting = "".join(names[0].partition("=")[:2])
+        bare = [name.removeprefix(setting) for name in names] if all(n.startswith(setting) for n in names) else names
+        short = dict(zip(names, shortened(bare if all(bare) else names, width), strict=True))
+        columns["trace"] = [short[name] for name in columns["trace"]]
+    return columns
 
 
 def _time_counted(analyses: list[Analysis]) -> str:
