@@ -7,7 +7,7 @@ from typing import Any
 from ...circuits._protocols import Protocol
 from ...reconstruction._design import best_sequence
 from ...reconstruction._display import Line
-from .._core import Analysis, Precision, Setup, Units, frequency_scale, time_scale
+from .._core import Analysis, Precision, Setup, Units, detunings_of, frequency_scale, time_scale
 from .._document import named_rate, sensitivity_scale
 from .feature import DocumentPart, Feature
 from .sensitivity import envelope_of, has_closed_form
@@ -32,11 +32,13 @@ class BestSensing:
 
     Attributes:
         extrapolated: The experiment's own AC frequency, if it lies outside the band of a measured spectrum.
+        lacks_slow_noise: Whether the spectrum was measured under pulses alone, which hide what limits a constant field.
     """
 
     constant: Way | None
     ac: Way | None
     extrapolated: float | None
+    lacks_slow_noise: bool
 
 
 def best_sensing(setup: Setup, precision: Precision) -> BestSensing | None:
@@ -56,7 +58,8 @@ def best_sensing(setup: Setup, precision: Precision) -> BestSensing | None:
     omega, (low, high) = protocol.sequence.ac_frequency if protocol.sequence else None, setup.apparatus.spectrum.band
     # A band that was asked for comes back from its rounded times a little changed.
     outside = omega if omega and not low / 1.01 <= omega <= 1.01 * high else None
-    return BestSensing(_best_of(constant), _best_of(ac), outside)
+    lacks_slow_noise = low > 0 and not (detunings_of(noise).redrawn or "t2_star" in noise)
+    return BestSensing(_best_of(constant), _best_of(ac), outside, lacks_slow_noise)
 
 
 def _best_of(ways: list[Way]) -> Way | None:
@@ -68,7 +71,7 @@ def best_sensing_json(found: BestSensing | None) -> dict[str, Any] | None:
 
 
 def best_sensing_lines(found: BestSensing | None, precision: Precision, units: Units) -> list[Line]:
-    """A line for each kind of field, and one for figures that rest on an extrapolation."""
+    """A line for each kind of field, and for each figure that rests on an extrapolation."""
 
     def frequency(omega: float) -> str:
         return (frequency_scale(omega, precision.time_unit) if units.cycles else named_rate(units)).text(omega)
@@ -84,6 +87,9 @@ def best_sensing_lines(found: BestSensing | None, precision: Precision, units: U
         lines.append(Line(label, f"{', '.join(how)}: {sensitivity.text(way.sensitivity)}"))
     if found and found.extrapolated:
         text = f"The spectrum was not measured at {frequency(found.extrapolated)}, so the noise there is a guess."
+        lines.append(Line("extrapolated", text))
+    if found and found.lacks_slow_noise:
+        text = "Pulses hid the slowest noise, so every figure for a constant field may be far too good. Add `t2_star`."
         lines.append(Line("extrapolated", text))
     return lines
 

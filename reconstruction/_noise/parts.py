@@ -282,7 +282,7 @@ class PowerLaw(NoisePart):
 class Tabulated(NoisePart):
     """A smooth spectrum through given points. It runs straight between them on log axes, and level beyond the ends.
 
-    `band` is the lowest and the highest frequency that was measured. By default those are the ends.
+    `band` is the lowest and the highest frequency that pulses measured, if the rest is an extrapolation.
     """
 
     omega: tuple[float, ...]
@@ -306,8 +306,7 @@ class Tabulated(NoisePart):
             raise ValueError(f"{self._name('density')} must be at least 0, not {density.min():g}")
         object.__setattr__(self, "omega", tuple(omega.tolist()))
         object.__setattr__(self, "density", tuple(density.tolist()))
-        band = band if len(band) else omega[[0, -1]]
-        if len(band) != 2 or not 0 < band[0] <= band[1]:
+        if len(band) and (len(band) != 2 or not 0 < band[0] <= band[1]):
             raise ValueError(f"{self._name('band')} must be a low frequency above 0 and a high one")
         object.__setattr__(self, "band", tuple(band.tolist()))
 

@@ -100,7 +100,7 @@ class NoiseSpectrum:
     @property
     def band(self) -> tuple[float, float]:
         """The frequencies between which no table is an extrapolation."""
-        bands = [part.band for part in self.parts if isinstance(part, Tabulated)]
+        bands = [part.band for part in self.parts if isinstance(part, Tabulated) and part.band]
         return max((band[0] for band in bands), default=0.0), min((band[1] for band in bands), default=math.inf)
 
     def scaled(self, factor: float) -> NoiseSpectrum:

@@ -218,3 +218,10 @@ def test_scans_that_start_below_zero_are_turned_over(tmp_path, signs):
     file = write(tmp_path / "scan.csv", "total_time,pulses,probability", TIMES, COUNTS, (1 + signs * VALUES) / 2)
     np.testing.assert_allclose(rows_of(file)[:, 2], VALUES, atol=1e-8)
     assert "started below 0" in repr(noise(file))
+
+
+def test_a_spectrum_from_pulses_alone_does_not_vouch_for_a_constant_field():
+    parts = noise({"total_time": TIMES, "pulses": COUNTS, "coherence": VALUES}).parts
+    sensor = {"qubits": 1, "noise_spectrum": parts, "methods": ["ml"], "seed": 1}
+    assert "Pulses hid the slowest noise" in repr(run(**sensor))
+    assert "extrapolated" not in repr(run(**sensor, t2_star=2))
