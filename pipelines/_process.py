@@ -4,7 +4,7 @@ import atexit
 import gc
 
 # Python's own is 700, at which it searches the million objects of Qiskit, SciPy and Matplotlib over and over.
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def collect_garbage_seldom() -> None:

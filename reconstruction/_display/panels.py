@@ -73,6 +73,8 @@ def log_ticks(axis: Any) -> None:
     if high < 100 * low:
         round_numbers = ticker.LogLocator(subs=(1, 2, 5) if high < 30 * low else (1, 3))
         axis.set_major_locator(round_numbers if high > 3 * low else ticker.MaxNLocator(3))
+    # Powers of ten are set as mathematics, whose parser takes as long to load as a figure to draw.
+    if high < 100 * low or 1e-5 < low < high < 1e5:
         axis.set_major_formatter(_tick_label)
     axis.set_minor_formatter(ticker.NullFormatter())
 
