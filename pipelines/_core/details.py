@@ -9,7 +9,7 @@ class Label(NamedTuple):
     """What a file calls its axis or its values.
 
     Attributes:
-        quantity: For the axis, "time", "phase" or "amplitude", where the file says which it is.
+        quantity: For the axis, "time", "phase", "amplitude" or "frequency", where the file says which it is.
     """
 
     name: str | None

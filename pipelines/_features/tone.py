@@ -1,6 +1,11 @@
 """The fit of damped tones, which is what a probe's parity and every lab trace get."""
 
-from ...reconstruction import Estimate
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...reconstruction import Estimate, Notice
 from ...reconstruction._display import MISSING, Line, Table, number, plus_minus
 from ...reconstruction._notice import Code
 from .._core import Analysis, Label, Scale, frequency_scale
@@ -10,6 +15,8 @@ from .feature import DocumentPart, Feature
 from .fit_figures import fit_section
 
 _ENVELOPES = {"exponential": "·exp(−t/T)", "gaussian": "·exp(−(t/T)²)", "stretched": "·exp(−(t/T)^p)"}
+# The periods that a signal must last along an axis of frequency, since a line or two can imitate fewer.
+_PERIODS_OF_A_FRINGE = 3
 # The notes that a brief answer names, as what its interval allows for.
 _ALLOWED_FOR: dict[str, str] = {
     Code.CORRELATED_NOISE: "correlated noise",
@@ -22,6 +29,22 @@ _ALLOWED_FOR: dict[str, str] = {
 def envelope_formula(found: Estimate) -> str:
     """The factor by which an estimate's signal decays, if it does."""
     return _ENVELOPES.get(found.decay or "", "")
+
+
+def _check_for_a_line(analysis: Analysis) -> Analysis:
+    """Along an axis of frequency, warn of a fit that a resonance would give as well, however broad or noisy it is."""
+    dataset, tone = analysis.dataset, analysis.main_tone
+    if Label.of(dataset.details, "time").quantity != "frequency" or tone is None or analysis.warns(Code.NARROW_DIPS):
+        return analysis
+    lasts = min(float(np.ptp(analysis.samples.t)), 2 * (tone.decay_time or math.inf))
+    if abs(tone.omega) * lasts >= math.tau * _PERIODS_OF_A_FRINGE:
+        return analysis
+    message = (
+        f"The axis is a frequency, and the signal lasts under {_PERIODS_OF_A_FRINGE} periods along it, so it looks "
+        "like the dips or peaks of a spectrum. Those have no ω and no decay time: fit a line shape instead."
+    )
+    notices = dict.fromkeys((*dataset.notices, Notice(Code.NARROW_DIPS, message)))
+    return replace(analysis, dataset=replace(dataset, notices=tuple(notices)))
 
 
 def _show(analysis: Analysis) -> DocumentPart:
@@ -121,4 +144,4 @@ def _offset(found: Estimate) -> str:
     return f"X {real}, Y {plus_minus(offset.imag, error.imag)}" if isinstance(found.offset, complex) else real
 
 
-FEATURE = Feature(applies=lambda analysis: analysis.estimation.fitted == "ω", show=_show)
+FEATURE = Feature(applies=lambda analysis: analysis.estimation.fitted == "ω", analyze=_check_for_a_line, show=_show)

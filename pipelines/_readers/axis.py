@@ -99,6 +99,8 @@ def _swept_axis(free: Sequence[Column], remarks: Remarks, *, needs_value: bool) 
     named = _by_name(varying)
     swept = [column for column in varying if column is not named and may_be_axis(column)]
     signals = [column for column in varying if column is not named and column not in swept]
+    if named and named.role == "x" and not named.is_swept and any(column.is_gridded for column in swept):
+        signals, named = [*signals, named], None  # It is the output of a lock-in amplifier.
     if named and (not swept or (needs_value and not signals)):
         return named
     if named:

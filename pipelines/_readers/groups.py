@@ -70,7 +70,9 @@ def cell_label(column: Column, row: int) -> str | float:
 def sweep_numbers(table: DataTable, axis: Column) -> Column | None:
     """A column that counts the sweeps: by a repeated header, by how often a time has come, or where it turns back."""
     count, steps = len(table), np.diff(axis.values.real)
-    is_repeated = 0 < axis.codes.max() + 1 <= 0.75 * count
+    # The unfilled end of a scan may hold one time over and over, which starts no sweep.
+    filled = count + 1 - int(np.argmax(axis.codes[::-1] != axis.codes[-1]))
+    is_repeated = 0 < axis.codes.max() + 1 <= 0.75 * filled
     if is_repeated and table.repeated_headers:
         numbers = np.searchsorted(table.repeated_headers, table.lines)
     elif is_repeated:

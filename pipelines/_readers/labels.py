@@ -6,8 +6,9 @@ from .._core import SECONDS
 from ._tables import Column, without_unit
 from .values import RawSamples
 
-Quantity = Literal["time", "phase", "amplitude"]
+Quantity = Literal["time", "phase", "amplitude", "frequency"]
 _AMPLITUDE_WORDS = {"amplitude", "amplitudes", "amp", "amps", "ampl", "gain", "gains"}
+_FREQUENCY_WORDS = {"frequency", "frequencies", "freq", "freqs", "frequenz", "detuning"}
 
 
 class AxisLabel(TypedDict):
@@ -57,10 +58,14 @@ def _quantity(column: Column, unit: str | None) -> Quantity | None:
         return "time"
     if unit in ("rad", "deg"):
         return "phase"
+    if (unit or "").endswith("Hz"):
+        return "frequency"
     if column.meaning.role == "time":
         return "time"
     if any(_AMPLITUDE_WORDS.intersection(meaning.words) for meaning in column.meanings):
         return "amplitude"
+    if any(_FREQUENCY_WORDS.intersection(meaning.words) for meaning in column.meanings):
+        return "frequency"
     return "phase" if column.meaning.role == "angle" else None
 
 

@@ -144,8 +144,15 @@ def from_polar(magnitude: Column, phase: Column, rows: NDArray[Any], remarks: Re
 
 
 def main_axis(points: NDArray[Any]) -> complex:
-    """The direction, of length 1, along which the points spread most. It points towards the first of them."""
+    """The direction, of length 1, along which the points spread most. It points towards the first of them.
+
+    A glitch would turn it, so a point that lies far beyond most others and beyond its neighbours has no say.
+    """
     centred = standardised(points)
+    radius = abs(centred - complex(np.median(centred.real), np.median(centred.imag)))
+    beside = np.pad(radius, 1)
+    is_glitch = radius > 3 * np.maximum(np.maximum(beside[:-2], beside[2:]), np.quantile(radius, 0.9))
+    centred = standardised(centred[~is_glitch])
     direction = complex(np.exp(0.5j * np.angle(np.sum(centred**2))))
     return direction if (centred[0] / direction).real >= 0 else -direction
 

@@ -225,9 +225,11 @@ def _positive_sigma(samples: RawSamples, kind: str, remarks: Remarks) -> NDArray
     if binomial is not None:
         remarks.note(f"Sigma is zero in {samples.rows_where(zero)}; the binomial error was used there.")
         return np.where(zero, binomial, samples.sigma)
-    remarks.warn(
-        Code.ZERO_SIGMA,
-        f"Sigma is zero in {samples.rows_where(zero)}; the median of the others was used there. "
-        "Give `shots` and `kind` for binomial errors, or `sigma_column='none'`.",
-    )
+    message = f"Sigma is zero in {samples.rows_where(zero)}; the median of the others was used there."
+    end = samples.values[:, zero.any(axis=0).argmax() :]
+    if end.shape[1] > 2 and not np.ptp(end, axis=1).any():  # An end that was never filled, which the fit will name.
+        remarks.note(message)
+    else:
+        advice = "Give `shots` and `kind` for binomial errors, or `sigma_column='none'`."
+        remarks.warn(Code.ZERO_SIGMA, f"{message} {advice}")
     return np.where(zero, np.median(samples.sigma[~zero]), samples.sigma)

@@ -66,8 +66,11 @@ def assess(selection: Selection, options: FitOptions, kept: Sequence[Cause]) -> 
     if (level or misfits or causes or found.absent or fit.problem.model.harmonics) and (
         dips := find_dips(fit, [rest for rest, _ in kept])
     ):
-        everywhere = np.tile(whole_band(fit), (len(fit.tones), 1)) / fit.problem.model.span
-        return Uncertainty(everywhere, found.quantile, found.fits[:1], (dips,), absent=frozenset(range(len(fit.tones))))
+        if dips.code == Code.NARROW_DIPS:
+            everywhere = np.tile(whole_band(fit), (len(fit.tones), 1)) / fit.problem.model.span
+            absent = frozenset(range(len(fit.tones)))
+            return Uncertainty(everywhere, found.quantile, found.fits[:1], (dips,), absent=absent)
+        fault = dips.message
     found = _with_noise(_with_extra_terms(found, fit), fit, rejected=fault is not None or bool(causes))
     if tones := several_tones(fit, found.absent):
         found = found.warning(tones)

@@ -1,7 +1,7 @@
 """Narrow dips or peaks on a flat level, as in an ODMR spectrum or a CPMG scan. A tone can pass for a few of them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from .._notice import Code, Notice, Time, listed, say
 from .columns import INFORMATION, VALUE
 from .model import ToneFit
+from .search import search
 
 MAX_DIPS = 12
 MAX_POINTS = 1000  # longer records are averaged in blocks
@@ -41,6 +42,7 @@ def find_dips(fit: ToneFit, without_outliers: Sequence[ToneFit]) -> Notice | Non
     """The warning that dips on a level or sloping line describe the samples at least as well as `fit` does.
 
     Any model beats a fit that outliers have spoilt, so dips must also come near the fits `without_outliers`.
+    If a few tones do better still, the notice is instead the reason to reject the model.
     """
     samples = fit.problem.samples
     if samples.is_complex or len(samples.times) < 20:
@@ -49,22 +51,32 @@ def find_dips(fit: ToneFit, without_outliers: Sequence[ToneFit]) -> Notice | Non
     blocks = np.arange(len(order)) * min(MAX_POINTS, len(order)) // len(order)
     weights = fit.linear[order, INFORMATION]
     totals = np.bincount(blocks, weights)
-    columns = (samples.t - samples.times[0]) / samples.span, fit.problem.table[:, VALUE], fit.misfit
-    x, y, misfit = (np.bincount(blocks, weights * column[order]) / totals for column in columns)
-    if not (side := _side_of_the_dips(x, y, math.sqrt(np.mean(misfit**2)))):
+
+    def means(column: np.ndarray) -> np.ndarray:
+        return np.bincount(blocks, weights * column[order]) / totals
+
+    def score(tones: ToneFit) -> float:
+        misfit = means(tones.misfit)
+        return len(x) * math.log(float(totals @ misfit**2) + 1e-300) + 2 * (len(tones.linear) - tones.freedom)
+
+    x, y = means((samples.t - samples.times[0]) / samples.span), means(fit.problem.table[:, VALUE])
+    if not (side := _side_of_the_dips(x, y, math.sqrt(np.mean(means(fit.misfit) ** 2)))):
         return None
     scan = _Scan(x, side * y, np.sqrt(totals))
-    own = len(x) * math.log(float(totals @ misfit**2) + 1e-300) + 2 * (len(fit.linear) - fit.freedom)
+    own = score(fit)
     for rest in without_outliers:
         unit = 1.0 if fit.problem.stated else rest.problem.model.scale / fit.problem.model.scale
         own = min(own, len(x) * math.log(2 * len(x) * unit**2 * rest.deviance / rest.freedom + 1e-300))
     # Akaike's criterion, with the noise taken from each fit's own residuals.
     fits = [_fit_dips(scan, shape) for shape in (_gaussian, _lorentzian)]
     scores = [len(x) * math.log(chi_square) + 2 * (2 + dips.size) for dips, chi_square in fits]
-    better = [dips for (dips, _), score in zip(fits, scores, strict=True) if len(dips) and score <= own]
+    better = [dips for (dips, _), theirs in zip(fits, scores, strict=True) if len(dips) and theirs <= own]
     if not better:
         return None
     centres, widths = _merged(min(better, key=len))
+    for beat in _beats(fit) if len(centres) > 2 else ():
+        if score(beat) < min(scores):
+            return Notice(Code.MODEL_REJECTED, f"they look like the beats of {len(beat.tones)} or more tones")
     if np.all(np.sum(np.abs(x[:, np.newaxis] - centres) < widths / 2, axis=0) < 2):
         return None  # they are single glitches
     kind = "peak" if side > 0 else "dip"
@@ -76,6 +88,15 @@ def find_dips(fit: ToneFit, without_outliers: Sequence[ToneFit]) -> Notice | Non
         width=Time(samples.span * np.median(widths)),
     )
     return Notice(Code.NARROW_DIPS, message)
+
+
+def _beats(fit: ToneFit) -> Iterator[ToneFit]:
+    """The fits of a doublet and of a triplet, whose beats leave a few sharp extremes about a quiet level."""
+    problem = fit.problem.varied(satellites=0, drift=0)
+    if problem.model.oscillating and not (problem.model.is_multiplet or problem.model.is_bessel):
+        for tones in range(len(fit.tones) + 1, 4):
+            if problem.can_fit(tones, spare=2):
+                yield search(problem, tones)[0]
 
 
 def _merged(dips: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -37,6 +37,7 @@ MIN_FREEDOM = 3
 MIN_SCREENED = 16  # with fewer samples the model is as likely to be wrong as the row, so that is only named
 MIN_KEPT = 8  # distinct times
 MIN_BLOCK = 3
+LEAP = 20  # counts, from which a signal does not reach its floor or its ceiling in one step
 MANY_ROWS, NO_PULL = 1500, 0.03  # a long record, and the leverage under which a row of one does not move the fit
 WEAK_FIT = 100.0  # the fall in χ² under which a fit may be only what outliers have made of it
 ABRUPT = (
@@ -139,12 +140,15 @@ def _constant_ends(samples: FitSamples) -> Iterator[np.ndarray]:
 
 
 def _no_accident(samples: FitSamples, indices: np.ndarray) -> bool:
-    """Whether noise could not repeat a value so often. Counts can, at the floor or the ceiling of their range."""
+    """Whether noise could not repeat a value so often. Counts can, if they have sunk to their floor step by step."""
     others, value = np.delete(samples.values[: len(samples.t)], indices), samples.values[indices[0]]
-    if not others.min() < value < others.max():
+    if np.ptp(others) == 0:
         return False
-    nearest = others[-MIN_KEPT:] if indices[0] else others[:MIN_KEPT]
+    nearest = others[::-1][:MIN_KEPT] if indices[0] else others[:MIN_KEPT]
     resolution, noise = np.diff(np.unique(others)).min(), np.median(np.abs(np.diff(nearest)))
+    is_inside = others.min() < value < others.max()
+    if not is_inside and (value in others or abs(nearest[0] - value) < LEAP * resolution):
+        return False
     return bool(noise > resolution and (len(indices) - 1) * math.log(resolution / noise) < math.log(1e-5))
 
 

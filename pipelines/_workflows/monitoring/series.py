@@ -203,6 +203,8 @@ def _look_over(series: Series, curve: AllanDeviation) -> None:
     jumps = jumps - np.median(jumps)
     level, reach = np.append(0, np.cumsum(jumps)), min(_NEIGHBOURS, len(rows) // 2)
     heights = abs(level - np.median(sliding_window_view(np.pad(level, reach, "reflect"), 2 * reach + 1), axis=1))
+    # A sensor that warms up also starts far from its neighbours, but gets to them without a leap.
+    heights = np.minimum(heights, sliding_window_view(np.pad(abs(jumps), reach), 2 * reach).max(axis=1))
     is_spike = np.zeros(len(log.values), bool)
     is_spike[rows] = (heights > _SPIKE * (usual := 1.48 * np.median(abs(jumps)))) & (usual > 0)
     if is_spike.any():

@@ -105,3 +105,44 @@ def test_the_shared_lab_files(measured, name, omega, decay_time, left_out):
     low, high = result.answer.decay_time_interval
     assert result.answer.omega == (omega and pytest.approx(omega, rel=0.01))
     assert low < decay_time < high and result.to_dict()["left_out"] == list(left_out)
+
+
+@pytest.mark.parametrize("emptied", [["signal"], ["signal", "error"], ["signal", "t"]])
+def test_an_unfilled_end_is_left_out_even_where_the_curve_nears_zero(emptied):
+    for seed in range(6):
+        t = np.linspace(4, 204, 51)
+        table = {"t": t, "signal": noisy(0.03 + 0.9 * np.exp(-t / 60), seed), "error": np.full(51, 0.02)}
+        table = {name: np.where((t > 152) & (name in emptied), 0, table[name]) for name in ("t", *emptied)}
+        result = analyze(table)
+        assert "rows 39 to 51" in str(result) and "No check found fault" in str(result)
+        assert result.answer.decay_time == pytest.approx(60, abs=4 * result.answer.decay_time_stderr)
+
+
+def test_counts_that_sink_to_zero_are_no_unfilled_end():
+    for seed in range(6):
+        counts = np.random.default_rng(seed).binomial(1000, np.exp(-5 * T))
+        assert "Left out" not in str(analyze({"t": T, "counts": counts, "shots": 1000}))
+
+
+def test_a_glitch_across_the_line_of_a_readout_does_not_turn_it():
+    across = noisy(np.full(len(T), -2.0), 1)
+    across[40] = 25
+    result = analyze({"t": T, "I": 3 + noisy(np.exp(-T / 2) * np.cos(12 * T)), "Q": across})
+    assert result.answer.omega == pytest.approx(12, abs=0.03) and not result.warnings
+
+
+def test_the_beats_of_a_multiplet_are_not_called_dips():
+    beats = np.cos(math.tau * np.outer(T, [5.84, 8, 10.16])).mean(axis=1)
+    for seed in range(4):
+        codes = [warning.code for warning in analyze((T, noisy(np.exp(-((T / 1.6) ** 2)) * beats, seed))).warnings]
+        assert "model_rejected" in codes and "narrow_dips" not in codes
+
+
+@pytest.mark.parametrize("names", [("f (MHz)", "PL"), ("mw_freq", "X (V)")])
+def test_a_broad_resonance_is_no_trusted_fringe_but_many_periods_are(names):
+    for seed in range(4):
+        dip = noisy(1 - 0.1 / (1 + ((T - 1.5) / 0.6) ** 2), seed)
+        result = analyze(dict(zip(names, (2870 + T, dip), strict=True)))
+        assert [warning.code for warning in result.warnings].count("narrow_dips") == 1
+    fringe = analyze(dict(zip(names, (2870 + T, noisy(np.cos(12 * T))), strict=True)))
+    assert fringe.answer.omega == pytest.approx(12, abs=0.02) and not fringe.warnings

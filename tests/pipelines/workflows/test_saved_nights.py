@@ -113,6 +113,11 @@ def test_failed_fits_in_a_row_do_not_pass_in_silence(rows, value, code):
     assert (warning.code, warning.rows) == (code, tuple(row + 1 for row in rows))
 
 
+def test_a_sensor_that_warms_up_has_no_spike():
+    values = 5 + np.exp(-np.arange(200) / 15) + np.random.default_rng(0).normal(0, 0.01, 200)
+    assert not stability({"f (Hz)": values}, interval="1min").warnings
+
+
 def test_a_zero_among_values_about_zero_counts_and_gigahertz_take_a_fitting_prefix():
     values = np.random.default_rng(0).normal(0, 2e-4, 40).round(4)
     result = stability({"detuning (GHz)": values}, interval="1min")
