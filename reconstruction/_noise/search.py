@@ -21,7 +21,6 @@ _NEGLIGIBLE_NATS = 7.0
 _SEEDS = 4
 _MOST_OUTLIERS = 3
 _OUTLIER_NATS = 3.0
-_BASELINE_NATS = 2.0
 
 
 def first_fit(scan: Scan, baseline: float | None = None) -> Fit:
@@ -211,7 +210,7 @@ def _with_a_baseline(first: Fit, fits: list[Fit]) -> list[Fit] | None:
     found = _search_lines(lifted)
     new = best_of(found)
     reached = np.count_nonzero(new.fitted < 0.1 * new.fitted.max()) >= 3
-    return found if reached and evidence(found) > evidence(fits) + _BASELINE_NATS else None
+    return found if reached and evidence(found) > evidence(fits) else None
 
 
 def _without_an_outlier(best: Fit) -> Fit | None:
