@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtr, chdtrc, fdtrc, ndtr, stdtrit
 
-from .columns import INFORMATION, QUADRATURE, RATE, TIME
+from .columns import DEVIANCE, INFORMATION, QUADRATURE, RATE, TIME
 from .correlated import MIN_FREEDOM, CorrelatedNoise
 from .model import FitProblem, ToneFit, once_for_each_fit
 
@@ -17,6 +17,7 @@ KNOWN = 1e6  # the degrees of freedom of a variance that is stated, not estimate
 UNDERSTATED = 0.01  # the chance of so large a χ², below which a stated sigma is contradicted
 OVERSTATED = 1e-4  # and of so small a one
 CORRELATED = 0.002  # the chance that white noise is taken for correlated
+UNEVEN = 0.001  # and that even noise is taken for noise that grows or shrinks along the record
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,20 @@ class NoiseLevel:
 
     def seen_by(self, fit: ToneFit, first: int, gradient: list[float]) -> float:
         """The variance as a function sees it that has this gradient by the fit's parameters from `first` on."""
-        if self.correlated is None:
-            return self.variance
-        return max(self.correlated.level(fit, first, gradient)[0], noise_of(fit, cautious=True).variance)
+        level = self.variance
+        if self.correlated is not None:
+            level = max(self.correlated.level(fit, first, gradient)[0], noise_of(fit, cautious=True).variance)
+        if unevenness(fit) == 1:
+            return level
+        # The sandwich estimate: each row's own residual counts as far as that row moves the function.
+        pulls = fit.jacobian @ fit.covariance
+        leverage = fit.linear[:, INFORMATION] * np.einsum("ij,ij->i", pulls, fit.jacobian)
+        shares = fit.linear[:, INFORMATION] * (pulls[:, first : first + len(gradient)] @ gradient) ** 2
+        if not shares.any():
+            return level
+        shares /= shares.sum()
+        few_rows = (stdtrit(max(1 / (shares @ shares), 3), 0.975) / self.quantile()) ** 2
+        return max(level, few_rows * float(shares @ (fit.residuals**2 / np.maximum(1 - leverage, 0.1))))
 
     def quantile(self, level: float = 0.95) -> float:
         """The number of standard errors on each side of an interval: Student's t."""
@@ -86,6 +98,20 @@ def overstated(fit: ToneFit) -> bool:
     return sigma_only and fit.freedom > 0 and chdtr(fit.freedom, fit.deviance) < OVERSTATED
 
 
+@once_for_each_fit
+def unevenness(fit: ToneFit) -> float:
+    """The variance in the noisiest quarter of the record over that of the whole, or 1 if the noise seems even.
+
+    Noise that was not stated may well be uneven: that of a probability vanishes as it decays to zero.
+    """
+    if fit.problem.stated or fit.freedom < 12 or is_exact(fit):
+        return 1.0
+    squares = fit.linear[np.argsort(fit.problem.table[:, TIME], kind="stable"), DEVIANCE]
+    quarters = squares[: len(squares) // 4 * 4].reshape(4, -1).mean(axis=1)
+    ratio, freedom = quarters.max() / (quarters.min() + 1e-300), fit.freedom / 4
+    return float(quarters.max() / quarters.mean()) if 12 * fdtrc(freedom, freedom, ratio) < UNEVEN else 1.0
+
+
 def may_be_correlated(fit: ToneFit) -> bool:
     """Whether there are enough residuals to fit correlated noise to, and shots do not explain all their scatter."""
     return fit.freedom >= MIN_FREEDOM and (fit.problem.samples.shots is None or understated(fit))
@@ -110,8 +136,10 @@ def chance_of_needless(richer: ToneFit, fall: float | np.ndarray, parameters: in
     """The chance that parameters added to a sound model lower its deviance by `fall`, to that of `richer`.
 
     Under too small a sigma any addition looks significant, and the smaller residuals then seem to confirm that
-    sigma. So a stated sigma may make the chance at most ten times less than the scatter alone does.
+    sigma. So a stated sigma may make the chance at most ten times less than the scatter alone does. Under uneven noise
+    they may have taken up its noisiest part.
     """
+    fall = fall / unevenness(richer)
     return np.maximum(noise_of(richer).chance(fall, parameters), _scatter(richer).chance(fall, parameters) / 10)
 
 

@@ -51,11 +51,7 @@ class PlausibleFit(NamedTuple):
 
     def _ends(self, index: int, limits: tuple[float, float], stride: float) -> tuple[float, float]:
         start, step = float(self.fit.parameters[index]), min(self.quantile * self.stderr(index), stride)
-        own = (
-            self._replace(noise=replace(self.noise, variance=self.noise.seen_by(self.fit, index, [1.0])))
-            if self.noise.correlated
-            else self
-        )
+        own = self._replace(noise=replace(self.noise, variance=self.noise.seen_by(self.fit, index, [1.0])))
         low, high = (own.walk(lambda fit, value: fit.holding(index, value), start, end, step, stride) for end in limits)
         return low, high
 

@@ -209,3 +209,13 @@ def test_measured_scans_of_pulse_spacing_show_two_dips(measured, pulses):
 def test_a_distorted_fringe_is_no_row_of_dips():
     angle = 3 * math.tau * T
     assert estimate(T, noisy(np.cos(angle) - 0.25 * np.cos(2 * angle), 0.02)).warnings == ()
+
+
+def test_noise_that_vanishes_with_the_signal_is_no_fault_and_a_glitch_in_it_still_is():
+    t, rng = np.linspace(0, 10, 100), np.random.default_rng(0)
+    curves = rng.binomial(1000, 0.95 * np.exp(-t), (60, len(t))) / 1000
+    fits = [estimate(t, values, carrier="none") for values in curves]
+    assert sum(bool(fit.left_out or fit.warnings) for fit in fits) <= 4
+    assert sum(low < 1 < high for low, high in (fit.tones[0].decay_time_interval for fit in fits)) >= 53
+    curves[0, 5] += 0.5
+    assert estimate(t, curves[0], carrier="none").left_out == (6,)
