@@ -213,7 +213,7 @@ class Code(StrEnum):
     )
     UNEQUAL_SENSING_TIME = (
         "unequal_sensing_time",
-        "The probes that are compared do not spend the same total sensing time.",
+        "The probes that are compared do not take the same total time.",
     )
     OTHER_VERSION = "other_version", "Stored trials of the sweep were run by another version of ghzsense."
 

@@ -77,7 +77,7 @@ def to_number(key: str, value: Any, kind: Unit, time_unit: str | None, ratio: fl
     import pint
 
     text, registry = str(value), _registry()
-    if not (match := _QUANTITY.fullmatch(text.replace("−", "-"))) or "**" in text:
+    if not (match := _QUANTITY.fullmatch(text.replace("−", "-").replace("rad^2", "rad²"))) or "**" in text:
         raise ValueError(f"`{key}` must be a number, or {_EXAMPLES[kind]}, not {text[:60]!r}")
     unit = match[2].strip()
     spelled = f"1{unit}" if unit.startswith("/") else unit

@@ -154,10 +154,14 @@ class _InOrder:
         means, scatters = self._shot_by_shot(rng) if one_by_one else self._block_by_block(rng)
         values = self._by_point(means)
         measured = np.stack([values.real, values.imag], axis=-1)
-        variances = [
-            _widened(block, scatter, measured[block.place[1:]] - block.mean + block.along)
-            for block, scatter in zip(self.blocks, scatters, strict=True)
-        ]
+        # A value that the noise threw to the top of the fringe would get a small error bar, and pull the fit. So each
+        # bar is for a place that is nearer to the slope, by the scatter there.
+        on_slope = self._by_point([max(block.excess(0), 0) for block in self.blocks]) / shots
+        doubt = np.sqrt(np.stack([on_slope.real, on_slope.imag], axis=-1))
+        variances = []
+        for block, scatter in zip(self.blocks, scatters, strict=True):
+            along = abs(measured[block.place[1:]] - block.mean + block.along)
+            variances.append(_widened(block, scatter, max(along - doubt[block.place[1:]], 0)))
         spread = self._by_point(variances) / shots
         sigma = np.sqrt(spread.real) + 1j * np.sqrt(spread.imag) if self.shape[2] == 2 else np.sqrt(spread)
         drawn = SimpleNamespace(values=values, sigma=sigma, outcomes=None, counts=None)

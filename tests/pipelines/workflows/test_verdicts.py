@@ -115,3 +115,11 @@ def test_a_loop_counts_noise_that_lasts():
     floor = math.sqrt(2 * (2 / 20**2) * 100 / (4 * 2e4))
     assert floor < result.bound < 1.3 * floor and floor < result.answer.alpha_stderr < 1.6 * floor
     assert abs(result.answer.alpha - 0.4) < 3.5 * result.answer.alpha_stderr
+
+
+def test_the_error_holds_where_a_point_sees_only_a_few_draws_of_the_noise():
+    settings = {"qubits": 4, "alpha": "80kHz", "t2_star": "5us", "correlation_time": "500us", "shots": 1250}
+    results = [run(**settings, methods=["ml"], seed=seed) for seed in range(60)]
+    trusted = [result for result in results if not result.warnings]
+    pulls = [(result.answer.alpha - result.true_alpha) / result.answer.alpha_stderr for result in trusted]
+    assert len(trusted) >= 45 and np.sqrt(np.mean(np.square(pulls))) < 1.25
