@@ -15,6 +15,8 @@ import pytest
 from ghzsense.pipelines import Experiment
 from ghzsense.pipelines._cli import ghzsense, main
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run[^\n]*\n+)?^```(python|sh|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)

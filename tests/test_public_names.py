@@ -10,6 +10,8 @@ import pytest
 
 from ghzsense import circuits, pipelines, reconstruction
 
+pytestmark = pytest.mark.slow
+
 PUBLIC = {name: getattr(package, name) for package in (circuits, reconstruction, pipelines) for name in package.__all__}
 PUBLIC = {name: found for name, found in PUBLIC.items() if callable(found)}
 METHODS = {

@@ -6,7 +6,6 @@ lasts. Its filter is |Y(ω)|², with Y(ω) = ∫y·e^(iωt)dt.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -251,10 +250,6 @@ class Pulses:
     def finest(self) -> float:
         """The shortest gap between pulses or to an end, as a fraction of the total time."""
         return float(self._gaps.min())
-
-    def main_frequency(self, time: ArrayLike) -> np.ndarray:
-        """πN/T, about where the filter is highest."""
-        return math.pi * self.count / np.asarray(time, float)
 
 
 def _check_count(count: int) -> None:

@@ -214,10 +214,6 @@ class NoiseSpectrum:
             chi[1:] += part.free_chi(distances[1:] * length)
         return -np.diff(np.diff(chi[index].reshape(len(edges), -1), axis=0), axis=1)
 
-    def draw_segments(self, edges: ArrayLike, size: int, rng: np.random.Generator) -> np.ndarray:
-        """`size` independent rows of ∫β dt over the intervals between these rising times."""
-        return _draw(self.segment_covariance(edges), size, rng)
-
     def draw_shots(
         self,
         times: ArrayLike,

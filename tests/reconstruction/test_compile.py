@@ -15,6 +15,8 @@ from ghzsense.reconstruction._compile import entry, folder, one_of, workload
 from ghzsense.reconstruction._compile.kernel import Entry
 from ghzsense.reconstruction._estimators import kernels
 
+pytestmark = pytest.mark.slow
+
 T = np.linspace(0, 10, 60)
 NOISE = np.random.default_rng(0).normal(0, 0.03, (2, len(T)))
 FRINGE = 0.8 * np.exp(-T / 8) * np.cos(3.1 * T)

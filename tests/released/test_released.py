@@ -12,6 +12,8 @@ from ghzsense.pipelines import Adaptive, analyze, analyze_all, collect, run, sta
 from . import observe
 from .observe import STORED, command
 
+pytestmark = pytest.mark.slow
+
 
 def recorded(name):
     return json.loads(Path(__file__).with_name(f"{name}.json").read_text("utf-8"))

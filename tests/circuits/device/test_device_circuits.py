@@ -22,6 +22,8 @@ from ghzsense.circuits._simulation.channels import confusion
 
 from ..devices import Line, fake, timeline
 
+pytestmark = pytest.mark.slow
+
 TIMES = np.arange(4) * 1e-7
 
 

@@ -9,6 +9,8 @@ from ghzsense.circuits._protocols import signal_from_counts
 
 from ..devices import Line, fake
 
+pytestmark = pytest.mark.slow
+
 SHOTS = 100_000
 
 

@@ -26,6 +26,8 @@ from ghzsense.circuits._hamiltonians import HamiltonianProtocol, exact_lines, ex
 from ..devices import AllToAll
 from ..systems import KINDS, chain, diagonalised, random_case, system_of
 
+pytestmark = pytest.mark.slow
+
 INDICES, STEP = np.array([0, 1, 3]), 0.4
 
 

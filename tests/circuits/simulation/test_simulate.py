@@ -20,6 +20,8 @@ from ghzsense.circuits import Noise, sensing_circuit, simulate
 from ghzsense.circuits._simulation.channels import unitary
 from ghzsense.circuits._simulation.folding import folded_parities
 
+pytestmark = pytest.mark.slow
+
 TIMES = np.array([0.0, 0.4, 1.3])
 
 

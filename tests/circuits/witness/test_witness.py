@@ -23,6 +23,8 @@ from ghzsense.pipelines import run
 
 from ..devices import fake
 
+pytestmark = pytest.mark.slow
+
 
 def ghz_fidelity(rho):
     return (rho[0, 0].real + rho[-1, -1].real) / 2 + abs(rho[0, -1])

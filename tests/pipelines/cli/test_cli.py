@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 def test_json_is_one_object_with_the_fixed_keys(ghzsense):
     printed = ghzsense("run --qubits 5 --alpha 2 --points 10 --step 0.07 --shots 1000 --trials 4 --seed 1 --json").json

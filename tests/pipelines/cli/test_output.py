@@ -12,6 +12,8 @@ import ghzsense as package
 from ghzsense import Adaptive, adapt, analyze, analyze_all, plan, run
 from ghzsense.pipelines._cli.wording import with_flags
 
+pytestmark = pytest.mark.slow
+
 DATA = Path(__file__).parents[3] / "data"
 NV = "--qubits 50 --t2 20us --alpha 3uT --spin NV --readout-error 0.002 --seed 1"
 LOOP = "--qubits 10 --t2 60us --alpha 0.7MHz --alpha-range 0MHz 1MHz --total-shots 1000 --seed 1"

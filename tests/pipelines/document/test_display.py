@@ -14,6 +14,8 @@ from ghzsense.pipelines import plan, run, sweep
 from ghzsense.reconstruction import reconstruct
 from ghzsense.reconstruction._display import add_legend, draw_left_out, new_figure
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[3]
 SWEEP = """format = 2
 intervals = false

@@ -6,6 +6,8 @@ import pytest
 from ghzsense.circuits import Noise, Probe, simulate
 from ghzsense.pipelines import analyze, collect, plan, run, submit
 
+pytestmark = pytest.mark.slow
+
 PAIRS = Probe("Bell pairs", group_size=2)
 ONE_FLIPPED = Probe("GHZ probe with one qubit flipped", flipped=1)
 # At four qubits, both oscillate at 2α. Each comes with the number of qubits whose noise one parity feels.

@@ -14,6 +14,8 @@ from ghzsense.pipelines._cli import main
 from ghzsense.pipelines._core import Passes
 from ghzsense.pipelines._settings import load_experiment, resolve
 
+pytestmark = pytest.mark.slow
+
 DATA = Path(__file__).parents[3] / "data"
 CHAIN = DATA / "ising-chain.toml"
 PAIR = {"generator": "0.5 Z0 + 0.5 Z1", "interaction": "0.4 X0 X1", "observable": "X0", "alpha_range": (0.2, 2.0)}

@@ -11,6 +11,8 @@ from ghzsense.circuits._protocols import Protocol
 from ghzsense.pipelines import collect, plan, run, submit, sweep
 from ghzsense.pipelines._features.sensitivity import envelope_of
 
+pytestmark = pytest.mark.slow
+
 HUELGA = math.sqrt(2 * math.e / (20 * 50e-6)) / 1.76085963e11
 
 

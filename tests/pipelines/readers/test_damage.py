@@ -19,6 +19,8 @@ from ghzsense.pipelines._readers._formats import isolation
 
 from .writers import FILES, T, hdf5, mat5
 
+pytestmark = pytest.mark.slow
+
 # A longer search: GHZSENSE_MUTATIONS=3000 pytest tests/pipelines/readers/test_damage.py
 EXAMPLES = int(os.environ.get("GHZSENSE_MUTATIONS", "25"))
 COUNTS = [{"00": 3 + k, "01": 9 - k, "11": 1} for k in range(6)]

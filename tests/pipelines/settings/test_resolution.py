@@ -9,6 +9,8 @@ import pytest
 from ghzsense.pipelines import Experiment, analyze, collect, plan, run, submit, sweep
 from ghzsense.pipelines._settings import defaults
 
+pytestmark = pytest.mark.slow
+
 STORED = Path(__file__).parents[1] / "stored"
 
 

@@ -13,6 +13,8 @@ from ghzsense.pipelines import analyze, collect, run, submit
 from ghzsense.pipelines._core import command_line
 from ghzsense.pipelines._storage import locked, locks, write_atomically, writing
 
+pytestmark = pytest.mark.slow
+
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX limits and locks")
 
 

@@ -9,6 +9,8 @@ import pytest
 
 from ghzsense.pipelines import Adaptive, adapt
 
+pytestmark = pytest.mark.slow
+
 LOOP = "adapt --alpha-range 0 10 --dephasing 0.016 --readout-error 0.005 --total-shots 1000 --seed 1"
 
 

@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 
 from ghzsense.pipelines import Adaptive
 
+pytestmark = pytest.mark.slow
+
 NOISE = {"qubits": 10, "dephasing": 0.016, "contrast": 0.9}
 CASCADE = {"sizes": (1, 2, 4, 8, 16, 32, 64), "time": 1, "alpha_range": (-math.pi, math.pi), "calibrated": True}
 

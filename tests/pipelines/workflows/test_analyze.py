@@ -8,6 +8,8 @@ import pytest
 
 from ghzsense.pipelines import analyze, analyze_all
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     "name",

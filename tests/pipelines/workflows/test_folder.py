@@ -9,6 +9,8 @@ import pytest
 from ghzsense.pipelines import analyze, collect, run, status
 from ghzsense.pipelines._storage import writing
 
+pytestmark = pytest.mark.slow
+
 STORED = Path(__file__).parents[1] / "stored"
 
 

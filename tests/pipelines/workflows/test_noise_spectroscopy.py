@@ -11,6 +11,8 @@ from ghzsense.pipelines._readers import Reading
 from ghzsense.pipelines._workflows.spectroscopy.files import FileSettings, read_files
 from ghzsense.reconstruction._noise import NoiseSpectrum, OrnsteinUhlenbeck, Pulses
 
+pytestmark = pytest.mark.slow
+
 OU = {"kind": "ou", "rms": 0.3, "correlation_time": 3}
 TRUTH = NoiseSpectrum((OrnsteinUhlenbeck(0.3, 3),))
 COUNTS = np.repeat([1, 4, 16], 6)

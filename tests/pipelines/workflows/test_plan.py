@@ -6,6 +6,8 @@ import pytest
 from ghzsense.pipelines import plan, run
 from ghzsense.reconstruction import estimate
 
+pytestmark = pytest.mark.slow
+
 NOISE = {"qubits": 10, "dephasing": 0.016, "readout_error": 0.005}
 
 

@@ -13,6 +13,8 @@ from ghzsense.pipelines._executors import simulate
 from ghzsense.pipelines._settings import resolve
 from ghzsense.reconstruction import cramer_rao_bound
 
+pytestmark = pytest.mark.slow
+
 DATA = Path(__file__).parents[3] / "data"
 
 

@@ -17,6 +17,8 @@ from ghzsense.pipelines._core import trial_generator
 from ghzsense.pipelines._executors import Night, simulate
 from ghzsense.pipelines._settings import resolve
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[3]
 COUNT = 36
 VALUES = np.round(100 + np.random.default_rng(0).normal(0, 2, (2, COUNT)), 3)

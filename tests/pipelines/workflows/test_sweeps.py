@@ -12,6 +12,8 @@ import pytest
 
 from ghzsense.pipelines import paper, run, sweep
 
+pytestmark = pytest.mark.slow
+
 STORED = Path(__file__).parents[1] / "stored"
 COMMAND = Path(sys.executable).with_name("ghzsense")
 SWEEP = """

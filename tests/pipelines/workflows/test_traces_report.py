@@ -16,6 +16,8 @@ from ghzsense.pipelines._workflows.traces.scan import Scan
 from ghzsense.pipelines._workflows.traces.showing import traces_document
 from ghzsense.reconstruction._display import Card, Document, Plot, Section
 
+pytestmark = pytest.mark.slow
+
 T = np.linspace(0, 10, 30)
 DETUNINGS = np.linspace(-0.6, 0.6, 11)
 T1 = {0.1: 2.0, 0.2: 3.0, 0.3: 1.0, 0.4: 2.5, 0.5: 3.5}

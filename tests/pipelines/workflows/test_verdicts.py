@@ -8,6 +8,8 @@ from scipy.special import j0
 
 from ghzsense import Adaptive, adapt, analyze, plan, run
 
+pytestmark = pytest.mark.slow
+
 SPINS = {"qubits": 20, "spin": "electron"}
 QUICK = {"methods": ["ml"], "seed": 0}
 XY8 = {"sequence": "xy8", "ac_frequency": 20.0}

@@ -10,6 +10,8 @@ from ghzsense.reconstruction._design import Budget, Envelope, ExpectedSignal, be
 from ghzsense.reconstruction._design.forecast import forecast_error, information, variances
 from ghzsense.reconstruction._noise import NoiseSpectrum, Pulses
 
+pytestmark = pytest.mark.slow
+
 PROBE = Envelope(contrast=0.9, rate=0.16)
 
 

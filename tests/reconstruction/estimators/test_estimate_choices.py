@@ -12,6 +12,8 @@ from ghzsense.reconstruction import cramer_rao_bound, estimate
 
 from .estimate_signals import STEPS, codes, covers, noisy, notes, parities, tone, width
 
+pytestmark = pytest.mark.slow
+
 RECORD = STEPS / 12
 TURN = np.arange(60) / 60
 

@@ -10,6 +10,8 @@ from ghzsense.reconstruction import cramer_rao_bound, estimate
 
 from .estimate_signals import codes, covers, noisy, parities, tone
 
+pytestmark = pytest.mark.slow
+
 PERIOD = np.arange(12) * math.tau / 12
 
 

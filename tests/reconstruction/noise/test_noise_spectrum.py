@@ -145,12 +145,10 @@ def test_weak_lasting_noise_averages_down_as_its_density_at_zero():
     "part",
     [White(0.2), Static(0.3), NoiseLine(0.4, 2, 0.1), PowerLaw(0.1, 1, 1, 0.01), Tabulated((0.1, 10), (1, 0.01))],
 )
-def test_drawn_segments_dephase_as_chi_says(part):
+def test_segments_covary_as_chi_says(part):
     pulses, signs = Pulses((0.2, 0.3, 0.9)), np.array([1, -1, 1, -1])
     edges, variance = [0, *pulses.times(5.0), 5.0], 2 * one(part).chi(5.0, pulses)
     assert signs @ one(part).segment_covariance(edges) @ signs == pytest.approx(variance, rel=0.01)
-    drawn = one(part).draw_segments(edges, 20_000, np.random.default_rng(0)) @ signs
-    assert drawn.var() == pytest.approx(variance, rel=0.04)
 
 
 @pytest.mark.parametrize("part", [OrnsteinUhlenbeck(0.5, 100.0), NoiseLine(0.5, 0.3, 1e-3), Static(0.5)])

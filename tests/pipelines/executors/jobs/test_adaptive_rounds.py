@@ -9,6 +9,8 @@ import pytest
 from .experiments import ALPHA, on_request
 from .stand_in import DEVICE, DROP, PAID
 
+pytestmark = pytest.mark.slow
+
 ADAPT = f"adapt --backend {DEVICE} --qubits 2 --alpha {ALPHA} --alpha-range -1 1 --total-shots 960 --rounds 2 --out run"
 KILLED = -signal.SIGKILL
 

@@ -12,6 +12,8 @@ import pytest
 from .experiments import COLLECT, IN_ORDER, SETTINGS, assert_alpha, on_request, states
 from .stand_in import BEARER, DEVICE, DROP, TOKEN
 
+pytestmark = pytest.mark.slow
+
 SUBMIT = IN_ORDER
 KILLED = -signal.SIGKILL
 RESUBMIT = "submit --out run --resubmit --yes --json"

@@ -10,6 +10,8 @@ import pytest
 from .experiments import ALPHA, COLLECT, SETTINGS, SUBMIT, assert_alpha, states
 from .stand_in import DEVICE, FREE, PAID, TOKEN
 
+pytestmark = pytest.mark.slow
+
 ASKING = SUBMIT.replace(" --yes", "")
 
 

@@ -8,6 +8,8 @@ import pytest
 
 from .experiments import ALPHA, COLLECT, SETTINGS, assert_alpha, states
 
+pytestmark = pytest.mark.slow
+
 FORGETFUL, RETRIEVING = "--backend acme:forgetful", "--backend acme:Retrieving"
 SUBMIT = f"submit {SETTINGS} --passes 1 --out run --yes --json"
 

@@ -7,6 +7,8 @@ import pytest
 from .experiments import COLLECT, SUBMIT, assert_alpha, on_request, states
 from .stand_in import DEVICE
 
+pytestmark = pytest.mark.slow
+
 # A clock that only sleeping advances, and that notes the moment of each send.
 TIMED = """
 import types, ghzsense.circuits._providers.ibm as ibm
