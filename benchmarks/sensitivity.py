@@ -20,7 +20,7 @@ SLOW = {"t2_star": "50us", "correlation_time": "100us"}
 
 def white() -> dict[str, Experiment]:
     return {
-        "The first plan above": plan(t2="50us", **SPINS).experiment,
+        "The plan for T2 = 50 µs": plan(t2="50us", **SPINS).experiment,
         "One period at 1 µT, T2 = 50 µs, 3 µs of dead time": Experiment(t2="50us", **ONE_PERIOD),
         "The same, unentangled": Experiment(probe="ramsey", t2="50us", **ONE_PERIOD),
         "The twin of FakeFez at 1 µT": Experiment(backend="fake_fez", alpha="1uT", quadratures="xy", **SPINS),
