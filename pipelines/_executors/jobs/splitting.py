@@ -62,7 +62,8 @@ def plan_jobs(
                 f"{limits.least_shots:,}. Lower `passes`, or raise `shots`."
             )
         visits = visits_of(passes)
-        return jobs_of(visits, passes_apart=limits.interleaves or visits != shuffled(per_point, passes, seed))
+        apart = limits.interleaves or limits.bills_each_circuit or visits != shuffled(per_point, passes, seed)
+        return jobs_of(visits, passes_apart=apart)
     single = jobs_of(shuffled(per_point, 1, seed))
     if limits.interleaves and sum(not set(job.circuits).issubset(others) for job in single) == 1:
         return single  # All points take turns as it is.

@@ -1,7 +1,7 @@
 from collections import Counter
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from ghzsense.circuits._providers import Billing, Limits
@@ -92,6 +92,7 @@ def test_passes_are_shuffled_and_give_way_to_a_limit():
     each_circuit=st.booleans(),
     seed=st.integers(0, 99),
 )
+@example(shots=[700] * 5, passes=2, least=1, each_circuit=True, seed=0)
 def test_priced_units_keep_the_least_shots_and_grow_only_with_passes_asked_for(
     shots, passes, least, each_circuit, seed
 ):
