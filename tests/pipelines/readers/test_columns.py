@@ -289,7 +289,7 @@ def test_our_own_samples_with_both_quadratures():
 )
 def test_drawn_counts_come_back_whatever_they_were_saved_as(shots, seed, kind, spelling):
     counts = np.random.default_rng(seed).binomial(shots, K / 1000)
-    counts[[0, 6]] = shots, 0
+    counts[[0, 1, 6]] = shots, shots // 2, 0  # Nothing but 0 and 1 would fit a parity too.
     parity = 2 * counts / shots - 1
     values = {"parity": parity, "probability": counts / shots, "counts": counts}[kind]
     file = read(table(t=T, value=[spelling.format(value) for value in values.tolist()], shots=shots))
