@@ -15,4 +15,4 @@ from .scales import Scale, Units, frequency_scale, prefixed, rate_scale, shown_u
 from .setup import Apparatus, Setup, Signal, of_first_qubits, qubit_lists, readout_pairs
 from .trials import TRIALS_PER_BLOCK, Comparison, Score, Tally, run_trials
 from .units import SECONDS, SPINS, gyromagnetic_ratio, has_unit, spin_name, tesla_per_alpha, to_number
-from .validation import Settings, unknown_key_message
+from .validation import Settings, given_settings, unknown_key_message

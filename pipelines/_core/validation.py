@@ -2,7 +2,7 @@
 
 import difflib
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +14,29 @@ def unknown_key_message(key: str, known: Iterable[str]) -> str:
     names = sorted(known)
     close = difflib.get_close_matches(key, names, n=1)
     return f"unknown key {key!r} ({f'did you mean {close[0]!r}?' if close else 'the keys are ' + ', '.join(names)})"
+
+
+def given_settings(
+    settings: Mapping[str, Any],
+    for_files: Collection[str],
+    for_experiment: Collection[str],
+    *,
+    has_files: bool,
+    runs: str = "an experiment",
+) -> dict[str, Any]:
+    """The settings that have a value, for a command that either reads files or `runs` something.
+
+    Raises:
+        ValueError: A key is unknown, or belongs to the other use.
+    """
+    given = {key: value for key, value in settings.items() if value is not None}
+    for key in given:
+        if key not in for_files and key not in for_experiment:
+            raise ValueError(f"{unknown_key_message(key, {*for_files, *for_experiment})}.")
+        if key not in (for_files if has_files else for_experiment):
+            reason = f"sets up {runs}, not a file" if has_files else "says how to read files, and none is named"
+            raise ValueError(f"`{key}` {reason}: drop it.")
+    return given
 
 
 class Settings(BaseModel):

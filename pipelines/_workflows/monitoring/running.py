@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..._core import Progress, silent, unknown_key_message
+from ..._core import Progress, given_settings, silent
 from ..._interrupts import stoppable
 from ..._keys import CLOCK, STABILITY, STABILITY_FROM_FILES, STABILITY_SIMULATED, documents
 from ..._readers import Clock, Reading, read_logs, sources_of
@@ -54,7 +54,9 @@ def stability(
     """
     is_file_of_settings = isinstance(first := sources_of(data)[0], str | os.PathLike) and Path(first).suffix == ".toml"
     simulates = data is None or isinstance(data, Experiment) or is_file_of_settings
-    settings = _checked(settings, simulates=simulates)
+    settings = given_settings(
+        settings, STABILITY_FROM_FILES, STABILITY_SIMULATED, has_files=not simulates, runs="a simulation"
+    )
     if is_file_of_settings and sources_of(data)[1:]:
         raise ValueError(f"{first} is an experiment to simulate, and takes no other files.")
     folder = traces_folder(data)
@@ -70,17 +72,6 @@ def stability(
     if out is not None:
         result.save(out, overwrite=overwrite)
     return result
-
-
-def _checked(settings: dict[str, Any], *, simulates: bool) -> dict[str, Any]:
-    settings = {key: value for key, value in settings.items() if value is not None}
-    for key in settings:
-        if key not in STABILITY:
-            raise ValueError(f"{unknown_key_message(key, STABILITY)}.")
-        if key not in (STABILITY_SIMULATED if simulates else STABILITY_FROM_FILES):
-            reason = "says how to read files, and none is named" if simulates else "sets up a simulation, not a file"
-            raise ValueError(f"`{key}` {reason}: drop it.")
-    return settings
 
 
 def _read(data: Any, folder: Path | None, settings: dict[str, Any]) -> StabilityResult:

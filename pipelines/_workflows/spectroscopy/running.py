@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..._core import Progress, silent, unknown_key_message
+from ..._core import Progress, given_settings, silent
 from ..._document import write_folder
 from ..._executors import Confirm, Status
 from ..._interrupts import stoppable
@@ -59,7 +59,8 @@ def noise(
         >>> round(noise(table, pulses=4).noise.decay_time(4))
         20
     """
-    folder, settings = None if out is None else Path(out), _checked(settings, measures=data is None)
+    folder = None if out is None else Path(out)
+    settings = given_settings(settings, NOISE_FROM_FILES, NOISE_MEASURED, has_files=data is not None)
     if data is None:
         experiment = _experiment(settings, folder, confirm, resubmit, progress)
         if experiment.on_device:
@@ -80,21 +81,11 @@ def noise(
 
 def first_jobs(settings: dict[str, Any]) -> Status:
     """The jobs with which an experiment on a device would begin. Nothing is sent."""
-    experiment = _experiment(_checked(settings, measures=True), None, False, False, silent)
+    settings = given_settings(settings, NOISE_FROM_FILES, NOISE_MEASURED, has_files=False)
+    experiment = _experiment(settings, None, False, False, silent)
     if not experiment.base.apparatus.has_device:
         raise ValueError("`dry_run` shows what would be sent to a device: give a `backend`, or drop it.")
     return experiment.first_jobs()
-
-
-def _checked(settings: dict[str, Any], *, measures: bool) -> dict[str, Any]:
-    settings = {key: value for key, value in settings.items() if value is not None}
-    for key in settings:
-        if key not in NOISE:
-            raise ValueError(f"{unknown_key_message(key, NOISE)}.")
-        if key not in (NOISE_MEASURED if measures else NOISE_FROM_FILES):
-            reason = "says how to read files, and none is named" if measures else "sets up an experiment, not a file"
-            raise ValueError(f"`{key}` {reason}: drop it.")
-    return settings
 
 
 def _experiment(
