@@ -46,8 +46,7 @@ class NoiseLevel:
         if unevenness(fit) == 1:
             return level
         # The sandwich estimate: each row's own residual counts as far as that row moves the function.
-        pulls = fit.jacobian @ fit.covariance
-        leverage = fit.linear[:, INFORMATION] * np.einsum("ij,ij->i", pulls, fit.jacobian)
+        pulls, leverage = fit.jacobian @ fit.covariance, leverage_of(fit, fit)
         shares = fit.linear[:, INFORMATION] * (pulls[:, first : first + len(gradient)] @ gradient) ** 2
         if not shares.any():
             return level
@@ -69,6 +68,11 @@ class NoiseLevel:
 
 
 _AS_STATED = NoiseLevel(1.0, KNOWN)
+
+
+def leverage_of(rows: ToneFit, basis: ToneFit) -> np.ndarray:
+    """The variance of the prediction of `basis` at each row of `rows`, over that of the row's own noise."""
+    return rows.linear[:, INFORMATION] * np.einsum("ij,ij->i", rows.jacobian @ basis.covariance, rows.jacobian)
 
 
 def chi_square(fit: ToneFit) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from .._notice import Code, Notice, say
-from .columns import DEVIANCE, INFORMATION, TIME, VALUE, WEIGHT
+from .columns import DEVIANCE, TIME, VALUE, WEIGHT
 from .inputs import FitSamples, runs_of
 from .likelihood import Selection
 from .model import ToneFit
@@ -22,6 +22,7 @@ from .noise import (
     beyond_improvement,
     chance_of_needless,
     is_exact,
+    leverage_of,
     neighbour_correlation,
     noise_of,
     trials_factor,
@@ -187,7 +188,7 @@ def _has_suspects(fit: ToneFit) -> bool:
     last, least = sum(squares[-6:].tolist()), noise.variance if noise.freedom == KNOWN else 0.0
     if explained < WEAK_FIT * noise.variance or last / 6 > 3.5 * max((fit.deviance - last) / (count - 6), least):
         return True
-    leverage = _leverage(fit, fit)
+    leverage = leverage_of(fit, fit)
     worst = float((squares / np.maximum(1 - leverage, 1e-3)).max())
     # Several outliers inflate the variance of the rest, but not its smallest three quarters, whose mean is 0.37 of it.
     robust = np.sort(squares)[: 3 * count // 4].sum() / (3 * count // 4) / 0.37 * count / fit.freedom
@@ -267,7 +268,7 @@ def find_outliers(fit: ToneFit) -> tuple[np.ndarray, ToneFit] | None:
 def _suspects(fit: ToneFit, most: int) -> Iterator[tuple[np.ndarray, bool]]:
     """Sets of up to `most` rows that may be outliers, each with whether the search must be repeated without them."""
     table = fit.problem.table
-    if len(table) >= MANY_ROWS and _leverage(fit, fit).max() < NO_PULL:
+    if len(table) >= MANY_ROWS and leverage_of(fit, fit).max() < NO_PULL:
         # No row can pull the fit, so outliers hide nowhere but in the variance.
         squares = fit.linear[:, DEVIANCE]
         worst = np.argpartition(-squares, most)[:most]
@@ -296,16 +297,11 @@ def _refit(fit: ToneFit, rows: np.ndarray | np.integer, *, afresh: bool) -> Tone
     return min(nearest, search(problem, len(fit.tones))[0], key=lambda found: found.deviance)
 
 
-def _leverage(rows: ToneFit, basis: ToneFit) -> np.ndarray:
-    """The variance of the prediction of `basis` at each row of `rows`, over that of the row's own noise."""
-    return rows.linear[:, INFORMATION] * np.einsum("ij,ij->i", rows.jacobian @ basis.covariance, rows.jacobian)
-
-
 def _worst_fitted(fit: ToneFit, count: int) -> np.ndarray:
     """The rows that go when the one with the largest studentised residual is dropped, `count` times over."""
     rows, dropped = np.arange(len(fit.problem.table)), []
     for _ in range(count):
-        worst = np.argmax(fit.residuals**2 / np.maximum(1 - _leverage(fit, fit), 1e-3))
+        worst = np.argmax(fit.residuals**2 / np.maximum(1 - leverage_of(fit, fit), 1e-3))
         dropped.append(rows[worst])
         rows, fit = np.delete(rows, worst), _refit(fit, worst, afresh=False)
     return np.array(dropped)
@@ -320,7 +316,7 @@ def _judge(fit: ToneFit, suspects: np.ndarray, *, afresh: bool) -> tuple[np.ndar
         if understated(rest):  # then the differences between the sigmas are in doubt as well
             misfit = fit.misfit**2
             squares = np.minimum(squares, misfit * rest.deviance / np.delete(misfit, suspects).sum())
-        studentised = (squares / (1 + _leverage(fit, rest)))[suspects]
+        studentised = (squares / (1 + leverage_of(fit, rest)))[suspects]
         outlying = chance_of_needless(rest, studentised, 1) < OUTLYING / len(squares)
         if outlying.all():
             return np.sort(suspects), rest
