@@ -21,8 +21,10 @@ def recovers_alpha(backend, folder, **settings):
     result = collect(folder, backend=backend)
     fidelity = result.fidelity
     print(f"\n{backend.name}: α = {result.alpha():.4f} ± {result.alpha_stderr():.4f}, F = {fidelity['value']:.3f}")
-    # These simulators take no seed, so the limit is five standard errors, which a check now and then widens.
-    assert abs(result.alpha() + 0.4) < 5 * result.alpha_stderr() < 0.1
+    # These simulators take no seed, so the limit is five standard errors.
+    assert abs(result.alpha() + 0.4) < 5 * result.alpha_stderr()
+    # Passes disagree by chance in about 1% of runs, which widens the error.
+    assert 5 * result.alpha_stderr() < (0.1 if "passes_disagree" in codes(result) else 0.04)
     assert result.samples.simulated and fidelity["entangled"]
     assert "contrast_unknown" in codes(plan) and set(plan.predicted_contrast) == {None}
     return plan, result
